@@ -1,0 +1,44 @@
+"""The command line. Each command imports what it needs, so that the others start fast."""
+
+import io
+import os
+import sys
+
+import click
+
+from etmgen.cli.design import design
+from etmgen.cli.verify import verify
+from etmgen.errors import InputError
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            for problem in error.problems:
+                click.echo(f"error: {problem}", err=True)
+            ctx.exit(2)
+
+
+@click.group(
+    "etmgen",
+    cls=_Commands,
+    commands=[design, verify],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(package_name="etmgen")
+def commands() -> None:
+    """Design event-triggered controllers and generate their C.
+
+    Exit status: 0 success, 1 a check failed, 2 the input was refused.
+    """
+
+
+def main() -> None:
+    # The matrices are small: threads would only slow them, and make their last bits vary.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    commands(prog_name="etmgen")

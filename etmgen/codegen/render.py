@@ -1,0 +1,78 @@
+"""Fills the C templates. The mathematics is done by now; this only arranges it."""
+
+from functools import cache
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from etmgen.codegen.spelling import REAL_TYPES, comment_item, elements, fill, pairwise_products
+from etmgen.design import Design
+from etmgen.design.guarantees import assumptions, guarantees
+from etmgen.design.record import GENERATOR, spec_digest
+
+# Straight-line code is faster, but costs about three times the flash of a table.
+MOST_UNROLLED_TERMS = 300
+
+
+@cache
+def template_folder() -> Path:
+    """A wheel carries the templates inside the package; a checkout has them beside it."""
+    package = Path(__file__).resolve().parent.parent
+    shipped = package / "templates"
+    return shipped if shipped.is_dir() else package.parent / "templates"
+
+
+def render_c(design: Design) -> dict[str, str]:
+    """The header and the source, by file name."""
+    context = _context(design)
+    return {
+        f"{design.name}.h": _render("header.h.j2", context),
+        f"{design.name}.c": _render("source.c.j2", context),
+    }
+
+
+def render_harness(design: Design) -> str:
+    return _render("harness.c.j2", _context(design))
+
+
+def _render(template: str, context: dict[str, object]) -> str:
+    return _environment().get_template(template).render(context)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(template_folder() / "c"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(fill=fill, comment=comment_item)
+    environment.globals.update(pairwise_products=pairwise_products)
+    return environment
+
+
+def _context(design: Design) -> dict[str, object]:
+    constants, n = design.constants, design.n_states
+    increment = constants.increment
+    terms = sum(map(np.count_nonzero, (increment.gain, increment.fresh_rows, increment.held_rows)))
+    return {
+        "design": design,
+        "name": design.name,
+        "NAME": design.name.upper(),
+        "generator": GENERATOR,
+        "digest": spec_digest(design),
+        "guarantees": [item for item in guarantees(design) if item.subject == "code"],
+        "assumptions": assumptions(design),
+        "real": REAL_TYPES[design.precision],
+        "constants": constants,
+        "increment": increment,
+        "state_factors": increment.held_rows[:, :n],
+        "input_factors": increment.held_rows[:, n:],
+        "x": elements("x", n),
+        "w": elements("w", design.n_inputs),
+        "inputs": range(design.n_inputs),
+        "layout_name": "unrolled" if terms <= MOST_UNROLLED_TERMS else "tables",
+    }

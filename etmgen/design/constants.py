@@ -1,0 +1,112 @@
+"""Every number in the generated C, rounded in the direction that keeps the guarantee."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from etmgen.design.arithmetic import RESCALE, Arithmetic, PrecisionLimit
+from etmgen.design.increment import Increment
+from etmgen.design.lyapunov import LyapunovFunction
+from etmgen.design.matrices import EPS
+from etmgen.numeric import Array
+
+# Past this share, rounding and not lambda would set how fast eta leaks.
+MOST_EXTRA_LEAK = 0.1
+# States between these sizes must neither underflow nor overflow.
+SMALLEST_STATE, LARGEST_STATE = 1e-6, 1e6
+# One for rho * eta, one for the sum, and one for targets that keep excess precision.
+_RHO_ROUNDINGS = 3
+
+
+@dataclass(frozen=True)
+class Level:
+    """For the envelope rule: |rows x|^2 is at most V, and rho_up times it at least rho V."""
+
+    rows: Array
+    rho_up: float
+    error: float
+    """The relative error of either."""
+
+
+@dataclass(frozen=True)
+class Constants:
+    increment: Increment
+    rho: float
+    theta_over_step: float
+    eta0: float
+    level: Level | None
+    sample_limit: float
+    """A power of two. Nothing overflows while every state is smaller."""
+    floor: float
+    """What underflow can add to V."""
+
+
+def rounded_constants(
+    increment: Increment,
+    lyapunov: LyapunovFunction,
+    arithmetic: Arithmetic,
+    *,
+    decay_per_step: float,
+    theta_over_step: float,
+    eta0: float,
+    needs_level: bool,
+) -> Constants:
+    exact_rho, leak = math.exp(-decay_per_step), -math.expm1(-decay_per_step)
+    shrink = _RHO_ROUNDINGS * arithmetic.unit + 2 * EPS  # EPS is for exp itself
+    if shrink + arithmetic.unit > MOST_EXTRA_LEAK * leak:
+        raise PrecisionLimit(
+            f"lambda * step is {decay_per_step:.3g}, so exp(-lambda * step) is too close to 1",
+            "use a longer step or a faster decay rate",
+        )
+    level = _level(lyapunov, exact_rho, leak, arithmetic) if needs_level else None
+
+    operations = 4 * (sum(increment.gain.shape) + 4)
+    floor = operations * arithmetic.tiny / leak
+    resolution = math.sqrt(floor) * float(np.linalg.norm(lyapunov.inverse_root, axis=1).max())
+    if resolution > SMALLEST_STATE:
+        raise PrecisionLimit(f"V would underflow for states as large as {resolution:.2g}", RESCALE)
+    sample_limit = _sample_limit(increment, level, 2 / leak + theta_over_step, arithmetic)
+    if sample_limit < LARGEST_STATE:
+        raise PrecisionLimit(f"it would overflow for states of only {sample_limit:.2g}", RESCALE)
+    if eta0 > arithmetic.huge / 4:
+        raise PrecisionLimit(f"eta0 = {eta0:g} would overflow", "lower eta0")
+    return Constants(
+        increment,
+        arithmetic.rounded_down(exact_rho * (1 - shrink)),
+        arithmetic.rounded_down(theta_over_step),
+        arithmetic.rounded_down(eta0),
+        level,
+        sample_limit,
+        floor,
+    )
+
+
+def _level(lyapunov: LyapunovFunction, rho: float, leak: float, arithmetic: Arithmetic) -> Level:
+    reach = np.linalg.norm(lyapunov.inverse_root, axis=1)
+    # The error of |root x| for V = 1: in its rows, and then in their squares and their sum.
+    error = float(np.linalg.norm(arithmetic.row_errors(lyapunov.root, reach)))
+    error += arithmetic.error(len(reach) + 2)
+    if 4 * error > leak:
+        raise PrecisionLimit(
+            "the rounding error of V exceeds its decay in one step",
+            "use a longer step or the dynamic rule",
+        )
+    rows = arithmetic.rounded_rows(lyapunov.root * (1 - error), reach)
+    rho_up = rho / (1 - error) ** 4 * (1 + 8 * arithmetic.unit)
+    return Level(rows, arithmetic.rounded_down(rho_up), 6 * error + 8 * arithmetic.unit)
+
+
+def _sample_limit(
+    increment: Increment, level: Level | None, build_up: float, arithmetic: Arithmetic
+) -> float:
+    """`build_up` is how many largest increments the rule's test can amount to."""
+    x = np.ones(increment.gain.shape[1])
+    w = 2 * abs(increment.gain) @ x
+    factors = abs(increment.held_rows) @ np.concatenate([x, w])
+    largest = float(np.sum((abs(increment.fresh_rows) @ x) ** 2) + w @ factors) * build_up
+    if level is not None:
+        largest += 2 * float(np.sum((abs(level.rows) @ x) ** 2))
+    room = arithmetic.huge / 4
+    limit = min(math.sqrt(room / max(largest, 1.0)), room / float(max(1, *w, *factors)))
+    return 2.0 ** math.floor(math.log2(limit))

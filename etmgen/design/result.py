@@ -1,0 +1,83 @@
+"""The outcome of a design."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from etmgen.design.constants import Constants
+from etmgen.numeric import Array
+from etmgen.spec import Precision, Rule, Spec
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Design:
+    """The numbers of one design. docs/design.md defines each of them.
+
+    Times are in seconds and rates in 1/s. A time with no bound is `math.inf`.
+    """
+
+    spec: Spec
+    A: Array
+    B: Array
+    K: Array
+    """As u = Kx, whichever law the spec used."""
+    P: Array
+    Q: Array
+    gain_source: str
+    lyapunov_source: str
+    sigma: float
+    kappa: float
+    chi: float
+    lambda_: float
+    theta: float
+    eta0: float
+    a: float
+    b: float
+    p: float
+    q: float
+    tau_static: float
+    tau_dynamic: float
+    tau_exact: float
+    max_step: float
+    cost_bound: float
+    tight_cost_bound: float | None
+    decay_rate: float | None
+    """The rate that the C guarantees. None if lambda is too large for the proof."""
+    worst_direction: Array
+    """The state with V = 1 from which the continuous rule fires after tau_exact."""
+    notes: tuple[str, ...]
+    constants: Constants
+    """Internal: what the code generator writes."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+    @property
+    def rule(self) -> Rule:
+        return self.spec.trigger.rule
+
+    @property
+    def step(self) -> float:
+        return self.spec.target.step
+
+    @property
+    def precision(self) -> Precision:
+        return self.spec.target.precision
+
+    @property
+    def n_states(self) -> int:
+        return int(self.B.shape[0])
+
+    @property
+    def n_inputs(self) -> int:
+        return int(self.B.shape[1])
+
+    def V(self, x: Array) -> Array:
+        """x'Px for each state along the last axis."""
+        return np.asarray(np.sum((x @ np.linalg.cholesky(self.P)) ** 2, axis=-1))

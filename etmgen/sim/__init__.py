@@ -1,0 +1,1 @@
+"""Reference plants, reference controllers and the closed loop. Knows nothing of the C."""

@@ -1,0 +1,31 @@
+"""The linear plant, sampled exactly."""
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from etmgen.design.matrices import balancing_scale
+from etmgen.numeric import Array
+
+
+def hold_transition(A: Array, B: Array, duration: float) -> Array:
+    """The matrix that carries (x, u) over a time in which u is constant."""
+    n, m = B.shape
+    generator = np.block([[A, B], [np.zeros((m, n + m))]]) * duration
+    scale = balancing_scale(generator)
+    balanced = scipy.linalg.expm(generator * scale / scale[:, None])
+    return np.asarray(balanced / scale * scale[:, None], dtype=float)
+
+
+class LinearPlant:
+    """dx/dt = Ax + Bu under a zero-order hold. Calling it gives the state one step later."""
+
+    def __init__(self, A: ArrayLike, B: ArrayLike, step: float) -> None:
+        A = np.atleast_2d(np.asarray(A, dtype=float))
+        n = len(A)
+        transition = hold_transition(A, np.asarray(B, dtype=float).reshape(n, -1), step)
+        self._from_state = transition[:n, :n].T.copy()
+        self._from_input = transition[:n, n:].T.copy()
+
+    def __call__(self, x: Array, u: Array) -> Array:
+        return x @ self._from_state + u @ self._from_input

@@ -1,0 +1,75 @@
+"""Rules that span several fields: shapes, and choices that exclude each other."""
+
+from collections.abc import Iterator
+
+from etmgen.errors import Problem
+from etmgen.numeric import counted
+from etmgen.spec.model import Controller, Spec
+from etmgen.spec.values import Rows
+
+
+def inconsistencies(spec: Spec) -> list[Problem]:
+    return [*_choices(spec), *_shapes(spec)]
+
+
+def _choices(spec: Spec) -> Iterator[Problem]:
+    yield from _controller_choices(spec.controller)
+    lyapunov = spec.lyapunov
+    sources = [key for key in ("P", "Q", "decay_rate") if getattr(lyapunov, key) is not None]
+    if len(sources) > 1:
+        yield Problem("lyapunov", f"{' and '.join(sources)} each fix P", "keep only one of them")
+    if lyapunov.decay_rate is None:
+        return
+    for key, value in (
+        ("lyapunov.kappa", lyapunov.kappa),
+        ("trigger.lambda", spec.trigger.lambda_),
+    ):
+        if value is not None:
+            yield Problem(key, "decay_rate already sets the rate", "remove one of the two")
+
+
+def _controller_choices(controller: Controller) -> Iterator[Problem]:
+    sources = [key for key in ("K", "lqr", "poles") if getattr(controller, key) is not None]
+    if len(sources) != 1:
+        cause = f"{' and '.join(sources)} each fix the gain" if sources else "no gain is given"
+        yield Problem("controller", cause, "give exactly one of K (with law), lqr and poles")
+    elif controller.K is not None and controller.law is None:
+        yield Problem(
+            "controller.law",
+            "K needs its sign convention",
+            "add `law: u = -Kx` for a gain from MATLAB or python-control, or `law: u = Kx`",
+        )
+
+
+def _shapes(spec: Spec) -> Iterator[Problem]:
+    n, columns = _shape(spec.plant.A)
+    rows, m = _shape(spec.plant.B)
+    if n != columns:
+        yield Problem("plant.A", f"must be square, but is {n}x{columns}", "write one row per state")
+        return
+    if rows != n:
+        cause = f"is {rows}x{m}, but A is {n}x{n}, so B needs {counted(n, 'row')}"
+        yield Problem("plant.B", cause, "write one row per state and one column per input")
+        return
+
+    lqr, initial = spec.controller.lqr, spec.scenario.initial
+    plant = f"the plant has {counted(n, 'state')} and {counted(m, 'input')}"
+    for key, matrix, wanted, layout in (
+        ("controller.K", spec.controller.K, (m, n), "one row per input, one column per state"),
+        ("controller.lqr.Q", lqr.Q if lqr else None, (n, n), "one row and column per state"),
+        ("controller.lqr.R", lqr.R if lqr else None, (m, m), "one row and column per input"),
+        ("lyapunov.P", spec.lyapunov.P, (n, n), "one row and column per state"),
+        ("lyapunov.Q", spec.lyapunov.Q, (n, n), "one row and column per state"),
+        ("scenario.initial", initial, (len(initial or ()), n), "one row per run"),
+    ):
+        if matrix is not None and _shape(matrix) != wanted:
+            cause = "is {}x{}, but {}".format(*_shape(matrix), plant)
+            yield Problem(key, cause, "make it {}x{}: {}".format(*wanted, layout))
+    poles = spec.controller.poles
+    if poles is not None and len(poles) != n:
+        cause = f"lists {counted(len(poles), 'pole')}, but {plant}"
+        yield Problem("controller.poles", cause, "give one pole per state")
+
+
+def _shape(matrix: Rows) -> tuple[int, int]:
+    return len(matrix), len(matrix[0])

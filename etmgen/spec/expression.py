@@ -1,0 +1,152 @@
+"""Arithmetic such as `-b/J`, parsed to a small tree. Nothing here reaches eval."""
+
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from etmgen.errors import InputError
+
+MAX_TOKENS = 400
+MAX_NESTING = 40
+
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+_TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|\S")
+
+CONSTANTS = {"pi": math.pi}
+FUNCTIONS: dict[str, Callable[[float], float]] = {
+    "abs": abs,
+    "atan": math.atan,
+    "cos": math.cos,
+    "exp": math.exp,
+    "log": math.log,
+    "sin": math.sin,
+    "sqrt": math.sqrt,
+    "tan": math.tan,
+    "tanh": math.tanh,
+}
+_OPERATORS: dict[str, Callable[..., float]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": math.pow,
+    "unary -": operator.neg,
+}
+
+
+@dataclass(frozen=True)
+class Operation:
+    name: str
+    operands: tuple["Expression", ...]
+
+
+Expression = float | str | Operation
+
+
+def parse_expression(text: str) -> Expression:
+    return _Parser(text).parse()
+
+
+def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
+    """May raise ArithmeticError, or ValueError outside a function's domain."""
+    if isinstance(expression, Operation):
+        function = _OPERATORS.get(expression.name) or FUNCTIONS[expression.name]
+        return function(*(evaluate(operand, values) for operand in expression.operands))
+    if isinstance(expression, str):
+        known = {**CONSTANTS, **values}
+        if expression not in known:
+            raise InputError.at(
+                "",
+                f"`{expression}` is neither a number nor a parameter",
+                "write a finite number, or define it under `parameters` before its use",
+            )
+        return known[expression]
+    return expression
+
+
+def excerpt(text: str) -> str:
+    return f"`{text}`" if len(text) <= 40 else f"`{text[:37]}...`"
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self._text = text
+        tokens = ["^" if token == "**" else token for token in _TOKEN.findall(text)]
+        if len(tokens) > MAX_TOKENS:
+            raise self._refusal("it is too long", "name parts of it under `parameters`")
+        self._pending = tokens[::-1]
+        self._nesting = 0
+
+    def parse(self) -> Expression:
+        expression = self._sum()
+        if self._pending:
+            raise self._unexpected()
+        return expression
+
+    def _take(self, *choices: str) -> str | None:
+        return self._pending.pop() if self._pending and self._pending[-1] in choices else None
+
+    def _sum(self) -> Expression:
+        result = self._product()
+        while sign := self._take("+", "-"):
+            result = Operation(sign, (result, self._product()))
+        return result
+
+    def _product(self) -> Expression:
+        result = self._signed()
+        while sign := self._take("*", "/"):
+            result = Operation(sign, (result, self._signed()))
+        return result
+
+    def _signed(self) -> Expression:
+        self._nesting += 1
+        if self._nesting > MAX_NESTING:
+            raise self._refusal("it nests too deeply", "name parts of it under `parameters`")
+        result: Expression
+        if sign := self._take("+", "-"):
+            result = self._signed() if sign == "+" else Operation("unary -", (self._signed(),))
+        else:
+            result = self._atom()
+            if self._take("^"):
+                result = Operation("^", (result, self._signed()))
+        self._nesting -= 1
+        return result
+
+    def _atom(self) -> Expression:
+        if self._take("("):
+            return self._bracketed()
+        token = self._pending[-1] if self._pending else ""
+        if re.fullmatch(NUMBER, token):
+            if re.match(r"0[0-9]", token):
+                cause = "a leading zero means octal to YAML and decimal to people"
+                raise self._refusal(cause, "drop the zero")
+            return float(self._pending.pop())
+        if not re.fullmatch(NAME, token):
+            raise self._unexpected()
+        self._pending.pop()
+        if not self._take("("):
+            return token
+        if token not in FUNCTIONS:
+            raise self._refusal(f"`{token}` is no function", f"use {', '.join(FUNCTIONS)}")
+        return Operation(token, (self._bracketed(),))
+
+    def _bracketed(self) -> Expression:
+        inner = self._sum()
+        if not self._take(")"):
+            raise self._unexpected()
+        return inner
+
+    def _unexpected(self) -> InputError:
+        if not self._pending:
+            return self._refusal("it ends too early", "complete it, and close every bracket")
+        token = self._pending[-1]
+        fix = "write one number, such as 0.5 or -1/50, and separate entries with commas"
+        if token == ",":
+            fix = "use a decimal point, and put lists in [brackets]"
+        return self._refusal(f"{excerpt(token)} is not expected there", fix)
+
+    def _refusal(self, cause: str, fix: str) -> InputError:
+        return InputError.at("", f"cannot read {excerpt(self._text)}: {cause}", fix)

@@ -1,0 +1,166 @@
+"""How text becomes the numbers, matrices and choices that a spec's fields hold.
+
+Each reader raises InputError with a key relative to its field, such as `[2][1]`.
+"""
+
+import cmath
+import math
+import numbers
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Annotated, TypeVar
+
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo
+
+from etmgen.errors import InputError, Problem
+from etmgen.spec.expression import NAME, NUMBER, evaluate, excerpt, parse_expression
+
+MAX_DIMENSION = 128
+# Products of several entries must stay inside the range of a double.
+MAX_MAGNITUDE = 1e60
+
+Rows = tuple[tuple[float, ...], ...]
+Parameters = Mapping[str, float]
+_Item = TypeVar("_Item")
+
+_PLAIN_NUMBER = re.compile(rf"[+-]?(?!0[0-9]){NUMBER}")
+_COMPLEX = re.compile(rf"(?:([+-]?{NUMBER})\s*(?=[+-]))?([+-]?)\s*({NUMBER})?[ij]")
+
+
+def read_number(value: object, parameters: Parameters) -> float:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        found = "nothing" if value is None else f"a {type(value).__name__}"
+        raise InputError.at("", f"expected a number, found {found}", "write one number here")
+    try:
+        if isinstance(value, str) and not _PLAIN_NUMBER.fullmatch(value):
+            number = evaluate(parse_expression(value), parameters)
+        else:
+            number = float(value)
+    except InputError:
+        raise
+    except (ArithmeticError, ValueError):
+        number = math.nan
+    if not abs(number) <= MAX_MAGNITUDE:
+        raise InputError.at(
+            "",
+            f"{excerpt(str(value))} is not a finite number of at most {MAX_MAGNITUDE:g}",
+            "correct the value, or change its unit",
+        )
+    return number + 0.0  # -0.0 and 0.0 are one spec
+
+
+def read_parameters(value: object) -> dict[str, float]:
+    """Each parameter may use the ones before it."""
+    if not isinstance(value, Mapping):
+        raise InputError.at("parameters", "expected names with values", "write {m: 0.5, g: 9.81}")
+    known: dict[str, float] = {}
+    for name, entry in value.items():
+        key = f"parameters.{name}"
+        if not re.fullmatch(NAME, str(name)):
+            raise InputError.at(key, "not a name", "use ASCII letters, digits and underscores")
+        try:
+            known[name] = read_number(entry, known)
+        except InputError as error:
+            raise InputError(*_under(key, error)) from None
+    return known
+
+
+def _under(key: str, error: InputError) -> list[Problem]:
+    return [replace(problem, key=key + problem.key) for problem in error.problems]
+
+
+def _each(value: object, read: Callable[[object], _Item], limit: int) -> tuple[_Item, ...]:
+    if not isinstance(value, list | tuple) or not value:
+        raise InputError.at("", "expected a list with entries", "write it as [1, 2]")
+    if len(value) > limit:
+        raise InputError.at("", f"more than {limit:,} entries", "make it smaller")
+    items: list[_Item] = []
+    problems: list[Problem] = []
+    for index, entry in enumerate(value, 1):
+        try:
+            items.append(read(entry))
+        except InputError as error:
+            problems += _under(f"[{index}]", error)
+    if problems:
+        raise InputError(*problems)
+    return tuple(items)
+
+
+def _matrix(from_flat: Callable[[tuple[float, ...]], Rows], max_rows: int) -> PlainValidator:
+    def read(value: object, info: ValidationInfo) -> Rows:
+        def read_row(row: object) -> tuple[float, ...]:
+            return _each(row, lambda entry: read_number(entry, info.context or {}), MAX_DIMENSION)
+
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if not isinstance(value, list | tuple):
+            return ((read_number(value, info.context or {}),),)
+        if not any(isinstance(row, list | tuple) for row in value):
+            return from_flat(read_row(value))
+        rows = _each(value, read_row, max_rows)
+        for index, row in enumerate(rows, 1):
+            if len(row) != len(rows[0]):
+                cause = f"row {index} has length {len(row)}, but row 1 has length {len(rows[0])}"
+                raise InputError.at(f"[{index}]", cause, "give every row the same length")
+        return rows
+
+    return PlainValidator(read)
+
+
+def _diagonal(entries: tuple[float, ...]) -> Rows:
+    indices = range(len(entries))
+    return tuple(tuple(entries[i] if i == j else 0.0 for j in indices) for i in indices)
+
+
+def _number_that(holds: Callable[[float], bool], rule: str, fix: str) -> BeforeValidator:
+    def read(value: object, info: ValidationInfo) -> float:
+        number = read_number(value, info.context or {})
+        if not holds(number):
+            raise InputError.at("", f"must be {rule}, but is {number:g}", fix)
+        return number
+
+    return BeforeValidator(read)
+
+
+def _read_poles(value: object, info: ValidationInfo) -> tuple[complex, ...]:
+    parameters = info.context or {}
+
+    def read_pole(entry: object) -> complex:
+        if isinstance(entry, complex) and cmath.isfinite(entry):
+            return entry
+        match = _COMPLEX.fullmatch(entry) if isinstance(entry, str) else None
+        if not match:
+            return complex(read_number(entry, parameters))
+        real, sign, imaginary = match.groups()
+        return complex(read_number(real or 0, {}), read_number(sign + (imaginary or "1"), {}))
+
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return _each(value if isinstance(value, list | tuple) else [value], read_pole, MAX_DIMENSION)
+
+
+def _read_law(value: object) -> str:
+    match = re.fullmatch(r"u=([+-]?)K\*?x", re.sub(r"\s", "", str(value)))
+    if not match:
+        raise InputError.at("", f"{excerpt(str(value))} is not a law", "write u = Kx or u = -Kx")
+    return "u = -Kx" if match[1] == "-" else "u = Kx"
+
+
+Positive = Annotated[float, _number_that(lambda x: x > 0, "positive", "give a value above 0")]
+NonNegative = Annotated[float, _number_that(lambda x: x >= 0, "0 or more", "drop the minus sign")]
+Sigma = Annotated[
+    float,
+    _number_that(
+        lambda x: 0 < x < 1,
+        "strictly between 0 and 1",
+        "try 0.1; a larger sigma trades decay rate for fewer updates",
+    ),
+]
+Auto = BeforeValidator(lambda value: None if isinstance(value, str) and value == "auto" else value)
+Law = Annotated[str, PlainValidator(_read_law)]
+Poles = Annotated[tuple[complex, ...], PlainValidator(_read_poles)]
+
+# They differ in what a flat list means.
+RowMatrix = Annotated[Rows, _matrix(lambda flat: (flat,), MAX_DIMENSION)]
+ColumnMatrix = Annotated[Rows, _matrix(lambda flat: tuple(zip(flat)), MAX_DIMENSION)]
+SquareMatrix = Annotated[Rows, _matrix(_diagonal, MAX_DIMENSION)]
+StateList = Annotated[Rows, _matrix(lambda flat: (flat,), 10_000)]

@@ -1,0 +1,1 @@
+"""Compiles the generated C, loads it, and checks it against the Python reference."""

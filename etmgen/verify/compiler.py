@@ -1,0 +1,73 @@
+"""Finds and runs the host's C compiler."""
+
+import os
+import shlex
+import shutil
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+
+from etmgen.errors import InputError
+
+_CANDIDATES = ("cc", "gcc", "clang")
+_SECONDS = 300
+
+
+def find_compiler() -> list[str]:
+    """The command in CC, or else the first usual compiler on PATH."""
+    if command := _words_of("CC"):
+        if shutil.which(command[0]) is None:
+            cause = f"the C compiler `{command[0]}` was not found"
+            raise InputError.at("CC", cause, "point CC at gcc or clang, or unset it")
+        return command
+    for candidate in _CANDIDATES:
+        if shutil.which(candidate):
+            return [candidate]
+    raise InputError.at(
+        "",
+        f"no C compiler was found: none of {', '.join(_CANDIDATES)} is on PATH",
+        "install gcc or clang, or set CC to one; `etmgen design` works without",
+    )
+
+
+def compile_command(flags: Sequence[str]) -> list[str]:
+    return [*find_compiler(), "-std=c99", "-O2", *_words_of("CFLAGS"), *flags]
+
+
+def build_library(sources: Sequence[Path], command: Sequence[str], folder: Path) -> Path:
+    """The first source's folder holds the headers."""
+    objects = [str(folder / f"unit{index}.o") for index in range(len(sources))]
+    headers = str(sources[0].resolve().parent)
+    for source, output in zip(sources, objects, strict=True):
+        _run([*command, "-fPIC", "-iquote", headers, "-c", str(source.resolve()), "-o", output])
+    # Linked without the flags: with -ffast-math, loading it would change this process's rounding.
+    library = folder / ("controller.dll" if os.name == "nt" else "controller.so")
+    _run([*find_compiler(), "-shared", *objects, "-o", str(library)])
+    return library
+
+
+def _words_of(variable: str) -> list[str]:
+    value = os.environ.get(variable, "")
+    if value and shutil.which(value):
+        return [value]  # a path may hold spaces
+    try:
+        return shlex.split(value, posix=os.name != "nt")
+    except ValueError as error:
+        raise InputError.at(variable, f"cannot be read: {error}", "correct its quotes") from None
+
+
+def _run(command: Sequence[str]) -> None:
+    try:
+        result = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=_SECONDS
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise InputError.at("", f"the C compiler did not run: {error}", "check CC") from None
+    if result.returncode != 0:
+        lines = result.stderr.splitlines() or [f"exit status {result.returncode}"]
+        first_error = next((line for line in lines if "error" in line), lines[0])
+        raise InputError.at(
+            "",
+            f"the C compiler `{command[0]}` failed: {first_error}",
+            "check that CC and CFLAGS suit this host; if the C was edited, run `etmgen design`",
+        )

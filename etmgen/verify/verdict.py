@@ -1,0 +1,41 @@
+"""The outcome of checking a controller."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool | None
+    """None if the design makes no such claim, so that there was nothing to check."""
+    detail: str
+
+    def __str__(self) -> str:
+        word = {True: "pass", False: "FAIL", None: "none"}[self.passed]
+        return f"{word}  {self.name:<10} {self.detail}"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """True if no check failed. Its text lists them, which suits an assertion's message."""
+
+    checks: tuple[Check, ...]
+    coverage: tuple[str, ...] = ()
+    """What was run, in words."""
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed is not False for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __getitem__(self, name: str) -> Check:
+        return {check.name: check for check in self.checks}[name]
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.checks))
+
+
+def where(time: float, run: int) -> str:
+    return f"at t = {time:.6g} s of run {run + 1}"

@@ -1,0 +1,117 @@
+"""What a firmware build demands of the C, apart from its behaviour."""
+
+import re
+import subprocess
+
+import pytest
+
+import etmgen
+from tests.support import PRECISIONS, RULES, design_of, random_design, require
+
+WARNINGS = "all extra pedantic conversion double-promotion shadow error"
+STRICT = [f"-W{warning}" for warning in WARNINGS.split()]
+STABLE = {"A": [[-1, 1], [0, -2]], "B": [[0, 1], [1, 0]]}
+
+
+def tool(*command, folder):
+    result = subprocess.run(
+        [require(command[0]), *command[1:]], cwd=folder, capture_output=True, text=True
+    )
+    assert result.returncode == 0 and not result.stderr, result.stderr
+    return result.stdout
+
+
+def variety(rule, precision):
+    """Unrolled and tabled code, and the cases in which terms or whole arguments vanish."""
+    common = {"trigger": {"rule": rule}, "target": {"step": 0.01, "precision": precision}}
+    idle = {**common, "lyapunov": None, "plant": STABLE}
+    return [
+        design_of(**common),
+        design_of(**common | {"trigger": {"rule": rule, "theta": 0, "eta0": 1}}, name="eager"),
+        design_of(**idle, name="no_gain", controller={"K": [[0, 0], [0, 0]], "law": "u = Kx"}),
+        design_of(**idle, name="one_idle", controller={"K": [[0, -1], [0, 0]], "law": "u = Kx"}),
+        design_of(
+            **idle | {"plant": {"A": -1, "B": 0}}, name="deaf", controller={"K": 1, "law": "u = Kx"}
+        ),
+        random_design(3, 0.5, precision, states=20, inputs=6, rule=rule),
+    ]
+
+
+@pytest.fixture(scope="module", params=[(r, p) for r in RULES for p in PRECISIONS], ids="-".join)
+def written(request, tmp_path_factory):
+    folder, designs = tmp_path_factory.mktemp("c"), variety(*request.param)
+    for design in designs:
+        etmgen.write_code(design, folder)
+    return folder, designs
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.parametrize("level", ["-O0", "-O2"])
+def test_freestanding_with_no_warning_no_library_and_no_variable(written, compiler, level):
+    folder, designs = written
+    flags = ["-std=c99", "-ffreestanding", "-fno-stack-protector", level, *STRICT]
+    tool(compiler, *flags, "-c", *(f"{design.name}.c" for design in designs), folder=folder)
+    for design in designs:
+        symbols = [
+            line.split()[-2:] for line in tool("nm", f"{design.name}.o", folder=folder).splitlines()
+        ]
+        assert {kind for kind, _ in symbols} <= set("Ttr")
+        exported = {name for kind, name in symbols if kind == "T"}
+        assert exported == {f"{design.name}_init", f"{design.name}_step"}
+
+
+def test_plain_text_with_no_division(written):
+    for path in written[0].glob("*.[ch]"):
+        text = path.read_text("ascii")
+        assert max(map(len, text.splitlines())) <= 100
+        assert not re.search(r" \n|\n\n\n", text)
+        assert not re.search(r"[/%]", re.sub(r"/\*.*?\*/", "", text, flags=re.S))
+
+
+def test_every_variety_verifies(written):
+    folder, designs = written
+    for design in designs:
+        verdict = etmgen.verify_design(design, folder)
+        assert verdict, f"{design.name}\n{verdict}"
+
+
+def test_large_plants_get_tables(written):
+    folder, designs = written
+    tabled = ["triangle[]" in (folder / f"{design.name}.c").read_text() for design in designs]
+    assert tabled == [False] * 5 + [True]
+
+
+@pytest.mark.parametrize(("c", "cxx"), [("gcc", "g++"), ("clang", "clang++")])
+def test_two_controllers_link_into_one_cxx_program(tmp_path, c, cxx):
+    etmgen.write_code(design_of(name="left"), tmp_path)
+    etmgen.write_code(
+        design_of(name="right", target={"step": 0.1, "precision": "float64"}), tmp_path
+    )
+    (tmp_path / "main.cpp").write_text("""
+        #include "left.h"
+        #include "right.h"
+        #include "left.h"
+        #include <cstdio>
+        int main() {
+            left_t a; right_t b;
+            const float x[LEFT_NX] = {1, 0}; float u[LEFT_NU];
+            const double y[RIGHT_NX] = {0, 1}; double v[RIGHT_NU];
+            left_init(&a); right_init(&b);
+            const int first = left_step(&a, x, u), second = right_step(&b, y, v);
+            std::printf("%d %g %d %g", first, static_cast<double>(u[0]), second, v[0]);
+        }
+    """)
+    tool(c, "-c", "left.c", "right.c", folder=tmp_path)
+    tool(cxx, *STRICT, "main.cpp", "left.o", "right.o", "-o", "main", folder=tmp_path)
+    assert tool(str(tmp_path / "main"), folder=tmp_path) == "1 1 1 -4"
+
+
+def test_the_header_states_step_guarantee_and_assumptions(tmp_path):
+    header = etmgen.write_code(design_of(), tmp_path)[0].read_text()
+    for words in ("every 0.01 s", "V <= V(0) exp(-0.4352 t)", "exactly dx/dt = Ax + Bu"):
+        assert words in header
+
+
+def test_the_header_promises_no_decay_that_is_not_proved(tmp_path):
+    header = etmgen.write_code(design_of(trigger={"lambda": 1}), tmp_path)[0].read_text()
+    assert "NO DECAY" in header and "exp(" not in header

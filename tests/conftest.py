@@ -1,0 +1,19 @@
+import os
+
+import pytest
+
+# Before numpy loads: BLAS threads only get in the way of parallel test workers.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run an etmgen command in an empty folder."""
+    from click.testing import CliRunner
+
+    from etmgen.cli import commands
+
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: CliRunner().invoke(
+        commands, list(map(str, words)), catch_exceptions=False
+    )

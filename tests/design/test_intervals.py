@@ -1,0 +1,70 @@
+"""tau_exact and max_step, against the paper's differential equations integrated by scipy."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from tests.support import RULES, design_of, random_design
+
+
+def first_event(design, start, theta):
+    """The paper's rules, in its own terms of e = x(0) - x."""
+    P, Q, BK = design.P, design.Q, design.B @ design.K
+
+    def supply(x):
+        return design.sigma * x @ Q @ x - 2 * x @ P @ BK @ (start - x)
+
+    def rates(t, state):
+        x, eta = state[:-1], state[-1]
+        return [*(design.A @ x + BK @ start), -design.lambda_ * eta + supply(x)]
+
+    def rule(t, state):
+        x, eta = state[:-1], state[-1]
+        if t == 0:
+            return 1
+        if design.rule == "envelope":
+            return np.exp(-design.lambda_ * t) * start @ P @ start - x @ P @ x
+        return supply(x) if design.rule == "static" else eta + theta * supply(x)
+
+    rule.terminal = True
+    end = 1.5 * design.max_step
+    options = {"rtol": 1e-10, "atol": 1e-13, "max_step": design.tau_exact / 20}
+    times = solve_ivp(rates, (0, end), [*start, 0], "DOP853", events=rule, **options).t_events[0]
+    return times[0] if len(times) else np.inf
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("seed", range(4))
+def test_tau_exact_is_attained_and_not_undercut(seed, rule):
+    design = random_design(seed, rule=rule)
+    attained = first_event(design, design.worst_direction, design.theta)
+    assert attained == pytest.approx(design.tau_exact, rel=1e-6)
+    for start in np.random.default_rng(seed).standard_normal((3, design.n_states)):
+        assert first_event(design, start, design.theta) >= design.tau_exact * (1 - 1e-6)
+
+
+def test_max_step_is_where_eta_first_returns_to_zero():
+    design = design_of(trigger={"theta": 0})
+    assert first_event(design, design.worst_direction, 0) == pytest.approx(design.max_step)
+
+
+def test_a_stiff_plant_does_not_overflow():
+    """A pole at -1e6 that nothing touches leaves the integrator's max_step as it is."""
+    slow = {"plant": {"A": 0, "B": 1}, "controller": {"poles": -1}, "lyapunov": {"P": 1}}
+    stiff = design_of(
+        plant={"A": [[0, 0], [0, -1e6]], "B": [1, 0]},
+        controller={"K": [-1, 0], "law": "u = Kx"},
+        lyapunov={"P": [1, 1]},
+    )
+    assert stiff.max_step == pytest.approx(design_of(**slow).max_step, rel=1e-7)
+
+
+def test_units_do_not_matter_for_a_given_lyapunov_function():
+    design, T = design_of(), np.diag([1e3, 1e-3])
+    inverse = np.linalg.inv(T)
+    scaled = design_of(
+        plant={"A": T @ design.A @ inverse, "B": T @ design.B},
+        controller={"K": design.K @ inverse, "law": "u = Kx"},
+        lyapunov={"P": inverse @ design.P @ inverse},
+    )
+    assert (scaled.kappa, scaled.max_step) == pytest.approx((design.kappa, design.max_step))

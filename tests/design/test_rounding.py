@@ -1,0 +1,90 @@
+"""The step from G1's proof to floating point, against 60-digit arithmetic.
+
+In every single tick, W(k+1) <= rho W(k) must hold for the compiled C with no tolerance at all.
+"""
+
+import mpmath
+import numpy as np
+import pytest
+
+import etmgen
+from etmgen.design import constants, increment
+from tests.support import PRECISIONS, RULES, design_of, play_back, random_design
+
+
+def exact(array):
+    return mpmath.matrix(np.asarray(array).tolist())
+
+
+def worst_growth(design):
+    """The largest (W(k+1) - rho W(k)) / W(k) over samples near the slowest direction."""
+    n, m = design.B.shape
+    random = np.random.default_rng(1)
+    # There Q = kappa P, so the proof has no slack left to hide a rounding error in.
+    rates, directions = np.linalg.eig(np.linalg.solve(design.P, design.Q))
+    slowest = directions[:, np.argmin(rates.real)].real
+    drift = 10 ** random.uniform(-6, -1, (150, 1)) * random.standard_normal((150, 1))
+    samples = slowest * (1 + np.cumsum(drift, axis=0))
+    trace = play_back(etmgen.CompiledController(design), samples)
+
+    with mpmath.workdps(60):
+        generator = exact(np.block([[design.A, design.B], [np.zeros((m, n + m))]]))
+        transition = mpmath.expm(generator * design.step)[:n, :]
+        rho, P = mpmath.exp(-mpmath.mpf(design.lambda_) * design.step), exact(design.P)
+
+        def W(x, memory):
+            V = (x.T * P * x)[0]
+            return max(V, memory) if design.rule == "envelope" else V + memory
+
+        growth = []
+        for k, x in enumerate(samples):
+            before = W(exact(x), trace.memory[k])
+            after = W(transition * exact([*x, *trace.u[k]]), trace.memory[k + 1])
+            growth.append((after - rho * before) / before)
+    return max(growth)
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.parametrize("rule", RULES)
+def test_no_tick_exceeds_the_rate(rule, precision):
+    target = {"step": 1e-4, "precision": precision}
+    assert worst_growth(design_of(trigger={"rule": rule}, target=target)) <= 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_tick_exceeds_the_rate_on_random_plants(seed):
+    share = [0.003, 0.98][seed % 2]
+    assert worst_growth(random_design(seed, share, "float32", rule=RULES[seed % 3])) <= 0
+
+
+def test_no_tick_exceeds_the_rate_when_eta_dominates():
+    assert worst_growth(design_of(trigger={"eta0": 100}, target={"step": 1e-4})) <= 0
+
+
+def test_rounding_rho_to_nearest_would_break_it(monkeypatch):
+    monkeypatch.setattr(constants, "_RHO_ROUNDINGS", -0.5)
+    assert worst_growth(design_of(trigger={"eta0": 100}, target={"step": 1e-4})) > 0
+
+
+def overshoot(design):
+    """How far the C's increment exceeds the exact one, in units of the yardstick."""
+    reference, controller = etmgen.ReferenceController(design), etmgen.CompiledController(design)
+    x = np.random.default_rng(2).standard_normal((5000, design.n_states))
+    controller.reset(len(x))
+    _, u = controller.step(x)
+    exact_increment = reference.look_ahead(x, u, np.zeros(len(x))).memory_if_held
+    root = design.constants.increment.yardstick_root[: design.n_states, : design.n_states]
+    return (controller.memory - exact_increment) / np.sum((x @ root.T) ** 2, axis=1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_computed_increment_errs_low_and_within_twice_the_margin(seed):
+    design = random_design(seed, 0.1, "float32")
+    errors = overshoot(design)
+    assert -2 * design.constants.increment.margin < errors.min() <= errors.max() < 0
+
+
+def test_without_the_margin_it_would_err_high(monkeypatch):
+    with_margin = increment._Form.rows
+    monkeypatch.setattr(increment._Form, "rows", lambda form, margin: with_margin(form, 0.0))
+    assert overshoot(design_of()).max() > 0

@@ -1,0 +1,78 @@
+"""Specs, plants and tools that several test modules use."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import etmgen
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = sorted((ROOT / "examples").glob("*.yaml"))
+RULES = ("dynamic", "static", "envelope")
+PRECISIONS = ("float32", "float64")
+
+PAPER = {
+    "name": "tabuada",
+    "plant": {"A": [[0, 1], [-2, 3]], "B": [[0], [1]]},
+    "controller": {"law": "u = Kx", "K": [[1, -4]]},
+    "lyapunov": {"P": [[1, 0.25], [0.25, 1]]},
+    "target": {"step": 0.01},
+}
+_ANGLES = 2 * np.pi * np.arange(1, 61) / 60
+PAPER_STATES = 10 * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+
+def design_of(base=PAPER, **sections):
+    """The design of a spec with whole sections replaced."""
+    return etmgen.make_design(etmgen.parse_spec({**base, **sections}))
+
+
+def refusal(base=PAPER, **sections):
+    with pytest.raises(etmgen.InputError) as caught:
+        design_of(base, **sections)
+    return caught.value.problems[0]
+
+
+def random_spec(seed, states=None, inputs=None):
+    """A plant, often unstable, with an LQR gain and a step that any such plant can take."""
+    random = np.random.default_rng(seed)
+    n, m = states or random.integers(1, 6), inputs or random.integers(1, 4)
+    return {
+        "name": f"plant{seed}",
+        "plant": {
+            "A": random.standard_normal((n, n)) / np.sqrt(n) - 0.2 * np.eye(n),
+            "B": random.standard_normal((n, m)),
+        },
+        "controller": {"lqr": {"Q": random.uniform(0.5, 2, n), "R": random.uniform(0.5, 2, m)}},
+        "trigger": {"sigma": random.uniform(0.05, 0.6)},
+        "target": {"step": 1e-6, "precision": "float64"},
+    }
+
+
+def random_design(seed, share=0.8, precision="float64", states=None, inputs=None, **trigger):
+    """A random plant's design at a share of its max_step."""
+    spec = random_spec(seed, states, inputs)
+    spec["trigger"] |= trigger
+    step = share * design_of(spec).max_step
+    return design_of(spec, target={"step": step, "precision": precision})
+
+
+def model_of(design):
+    return etmgen.LinearPlant(design.A, design.B, design.step)
+
+
+def play_back(controller, samples):
+    """Feed a controller these samples, whatever it answers."""
+    later = iter([*samples[1:], samples[-1]])
+    duration = len(samples) * controller.design.step
+    return etmgen.run_loop(controller, lambda x, u: next(later), samples[0], duration)
+
+
+def require(tool):
+    """Skip without the tool, except in CI, which installs every one."""
+    if shutil.which(tool) is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{tool} is not installed")
+    return tool

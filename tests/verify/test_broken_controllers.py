@@ -1,0 +1,76 @@
+"""Each check of `verify` must be able to fail."""
+
+import shutil
+
+import pytest
+
+import etmgen
+from tests.support import PAPER_STATES, ROOT, design_of, model_of
+
+
+def sixty_runs(**sections):
+    scenario = {"initial": PAPER_STATES, "duration": 10}
+    return design_of(target={"step": 0.1}, scenario=scenario, **sections)
+
+
+def test_the_late_euler_port_loses_the_guarantee(tmp_path):
+    design = sixty_runs()
+    source = etmgen.write_code(design, tmp_path)[1]
+    shutil.copy(ROOT / "tests/data/late_euler.c", source)
+    verdict = etmgen.verify_design(design, tmp_path)
+    assert verdict["envelope"].passed is verdict["agreement"].passed is False
+    assert float(verdict["envelope"].detail.split()[2]) == pytest.approx(5.9, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("rule", "old", "new", "check", "words"),
+    [
+        ("dynamic", "x[0] - 4.0f", "x[0] + 4.0f", "envelope", "times its bound"),
+        ("dynamic", "x[0] - 4.0f", "x[0] - 4.001f", "agreement", "u is not Kx"),
+        ("dynamic", "fresh + tabuada_effect", "fresh - tabuada_effect", "envelope", "times"),
+        ("dynamic", "leaked + fresh", "leaked + held", "eta", "eta is -"),
+        ("dynamic", "rho * ctl->eta", "ctl->eta", "agreement", "eta differs"),
+        ("dynamic", "row1 * row1", "1.01f * row1 * row1", "agreement", "eta differs"),
+        ("dynamic", " + theta_over_step * held", "", "agreement", "holds where"),
+        ("dynamic", "ctl->eta = 0.0f", "ctl->eta = 1.0f", "agreement", "starts at"),
+        ("dynamic", "must_update = true", "must_update = false", "stress", "at the start"),
+        ("dynamic", "(status == TABUADA_FAULT)", "false", "stress", "after a fault"),
+        ("dynamic", "return false", "return true", "stress", "eta is"),
+        (
+            "dynamic",
+            "u[0] = ctl->u_held[0]",
+            "if (status) u[0] = ctl->u_held[0]",
+            "agreement",
+            "without an update",
+        ),
+        ("static", "held >= 0.0f", "false", "agreement", "updates where"),
+        ("static", "return false", "return true", "stress", "does not return FAULT"),
+        ("envelope", "rho_down * v;", "v;", "agreement", "limit on V differs"),
+    ],
+)
+def test_an_edit_is_caught(tmp_path, rule, old, new, check, words):
+    design = sixty_runs(trigger={"rule": rule})
+    source = etmgen.write_code(design, tmp_path)[1]
+    assert old in source.read_text()
+    source.write_text(source.read_text().replace(old, new))
+    verdict = etmgen.verify_design(design, tmp_path)
+    assert not verdict
+    assert verdict[check].passed is False and words in verdict[check].detail, verdict
+
+
+def test_a_plant_that_differs_fails_only_the_envelope():
+    design = design_of()
+    plant = etmgen.LinearPlant(design.A, 0.5 * design.B, design.step)
+    trace = etmgen.run_loop(etmgen.CompiledController(design), plant, [10, 0], 10)
+    assert [check.passed for check in etmgen.check_trace(design, trace).checks] == [
+        False,
+        True,
+        True,
+    ]
+
+
+def test_no_envelope_is_checked_where_none_is_claimed():
+    design = design_of(trigger={"lambda": 2})
+    trace = etmgen.run_loop(etmgen.CompiledController(design), model_of(design), [10, 0], 10)
+    verdict = etmgen.check_trace(design, trace)
+    assert verdict and verdict["envelope"].passed is None
