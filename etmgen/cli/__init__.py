@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that the others start fast."""
 
+import gc
 import io
 import os
 import sys
@@ -41,4 +42,9 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    commands(prog_name="etmgen")
+    # Nearly every object comes from an import and lives on, so looking for garbage is wasted.
+    gc.set_threshold(200_000)
+    try:
+        commands(prog_name="etmgen")
+    finally:
+        gc.freeze()

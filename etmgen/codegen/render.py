@@ -48,6 +48,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
+        optimized=False,  # each template runs once, so optimising it costs more than it saves
     )
     environment.filters.update(fill=fill, comment=comment_item)
     environment.globals.update(pairwise_products=pairwise_products)

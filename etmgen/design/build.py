@@ -16,6 +16,8 @@ from etmgen.design.tuning import tune
 from etmgen.errors import InputError
 from etmgen.spec import Spec
 
+_NOTABLE_MARGIN = 0.01
+
 
 def make_design(spec: Spec) -> Design:
     """Design the trigger for a spec. Raises InputError if no guarantee can be built on it."""
@@ -59,6 +61,11 @@ def _design(spec: Spec) -> Design:
     notes = gain.notes + tuning.notes
     if not loop.input_acts:
         notes += ("BK = 0: the plant decays by itself, and no update can change its course.",)
+    if (margin := constants.increment.margin) > _NOTABLE_MARGIN:
+        notes += (
+            f"The rounding margin takes {100 * margin:.2g}% or more of what a fresh input earns, "
+            "so the C updates more often than the exact rule.",
+        )
     return Design(
         spec=spec,
         A=A,

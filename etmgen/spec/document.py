@@ -17,6 +17,8 @@ MAX_DEPTH = 8
 MAX_VALUES = 200_000
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+# What a web page or a PDF gives for a space and a minus sign.
+_PASTED = str.maketrans("\N{NO-BREAK SPACE}\N{MINUS SIGN}", " -")
 _NULLS = {"", "~", "null"}
 
 Node = dict[str, "Node"] | list["Node"] | str | None
@@ -41,7 +43,7 @@ def decode(data: bytes) -> str:
 
 def parse_document(text: str) -> Document:
     try:
-        return _Reader(yaml.parse(text, Loader=_LOADER)).read()
+        return _Reader(yaml.parse(text.translate(_PASTED), Loader=_LOADER)).read()
     except yaml.MarkedYAMLError as error:
         raise InputError(_syntax_problem(error, text)) from None
     except (yaml.YAMLError, UnicodeError):

@@ -89,6 +89,11 @@ def test_other_rules_say_that_they_ignore_the_filter():
     assert "trigger.lambda, trigger.eta0" in design.notes[0]
 
 
+def test_a_large_rounding_margin_is_noted():
+    assert design_of().notes == ()
+    assert "rounding margin" in design_of(trigger={"sigma": 2e-4}, target={"step": 1e-4}).notes[0]
+
+
 def test_no_gain_needs_no_update():
     design = design_of(
         plant={"A": [[-1, 1], [0, -2]], "B": [0, 1]},

@@ -54,6 +54,7 @@ def test_a_spec_is_frozen():
         ("[[1, 0.25], [0.25, 1]]", "[[1, &c 0.25], [*c, 1]]"),
         ("target:", "trigger: {theta: auto, lambda: auto}\nscenario:\ntarget:"),
         ("\n", "\r\n"),
+        ("K: [[1, -4]]", "K:\N{NO-BREAK SPACE}[[1, \N{MINUS SIGN}4]]"),
     ],
 )
 def test_other_spellings_give_the_same_spec(old, new):

@@ -1,0 +1,55 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import subprocess
+
+import pytest
+
+import etmgen
+from tests.support import ROOT, require
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language, pages=PAGES):
+    pattern = rf"^```{language}\n(.*?)^```"
+    return [b for page in pages for b in re.findall(pattern, page.read_text("utf-8"), re.S | re.M)]
+
+
+@pytest.mark.parametrize("text", blocks("yaml"), ids=lambda text: text.split()[1])
+def test_specs_design_and_verify(text):
+    assert etmgen.verify_design(etmgen.make_design(etmgen.parse_spec(text)))
+
+
+@pytest.mark.parametrize("code", blocks("python"), ids=lambda code: "example")
+def test_python_runs(code, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    assert "assert " in code
+    exec(code, {})
+
+
+def test_the_readmes_firmware_compiles():
+    code = "void send_to_actuator(const float *u);\n" + blocks("c", PAGES[:1])[0]
+    command = [
+        require("gcc"),
+        "-Wall",
+        "-Werror",
+        "-fsyntax-only",
+        "-Igenerated/tabuada",
+        "-xc",
+        "-",
+    ]
+    assert subprocess.run(command, input=code, text=True, cwd=ROOT).returncode == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_named_tests_exist(page):
+    text = page.read_text("utf-8")
+    for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+    for test in re.findall(r"`(?:tests/)?((?:\w+/)?test_\w+\.py)`", text):
+        assert (ROOT / "tests" / test).is_file(), test
