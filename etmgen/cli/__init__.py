@@ -7,7 +7,10 @@ import sys
 
 import click
 
+from etmgen.cli.compare import compare
 from etmgen.cli.design import design
+from etmgen.cli.report import report
+from etmgen.cli.simulate import simulate
 from etmgen.cli.verify import verify
 from etmgen.errors import InputError
 
@@ -25,7 +28,7 @@ class _Commands(click.Group):
 @click.group(
     "etmgen",
     cls=_Commands,
-    commands=[design, verify],
+    commands=[design, verify, simulate, compare, report],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="etmgen")

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import click
 
-from etmgen.cli.options import PATH, spec_argument
+from etmgen.cli.options import PATH, json_option, spec_argument
 
 
 @click.command()
 @spec_argument
 @click.option("-o", "--output", type=PATH, metavar="DIR", help="[default: generated/NAME]")
-@click.option("--json", "as_json", is_flag=True, help="Print the design record, not the summary.")
+@json_option
 def design(spec: Path, output: Path | None, as_json: bool) -> None:
     """Write NAME.h, NAME.c and NAME.design.json for SPEC."""
     from etmgen.codegen.files import default_directory, write_code

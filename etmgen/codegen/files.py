@@ -1,8 +1,12 @@
 """Writes the output of a design: atomically, and never over a file of someone else."""
 
+import filecmp
 import os
 import re
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from etmgen.codegen.render import render_c
 from etmgen.design import Design
@@ -20,34 +24,41 @@ def write_code(design: Design, directory: str | os.PathLike[str]) -> list[Path]:
     """Write NAME.h, NAME.c and NAME.design.json, and return their paths. Raises InputError."""
     texts = render_c(design) | {f"{design.name}.design.json": record_json(design)}
     contents = {Path(directory, name): text.encode() for name, text in texts.items()}
-    try:
-        if foreign := [path for path in contents if os.path.lexists(path) and not _is_ours(path)]:
-            cause = "etmgen did not write this file, and will not replace it"
-            fix = "move it away, or choose another folder with -o"
-            raise InputError(*(Problem("", cause, fix, str(path)) for path in foreign))
-        Path(directory).mkdir(parents=True, exist_ok=True)
-        replace_files(contents)
-    except OSError as error:
-        cause = f"cannot write there: {error.strerror}"
-        fix = "choose a folder that you may write to with -o"
-        raise InputError(Problem("", cause, fix, os.fspath(directory))) from None
+    refuse_foreign(contents)
+    # Every file is staged before any is replaced.
+    with ExitStack() as stack:
+        for path, content in contents.items():
+            file = stack.enter_context(staged_file(path))
+            file.write(content)
+            file.flush()
     return list(contents)
 
 
-def replace_files(contents: dict[Path, bytes]) -> None:
-    """Stage every file before replacing any. An unchanged file keeps its time stamp."""
-    staged: dict[Path, Path] = {}
+def refuse_foreign(paths: Iterable[Path]) -> None:
+    if foreign := [path for path in paths if os.path.lexists(path) and not _is_ours(path)]:
+        cause = "etmgen did not write this file, and will not replace it"
+        fix = "move it away, or choose another place with -o"
+        raise InputError(*(Problem("", cause, fix, str(path)) for path in foreign))
+
+
+@contextmanager
+def staged_file(path: Path) -> Iterator[BinaryIO]:
+    """A file that replaces `path` if the block succeeds. An equal file keeps its time stamp."""
+    temporary = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
     try:
-        for path, content in contents.items():
-            if not (path.is_file() and path.read_bytes() == content):
-                staged[path] = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
-                with staged[path].open("xb") as file:
-                    file.write(content)
-        for path, temporary in staged.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with temporary.open("xb") as file:
+            yield file
+        if not (path.is_file() and filecmp.cmp(temporary, path, shallow=False)):
             temporary.replace(path)
+    except OSError as error:
+        cause = f"cannot be written: {error.strerror}"
+        raise InputError(
+            Problem("", cause, "choose a place that you may write to", str(path))
+        ) from None
     finally:
-        for temporary in staged.values():
-            temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
 
 
 def is_stale(design: Design, source: Path) -> bool:
@@ -61,7 +72,7 @@ def _is_ours(path: Path) -> bool:
 
 
 def _opening(path: Path) -> str:
-    if not (path.is_file() and os.access(path, os.R_OK)):
+    if not (os.access(path, os.R_OK) and path.is_file()):
         return ""
     with path.open(encoding="ascii", errors="replace") as file:
         return file.read(_MARKER_WITHIN_BYTES)

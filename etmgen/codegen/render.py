@@ -15,8 +15,7 @@ from etmgen.design.record import GENERATOR, spec_digest
 MOST_UNROLLED_TERMS = 300
 
 
-@cache
-def template_folder() -> Path:
+def _template_folder() -> Path:
     """A wheel carries the templates inside the package; a checkout has them beside it."""
     package = Path(__file__).resolve().parent.parent
     shipped = package / "templates"
@@ -40,16 +39,21 @@ def _render(template: str, context: dict[str, object]) -> str:
     return _environment().get_template(template).render(context)
 
 
-@cache
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(template_folder() / "c"),
+def template_environment(folder: str, autoescape: bool) -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_template_folder() / folder),
+        autoescape=autoescape,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
         optimized=False,  # each template runs once, so optimising it costs more than it saves
     )
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = template_environment("c", autoescape=False)
     environment.filters.update(fill=fill, comment=comment_item)
     environment.globals.update(pairwise_products=pairwise_products)
     return environment

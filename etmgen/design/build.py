@@ -15,16 +15,26 @@ from etmgen.design.result import Design
 from etmgen.design.tuning import tune
 from etmgen.errors import InputError
 from etmgen.spec import Spec
+from etmgen.spec.model import Target
 
 _NOTABLE_MARGIN = 0.01
 
 
 def make_design(spec: Spec) -> Design:
     """Design the trigger for a spec. Raises InputError if no guarantee can be built on it."""
+    return _guarded(spec, needs_target=True)
+
+
+def make_ideal_design(spec: Spec) -> Design:
+    """For the continuous rule, which has no step: a target that does not fit is replaced."""
+    return _guarded(spec, needs_target=False)
+
+
+def _guarded(spec: Spec, needs_target: bool) -> Design:
     try:
         # The solvers' doubts are not passed on, because each of their results is checked.
         with warnings.catch_warnings(action="ignore"), np.errstate(all="raise", under="ignore"):
-            return _design(spec)
+            return _design(spec, needs_target)
     except InputError as error:
         raise spec.locate(error) from None
     except (ArithmeticError, ValueError) as error:
@@ -36,7 +46,7 @@ def make_design(spec: Spec) -> Design:
         raise spec.locate(refusal) from error
 
 
-def _design(spec: Spec) -> Design:
+def _design(spec: Spec, needs_target: bool) -> Design:
     A, B = np.array(spec.plant.A), np.array(spec.plant.B)
     rule, sigma = spec.trigger.rule, spec.trigger.sigma
     gain = find_gain(A, B, spec.controller)
@@ -48,6 +58,9 @@ def _design(spec: Spec) -> Design:
     loop = HeldLoop(B, K, lyapunov, rule, sigma, tuning.lambda_)
     longest = first_loss(loop, 0.0)
     fixed_step = FixedStep(A, B, K, lyapunov, spec.trigger, tuning, loop, longest.time)
+    if not needs_target and not fixed_step.fits(spec.target.step, spec.target.precision):
+        roomy = Target(step=min(longest.time / 2, 1 / tuning.lambda_), precision="float64")
+        spec = spec.model_copy(update={"target": roomy})
     constants = fixed_step.fit(spec.target)
     rule_theta = {"dynamic": tuning.theta, "static": math.inf, "envelope": 0.0}[rule]
     shortest = first_loss(loop, rule_theta) if rule_theta else longest

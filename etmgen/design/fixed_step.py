@@ -64,6 +64,8 @@ class FixedStep:
         )
 
     def fits(self, step: float, precision: Precision) -> bool:
+        if step > self.max_step:
+            return False
         try:
             self.constants(step, precision)
         except PrecisionLimit:

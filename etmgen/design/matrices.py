@@ -1,4 +1,4 @@
-"""Checks on matrices that do not depend on the units of the states."""
+"""Checks and operations on matrices that do not depend on the units of the states."""
 
 import numpy as np
 import scipy.linalg
@@ -47,6 +47,15 @@ def definite_input(rows: Rows, key: str, fix: str) -> Array:
 def balancing_scale(matrix: Array) -> Array:
     """Powers of two d for which diag(1/d) M diag(d) has rows and columns of like size."""
     return np.asarray(scipy.linalg.matrix_balance(matrix, permute=False, separate=True)[1][0])
+
+
+def hold_transition(A: Array, B: Array, duration: float) -> Array:
+    """The matrix that carries (x, u) over a time in which u is constant."""
+    n, m = B.shape
+    generator = np.block([[A, B], [np.zeros((m, n + m))]]) * duration
+    scale = balancing_scale(generator)
+    balanced = scipy.linalg.expm(generator * scale / scale[:, None])
+    return np.asarray(balanced / scale * scale[:, None], dtype=float)
 
 
 def slowest_pole(matrix: Array) -> complex:

@@ -1,22 +1,27 @@
-"""The design on one terminal screen. ASCII only, so that any console or pipe can take it."""
+"""The design on one terminal screen."""
 
 import math
-import textwrap
 
 from etmgen.design import Design
 from etmgen.design.guarantees import assumptions, guarantees
 from etmgen.numeric import at_least, at_most, counted
+from etmgen.report.text import paragraph
 
-WIDTH = 100
 _MOST_GAIN_ENTRIES = 8
 
 
-def design_summary(design: Design) -> str:
-    heading = (
+def design_heading(design: Design) -> str:
+    return (
         f"{design.name}: {design.rule} rule, {counted(design.n_states, 'state')}, "
         f"{counted(design.n_inputs, 'input')}, {design.precision}"
     )
-    lines = [heading, *(paragraph(f"  {label:<10}", text) for label, text in _figures(design))]
+
+
+def design_summary(design: Design) -> str:
+    lines = [
+        design_heading(design),
+        *(paragraph(f"  {label:<10}", text) for label, text in design_figures(design)),
+    ]
     for subject, title in (
         ("code", "Guaranteed of the generated C"),
         ("continuous rule", "Of the paper's continuous rule only (the C can update at any tick)"),
@@ -32,18 +37,7 @@ def design_summary(design: Design) -> str:
     return "\n".join(lines + [paragraph("Note: ", note) for note in design.notes])
 
 
-def paragraph(label: str, text: str) -> str:
-    return textwrap.fill(
-        text,
-        WIDTH,
-        initial_indent=label,
-        subsequent_indent=" " * len(label),
-        break_on_hyphens=False,
-        break_long_words=False,
-    )
-
-
-def _figures(design: Design) -> list[tuple[str, str]]:
+def design_figures(design: Design) -> list[tuple[str, str]]:
     trigger = f"sigma = {design.sigma:g}, lambda = {design.lambda_:.4g} 1/s"
     intervals = f"tau_static = {_time(design.tau_static)}, "
     if design.rule == "dynamic":

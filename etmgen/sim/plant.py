@@ -1,20 +1,10 @@
 """The linear plant, sampled exactly."""
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
 
-from etmgen.design.matrices import balancing_scale
+from etmgen.design.matrices import hold_transition
 from etmgen.numeric import Array
-
-
-def hold_transition(A: Array, B: Array, duration: float) -> Array:
-    """The matrix that carries (x, u) over a time in which u is constant."""
-    n, m = B.shape
-    generator = np.block([[A, B], [np.zeros((m, n + m))]]) * duration
-    scale = balancing_scale(generator)
-    balanced = scipy.linalg.expm(generator * scale / scale[:, None])
-    return np.asarray(balanced / scale * scale[:, None], dtype=float)
 
 
 class LinearPlant:

@@ -8,9 +8,13 @@ import math
 
 import numpy as np
 
-from etmgen.design.matrices import balancing_scale
+from etmgen.design.matrices import balancing_scale, hold_transition
 from etmgen.numeric import Array, symmetric
-from etmgen.sim.plant import hold_transition
+
+
+def held_cost(A: Array, B: Array, weight: Array, duration: float) -> Array:
+    """The integral of x' weight x while u is held, as a form in (x, u)."""
+    return held_integral(A, B, np.pad(weight, (0, B.shape[1])), duration)
 
 
 def held_integral(A: Array, B: Array, form: Array, duration: float, rate: float = 0.0) -> Array:

@@ -22,11 +22,15 @@ MAX_VALUES = 2_000_000_000
 class Runs:
     initial: Array
     ticks: int
+    duration: float
     source: str
 
+    def __str__(self) -> str:
+        return f"{counted(len(self.initial), 'run')} of {self.duration:.6g} s from {self.source}"
 
-def plan_runs(design: Design) -> Runs:
-    """Raises InputError for a scenario that is too large, or that starts with a fault."""
+
+def plan_runs(design: Design, ticked: bool = True) -> Runs:
+    """If `ticked`, the duration is whole ticks, and what the controller cannot take is refused."""
     scenario = design.spec.scenario
     if scenario.initial is None:
         initial, source = _spread(design), "a seeded spread with the worst direction"
@@ -37,7 +41,13 @@ def plan_runs(design: Design) -> Runs:
         ticks = min(max(count_ticks(wanted, design.step), DEFAULT_TICKS[0]), DEFAULT_TICKS[1])
     else:
         ticks = count_ticks(scenario.duration, design.step)
+    if not ticked:
+        return Runs(initial, ticks, scenario.duration or ticks * design.step, source)
+    _refuse_impossible(design, initial, ticks)
+    return Runs(initial, ticks, ticks * design.step, source)
 
+
+def _refuse_impossible(design: Design, initial: Array, ticks: int) -> None:
     most = min(MAX_TICKS, MAX_VALUES // initial.size)
     if ticks > most:
         cause = f"{ticks:.3g} ticks are too many: {counted(len(initial), 'run')} may take {most:,}"
@@ -46,7 +56,6 @@ def plan_runs(design: Design) -> Runs:
     if abs(initial).max() >= design.constants.sample_limit:
         cause = f"the controller takes only states under {design.constants.sample_limit:.3g}"
         raise design.spec.locate(InputError.at("scenario.initial", cause, "start nearer to 0"))
-    return Runs(initial, ticks, source)
 
 
 def unit_states(design: Design, directions: Array) -> Array:

@@ -62,12 +62,11 @@ def _stress_check(controller: Controller) -> Check:
 
 
 def _cover(design: Design, runs: Runs, updates: int) -> list[str]:
-    count, duration = len(runs.initial), runs.ticks * design.step
     lines = [
-        f"{counted(count, 'run')} of {duration:.6g} s from {runs.source}",
-        f"{counted(updates, 'update')} in {counted(count * runs.ticks, 'tick')}",
+        str(runs),
+        f"{counted(updates, 'update')} in {counted(len(runs.initial) * runs.ticks, 'tick')}",
         f"rounding margin: {2 * design.constants.increment.margin:.2g} of the increment's scale",
     ]
-    if (fall := -np.expm1(-design.lambda_ * duration)) < 0.5:
+    if (fall := -np.expm1(-design.lambda_ * runs.duration)) < 0.5:
         lines.append(f"short runs: the bound on V falls by only {100 * fall:.2g}% in that time")
     return lines

@@ -1,0 +1,34 @@
+"""`etmgen report`."""
+
+from pathlib import Path
+
+import click
+
+from etmgen.cli import options
+from etmgen.cli.progress import showing_progress
+
+
+@click.command()
+@options.spec_argument
+@click.option(
+    "-o", "--output", type=options.PATH, metavar="FILE", help="[default: generated/NAME/NAME.html]"
+)
+@options.run_option
+def report(spec: Path, output: Path | None, run: int) -> None:
+    """Write a self-contained HTML report on SPEC, for a reviewer."""
+    from etmgen.codegen.files import default_directory, refuse_foreign, staged_file
+    from etmgen.report.html import report_html
+    from etmgen.sim.comparison import require_motion
+    from etmgen.sim.simulation import Simulation
+    from etmgen.sim.study import make_study
+    from etmgen.spec import load_spec
+
+    options.check_suffix("-o", output, ".html", ".htm")
+    simulation = Simulation.for_spec(load_spec(spec))
+    require_motion(simulation)
+    index = options.run_index(run, len(simulation.runs.initial))
+    path = output or default_directory(simulation.design) / f"{simulation.design.name}.html"
+    refuse_foreign([path])
+    with staged_file(path) as file, showing_progress("simulating") as progress:
+        file.write(report_html(make_study(simulation, index, progress)).encode())
+    click.echo(f"Wrote {path}")

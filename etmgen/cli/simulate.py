@@ -1,0 +1,60 @@
+"""`etmgen simulate`."""
+
+import io
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from etmgen.cli import options
+from etmgen.cli.progress import showing_progress
+
+
+@click.command()
+@options.spec_argument
+@options.continuous_option
+@options.json_option
+@click.option("--csv", type=options.PATH, metavar="FILE", help="Write the trace of every run.")
+@click.option("--plot", type=options.PATH, metavar="FILE", help="Plot one run, as .png or .svg.")
+@options.run_option
+def simulate(
+    spec: Path, continuous: bool, as_json: bool, csv: Path | None, plot: Path | None, run: int
+) -> None:
+    """Run the scenario of SPEC and print its statistics."""
+    from etmgen.codegen.files import staged_file
+    from etmgen.report.statistics import statistics_json, statistics_summary
+    from etmgen.report.trace_csv import CsvTrace
+    from etmgen.sim.simulation import Observer, Recording, Simulation
+    from etmgen.spec import load_spec
+
+    options.check_suffix("--csv", csv, ".csv")
+    options.check_suffix("--plot", plot, ".png", ".svg")
+    simulation = Simulation.for_spec(load_spec(spec), continuous)
+    recording = Recording(options.run_index(run, len(simulation.runs.initial)))
+
+    with ExitStack() as stack:
+        progress = stack.enter_context(showing_progress("simulating"))
+        observers: list[Observer] = [
+            lambda samples: progress(samples.t[-1] / simulation.runs.duration)
+        ]
+        if csv:
+            text = io.TextIOWrapper(stack.enter_context(staged_file(csv)), "utf-8", newline="")
+            observers.append(CsvTrace(simulation.design, stack.enter_context(text)))
+        if plot:
+            image = stack.enter_context(staged_file(plot))
+            observers.append(recording)
+        statistics = simulation.run(observers, dense=bool(csv or plot))
+        if plot:
+            from etmgen.report.figures import image_bytes
+            from etmgen.report.run_plots import run_figure
+
+            image.write(
+                image_bytes(run_figure(simulation, recording.samples), plot.suffix[1:].lower())
+            )
+
+    if as_json:
+        click.echo(statistics_json(simulation, statistics))
+        return
+    click.echo(statistics_summary(simulation, statistics))
+    for path in filter(None, (csv, plot)):
+        click.echo(f"Wrote {path}")

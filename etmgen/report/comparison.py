@@ -1,0 +1,131 @@
+"""A comparison as tables, as terminal text and as JSON."""
+
+import json
+from dataclasses import asdict, dataclass
+
+from tabulate import tabulate
+
+from etmgen.report import advice
+from etmgen.report.statistics import caveats, statistics_record, timing
+from etmgen.report.text import figure, paragraph
+from etmgen.sim.comparison import Comparison
+from etmgen.sim.periodic import Periodic
+from etmgen.sim.sweep import Outcome, Refused
+
+LEGEND = (
+    "rate: the guaranteed decay of V. cost: the mean of J/V(0), always with your own Q and P. "
+    "periodic: the cost of periodic control at the same mean interval."
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    headers: list[str]
+    rows: list[list[str]]
+
+    def text(self) -> str:
+        return tabulate(self.rows, self.headers, disable_numparse=True)
+
+
+def settings_table(comparison: Comparison) -> Table:
+    headers = ["sigma", "rule", "theta (s)", "rate (1/s)", "updates", "mean (s)", "min (s)"]
+    rows = [_row(comparison, item) for item in comparison.outcomes if isinstance(item, Outcome)]
+    return Table([*headers, "cost", "periodic", ""], rows)
+
+
+def periodic_table(comparison: Comparison) -> Table:
+    own = comparison.own
+    best = (
+        ("longest at your cost", own.same_cost)
+        if own.same_cost
+        else ("at its lowest cost", comparison.cheapest_periodic)
+    )
+    cases = [("at every tick", comparison.every_tick), ("at your mean rate", own.same_rate), best]
+    rows = [
+        [label, figure(case.period), f"{case.updates:,}", _cost(case), figure(case.decay_rate)]
+        for label, case in cases
+    ]
+    return Table(["periodic control", "period (s)", "updates", "cost", "decay of V (1/s)"], rows)
+
+
+def refusals(comparison: Comparison) -> list[str]:
+    """One sentence per sigma."""
+    by_sigma: dict[float, list[Refused]] = {}
+    for item in comparison.outcomes:
+        if isinstance(item, Refused):
+            by_sigma.setdefault(item.setting.sigma, []).append(item)
+    return [
+        f"sigma = {sigma:g} ({', '.join(dict.fromkeys(item.setting.rule for item in items))}) "
+        f"is left out: {items[-1].reason}."
+        for sigma, items in by_sigma.items()
+    ]
+
+
+def comparison_summary(comparison: Comparison) -> str:
+    simulation = comparison.simulation
+    notes = refusals(comparison) + caveats(simulation)
+    blocks = [
+        [paragraph("", f"{simulation.design.name}: {simulation.runs}, {timing(simulation)}")],
+        [settings_table(comparison).text(), paragraph("", LEGEND)],
+        [paragraph("Note: ", note) for note in notes],
+        [periodic_table(comparison).text(), paragraph("", advice.periodic_verdict(comparison))],
+        [
+            f"Recommended: {advice.trigger_line(comparison.recommended.outcome.setting)}",
+            *(paragraph("  ", reason) for reason in advice.recommendation(comparison)),
+        ],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def comparison_json(comparison: Comparison) -> str:
+    own = comparison.own
+    record = {
+        "name": comparison.simulation.design.name,
+        "continuous": comparison.simulation.continuous,
+        "settings": [_record(item) for item in comparison.outcomes],
+        "periodic": {
+            "every_tick": _periodic_record(comparison.every_tick),
+            "same_rate": _periodic_record(own.same_rate),
+            "same_cost": _periodic_record(own.same_cost),
+            "lowest_cost": _periodic_record(comparison.cheapest_periodic),
+            "does_as_well": own.does_as_well,
+        },
+        "recommended": _record(comparison.recommended.outcome),
+        "reasons": advice.recommendation(comparison),
+    }
+    return json.dumps(record, indent=2, allow_nan=False)
+
+
+def _row(comparison: Comparison, outcome: Outcome) -> list[str]:
+    setting, statistics = outcome.setting, outcome.statistics
+    theta = "" if outcome.theta is None else figure(outcome.theta)
+    marks = {"yours": comparison.own, "best": comparison.recommended}
+    return [
+        f"{setting.sigma:g}",
+        setting.rule,
+        theta + (" auto" if theta and setting.theta is None else ""),
+        figure(outcome.decay_rate),
+        f"{statistics.updates:,}",
+        figure(statistics.mean_interval),
+        figure(statistics.min_interval),
+        figure(statistics.cost_ratio),
+        _cost(comparison.periodic_at_same_rate[setting]),
+        ", ".join(mark for mark, rival in marks.items() if rival.outcome == outcome),
+    ]
+
+
+def _cost(periodic: Periodic) -> str:
+    return "unstable" if periodic.cost_ratio is None else figure(periodic.cost_ratio)
+
+
+def _record(item: Outcome | Refused) -> dict[str, object]:
+    if isinstance(item, Refused):
+        return asdict(item.setting) | {"refused": item.reason}
+    used = {"theta": item.theta, "decay_rate": item.decay_rate}
+    return asdict(item.setting) | used | statistics_record(item.statistics)
+
+
+def _periodic_record(periodic: Periodic | None) -> dict[str, object] | None:
+    if periodic is None:
+        return None
+    return {key: getattr(periodic, key) for key in ("period", "updates", "cost_ratio")}

@@ -1,0 +1,39 @@
+"""What all plots share: colours, and saving the same bytes for the same data."""
+
+import io
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# From the Okabe-Ito palette, which stays distinct for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = [
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+]
+GREY = "#555555"
+WIDTH_INCHES = 10.0
+
+
+def new_figure(height: float) -> Figure:
+    return Figure(figsize=(WIDTH_INCHES, height), layout="constrained")
+
+
+def tidy(axes: Axes, x_label: str = "", y_label: str = "") -> None:
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(color="#e4e4e4", linewidth=0.7)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def image_bytes(figure: Figure, kind: str) -> bytes:
+    """`kind` is png or svg."""
+    metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "etmgen"}):
+        figure.savefig(buffer, format=kind, dpi=120, metadata=metadata)
+    return buffer.getvalue()

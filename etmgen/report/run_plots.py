@@ -1,0 +1,140 @@
+"""One run over time: states, inputs, V and W against the envelope, and eta."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+
+from etmgen.design import Design
+from etmgen.numeric import Array
+from etmgen.report.figures import BLUE, GREEN, GREY, ORANGE, RED, new_figure, tidy
+from etmgen.report.statistics import timing
+from etmgen.report.text import input_names, state_names
+from etmgen.sim.samples import Samples
+from etmgen.sim.simulation import Simulation
+
+MOST_SIGNALS = 24
+_ROW_INCHES, _LEVELS_INCHES = 1.55, 3.0
+_MOST_VECTOR_MARKS = 300
+
+
+def run_figure(simulation: Simulation, samples: Samples) -> Figure:
+    """Everything about the run on one sheet."""
+    design = simulation.design
+    heights = [_signals_inches(design), _LEVELS_INCHES]
+    figure = new_figure(sum(heights) + 0.4)
+    figure.suptitle(
+        f"{design.name}: {design.rule} rule, {timing(simulation)}; {extent(simulation, samples)}"
+    )
+    top, bottom = _stacked(figure, heights)
+    _draw_signals(top, design, samples)
+    _draw_levels_and_eta(bottom, design, samples)
+    return figure
+
+
+def signals_figure(design: Design, samples: Samples) -> Figure:
+    figure = new_figure(_signals_inches(design))
+    _draw_signals(figure, design, samples)
+    return figure
+
+
+def levels_figure(design: Design, samples: Samples) -> Figure:
+    figure = new_figure(_LEVELS_INCHES)
+    _draw_levels_and_eta(figure, design, samples)
+    return figure
+
+
+def extent(simulation: Simulation, samples: Samples) -> str:
+    """Which part of the scenario the plots show."""
+    text = f"run {samples.run[0] + 1} of {len(simulation.runs.initial)}"
+    if samples.t[-1] < simulation.runs.duration * (1 - 1e-9):
+        text += f", first {samples.t[-1]:.3g} s"
+    if simulation.design.n_states > MOST_SIGNALS:
+        text += f", first {MOST_SIGNALS} states"
+    return text
+
+
+def draw_levels(axes: Axes, design: Design, samples: Samples) -> None:
+    V = design.V(samples.x)
+    if design.decay_rate is not None:
+        envelope = (V[0] + design.eta0) * np.exp(-design.decay_rate * samples.t)
+        axes.plot(samples.t, envelope, "--", color=GREY, label="envelope")
+    if design.rule == "dynamic":
+        axes.plot(
+            samples.t, V + samples.eta, color=ORANGE, label="W = V + \N{GREEK SMALL LETTER ETA}"
+        )
+    axes.plot(samples.t, V, color=BLUE, label="V")
+    _mark_updates(axes, samples, V, "update")
+    axes.legend(frameon=False, loc="upper right")
+    tidy(axes, "time (s)")
+
+
+def _stacked(figure: FigureBase, heights: Sequence[float]) -> list[FigureBase]:
+    return list(figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat)
+
+
+def _grid(count: int) -> tuple[int, int]:
+    """Rows and columns."""
+    columns = min(count, 2 if count <= 4 else 3)
+    return math.ceil(min(count, MOST_SIGNALS) / columns), columns
+
+
+def _signals_inches(design: Design) -> float:
+    return _ROW_INCHES * (_grid(design.n_states)[0] + _grid(design.n_inputs)[0]) + 0.8
+
+
+def _draw_signals(figure: FigureBase, design: Design, samples: Samples) -> None:
+    rows = [_grid(count)[0] + 0.25 for count in (design.n_states, design.n_inputs)]
+    states, inputs = _stacked(figure, rows)
+    _draw_panels(states, state_names(design), samples, samples.x, BLUE, "default")
+    _draw_panels(inputs, input_names(design), samples, samples.u, GREEN, "steps-post")
+
+
+def _draw_panels(
+    figure: FigureBase,
+    names: Sequence[str],
+    samples: Samples,
+    values: Array,
+    colour: str,
+    style: str,
+) -> None:
+    """Each signal has its own panel, because their units differ."""
+    rows, columns = _grid(len(names))
+    shown = names[:MOST_SIGNALS]
+    for index, name in enumerate(shown):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        axes.plot(samples.t, values[:, index], color=colour, drawstyle=style, linewidth=1.3)
+        _mark_updates(axes, samples, values[:, index])
+        lowest = index + columns >= len(shown)
+        tidy(axes, "time (s)" if lowest else "", name)
+        axes.tick_params(labelbottom=lowest, labelsize=9)
+    figure.align_ylabels()
+
+
+def _draw_levels_and_eta(figure: FigureBase, design: Design, samples: Samples) -> None:
+    columns = 2 if design.rule == "dynamic" else 1
+    levels = figure.add_subplot(1, columns, 1)
+    draw_levels(levels, design, samples)
+    if design.V(samples.x).max() > 0:
+        levels.set_yscale("log")
+        levels.legend(frameon=False, loc="lower left")
+    if design.rule == "dynamic":
+        axes = figure.add_subplot(1, columns, 2)
+        axes.plot(samples.t, samples.eta, color=ORANGE)
+        _mark_updates(axes, samples, samples.eta)
+        tidy(axes, "time (s)", "\N{GREEK SMALL LETTER ETA}")
+
+
+def _mark_updates(axes: Axes, samples: Samples, values: Array, label: str | None = None) -> None:
+    crowded = bool(samples.updated.sum() > _MOST_VECTOR_MARKS)
+    axes.plot(
+        samples.t[samples.updated],
+        values[samples.updated],
+        "o",
+        color=RED,
+        markersize=1.2 if crowded else 2.8,
+        rasterized=crowded,
+        label=label,
+    )

@@ -1,0 +1,33 @@
+"""The trace as CSV, written while the simulation runs."""
+
+import csv
+from typing import TextIO
+
+import numpy as np
+
+from etmgen.design import Design
+from etmgen.report.text import input_names, state_names
+from etmgen.sim.samples import Samples
+
+
+class CsvTrace:
+    """An observer of a simulation."""
+
+    def __init__(self, design: Design, file: TextIO) -> None:
+        self._design = design
+        self._writer = csv.writer(file, lineterminator="\n")
+        names = [*state_names(design), *input_names(design)]
+        self._writer.writerow(["run", "t", *names, "V", "eta", "update"])
+
+    def __call__(self, samples: Samples) -> None:
+        values = np.column_stack([samples.x, samples.u, self._design.V(samples.x), samples.eta])
+        columns = (
+            samples.run.tolist(),
+            samples.t.tolist(),
+            values.tolist(),
+            samples.updated.tolist(),
+        )
+        self._writer.writerows(
+            [run + 1, f"{t:.15g}", *row, int(updated)]
+            for run, t, row, updated in zip(*columns, strict=True)
+        )

@@ -1,0 +1,97 @@
+"""One design on its scenario, under the fixed-step or the continuous rule."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from etmgen.design import Design
+from etmgen.design.build import make_design, make_ideal_design
+from etmgen.errors import InputError
+from etmgen.numeric import counted
+from etmgen.sim.continuous import Panel, run_continuous
+from etmgen.sim.samples import Samples, Statistics, gather
+from etmgen.sim.scenario import Runs, plan_runs
+from etmgen.sim.ticked import run_ticked
+from etmgen.spec import Spec
+
+MAX_SEGMENTS = 2_000_000
+MAX_SEGMENT_VALUES = 200_000_000
+_DRAWN_POINTS = 1000
+
+Observer = Callable[[Samples], None]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    design: Design
+    runs: Runs
+    continuous: bool
+    judge: Design
+    """Whose Q and V(0) measure the cost. It stays the same across a sweep."""
+
+    @classmethod
+    def for_spec(cls, spec: Spec, continuous: bool = False) -> "Simulation":
+        """Raises InputError at once if the scenario is too large."""
+        design = _design_for(spec, continuous)
+        return cls(design, plan_runs(design, ticked=not continuous), continuous, design).checked()
+
+    def with_spec(self, spec: Spec) -> "Simulation":
+        """The same runs and the same measure of cost, under another design."""
+        return replace(self, design=_design_for(spec, self.continuous)).checked()
+
+    @property
+    def segments(self) -> float:
+        """The most panels and events that one continuous run can take."""
+        panel = Panel(self.design, self.design.Q).length
+        return self.runs.duration * (1 / panel + 1 / self.design.tau_exact)
+
+    def checked(self) -> "Simulation":
+        most = min(MAX_SEGMENTS, MAX_SEGMENT_VALUES // self.runs.initial.size)
+        if self.continuous and (segments := self.segments) > most:
+            cause = (
+                f"the continuous rule could take {segments:.3g} events and panels of time a run, "
+                f"and {counted(len(self.runs.initial), 'run')} may take {most:,}"
+            )
+            fix = f"shorten it to under {self.runs.duration * most / segments:.3g} s"
+            raise self.design.spec.locate(InputError.at("scenario.duration", cause, fix))
+        return self
+
+    def stream(self, dense: bool = False) -> Iterator[Samples]:
+        """`dense` adds samples to a continuous run, for drawing. It changes no event."""
+        runs, weight = self.runs, self.judge.Q
+        if not self.continuous:
+            return run_ticked(self.design, runs.initial, runs.ticks, weight)
+        spacing = runs.duration / _DRAWN_POINTS if dense else None
+        return run_continuous(self.design, runs.initial, runs.duration, weight, spacing)
+
+    def run(self, observers: Sequence[Observer] = (), dense: bool = False) -> Statistics:
+        def observed() -> Iterator[Samples]:
+            for samples in self.stream(dense):
+                for observe in observers:
+                    observe(samples)
+                yield samples
+
+        return gather(observed(), self.judge.V(self.runs.initial), self.runs.duration)
+
+
+def _design_for(spec: Spec, continuous: bool) -> Design:
+    return make_ideal_design(spec) if continuous else make_design(spec)
+
+
+class Recording:
+    """An observer that keeps the start of one run: as much as a plot can show."""
+
+    MOST_SAMPLES = 50_000
+
+    def __init__(self, run: int = 0) -> None:
+        self._run = run
+        self._parts: list[Samples] = []
+        self._room = self.MOST_SAMPLES
+
+    def __call__(self, samples: Samples) -> None:
+        if self._room:
+            self._parts.append(samples.select(samples.run == self._run).select(slice(self._room)))
+            self._room -= len(self._parts[-1])
+
+    @property
+    def samples(self) -> Samples:
+        return Samples.joined(self._parts)

@@ -1,0 +1,41 @@
+"""Every simulation that the report shows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from etmgen.progress import Progress, silent
+from etmgen.sim.comparison import Comparison, compare
+from etmgen.sim.samples import Samples, Statistics
+from etmgen.sim.simulation import Recording, Simulation
+from etmgen.sim.sweep import Outcome, Refused, Setting, round_thetas, settings_around, sweep
+
+# These fill in the curve of the design's own sigma.
+_MORE_THETAS_IN_TIME_CONSTANTS = (0.01, 0.03, 0.3, 3, 30, 100, 300)
+_MOST_CONTINUOUS_SEGMENTS = 50_000
+
+
+@dataclass(frozen=True)
+class Study:
+    statistics: Statistics
+    samples: Samples
+    continuous: Statistics | None
+    """None where the continuous rule would take long."""
+    comparison: Comparison
+    outcomes: Sequence[Outcome | Refused]
+    """The comparison's, and more values of theta."""
+
+
+def make_study(simulation: Simulation, run: int = 0, progress: Progress = silent) -> Study:
+    design, recording = simulation.design, Recording(run)
+    settings = settings_around(design)
+    thetas = round_thetas(design, _MORE_THETAS_IN_TIME_CONSTANTS)
+    more = [Setting("dynamic", design.sigma, theta) for theta in thetas]
+    outcomes = sweep(simulation, settings + more, progress)
+    ideal = replace(simulation, continuous=True)
+    return Study(
+        statistics=simulation.run([recording]),
+        samples=recording.samples,
+        continuous=ideal.run() if ideal.segments <= _MOST_CONTINUOUS_SEGMENTS else None,
+        comparison=compare(simulation, outcomes[: len(settings)]),
+        outcomes=outcomes,
+    )
