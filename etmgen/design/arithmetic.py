@@ -58,18 +58,18 @@ class Arithmetic:
         terms = abs(rows) * reach
         negligible = terms <= self.unit / rows.shape[1] * terms.sum(axis=1, keepdims=True)
         kept = np.where(negligible, 0.0, rows)
-        self._require_normal(kept[~negligible])
+        self.require_normal(kept[~negligible])
         return kept.astype(self.precision).astype(np.float64)
 
     def rounded_down(self, value: float) -> float:
         """For a value of 0 or more."""
         if value < self.tiny:
             return 0.0
-        self._require_normal(np.array([value]))
+        self.require_normal(np.array([value]))
         nearest = np.dtype(self.precision).type(value)
         return float(nearest if float(nearest) <= value else np.nextafter(nearest, 0 * nearest))
 
-    def _require_normal(self, values: Array) -> None:
+    def require_normal(self, values: Array) -> None:
         outside = values[(abs(values) < self.tiny) | (abs(values) > self.huge)]
         if outside.size:
             raise PrecisionLimit(f"a constant of {outside[0]:.3g} is outside its range", RESCALE)

@@ -10,6 +10,7 @@ from etmgen.design.increment import Increment
 from etmgen.design.lyapunov import LyapunovFunction
 from etmgen.design.matrices import EPS
 from etmgen.numeric import Array
+from etmgen.spec import Rule
 
 # Past this share, rounding and not lambda would set how fast eta leaks.
 MOST_EXTRA_LEAK = 0.1
@@ -50,16 +51,16 @@ def rounded_constants(
     decay_per_step: float,
     theta_over_step: float,
     eta0: float,
-    needs_level: bool,
+    rule: Rule,
 ) -> Constants:
     exact_rho, leak = math.exp(-decay_per_step), -math.expm1(-decay_per_step)
     shrink = _RHO_ROUNDINGS * arithmetic.unit + 2 * EPS  # EPS is for exp itself
-    if shrink + arithmetic.unit > MOST_EXTRA_LEAK * leak:
+    if rule != "static" and shrink + arithmetic.unit > MOST_EXTRA_LEAK * leak:
         raise PrecisionLimit(
             f"lambda * step is {decay_per_step:.3g}, so exp(-lambda * step) is too close to 1",
             "use a longer step or a faster decay rate",
         )
-    level = _level(lyapunov, exact_rho, leak, arithmetic) if needs_level else None
+    level = _level(lyapunov, exact_rho, leak, arithmetic) if rule == "envelope" else None
 
     operations = 4 * (sum(increment.gain.shape) + 4)
     floor = operations * arithmetic.tiny / leak
@@ -68,7 +69,8 @@ def rounded_constants(
         raise PrecisionLimit(f"V would underflow for states as large as {resolution:.2g}", RESCALE)
     sample_limit = _sample_limit(increment, level, 2 / leak + theta_over_step, arithmetic)
     if sample_limit < LARGEST_STATE:
-        raise PrecisionLimit(f"it would overflow for states of only {sample_limit:.2g}", RESCALE)
+        remedy = "lower theta, or use the static rule" if theta_over_step > 1e12 else RESCALE
+        raise PrecisionLimit(f"it would overflow for states of only {sample_limit:.2g}", remedy)
     if eta0 > arithmetic.huge / 4:
         raise PrecisionLimit(f"eta0 = {eta0:g} would overflow", "lower eta0")
     return Constants(

@@ -1,6 +1,9 @@
 """Fits a continuous design to the target's step and precision, or says why it does not fit."""
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from etmgen.design.arithmetic import Arithmetic, PrecisionLimit
 from etmgen.design.constants import Constants, rounded_constants
@@ -49,6 +52,7 @@ class FixedStep:
 
     def constants(self, step: float, precision: Precision) -> Constants:
         arithmetic = Arithmetic(precision)
+        arithmetic.require_normal(np.array([step]))
         closed_size = abs(self.A) + abs(self.B) @ abs(self.K)
         increment = rounded_increment(
             self.loop, self.lyapunov, self.K, closed_size, self.trigger.sigma, step, arithmetic
@@ -60,7 +64,7 @@ class FixedStep:
             decay_per_step=self.tuning.lambda_ * step,
             theta_over_step=self.tuning.theta / step if self.trigger.rule == "dynamic" else 0.0,
             eta0=self.tuning.eta0,
-            needs_level=self.trigger.rule == "envelope",
+            rule=self.trigger.rule,
         )
 
     def fits(self, step: float, precision: Precision) -> bool:
@@ -74,7 +78,7 @@ class FixedStep:
 
     def longest_step(self, precision: Precision) -> float | None:
         """A round step near max_step that leaves room for the rounding margin."""
-        if not self.loop.input_acts:
-            return None
-        steps = (float(at_most(share * self.max_step, 3)) for share in (1, 0.99, 0.9, 0.5))
+        # With no max_step, the limit is that the increment fades within a few time constants.
+        most = self.max_step if math.isfinite(self.max_step) else 5 / self.tuning.lambda_
+        steps = (float(at_most(share * most, 3)) for share in (1, 0.99, 0.9, 0.5))
         return next((step for step in steps if self.fits(step, precision)), None)

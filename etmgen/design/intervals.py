@@ -1,6 +1,7 @@
 """The first time at which a fresh input can stop satisfying the rule: tau_exact and max_step."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,8 +26,8 @@ class FirstLoss:
 def first_loss(loop: HeldLoop, theta: float) -> FirstLoss:
     """When [M + theta Phi'S Phi]xx stops being positive definite. The static rule is theta = inf.
 
-    A scan brackets the time and bisection narrows it. A dip between two points of the scan
-    would be missed, so the result is checked numerically, not proved.
+    A scan of the least eigenvalue, which also looks into each of its dips, brackets the time, and
+    bisection narrows it. The result is checked numerically, not proved.
     """
     bracket = _scan(loop, theta) if loop.input_acts else None
     if bracket is None:
@@ -35,13 +36,30 @@ def first_loss(loop: HeldLoop, theta: float) -> FirstLoss:
     while width > _RELATIVE_WIDTH * good.duration:
         width /= 2
         middle = loop.join(good, loop.over(width))
-        if _holds(loop, middle, theta):
+        if _least(loop, middle, theta) > 0:
             good = middle
     return FirstLoss(good.duration, np.linalg.eigh(_form(loop, good, theta))[1][:, 0])
 
 
 def _scan(loop: HeldLoop, theta: float) -> tuple[Span, float] | None:
-    """The last span that holds, and the distance from it to one that does not."""
+    """A span that holds, and the distance from it to one that does not."""
+    recent: list[tuple[Span, float]] = []
+    for span in _grid(loop):
+        least = _least(loop, span, theta)
+        if least <= 0 and recent:
+            return recent[-1][0], span.duration - recent[-1][0].duration
+        recent = [*recent[-2:], (span, least)]
+        if len(recent) == 3:
+            (first, before), (_, middle), _ = recent
+            # A parabola that reaches zero between the points at least doubles on one side.
+            if middle <= min(before, least) and 2 * middle < max(before, least):
+                width = _into_dip(loop, first, span.duration - first.duration, theta)
+                if width is not None:
+                    return first, width
+    return None
+
+
+def _grid(loop: HeldLoop) -> Iterator[Span]:
     # Until this time, Phi'S Phi cannot have moved by the least eigenvalue of Sxx.
     ratio = np.linalg.eigvalsh(loop.S[: loop.n, : loop.n])[0] / np.linalg.norm(loop.S, 2)
     start = math.log1p(ratio) / (4 * float(np.linalg.norm(loop.F, 2)))
@@ -49,13 +67,22 @@ def _scan(loop: HeldLoop, theta: float) -> tuple[Span, float] | None:
     for _ in range(_MOST_DOUBLINGS):
         points = max(_POINTS_PER_DOUBLING, math.ceil(_POINTS_PER_PERIOD * frequency * start))
         points = min(points, _MOST_POINTS)
-        good, piece = loop.over(start), loop.over(start / points)
+        span, piece = loop.over(start), loop.over(start / points)
         for _ in range(points):
-            later = loop.join(good, piece)
-            if not _holds(loop, later, theta):
-                return good, piece.duration
-            good = later
+            yield span
+            span = loop.join(span, piece)
         start *= 2
+
+
+def _into_dip(loop: HeldLoop, start: Span, width: float, theta: float) -> float | None:
+    """A distance from `start` at which the form is lost, if the dip within `width` is that deep."""
+    low, high = 0.0, width
+    while high - low > 1e-5 * width:
+        thirds = (2 * low + high) / 3, (low + 2 * high) / 3
+        left, right = (_least(loop, loop.join(start, loop.over(t)), theta) for t in thirds)
+        if min(left, right) <= 0:
+            return thirds[0] if left <= 0 else thirds[1]
+        low, high = (low, thirds[1]) if left < right else (thirds[0], high)
     return None
 
 
@@ -68,9 +95,5 @@ def _form(loop: HeldLoop, span: Span, theta: float) -> Array:
     return supply if math.isinf(theta) else increment + theta * supply
 
 
-def _holds(loop: HeldLoop, span: Span, theta: float) -> bool:
-    try:
-        np.linalg.cholesky(_form(loop, span, theta))
-    except np.linalg.LinAlgError:
-        return False
-    return True
+def _least(loop: HeldLoop, span: Span, theta: float) -> float:
+    return float(np.linalg.eigvalsh(_form(loop, span, theta))[0])

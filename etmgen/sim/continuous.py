@@ -175,7 +175,7 @@ class _Runs:
             return []
         length = self._panel.length
         offsets = np.arange(1, math.ceil(min(length, self._duration) / self._spacing) + 1)
-        times: Array = (np.floor(self._t / self._spacing)[:, None] + offsets) * self._spacing
+        times = np.asarray((np.floor(self._t / self._spacing)[:, None] + offsets) * self._spacing)
         shares = (times - self._t[:, None]) / length
         rows, columns = np.nonzero((shares > 1e-9) & (shares < reach[:, None] - 1e-9))
         basis = powers(shares[rows, columns], _TERMS)

@@ -122,6 +122,17 @@ def _number_that(holds: Callable[[float], bool], rule: str, fix: str) -> BeforeV
     return BeforeValidator(read)
 
 
+def _complex_expression(entry: object, parameters: Parameters) -> complex:
+    """Such as `-w + w*j`. It must be linear in j, so three real values of j determine it."""
+    if "j" in parameters:
+        return complex(read_number(entry, parameters))
+    real, plus, twice = (read_number(entry, {**parameters, "j": j}) for j in (0.0, 1.0, 2.0))
+    if not math.isclose(twice - plus, plus - real, rel_tol=1e-9):
+        raise InputError.at("", "j may only multiply one term", "write it as a + b*j")
+    # Twelve digits, so that the two poles of a pair come out as exact conjugates.
+    return complex(real, float(f"{plus - real:.12g}"))
+
+
 def _read_poles(value: object, info: ValidationInfo) -> tuple[complex, ...]:
     parameters = info.context or {}
 
@@ -130,7 +141,7 @@ def _read_poles(value: object, info: ValidationInfo) -> tuple[complex, ...]:
             return entry
         match = _COMPLEX.fullmatch(entry) if isinstance(entry, str) else None
         if not match:
-            return complex(read_number(entry, parameters))
+            return _complex_expression(entry, parameters)
         real, sign, imaginary = match.groups()
         return complex(read_number(real or 0, {}), read_number(sign + (imaginary or "1"), {}))
 

@@ -1,5 +1,6 @@
 """The generated C, compiled for the host and loaded with cffi."""
 
+import math
 import os
 import shlex
 import tempfile
@@ -21,6 +22,7 @@ from etmgen.verify.compiler import build_library, compile_command
 
 _ffi = cffi.FFI()
 _ffi.cdef("""
+    extern const double etmgen_harness_macros[2];
     size_t etmgen_harness_size(void);
     void etmgen_harness_reset(void *states, size_t runs, void *memory);
     void etmgen_harness_tick(void *states, size_t runs, void *x, void *u, void *status,
@@ -50,6 +52,17 @@ class CompiledController:
                 write_code(design, directory := scratch)
             self._library = _load(design, Path(directory), command, Path(scratch))
         self.reset()
+
+    def wrong_macros(self) -> list[str]:
+        """The header's macros that differ from the design."""
+        wanted = {"STEP_SECONDS": self.design.step, "X_LIMIT": self.design.constants.sample_limit}
+        return [
+            f"{self.design.name.upper()}_{name} is {found:g}, not {value:g}"
+            for (name, value), found in zip(
+                wanted.items(), self._library.etmgen_harness_macros, strict=True
+            )
+            if not math.isclose(found, value, rel_tol=1e-7)
+        ]
 
     @property
     def memory(self) -> Array:
@@ -83,7 +96,7 @@ def _load(design: Design, directory: Path, command: Sequence[str], scratch: Path
         raise InputError(Problem("", "there is no such file to verify", fix, str(source)))
     harness = scratch / "etmgen-harness.c"
     harness.write_text(render_harness(design))
-    library = build_library([source, harness], command, scratch)
+    library = build_library(source, harness, command, scratch)
     try:
         return _ffi.dlopen(str(library))
     except OSError as error:

@@ -1,6 +1,7 @@
 """Finds and runs the host's C compiler."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -11,6 +12,8 @@ from etmgen.errors import InputError
 
 _CANDIDATES = ("cc", "gcc", "clang")
 _SECONDS = 300
+# A library linked with these would change the rounding of the whole Python process.
+_FAST_MATH = {"-ffast-math", "-Ofast", "-funsafe-math-optimizations"}
 
 
 def find_compiler() -> list[str]:
@@ -31,18 +34,21 @@ def find_compiler() -> list[str]:
 
 
 def compile_command(flags: Sequence[str]) -> list[str]:
-    return [*find_compiler(), "-std=c99", "-O2", *_words_of("CFLAGS"), *flags]
+    command = [*find_compiler(), "-std=c99", "-O2", *_words_of("CFLAGS"), *flags]
+    if any(re.match("-fsanitize=.*(address|thread|memory)", word) for word in command):
+        cause = "code built with this sanitizer cannot be loaded into Python"
+        raise InputError.at("CFLAGS", cause, "leave it out; -fsanitize=undefined works")
+    return command
 
 
-def build_library(sources: Sequence[Path], command: Sequence[str], folder: Path) -> Path:
-    """The first source's folder holds the headers."""
-    objects = [str(folder / f"unit{index}.o") for index in range(len(sources))]
-    headers = str(sources[0].resolve().parent)
-    for source, output in zip(sources, objects, strict=True):
-        _run([*command, "-fPIC", "-iquote", headers, "-c", str(source.resolve()), "-o", output])
-    # Linked without the flags: with -ffast-math, loading it would change this process's rounding.
+def build_library(source: Path, harness: Path, command: Sequence[str], folder: Path) -> Path:
+    common = [*command, "-fPIC", "-fvisibility=default", "-iquote", str(source.resolve().parent)]
+    objects = [str(folder / name) for name in ("controller.o", "harness.o")]
+    _run([*common, "-c", str(source.resolve()), "-o", objects[0]])
+    _run([*common, "-w", "-c", str(harness), "-o", objects[1]])
     library = folder / ("controller.dll" if os.name == "nt" else "controller.so")
-    _run([*find_compiler(), "-shared", *objects, "-o", str(library)])
+    linker = [word for word in command if word not in _FAST_MATH]
+    _run([*linker, "-shared", *objects, "-o", str(library)])
     return library
 
 

@@ -42,7 +42,9 @@ def verify_design(
         updates += int(np.count_nonzero(trace.status == Status.UPDATE))
         for check in checks:
             check.see(trace)
-    results = (*(check.result() for check in checks), _stress_check(controller))
+    wrong = "; ".join(controller.wrong_macros())
+    header = Check("header", not wrong, wrong or "states the design's step and limit")
+    results = (*(check.result() for check in checks), header, _stress_check(controller))
     return Verdict(results, (f"compiled with {controller.command}", *_cover(design, runs, updates)))
 
 

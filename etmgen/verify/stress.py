@@ -20,11 +20,13 @@ def stress_samples(design: Design) -> Array:
     samples = np.cumsum(jumps * sizes, axis=0)
 
     limit = design.constants.sample_limit
-    samples[:, 0] = 0
-    samples[:, 1] *= np.sqrt(design.constants.floor)
+    samples[:, 1] = 0
+    samples[:, 0] *= np.sqrt(design.constants.floor)
     samples[:, 2] = 0.999 * limit * random.choice([-1, 1], samples[:, 2].shape)
 
-    ticks, runs = np.nonzero(random.random(shape) < _FAULT_SHARE)
+    faulty = random.random(shape) < _FAULT_SHARE
+    faulty[0, -2:] = True  # the only way to see the input that init sets
+    ticks, runs = np.nonzero(faulty)
     states = random.integers(design.n_states, size=len(ticks))
     bad = [np.nan, np.inf, -np.inf, limit, -limit, float(np.finfo(design.precision).max)]
     samples[ticks, runs, states] = np.resize(bad, len(ticks))

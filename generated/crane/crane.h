@@ -34,7 +34,7 @@ extern "C" {
 /* The time between two calls of crane_step. */
 #define CRANE_STEP_SECONDS 0.02f
 
-/* A state of this size or more is a fault. */
+/* A state of this size or more is a fault. It guards the arithmetic, and is not a setting. */
 #define CRANE_X_LIMIT 2.8823038e+17f
 
 typedef enum {

@@ -34,7 +34,7 @@ extern "C" {
 /* The time between two calls of dc_motor_step. */
 #define DC_MOTOR_STEP_SECONDS 0.001f
 
-/* A state of this size or more is a fault. */
+/* A state of this size or more is a fault. It guards the arithmetic, and is not a setting. */
 #define DC_MOTOR_X_LIMIT 5.7646075e+17f
 
 typedef enum {

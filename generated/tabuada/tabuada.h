@@ -34,7 +34,7 @@ extern "C" {
 /* The time between two calls of tabuada_step. */
 #define TABUADA_STEP_SECONDS 0.01f
 
-/* A state of this size or more is a fault. */
+/* A state of this size or more is a fault. It guards the arithmetic, and is not a setting. */
 #define TABUADA_X_LIMIT 5.7646075e+17f
 
 typedef enum {

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import PAPER, ROOT
+from tests.support import PAPER, ROOT, require
 
 SPEC = ROOT / "examples/tabuada.yaml"
 SOURCE = Path("generated/tabuada/tabuada.c")
@@ -98,6 +98,21 @@ def test_only_verify_needs_a_compiler(run, monkeypatch):
     assert run("design", SPEC).exit_code == 0
     result = run("verify", SPEC)
     assert result.exit_code == 2 and "no C compiler was found" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "status"),
+    [
+        ("-fvisibility=hidden", 0),
+        ("-Werror -Wmissing-prototypes", 0),
+        ("-fsanitize=undefined", 0),
+        ("-fsanitize=address", 2),
+    ],
+)
+def test_unusual_cflags(run, monkeypatch, flags, status):
+    monkeypatch.setenv("CC", require("gcc"))
+    monkeypatch.setenv("CFLAGS", flags)
+    assert run("verify", SPEC).exit_code == status
 
 
 def test_cc_and_cflags_are_honoured(run, monkeypatch):

@@ -94,6 +94,19 @@ def test_a_large_rounding_margin_is_noted():
     assert "rounding margin" in design_of(trigger={"sigma": 2e-4}, target={"step": 1e-4}).notes[0]
 
 
+def test_no_gain_at_a_very_long_step_is_offered_a_shorter_one():
+    idle = {
+        "plant": {"A": -1000, "B": 1},
+        "controller": {"K": 0, "law": "u = Kx"},
+        "lyapunov": None,
+    }
+    assert "use a step of 0.00277 s" in refusal(**idle, target={"step": 0.02}).fix
+
+
+def test_the_static_rule_has_no_rho_to_round():
+    assert design_of(trigger={"rule": "static"}, target={"step": 1e-7}).decay_rate > 0
+
+
 def test_no_gain_needs_no_update():
     design = design_of(
         plant={"A": [[-1, 1], [0, -2]], "B": [0, 1]},
@@ -131,6 +144,7 @@ def test_no_gain_needs_no_update():
         ({"lyapunov": {"Q": [1e-30, 1e-30]}}, "target.precision", "underflow"),
         ({"lyapunov": {"Q": [1e30, 1e30]}}, "target.precision", "overflow"),
         ({"lyapunov": {"Q": [1e50, 1e50]}}, "target.precision", "outside its range"),
+        ({"trigger": {"theta": 1e30}}, "target.precision", "lower theta"),
         ({"trigger": {"eta0": 1e39}}, "target.precision", "eta0"),
     ],
 )

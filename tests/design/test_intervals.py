@@ -48,6 +48,18 @@ def test_max_step_is_where_eta_first_returns_to_zero():
     assert first_event(design, design.worst_direction, 0) == pytest.approx(design.max_step)
 
 
+def test_a_dip_narrower_than_the_scan_is_found():
+    design = design_of(
+        plant={"A": [[0, 1], [-2500, -1]], "B": [0, 1]},
+        controller={"K": [-1.27, 0.07], "law": "u = Kx"},
+        lyapunov=None,
+        trigger={"rule": "static"},
+        target={"step": 0.001, "precision": "float64"},
+    )
+    # From the least eigenvalue in 40-digit arithmetic. The dip is under 4 ms wide.
+    assert design.tau_exact == pytest.approx(0.1542, abs=1e-4)
+
+
 def test_a_stiff_plant_does_not_overflow():
     """A pole at -1e6 that nothing touches leaves the integrator's max_step as it is."""
     slow = {"plant": {"A": 0, "B": 1}, "controller": {"poles": -1}, "lyapunov": {"P": 1}}

@@ -94,6 +94,8 @@ def test_arithmetic_over_parameters(text, value):
 def test_poles():
     text = TEXT.replace("K: [[1, -4]]", "poles: [-2+3j, -2 - 3i]")
     assert etmgen.parse_spec(text).controller.poles == (-2 + 3j, -2 - 3j)
+    text = TEXT.replace("K: [[1, -4]]", "poles: [-w + 0.1*w*j, -w*(1 + j/10)]\nparameters: {w: 3}")
+    assert etmgen.parse_spec(text).controller.poles == (-3 + 0.3j, -3 - 0.3j)
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,9 @@ def test_the_late_euler_port_loses_the_guarantee(tmp_path):
         ("dynamic", "row1 * row1", "1.01f * row1 * row1", "agreement", "eta differs"),
         ("dynamic", " + theta_over_step * held", "", "agreement", "holds where"),
         ("dynamic", "ctl->eta = 0.0f", "ctl->eta = 1.0f", "agreement", "starts at"),
+        ("dynamic", "ctl->eta = 0.0f;", "", "agreement", "starts at"),
+        ("dynamic", "ctl->u_held[0] = 0.0f;", "", "stress", "without an update"),
+        ("dynamic", "ctl->must_update = true;", "", "stress", "at the start"),
         ("dynamic", "must_update = true", "must_update = false", "stress", "at the start"),
         ("dynamic", "(status == TABUADA_FAULT)", "false", "stress", "after a fault"),
         ("dynamic", "return false", "return true", "stress", "eta is"),
@@ -56,6 +59,12 @@ def test_an_edit_is_caught(tmp_path, rule, old, new, check, words):
     verdict = etmgen.verify_design(design, tmp_path)
     assert not verdict
     assert verdict[check].passed is False and words in verdict[check].detail, verdict
+
+
+def test_an_edited_step_in_the_header_is_caught(tmp_path):
+    header = etmgen.write_code(design_of(), tmp_path)[0]
+    header.write_text(header.read_text().replace("SECONDS 0.01f", "SECONDS 0.5f"))
+    assert etmgen.verify_design(design_of(), tmp_path)["header"].passed is False
 
 
 def test_a_plant_that_differs_fails_only_the_envelope():
