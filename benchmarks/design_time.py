@@ -1,6 +1,6 @@
 """Wall time of `etmgen design`, beside the time to import the libraries that it needs.
 
-python benchmarks/design_time.py [LARGE_SPEC]
+python -m benchmarks.design_time [LARGE_SPEC]
 """
 
 import json

@@ -1,5 +1,6 @@
 """Specs, plants and tools that several test modules use."""
 
+import json
 import os
 import shutil
 from pathlib import Path
@@ -8,6 +9,8 @@ import numpy as np
 import pytest
 
 import etmgen
+from benchmarks import paper_example
+from etmgen.sim.simulation import Simulation
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = sorted((ROOT / "examples").glob("*.yaml"))
@@ -21,13 +24,21 @@ PAPER = {
     "lyapunov": {"P": [[1, 0.25], [0.25, 1]]},
     "target": {"step": 0.01},
 }
-_ANGLES = 2 * np.pi * np.arange(1, 61) / 60
-PAPER_STATES = 10 * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+PAPER_STATES = paper_example.STATES
 
 
 def design_of(base=PAPER, **sections):
     """The design of a spec with whole sections replaced."""
     return etmgen.make_design(etmgen.parse_spec({**base, **sections}))
+
+
+def write_spec(**sections):
+    Path("spec.yaml").write_text(json.dumps(PAPER | sections, indent=1))
+    return "spec.yaml"
+
+
+def simulation_of(base=PAPER, continuous=False, **sections):
+    return Simulation.for_spec(etmgen.parse_spec({**base, **sections}), continuous)
 
 
 def refusal(base=PAPER, **sections):

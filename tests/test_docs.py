@@ -1,6 +1,8 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import shlex
+import shutil
 import subprocess
 
 import pytest
@@ -26,6 +28,20 @@ def test_python_runs(code, monkeypatch):
     monkeypatch.chdir(ROOT)
     assert "assert " in code
     exec(code, {})
+
+
+COMMANDS = [
+    line
+    for block in blocks("sh")
+    for line in block.splitlines()
+    if re.match(r"etmgen \w+ examples/", line)
+]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_commands_on_the_examples_succeed(run, command):
+    shutil.copytree(ROOT / "examples", "examples")
+    assert run(*shlex.split(command, comments=True)[1:]).exit_code == 0
 
 
 def test_the_readmes_firmware_compiles():

@@ -46,16 +46,22 @@ def _against_periodic(comparison: Comparison, rival: Rival) -> str:
             f"{figure(cheapest.cost_ratio)}, at {figure(cheapest.period, 's')}."
         )
     period = figure(rival.same_cost.period, "s")
+    slower = ""
+    if rival.same_cost.decay_rate < (guaranteed := rival.outcome.decay_rate or 0.0):
+        slower = (
+            f" At that period V decays at {figure(rival.same_cost.decay_rate, '1/s')}, where the "
+            f"trigger guarantees {figure(guaranteed, '1/s')}."
+        )
     if rival.does_as_well:
         return (
             f"Periodic control does as well as {subject} here: a period of {period} costs no more, "
             "and needs about as few updates or fewer. What the trigger adds is that it looks at "
-            "every tick, which these undisturbed runs do not reward."
+            f"every tick, which these undisturbed runs do not reward.{slower}"
         )
     factor = rival.same_rate.period / rival.same_cost.period
     return (
         f"To match the cost of {subject}, {cost}, periodic control needs a period of {period}: "
-        f"{factor:.3g} times the updates."
+        f"{factor:.3g} times the updates.{slower}"
     )
 
 

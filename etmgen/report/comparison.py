@@ -14,7 +14,7 @@ from etmgen.sim.sweep import Outcome, Refused
 
 LEGEND = (
     "rate: the guaranteed decay of V. cost: the mean of J/V(0), always with your own Q and P. "
-    "periodic: the cost of periodic control at the same mean interval."
+    "periodic: the cost of periodic control at the same mean rate."
 )
 
 

@@ -128,13 +128,13 @@ def _draw_levels_and_eta(figure: FigureBase, design: Design, samples: Samples) -
 
 
 def _mark_updates(axes: Axes, samples: Samples, values: Array, label: str | None = None) -> None:
-    crowded = bool(samples.updated.sum() > _MOST_VECTOR_MARKS)
+    count = int(samples.updated.sum())
     axes.plot(
         samples.t[samples.updated],
         values[samples.updated],
         "o",
         color=RED,
-        markersize=1.2 if crowded else 2.8,
-        rasterized=crowded,
+        markersize=min(2.8, max(1.0, 16 / math.sqrt(count))),
+        rasterized=count > _MOST_VECTOR_MARKS,
         label=label,
     )

@@ -2,7 +2,9 @@
 
 import itertools
 import math
+import unicodedata
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,19 +17,25 @@ from etmgen.sim.periodic import Periodic
 from etmgen.sim.samples import BINS_PER_DECADE, Statistics
 from etmgen.sim.sweep import Outcome, Refused, Setting, along_theta
 
-TAU, SIGMA, THETA = (chr(code) for code in (0x3C4, 0x3C3, 0x3B8))
+TAU, SIGMA, THETA = (
+    unicodedata.lookup(f"GREEK SMALL LETTER {name}") for name in ("TAU", "SIGMA", "THETA")
+)
 _MOST_EMPTY_DECADES = 4
 
 
 def intervals_figure(design: Design, spreads: Mapping[str, Statistics]) -> Figure:
     figure = new_figure(3.2)
     axes = figure.add_subplot()
-    for (label, statistics), colour in zip(spreads.items(), (BLUE, ORANGE), strict=False):
+    styles: tuple[dict[str, Any], ...] = (
+        {"fill": True, "color": SKY},
+        {"color": "black", "linewidth": 1.3},
+    )
+    for (label, statistics), look in zip(spreads.items(), styles, strict=False):
         if bins := statistics.histogram:
             indices = np.arange(min(bins), max(bins) + 2)
             shares = [bins.get(int(index), 0) / statistics.intervals for index in indices[:-1]]
             edges = 10 ** (indices / BINS_PER_DECADE)
-            axes.stairs(shares, edges, fill=True, color=colour, alpha=0.55, label=label)
+            axes.stairs(shares, edges, label=label, **look)
 
     paper_tau = design.tau_dynamic if design.rule == "dynamic" else design.tau_static
     for label, time, colour, style in (
@@ -41,7 +49,7 @@ def intervals_figure(design: Design, spreads: Mapping[str, Statistics]) -> Figur
         elif math.isfinite(time):
             axes.axvline(time, color=colour, linestyle=style, label=label)
     axes.set_xscale("log")
-    axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
     tidy(axes, "interval between updates (s)", "share of the intervals")
     figure.legend(frameon=False, loc="outside right upper")
     return figure

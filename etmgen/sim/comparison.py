@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from etmgen.errors import InputError
 from etmgen.sim.periodic import Periodic, PeriodicControl
+from etmgen.sim.samples import Statistics
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.sweep import Outcome, Refused, Setting
 
@@ -13,6 +14,8 @@ from etmgen.sim.sweep import Outcome, Refused, Setting
 COST_ALLOWANCE = 1.1
 # Counts of updates this close are not worth a change.
 SAME_UPDATES = 1.05
+# A slower guarantee is mentioned only if it saves this factor.
+WORTH_A_SLOWER_RATE = 1.25
 
 
 @dataclass(frozen=True)
@@ -57,10 +60,7 @@ def compare(simulation: Simulation, outcomes: Sequence[Outcome | Refused]) -> Co
     ran = [outcome for outcome in outcomes if isinstance(outcome, Outcome)]
     own = next(outcome for outcome in ran if outcome.setting == Setting.of(design))
     periodic = PeriodicControl(design, simulation.runs)
-    same_rate = {
-        outcome.setting: periodic.at(outcome.statistics.mean_interval or simulation.runs.duration)
-        for outcome in ran
-    }
+    same_rate = {outcome.setting: periodic.at(_same_rate(outcome.statistics)) for outcome in ran}
 
     def rival(outcome: Outcome) -> Rival:
         return Rival(outcome, same_rate[outcome.setting], periodic.longest_within(_cost(outcome)))
@@ -91,13 +91,20 @@ def recommend(own: Outcome, ran: Sequence[Outcome]) -> tuple[Outcome, Outcome | 
         return min(affordable, key=lambda outcome: (outcome.statistics.updates, _cost(outcome)))
 
     best, overall = fewest(as_fast), fewest([*as_fast, *guaranteed])
-    if own in as_fast and _cost(own) <= cap and not _saves(best, own):
+    if own in as_fast and _cost(own) <= cap and not _saves(best, own, SAME_UPDATES):
         best = own
-    return best, overall if overall not in as_fast and _saves(overall, best) else None
+    worth_it = overall not in as_fast and _saves(overall, best, WORTH_A_SLOWER_RATE)
+    return best, overall if worth_it else None
 
 
-def _saves(outcome: Outcome, against: Outcome) -> bool:
-    return outcome.statistics.updates * SAME_UPDATES < against.statistics.updates
+def _same_rate(statistics: Statistics) -> float:
+    """The period with as many updates. The mean interval would miss a long, quiet end."""
+    # Each run starts with an update, and on average ends halfway through an interval.
+    return statistics.duration / (statistics.updates / statistics.runs - 0.5)
+
+
+def _saves(outcome: Outcome, against: Outcome, factor: float) -> bool:
+    return outcome.statistics.updates * factor < against.statistics.updates
 
 
 def _cost(outcome: Outcome) -> float:

@@ -6,15 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import PAPER, ROOT, require
+from tests.support import ROOT, require, write_spec
 
 SPEC = ROOT / "examples/tabuada.yaml"
 SOURCE = Path("generated/tabuada/tabuada.c")
-
-
-def write_spec(**sections):
-    Path("spec.yaml").write_text(json.dumps(PAPER | sections, indent=1))
-    return "spec.yaml"
 
 
 def test_design_prints_one_screen_with_units(run):

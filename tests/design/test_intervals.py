@@ -2,50 +2,29 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 
+from benchmarks.ivp_baseline import ivp_run
 from tests.support import RULES, design_of, random_design
 
 
-def first_event(design, start, theta):
-    """The paper's rules, in its own terms of e = x(0) - x."""
-    P, Q, BK = design.P, design.Q, design.B @ design.K
-
-    def supply(x):
-        return design.sigma * x @ Q @ x - 2 * x @ P @ BK @ (start - x)
-
-    def rates(t, state):
-        x, eta = state[:-1], state[-1]
-        return [*(design.A @ x + BK @ start), -design.lambda_ * eta + supply(x)]
-
-    def rule(t, state):
-        x, eta = state[:-1], state[-1]
-        if t == 0:
-            return 1
-        if design.rule == "envelope":
-            return np.exp(-design.lambda_ * t) * start @ P @ start - x @ P @ x
-        return supply(x) if design.rule == "static" else eta + theta * supply(x)
-
-    rule.terminal = True
-    end = 1.5 * design.max_step
+def first_event(design, start):
     options = {"rtol": 1e-10, "atol": 1e-13, "max_step": design.tau_exact / 20}
-    times = solve_ivp(rates, (0, end), [*start, 0], "DOP853", events=rule, **options).t_events[0]
-    return times[0] if len(times) else np.inf
+    return next(iter(ivp_run(design, start, 1.5 * design.max_step, **options)[0]), np.inf)
 
 
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("seed", range(4))
 def test_tau_exact_is_attained_and_not_undercut(seed, rule):
     design = random_design(seed, rule=rule)
-    attained = first_event(design, design.worst_direction, design.theta)
+    attained = first_event(design, design.worst_direction)
     assert attained == pytest.approx(design.tau_exact, rel=1e-6)
     for start in np.random.default_rng(seed).standard_normal((3, design.n_states)):
-        assert first_event(design, start, design.theta) >= design.tau_exact * (1 - 1e-6)
+        assert first_event(design, start) >= design.tau_exact * (1 - 1e-6)
 
 
 def test_max_step_is_where_eta_first_returns_to_zero():
     design = design_of(trigger={"theta": 0})
-    assert first_event(design, design.worst_direction, 0) == pytest.approx(design.max_step)
+    assert first_event(design, design.worst_direction) == pytest.approx(design.max_step)
 
 
 def test_a_dip_narrower_than_the_scan_is_found():

@@ -1,0 +1,150 @@
+import base64
+import csv
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+import etmgen
+from etmgen.cli import progress
+from etmgen.sim import parallel
+from tests.support import ROOT, write_spec
+
+SPEC = ROOT / "examples/tabuada.yaml"
+SHORT = {"scenario": {"initial": [[10, 0], [0, 10]], "duration": 3}, "target": {"step": 0.05}}
+
+
+@pytest.fixture(autouse=True)
+def one_process(monkeypatch):
+    monkeypatch.setattr(parallel, "usable_cores", lambda: 1)
+
+
+@pytest.mark.parametrize("mode", [[], ["--continuous"]])
+def test_the_csv_bears_out_the_statistics(run, mode):
+    result = run("simulate", write_spec(**SHORT), *mode, "--json", "--csv", "out/trace.csv")
+    statistics = json.loads(result.stdout)
+    with Path("out/trace.csv").open() as file:
+        rows = [{key: float(text) for key, text in row.items()} for row in csv.DictReader(file)]
+    assert rows[0] == {
+        "run": 1,
+        "t": 0,
+        "x1": 10,
+        "x2": 0,
+        "u1": 10,
+        "V": 100,
+        "eta": 0,
+        "update": 1,
+    }
+    assert rows[-1]["t"] == 3
+    updates = [[row["t"] for row in rows if row["update"] and row["run"] == run] for run in (1, 2)]
+    intervals = np.concatenate([np.diff(times) for times in updates])
+    assert statistics["updates"] == len(intervals) + 2
+    assert statistics["mean_interval"] == pytest.approx(intervals.mean())
+    assert statistics["min_interval"] == pytest.approx(intervals.min())
+    assert statistics["cv_interval"] == pytest.approx(intervals.std() / intervals.mean())
+    assert 0 < statistics["cost_ratio"] < 1
+
+
+@pytest.mark.parametrize(("name", "opening"), [("run.png", b"\x89PNG"), ("run.SVG", b"<?xml")])
+def test_plots(run, name, opening):
+    assert "mean 0.491 s" in run("simulate", SPEC, "--plot", name).stdout
+    assert Path(name).read_bytes().startswith(opening)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("simulate", "--plot", "run.gif"),
+        ("simulate", "--csv", "spec.yaml"),
+        ("simulate", "--csv", "spec.yaml/trace.csv"),
+        ("simulate", "--plot", "run.png", "--run", 3),
+        ("compare", "--sigma", 1),
+        ("compare", "--theta", "nan"),
+        ("report", "-o", "spec.yaml"),
+    ],
+    ids=str,
+)
+def test_bad_options_are_refused_and_nothing_is_written(run, words):
+    before = Path(write_spec(**SHORT)).read_text()
+    result = run(words[0], "spec.yaml", *words[1:])
+    assert result.exit_code == 2 and "fix:" in result.stderr
+    assert [path.read_text() for path in Path().iterdir()] == [before]
+
+
+def test_short_runs_are_pointed_out(run):
+    assert "time constants" in run("simulate", write_spec(scenario={"duration": 0.1})).stdout
+
+
+def test_compare_recommends_what_a_spec_then_gives(run):
+    sections = SHORT | {"trigger": {"rule": "static"}}
+    record = json.loads(run("compare", write_spec(**sections), "--json").stdout)
+    text = run("compare", "spec.yaml").stdout
+    for words in ("at every tick", "at your mean rate", "envelope", "yours", "is left out"):
+        assert words in text
+
+    line = re.search(r"Recommended: (.*)", text)[1]
+    assert "dynamic" in line
+    write_spec(**SHORT, **yaml.safe_load(line))
+    assert (
+        json.loads(run("simulate", "spec.yaml", "--json").stdout)["updates"]
+        == record["recommended"]["updates"]
+    )
+
+
+def test_compare_admits_when_periodic_control_does_as_well(run):
+    spec = write_spec(
+        plant={"A": 0, "B": 1},
+        controller={"poles": -1},
+        lyapunov=None,
+        trigger={"rule": "envelope"},
+        target={"step": 0.05},
+        scenario={"initial": [1], "duration": 30},
+    )
+    assert "Periodic control does as well" in run("compare", spec, "--sigma", 0.1).stdout
+
+
+def test_progress_goes_to_standard_error(run, monkeypatch):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    result = run("compare", write_spec(**SHORT), "--json", "--sigma", 0.1)
+    assert "comparing:" in result.stderr and json.loads(result.stdout)
+
+
+def test_runs_at_rest_cannot_be_compared(run):
+    assert run("compare", write_spec(scenario={"initial": [0, 0]})).exit_code == 2
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {},
+        {"trigger": {"rule": "envelope"}},
+        {"trigger": {"lambda": 1}},
+        {
+            "plant": {"A": [[-1, 0], [0, -2]], "B": [0, 1]},
+            "controller": {"K": [0, 0], "law": "u = Kx"},
+        },
+    ],
+    ids=["dynamic", "envelope", "no decay", "no gain"],
+)
+def test_the_report_stands_alone(run, sections):
+    spec = write_spec(**SHORT, **sections)
+    assert run("report", spec).exit_code == 0
+    page = Path("generated/tabuada/tabuada.html").read_text("utf-8")
+    assert not re.search(r"https?:|<script|@import|url\(", page)
+    sources = re.findall(r'(?:src|href)="([^"]*)"', page)
+    assert all(source.startswith("data:") for source in sources)
+    images = [
+        base64.b64decode(source.partition(",")[2]) for source in sources if "svg" in source[:20]
+    ]
+    assert len(images) == 4 and all(b"</svg>" in image for image in images)
+    claims_decay = etmgen.make_design(etmgen.load_spec(spec)).decay_rate is not None
+    assert ("V &lt;= V(0) exp(" in page) == claims_decay != ("NO DECAY" in page)
+
+
+def test_the_report_replaces_no_one_elses_page(run):
+    Path("index.html").write_text("mine")
+    assert run("report", SPEC, "-o", "index.html").exit_code == 2
+    assert Path("index.html").read_text() == "mine"
