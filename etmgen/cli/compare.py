@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from etmgen.cli import options
+from etmgen.cli.loading import load_simulation
 from etmgen.cli.progress import showing_progress
 from etmgen.errors import InputError
 
@@ -26,15 +27,13 @@ def compare(
     """Compare rules, sigma and theta with each other and with periodic control."""
     from etmgen.report.comparison import comparison_json, comparison_summary
     from etmgen.sim import comparison
-    from etmgen.sim.simulation import Simulation
     from etmgen.sim.sweep import settings_around, sweep
-    from etmgen.spec import load_spec
 
     if not all(0 < sigma < 1 for sigma in sigmas):
         raise InputError.at("--sigma", "must be strictly between 0 and 1", "try 0.1")
     if not all(0 <= theta < math.inf for theta in thetas):
         raise InputError.at("--theta", "must be finite, and 0 or more", "give it in seconds")
-    simulation = Simulation.for_spec(load_spec(spec), continuous)
+    simulation = load_simulation(spec, continuous)
     comparison.require_motion(simulation)
     with showing_progress("comparing") as progress:
         outcomes = sweep(simulation, settings_around(simulation.design, sigmas, thetas), progress)

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from etmgen.cli import options
+from etmgen.cli.loading import load_simulation
 from etmgen.cli.progress import showing_progress
 
 
@@ -19,12 +20,10 @@ def report(spec: Path, output: Path | None, run: int) -> None:
     from etmgen.codegen.files import default_directory, refuse_foreign, staged_file
     from etmgen.report.html import report_html
     from etmgen.sim.comparison import require_motion
-    from etmgen.sim.simulation import Simulation
     from etmgen.sim.study import make_study
-    from etmgen.spec import load_spec
 
     options.check_suffix("-o", output, ".html", ".htm")
-    simulation = Simulation.for_spec(load_spec(spec))
+    simulation = load_simulation(spec)
     require_motion(simulation)
     index = options.run_index(run, len(simulation.runs.initial))
     path = output or default_directory(simulation.design) / f"{simulation.design.name}.html"

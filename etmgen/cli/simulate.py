@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from etmgen.cli import options
+from etmgen.cli.loading import load_simulation
 from etmgen.cli.progress import showing_progress
 
 
@@ -24,12 +25,11 @@ def simulate(
     from etmgen.codegen.files import staged_file
     from etmgen.report.statistics import statistics_json, statistics_summary
     from etmgen.report.trace_csv import CsvTrace
-    from etmgen.sim.simulation import Observer, Recording, Simulation
-    from etmgen.spec import load_spec
+    from etmgen.sim.simulation import Observer, Recording
 
     options.check_suffix("--csv", csv, ".csv")
     options.check_suffix("--plot", plot, ".png", ".svg")
-    simulation = Simulation.for_spec(load_spec(spec), continuous)
+    simulation = load_simulation(spec, continuous)
     recording = Recording(options.run_index(run, len(simulation.runs.initial)))
 
     with ExitStack() as stack:

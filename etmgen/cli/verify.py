@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from etmgen.cli.loading import load_design
 from etmgen.cli.options import PATH, spec_argument
 
 
@@ -17,12 +18,10 @@ def verify(spec: Path, output: Path | None) -> None:
     generated afresh. CC and CFLAGS choose the compiler.
     """
     from etmgen.codegen.files import default_directory, is_stale
-    from etmgen.design import make_design
     from etmgen.report.verification import verification_summary
-    from etmgen.spec import load_spec
     from etmgen.verify.run import verify_design
 
-    design = make_design(load_spec(spec))
+    design = load_design(spec)
     directory = output or default_directory(design)
     source = directory / f"{design.name}.c"
     stale = is_stale(design, source)

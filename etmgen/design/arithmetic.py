@@ -12,10 +12,11 @@ from etmgen.spec import Precision
 class PrecisionLimit(Exception):
     """The chosen precision cannot carry the design."""
 
-    def __init__(self, cause: str, remedy: str) -> None:
+    def __init__(self, cause: str, remedy: str, depends_on_p: bool = True) -> None:
         super().__init__(cause)
         self.cause = cause
         self.remedy = remedy
+        self.depends_on_p = depends_on_p
 
 
 RESCALE = "rescale P, or the units of the states and inputs, towards 1"

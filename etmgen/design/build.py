@@ -6,14 +6,14 @@ import warnings
 import numpy as np
 
 from etmgen.design import paper
-from etmgen.design.fixed_step import FixedStep
+from etmgen.design.budget import Budget
+from etmgen.design.choice import choose
 from etmgen.design.gain import find_gain
-from etmgen.design.held_loop import HeldLoop
 from etmgen.design.intervals import first_loss
-from etmgen.design.lyapunov import find_lyapunov
 from etmgen.design.result import Design
-from etmgen.design.tuning import tune
+from etmgen.design.system import System
 from etmgen.errors import InputError
+from etmgen.progress import Progress, silent
 from etmgen.spec import Spec
 from etmgen.spec.model import Target
 
@@ -22,19 +22,20 @@ _NOTABLE_MARGIN = 0.01
 
 def make_design(spec: Spec) -> Design:
     """Design the trigger for a spec. Raises InputError if no guarantee can be built on it."""
-    return _guarded(spec, needs_target=True)
+    return build_design(spec)
 
 
-def make_ideal_design(spec: Spec) -> Design:
-    """For the continuous rule, which has no step: a target that does not fit is replaced."""
-    return _guarded(spec, needs_target=False)
+def build_design(
+    spec: Spec, progress: Progress = silent, *, ideal: bool = False, advise: bool = True
+) -> Design:
+    """`ideal` is for the continuous rule: a target that does not fit is then replaced.
 
-
-def _guarded(spec: Spec, needs_target: bool) -> Design:
+    Without `advise`, a refusal comes sooner, because it offers no other settings.
+    """
     try:
         # The solvers' doubts are not passed on, because each of their results is checked.
         with warnings.catch_warnings(action="ignore"), np.errstate(all="raise", under="ignore"):
-            return _design(spec, needs_target)
+            return _design(spec, Budget(spec.lyapunov.time_limit, progress), ideal, advise)
     except InputError as error:
         raise spec.locate(error) from None
     except (ArithmeticError, ValueError) as error:
@@ -46,19 +47,17 @@ def _guarded(spec: Spec, needs_target: bool) -> Design:
         raise spec.locate(refusal) from error
 
 
-def _design(spec: Spec, needs_target: bool) -> Design:
+def _design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Design:
     A, B = np.array(spec.plant.A), np.array(spec.plant.B)
-    rule, sigma = spec.trigger.rule, spec.trigger.sigma
     gain = find_gain(A, B, spec.controller)
-    K = gain.K
-    lyapunov = find_lyapunov(A + B @ K, spec.lyapunov, sigma)
+    K, rule = gain.K, spec.trigger.rule
+    choice = choose(System(A, B, K), spec, budget, must_fit=not ideal, advise=advise)
+    fixed_step = choice.fixed_step
+    lyapunov, tuning, sigma = fixed_step.lyapunov, fixed_step.tuning, fixed_step.sigma
+    loop, longest = fixed_step.loop, fixed_step.longest
     norms = paper.Norms.of(A, B @ K, lyapunov)
-    tuning = tune(spec, lyapunov, norms.a)
 
-    loop = HeldLoop(B, K, lyapunov, rule, sigma, tuning.lambda_)
-    longest = first_loss(loop, 0.0)
-    fixed_step = FixedStep(A, B, K, lyapunov, spec.trigger, tuning, loop, longest.time)
-    if not needs_target and not fixed_step.fits(spec.target.step, spec.target.precision):
+    if ideal and not fixed_step.fits(spec.target.step, spec.target.precision):
         roomy = Target(step=min(longest.time / 2, 1 / tuning.lambda_), precision="float64")
         spec = spec.model_copy(update={"target": roomy})
     constants = fixed_step.fit(spec.target)
@@ -71,7 +70,7 @@ def _design(spec: Spec, needs_target: bool) -> Design:
         "static": 1 / (1 - sigma),
         "envelope": lyapunov.chi / tuning.lambda_,
     }[rule]
-    notes = gain.notes + tuning.notes
+    notes = gain.notes + choice.notes + tuning.notes
     if not loop.input_acts:
         notes += ("BK = 0: the plant decays by itself, and no update can change its course.",)
     if (margin := constants.increment.margin) > _NOTABLE_MARGIN:

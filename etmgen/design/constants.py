@@ -59,6 +59,7 @@ def rounded_constants(
         raise PrecisionLimit(
             f"lambda * step is {decay_per_step:.3g}, so exp(-lambda * step) is too close to 1",
             "use a longer step or a faster decay rate",
+            depends_on_p=False,
         )
     level = _level(lyapunov, exact_rho, leak, arithmetic) if rule == "envelope" else None
 
@@ -69,10 +70,12 @@ def rounded_constants(
         raise PrecisionLimit(f"V would underflow for states as large as {resolution:.2g}", RESCALE)
     sample_limit = _sample_limit(increment, level, 2 / leak + theta_over_step, arithmetic)
     if sample_limit < LARGEST_STATE:
-        remedy = "lower theta, or use the static rule" if theta_over_step > 1e12 else RESCALE
-        raise PrecisionLimit(f"it would overflow for states of only {sample_limit:.2g}", remedy)
+        cause = f"it would overflow for states of only {sample_limit:.2g}"
+        if theta_over_step > 1e12:
+            raise PrecisionLimit(cause, "lower theta, or use the static rule", depends_on_p=False)
+        raise PrecisionLimit(cause, RESCALE)
     if eta0 > arithmetic.huge / 4:
-        raise PrecisionLimit(f"eta0 = {eta0:g} would overflow", "lower eta0")
+        raise PrecisionLimit(f"eta0 = {eta0:g} would overflow", "lower eta0", depends_on_p=False)
     return Constants(
         increment,
         arithmetic.rounded_down(exact_rho * (1 - shrink)),

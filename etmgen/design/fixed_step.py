@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -9,53 +10,77 @@ from etmgen.design.arithmetic import Arithmetic, PrecisionLimit
 from etmgen.design.constants import Constants, rounded_constants
 from etmgen.design.held_loop import HeldLoop
 from etmgen.design.increment import rounded_increment
+from etmgen.design.intervals import FirstLoss, first_loss
 from etmgen.design.lyapunov import LyapunovFunction
-from etmgen.design.tuning import Tuning
+from etmgen.design.system import System
+from etmgen.design.tuning import Tuning, tune
 from etmgen.errors import InputError
-from etmgen.numeric import Array, at_most
-from etmgen.spec import Precision
+from etmgen.numeric import at_most
+from etmgen.spec import Precision, Spec
 from etmgen.spec.model import Target, Trigger
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FixedStep:
-    A: Array
-    B: Array
-    K: Array
+    system: System
     lyapunov: LyapunovFunction
     trigger: Trigger
     tuning: Tuning
     loop: HeldLoop
-    max_step: float
+    longest: FirstLoss
+
+    @classmethod
+    def of(cls, system: System, lyapunov: LyapunovFunction, spec: Spec) -> Self:
+        trigger = spec.trigger
+        tuning = tune(spec, lyapunov, float(np.linalg.norm(system.closed, 2)))
+        loop = HeldLoop(system, lyapunov, trigger.rule, trigger.fixed_sigma, tuning.lambda_)
+        return cls(system, lyapunov, trigger, tuning, loop, first_loss(loop, 0.0))
+
+    @property
+    def sigma(self) -> float:
+        return self.trigger.fixed_sigma
+
+    @property
+    def max_step(self) -> float:
+        return self.longest.time
+
+    def loop_at(self, lambda_: float) -> HeldLoop:
+        return HeldLoop(self.system, self.lyapunov, self.trigger.rule, self.sigma, lambda_)
 
     def fit(self, target: Target) -> Constants:
-        step, precision = target.step, target.precision
-        if step > self.max_step:
-            longest = self.longest_step(precision)
+        if target.step > self.max_step:
+            longest = self.longest_step(target.precision)
             raise InputError.at(
                 "target.step",
-                f"{step:g} s is past max_step = {at_most(self.max_step, 6)} s, the longest step "
-                "at which this P keeps the guarantee",
+                f"{target.step:g} s is past max_step = {at_most(self.max_step, 6)} s, the longest "
+                "step at which this P keeps the guarantee",
                 (f"use a step of {longest:g} s or less" if longest else "shorten the step")
-                + "; a larger sigma or another P may allow more",
+                + "; or remove lyapunov.P or .Q, and etmgen searches for a P that suits the step",
             )
         try:
-            return self.constants(step, precision)
-        except PrecisionLimit as limit:
-            fix = limit.remedy
-            if (longest := self.longest_step(precision)) and longest < step:
-                fix = f"use a step of {longest:g} s"
-            if self.fits(step, "float64"):
-                fix = f"set `precision: float64`, or {fix}"
-            cause = f"{precision} cannot carry this design: {limit.cause}"
-            raise InputError.at("target.precision", cause, fix) from None
+            return self.constants(target.step, target.precision)
+        except PrecisionLimit:
+            raise self.precision_refusal(target) from None
+
+    def precision_refusal(self, target: Target) -> InputError:
+        step, precision = target.step, target.precision
+        limit = self.obstacle(step, precision)
+        assert limit is not None
+        fix = limit.remedy
+        if (longest := self.longest_step(precision)) and longest < step:
+            fix = f"use a step of {longest:g} s"
+        if self.fits(step, "float64"):
+            fix = f"set `precision: float64`, or {fix}"
+        cause = f"{precision} cannot carry this design: {limit.cause}"
+        return InputError.at("target.precision", cause, fix)
 
     def constants(self, step: float, precision: Precision) -> Constants:
         arithmetic = Arithmetic(precision)
         arithmetic.require_normal(np.array([step]))
-        closed_size = abs(self.A) + abs(self.B) @ abs(self.K)
+        A, B, K = self.system
+        closed_size = abs(A) + abs(B) @ abs(K)
         increment = rounded_increment(
-            self.loop, self.lyapunov, self.K, closed_size, self.trigger.sigma, step, arithmetic
+            self.loop, self.lyapunov, K, closed_size, self.sigma, step, arithmetic
         )
         return rounded_constants(
             increment,
@@ -67,14 +92,15 @@ class FixedStep:
             rule=self.trigger.rule,
         )
 
-    def fits(self, step: float, precision: Precision) -> bool:
-        if step > self.max_step:
-            return False
+    def obstacle(self, step: float, precision: Precision) -> PrecisionLimit | None:
         try:
             self.constants(step, precision)
-        except PrecisionLimit:
-            return False
-        return True
+        except PrecisionLimit as limit:
+            return limit
+        return None
+
+    def fits(self, step: float, precision: Precision) -> bool:
+        return step <= self.max_step and self.obstacle(step, precision) is None
 
     def longest_step(self, precision: Precision) -> float | None:
         """A round step near max_step that leaves room for the rounding margin."""

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from etmgen.design.lyapunov import LyapunovFunction
+from etmgen.design.system import System
 from etmgen.numeric import Array, symmetric
 from etmgen.spec import Rule
 
@@ -28,15 +29,15 @@ class Span:
 class HeldLoop:
     def __init__(
         self,
-        B: Array,
-        K: Array,
+        system: System,
         lyapunov: LyapunovFunction,
         rule: Rule,
         sigma: float,
         lambda_: float,
     ) -> None:
-        self.n, m = B.shape
-        self.lambda_ = lambda_
+        _, B, K = system
+        self.n = len(B)
+        self.sigma, self.lambda_, self._rule = sigma, lambda_, rule
         self.input_acts = bool((B @ K).any())
         Ac, B, K = lyapunov.dynamics, lyapunov.root @ B, K @ lyapunov.inverse_root
 
@@ -45,12 +46,34 @@ class HeldLoop:
         self.input_scale: Array = np.linalg.norm(Ac, 2) / np.where(sizes > 0, sizes, 1.0)
         B, K = B * self.input_scale, K / self.input_scale[:, None]
 
-        # The envelope rule's slack, exp(-lambda t) V(0) - V(t), obeys eta's equation too.
-        Q = -2 * symmetric(Ac)
-        income = Q - lambda_ * np.eye(self.n) if rule == "envelope" else sigma * Q
         self.F: Array = np.block([[Ac, B], [-K @ Ac, -K @ B]])
-        self.S: Array = np.block([[income, -B], [-B.T, np.zeros((m, m))]])
+        self.S: Array = self.supply(np.eye(self.n), -2 * symmetric(Ac))
         self._speed = float(np.linalg.norm(self.F, 1)) + lambda_
+
+    def supply(self, P: Array, Q: Array) -> Array:
+        """S for any P and Q in these coordinates, or for stacks of them."""
+        n = self.n
+        S = np.zeros((*P.shape[:-2], *self.F.shape))
+        # The envelope rule's slack, exp(-lambda t) V(0) - V(t), obeys eta's equation too.
+        S[..., :n, :n] = Q - self.lambda_ * P if self._rule == "envelope" else self.sigma * Q
+        S[..., :n, n:] = -P @ self.F[:n, n:]
+        S[..., n:, :n] = S[..., :n, n:].mT
+        return S
+
+    def increments(self, supplies: Array, duration: float) -> Array:
+        """M for a stack of S, by a quadrature that is accurate enough for a solver."""
+        doublings = max(0, math.ceil(math.log2(self._speed * duration)))
+        piece = math.ldexp(duration, -doublings)
+        total = np.zeros_like(supplies)
+        for node, weight in zip(*np.polynomial.legendre.leggauss(5), strict=True):
+            time = piece * (node + 1) / 2
+            moved = scipy.linalg.expm(self.F * time)
+            leak = math.exp(-self.lambda_ * (piece - time))
+            total += weight * piece / 2 * leak * moved.T @ supplies @ moved
+        span = Span(piece, scipy.linalg.expm(self.F * piece), total)
+        for _ in range(doublings):
+            span = self.join(span, span)
+        return span.increment
 
     def over(self, duration: float) -> Span:
         """Van Loan's exponential overflows on stiff plants, so take a short one and double."""

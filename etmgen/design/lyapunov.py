@@ -30,35 +30,33 @@ class LyapunovFunction:
         return 1e-12 + len(self.P) * matrices.EPS * self.chi / self.kappa
 
 
-def find_lyapunov(closed: Array, given: Lyapunov, sigma: float) -> LyapunovFunction:
+def given_lyapunov(closed: Array, given: Lyapunov) -> LyapunovFunction | None:
+    """The function of the spec's P or Q. None if it has neither."""
     fix = "correct it, or remove it and etmgen chooses P"
     if given.P is not None:
         P = matrices.definite_input(given.P, "lyapunov.P", fix)
-        function = from_matrix(closed, P, "given")
-        if function is None:
-            least = np.linalg.eigvalsh(-2 * symmetric(P @ closed))[0]
-            raise InputError.at(
-                "lyapunov.P",
-                "V = x'Px does not decrease along this closed loop: Q = -(Ac'P + P Ac) is not "
-                f"positive definite, its least eigenvalue is {least:.4g}",
-                fix,
-            )
-        return function
-
+        if function := from_matrix(closed, P, "given"):
+            return function
+        least = np.linalg.eigvalsh(-2 * symmetric(P @ closed))[0]
+        raise InputError.at(
+            "lyapunov.P",
+            "V = x'Px does not decrease along this closed loop: Q = -(Ac'P + P Ac) is not "
+            f"positive definite, its least eigenvalue is {least:.4g}",
+            fix,
+        )
     if given.Q is not None:
         Q = matrices.definite_input(given.Q, "lyapunov.Q", fix)
-        function = from_matrix(closed, solve_lyapunov(closed, Q), "from the given Q")
-    else:
-        source = "for the default rate" if given.decay_rate is None else "for the given decay_rate"
-        shifted = closed + least_kappa(closed, given, sigma) / 2 * np.eye(len(closed))
-        function = from_matrix(closed, solve_lyapunov(shifted, np.eye(len(closed))), source)
-    if function is None:
-        raise InputError.at(
-            "lyapunov",
-            f"the P {'of this Q' if given.Q else 'for this rate'} is too ill-conditioned to use",
-            "ask for a slower decay_rate, or choose units that make the states alike in size",
-        )
-    return function
+        if function := from_matrix(closed, solve_lyapunov(closed, Q), "from the given Q"):
+            return function
+        raise InputError.at("lyapunov.Q", "its P is too ill-conditioned to use", fix)
+    return None
+
+
+def default_lyapunov(closed: Array, given: Lyapunov, sigma: float) -> LyapunovFunction | None:
+    """From the shifted equation. None if that is too ill-conditioned."""
+    source = "for the default rate" if given.decay_rate is None else "for the given decay_rate"
+    shifted = closed + least_kappa(closed, given, sigma) / 2 * np.eye(len(closed))
+    return from_matrix(closed, solve_lyapunov(shifted, np.eye(len(closed))), source)
 
 
 def least_kappa(closed: Array, given: Lyapunov, sigma: float) -> float:
@@ -70,8 +68,8 @@ def least_kappa(closed: Array, given: Lyapunov, sigma: float) -> float:
         raise InputError.at(
             "lyapunov.decay_rate",
             f"{given.decay_rate:g} 1/s is out of reach: the slowest closed-loop pole, at "
-            f"{-slowest:.4g}, and sigma = {sigma:g} allow less than "
-            f"{at_most((1 - sigma) * 2 * slowest)} 1/s",
+            f"{-slowest:.4g}, allows less than {at_most((1 - sigma) * 2 * slowest)} 1/s "
+            + (f"with sigma = {sigma:g}" if sigma else "with any sigma"),
             "lower decay_rate or sigma, or use a faster gain",
         )
     return given.decay_rate / (1 - sigma)

@@ -26,8 +26,11 @@ def record_json(design: Design) -> str:
 def spec_digest(design: Design) -> str:
     """Changes with any value that the C depends on, and not with layout or the scenario."""
     values = design.spec.model_dump(
-        exclude={"scenario", "parameters"}, exclude_defaults=True, warnings=False
+        exclude={"scenario": True, "parameters": True, "lyapunov": {"time_limit"}},
+        exclude_defaults=True,
+        warnings=False,
     )
+    values = {key: value for key, value in values.items() if value != {}}
     return hashlib.sha256(json.dumps(values, default=str, sort_keys=True).encode()).hexdigest()[:16]
 
 

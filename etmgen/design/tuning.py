@@ -32,12 +32,12 @@ def tune(spec: Spec, lyapunov: LyapunovFunction, a: float) -> Tuning:
             "lower it or remove it; to ask for a faster rate, use decay_rate",
         )
 
-    lambda_ = trigger.lambda_ or spec.lyapunov.decay_rate or (1 - trigger.sigma) * kappa
-    decays = lambda_ <= (1 - trigger.sigma) * largest_kappa
+    lambda_ = trigger.lambda_ or spec.lyapunov.decay_rate or (1 - trigger.fixed_sigma) * kappa
+    decays = lambda_ <= (1 - trigger.fixed_sigma) * largest_kappa
     if not decays:
         notes.append(
             "lambda is above (1 - sigma) kappa. For a decay guarantee, keep it at "
-            f"{at_most((1 - trigger.sigma) * lyapunov.kappa)} 1/s or less."
+            f"{at_most((1 - trigger.fixed_sigma) * lyapunov.kappa)} 1/s or less."
         )
 
     theta = trigger.theta

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from etmgen.design import Design
-from etmgen.design.build import make_design, make_ideal_design
+from etmgen.design.build import build_design
 from etmgen.errors import InputError
 from etmgen.numeric import counted
 from etmgen.sim.continuous import Panel, run_continuous
@@ -29,14 +29,18 @@ class Simulation:
     """Whose Q and V(0) measure the cost. It stays the same across a sweep."""
 
     @classmethod
-    def for_spec(cls, spec: Spec, continuous: bool = False) -> "Simulation":
+    def of(cls, design: Design, continuous: bool = False) -> "Simulation":
         """Raises InputError at once if the scenario is too large."""
-        design = _design_for(spec, continuous)
         return cls(design, plan_runs(design, ticked=not continuous), continuous, design).checked()
+
+    @classmethod
+    def for_spec(cls, spec: Spec, continuous: bool = False) -> "Simulation":
+        return cls.of(build_design(spec, ideal=continuous), continuous)
 
     def with_spec(self, spec: Spec) -> "Simulation":
         """The same runs and the same measure of cost, under another design."""
-        return replace(self, design=_design_for(spec, self.continuous)).checked()
+        design = build_design(spec, ideal=self.continuous, advise=False)
+        return replace(self, design=design).checked()
 
     @property
     def segments(self) -> float:
@@ -71,10 +75,6 @@ class Simulation:
                 yield samples
 
         return gather(observed(), self.judge.V(self.runs.initial), self.runs.duration)
-
-
-def _design_for(spec: Spec, continuous: bool) -> Design:
-    return make_ideal_design(spec) if continuous else make_design(spec)
 
 
 class Recording:

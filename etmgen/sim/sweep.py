@@ -15,6 +15,8 @@ from etmgen.spec import Rule
 
 SIGMAS = (0.01, 0.1, 0.3, 0.5)
 THETAS_IN_TIME_CONSTANTS = (0, 0.1, 1, 10)
+# Each setting may need a P of its own, and there are about thirty.
+SEARCH_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,11 @@ def sweep(
 
 def try_setting(simulation: Simulation, setting: Setting) -> Outcome | Refused:
     """Exactly what the user would get by writing that setting into the spec."""
-    spec = simulation.design.spec
-    spec = spec.model_copy(update={"trigger": spec.trigger.model_copy(update=vars(setting))})
+    spec = simulation.design.spec.changed("trigger", **vars(setting))
+    spec = spec.changed("lyapunov", time_limit=min(spec.lyapunov.time_limit, SEARCH_SECONDS))
     try:
-        varied = simulation.with_spec(spec)
+        is_own = setting == Setting.of(simulation.design)
+        varied = simulation if is_own else simulation.with_spec(spec)
     except InputError as error:
         return Refused(setting, error.problems[0].cause)
     theta = varied.design.theta if setting.rule == "dynamic" else None

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, PrivateAttr, model_validator
 
@@ -12,6 +12,8 @@ from etmgen.spec.names import check_name
 
 Rule = Literal["dynamic", "static", "envelope"]
 Precision = Literal["float32", "float64"]
+
+DEFAULT_SIGMA = 0.1
 
 
 @dataclass(frozen=True)
@@ -66,14 +68,21 @@ class Lyapunov(Section):
     Q: values.SquareMatrix | None = None
     decay_rate: values.Positive | None = None
     kappa: values.Positive | None = None
+    time_limit: values.Positive = 60.0
 
 
 class Trigger(Section):
     rule: Rule = "dynamic"
-    sigma: values.Sigma = 0.1
+    sigma: Annotated[values.Sigma | None, values.Auto] = DEFAULT_SIGMA
     theta: Annotated[values.NonNegative | None, values.Auto] = None
     lambda_: Annotated[values.Positive | None, values.Auto] = Field(default=None, alias="lambda")
     eta0: values.NonNegative = 0.0
+
+    @property
+    def fixed_sigma(self) -> float:
+        """For code that runs once `auto` has been replaced by a number."""
+        assert self.sigma is not None
+        return self.sigma
 
 
 class Target(Section):
@@ -99,6 +108,10 @@ class Spec(Section):
     scenario: Scenario = Field(default_factory=Scenario)
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    def changed(self, section: str, **values: object) -> Self:
+        """A copy with other values in one section. They are not validated."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
 
     def locate(self, error: InputError) -> InputError:
         """The same refusal, with this spec's file and lines."""

@@ -1,0 +1,56 @@
+"""The longest certified step, beside the limit that plain periodic control sets.
+
+python -m benchmarks.longest_step [SPEC ...]
+"""
+
+import re
+import sys
+import time
+from pathlib import Path
+
+from tabulate import tabulate
+
+import etmgen
+from etmgen.design.matrices import slowest_pole
+from etmgen.design.periodic import longest_period
+
+EXAMPLES = sorted((Path(__file__).parent.parent / "examples").glob("*.yaml"))
+
+
+def longest_step(spec: etmgen.Spec, limit: float) -> tuple[float, str]:
+    """The step that is offered when one past the limit is refused, and the time for all that."""
+    start = time.perf_counter()
+    try:
+        etmgen.make_design(spec.changed("target", step=1.01 * limit))
+    except etmgen.InputError as error:
+        seconds = f"{time.perf_counter() - start:.1f}" + "*" * ("time limit" in str(error))
+        return float(re.findall(r"use a step of (\S+) s", str(error))[0]), seconds
+    raise AssertionError("the step was not out of reach")
+
+
+def measure(path: Path) -> list[object]:
+    spec = etmgen.load_spec(path).changed("trigger", sigma=0.1)
+    spec = spec.changed("lyapunov", P=None, Q=None, decay_rate=None)
+    default = etmgen.make_design(spec)
+    rate = -0.9 * slowest_pole(default.A + default.B @ default.K).real
+    limit = longest_period(default.A, default.B, default.K, rate, 100 / rate)
+    step, seconds = longest_step(spec, limit)
+    verdict = etmgen.verify_design(etmgen.make_design(spec.changed("target", step=step)))
+    row = [spec.name, default.n_states, default.max_step, limit, step, seconds]
+    row.append("pass" if verdict else "FAIL")
+    if default.n_states <= 12:
+        free = spec.changed("lyapunov", decay_rate=rate).changed("trigger", sigma=None)
+        step, seconds = longest_step(free, limit)
+        row += [step, f"{step / limit:.0%}", seconds]
+    return row
+
+
+def main() -> None:
+    rows = [measure(path) for path in list(map(Path, sys.argv[1:])) or EXAMPLES]
+    headers = ["plant", "states", "default P", "limit", "sigma = 0.1", "time", "verify"]
+    print(tabulate(rows, [*headers, "sigma: auto", "of the limit", "time"], "github", ".3g"))
+    print("Steps and times are in seconds. * stopped by the time limit")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,42 @@
+"""The time that the search for P may take."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from etmgen.progress import Progress, silent
+
+
+class OutOfTime(Exception):
+    """The search has used its time. What it certified before still stands."""
+
+
+class Budget:
+    def __init__(self, seconds: float, progress: Progress = silent) -> None:
+        self.seconds, self._progress = seconds, progress
+        self._start = time.monotonic()
+        self.is_spent = False
+
+    def check(self) -> None:
+        share = (time.monotonic() - self._start) / self.seconds
+        self._progress(min(share, 1.0))
+        if share >= 1:
+            self.is_spent = True
+            raise OutOfTime
+
+    @contextmanager
+    def polled(self) -> Iterator[Callable[[], bool]]:
+        """For a solver that asks whether to stop. It would swallow an exception, even Ctrl-C."""
+        caught: list[BaseException] = []
+
+        def is_spent() -> bool:
+            try:
+                self.check()
+            except BaseException as error:
+                caught.append(error)
+            return bool(caught)
+
+        self.check()
+        yield is_spent
+        if caught:
+            raise caught[0]

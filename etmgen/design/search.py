@@ -1,0 +1,80 @@
+"""Finds a P that fits the spec's step and precision: the default if it does, or else another."""
+
+import math
+from dataclasses import dataclass, field
+
+from etmgen.design.budget import Budget, OutOfTime
+from etmgen.design.fixed_step import FixedStep
+from etmgen.design.ladder import Ladder
+from etmgen.design.lyapunov import default_lyapunov, least_kappa
+from etmgen.design.system import System
+from etmgen.spec import Spec
+
+# Up to here a second search is so quick that it needs no time limit.
+_FEW_STATES = 12
+
+
+@dataclass
+class Search:
+    """How one search went."""
+
+    ladder: Ladder
+    tried: list[FixedStep] = field(default_factory=list)
+    found: FixedStep | None = None
+    timed_out: bool = False
+
+    def longest_step(self) -> float | None:
+        """The longest step that any P on the way is certified for."""
+        precision = self.ladder.spec.target.precision
+        longest = 0.0
+        for candidate in reversed(self.tried):
+            if candidate.max_step > longest:
+                longest = max(longest, candidate.longest_step(precision) or 0.0)
+        return longest or None
+
+
+def search(system: System, spec: Spec, budget: Budget, to_the_end: bool = False) -> Search:
+    """For a spec with a number for sigma, and no P or Q.
+
+    `to_the_end` goes on when the step is out of reach, to learn which one is not.
+    """
+    sigma, given = spec.trigger.fixed_sigma, spec.lyapunov
+    default = default_lyapunov(system.closed, given, sigma)
+    kappa = least_kappa(system.closed, given, sigma)
+    if spec.trigger.rule == "dynamic" and spec.trigger.lambda_:
+        kappa = min(spec.trigger.lambda_ / (1 - sigma), default.kappa if default else kappa)
+    result = Search(Ladder(system, spec, given.kappa or kappa, default))
+    if default is not None and _settles(result, FixedStep.of(system, default, spec)):
+        return result
+    _climb(result, budget, to_the_end)
+
+    # The default P is faster than it is asked to be. Keep that bonus too, where the step allows.
+    unasked = not (given.kappa or given.decay_rate or spec.trigger.lambda_)
+    few = len(system.A) <= _FEW_STATES
+    if result.found and default and unasked and few and default.kappa > result.found.tuning.kappa:
+        faster = Search(Ladder(system, spec, default.kappa, None))
+        _climb(faster, Budget(math.inf), to_the_end=False)
+        result.found = faster.found or result.found
+    return result
+
+
+def _climb(result: Search, budget: Budget, to_the_end: bool) -> None:
+    wanted = 0.0 if to_the_end else result.ladder.spec.target.step
+    try:
+        for rung in result.ladder.rungs(budget, give_up_below=wanted):
+            if _settles(result, rung):
+                return
+    except OutOfTime:
+        result.timed_out = True
+
+
+def _settles(result: Search, candidate: FixedStep) -> bool:
+    """Whether this P fits, or fails in a way that no other P can mend."""
+    target = result.ladder.spec.target
+    result.tried.append(candidate)
+    if target.step > candidate.max_step:
+        return False
+    limit = candidate.obstacle(target.step, target.precision)
+    if limit is None:
+        result.found = candidate
+    return limit is None or not limit.depends_on_p

@@ -1,0 +1,102 @@
+"""When no P fits the step: says what would."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from etmgen.design.budget import Budget
+from etmgen.design.periodic import longest_period, periodic_rate
+from etmgen.design.program import MOST_STATES
+from etmgen.design.search import Search, search
+from etmgen.design.sigma import candidate_sigmas
+from etmgen.errors import InputError
+from etmgen.numeric import at_most
+from etmgen.spec import Spec
+
+_RATE_HALVINGS = 6
+_SLOWEST_SHARE = 0.01
+
+
+def shortfall(spec: Spec, searches: Sequence[Search], budget: Budget | None) -> InputError:
+    """Each setting that it offers has been certified. With no budget, it looks for none."""
+    step, ladder = spec.target.step, searches[0].ladder
+    tried = [candidate for each in searches for candidate in each.tried]
+    if not tried:
+        cause = "every P found for this rate is too ill-conditioned to use"
+        return InputError.at("lyapunov", cause, "ask for a slower decay_rate, or change the gain")
+    if long_enough := [candidate for candidate in tried if candidate.max_step >= step]:
+        return long_enough[0].precision_refusal(spec.target)
+
+    sigma = "any sigma" if spec.trigger.sigma is None else f"sigma = {spec.trigger.sigma:g}"
+    cause = f"no P was found that keeps a decay rate of {ladder.rate:.4g} 1/s at a step of "
+    cause += f"{step:g} s with {sigma}"
+    if budget is None:
+        return InputError.at("target.step", cause + _cut_short(searches), "shorten the step")
+
+    finished = [
+        each if each.timed_out else search(ladder.system, each.ladder.spec, budget, to_the_end=True)
+        for each in searches
+    ]
+    options = [_shorter_step(finished), *_other_settings(spec, finished[0], budget)]
+    if budget.is_spent:
+        options.append(f"raise lyapunov.time_limit from {budget.seconds:g} s")
+    cause += f"{_cut_short(finished)}. {_periodic_verdict(finished[0], step)}"
+    return InputError.at("target.step", cause, "; or ".join(options))
+
+
+def _cut_short(searches: Sequence[Search]) -> str:
+    if len(searches[0].ladder.system.A) > MOST_STATES:
+        return f" (the solver takes at most {MOST_STATES} states)"
+    return " within the time limit" if any(each.timed_out for each in searches) else ""
+
+
+def _shorter_step(searches: Sequence[Search]) -> str:
+    if longest := max(each.longest_step() or 0.0 for each in searches):
+        return f"use a step of {longest:g} s or less, the longest certified at this rate"
+    precision = searches[0].ladder.spec.target.precision
+    wider = "set `precision: float64` with a shorter step, or " if precision == "float32" else ""
+    return f"{wider}use a gentler gain: {precision} can carry no step with this one"
+
+
+def _other_settings(spec: Spec, own: Search, budget: Budget) -> Iterator[str]:
+    system, rate, step = own.ladder.system, own.ladder.rate, spec.target.step
+    ceiling = periodic_rate(*system, step)
+    if ceiling <= 0 or own.timed_out:
+        return
+    plain = own.ladder.spec.changed("lyapunov", kappa=None).changed("trigger", lambda_=None)
+
+    def fits(rate: float, sigma: float) -> bool:
+        varied = plain.changed("lyapunov", decay_rate=rate).changed("trigger", sigma=sigma)
+        periodic_does = longest_period(*system, rate, step) == step
+        return periodic_does and search(system, varied, budget).found is not None
+
+    def fits_some_sigma(rate: float, stride: int = 2) -> bool:
+        return any(fits(rate, sigma) for sigma in candidate_sigmas(system, rate)[::-stride])
+
+    sigma, too_fast, fastest = spec.trigger.sigma, min(rate, ceiling), None
+    claim = "the fastest rate certified at this step"
+    if sigma and (fastest := _fastest(lambda rate: fits(rate, sigma), too_fast)):
+        yield f"set `decay_rate: {fastest:g}`, {claim} and sigma"
+    if sigma and rate < ceiling and fits_some_sigma(same := float(at_most(rate)), stride=1):
+        yield f"keep `decay_rate: {same:g}` and set `sigma: auto`"
+    elif (free := _fastest(fits_some_sigma, too_fast)) and free > 1.1 * (fastest or 0):
+        yield f"set `decay_rate: {free:g}` with `sigma: auto`, {claim}"
+
+
+def _fastest(fits: Callable[[float], bool], too_fast: float) -> float | None:
+    good = float(at_most(_SLOWEST_SHARE * too_fast, 1))
+    if not fits(good):
+        return None
+    for _ in range(_RATE_HALVINGS):
+        middle = float(at_most((good + too_fast) / 2, 3))
+        good, too_fast = (middle, too_fast) if fits(middle) else (good, middle)
+    return good
+
+
+def _periodic_verdict(own: Search, step: float) -> str:
+    ladder = own.ladder
+    rate = periodic_rate(*ladder.system, step)
+    limit = f"it keeps this rate up to {at_most(ladder.periodic_limit(), 3)} s"
+    if rate <= 0:
+        return f"Plain periodic control fails there too: with this gain it is unstable, and {limit}"
+    if rate < ladder.rate:
+        return f"Plain periodic control fails there too: it decays at {rate:.3g} 1/s, and {limit}"
+    return f"Plain periodic control works there: {limit}"

@@ -1,0 +1,57 @@
+"""`sigma: auto`: the sigma with the fewest updates, at a given decay rate and step."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from etmgen.design import matrices
+from etmgen.design.fixed_step import FixedStep
+from etmgen.design.lyapunov import solve_lyapunov
+from etmgen.design.system import System
+from etmgen.numeric import Array, at_most
+
+_SHARES = (0.04, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95)
+_RUNS, _TIME_CONSTANTS, _MOST_TICKS = 48, 10, 3000
+
+
+def candidate_sigmas(system: System, rate: float) -> list[float]:
+    """Round values across all that the rate leaves room for: kappa cannot pass 2 |alpha|."""
+    room = 1 + rate / (2 * matrices.slowest_pole(system.closed).real)
+    return sorted({float(at_most(share * room, 2)) for share in _SHARES})
+
+
+def fewest_updates(candidates: Sequence[FixedStep], step: float) -> FixedStep:
+    """An estimate, from seeded states that do not depend on P, on units or on the scenario."""
+    duration = _TIME_CONSTANTS / candidates[0].tuning.lambda_
+    # Where the step is far shorter than the intervals, a coarser one counts nearly the same.
+    coarse = min(duration / _MOST_TICKS, *(each.max_step / 2 for each in candidates))
+    tick = max(step, coarse)
+    ticks = min(max(math.ceil(duration / tick), 20), _MOST_TICKS)
+    states = _typical_states(candidates[0].system)
+    return min(candidates, key=lambda each: _count_updates(each, states, tick, ticks))
+
+
+def _typical_states(system: System) -> Array:
+    """Each state is as large as noise at the inputs would make it."""
+    reach = np.diag(solve_lyapunov(system.closed.T, system.B @ system.B.T))
+    sizes = np.sqrt(np.where(reach > 0, reach, reach.max() or 1.0))
+    return np.asarray(np.random.default_rng(0).standard_normal((_RUNS, len(sizes))) * sizes)
+
+
+def _count_updates(candidate: FixedStep, states: Array, tick: float, ticks: int) -> int:
+    loop, rule = candidate.loop, candidate.trigger.rule
+    span, rho = loop.over(tick), math.exp(-loop.lambda_ * tick)
+    weight = 1 + candidate.tuning.theta / tick if rule == "dynamic" else 1.0
+    z = np.pad(states @ candidate.lyapunov.root.T, ((0, 0), (0, len(loop.F) - loop.n)))
+    eta, updates = np.zeros(len(z)), 0
+    for _ in range(ticks):
+        eta *= 0.0 if rule == "static" else rho
+        update = eta + weight * np.vecdot(z @ span.increment, z) < 0
+        updates += int(update.sum())
+        z[update, loop.n :] = 0.0
+        if rule == "envelope":
+            eta[update] = 0.0
+        eta += np.vecdot(z @ span.increment, z)
+        z = z @ span.transition.T
+    return updates
