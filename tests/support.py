@@ -72,7 +72,7 @@ def random_design(seed, share=0.8, precision="float64", states=None, inputs=None
 
 
 def model_of(design):
-    return etmgen.LinearPlant(design.A, design.B, design.step)
+    return etmgen.LinearPlant.of(design)
 
 
 def play_back(controller, samples):

@@ -44,14 +44,15 @@ def test_commands_on_the_examples_succeed(run, command):
     assert run(*shlex.split(command, comments=True)[1:]).exit_code == 0
 
 
-def test_the_readmes_firmware_compiles():
-    code = "void send_to_actuator(const float *u);\n" + blocks("c", PAGES[:1])[0]
+@pytest.mark.parametrize("code", [code for code in blocks("c") if "#include" in code], ids=len)
+def test_firmware_examples_compile(code):
+    code = "void send_to_actuator(const float *u);\n" + code
     command = [
         require("gcc"),
         "-Wall",
         "-Werror",
         "-fsyntax-only",
-        "-Igenerated/tabuada",
+        *(f"-I{folder}" for folder in (ROOT / "generated").iterdir()),
         "-xc",
         "-",
     ]

@@ -58,3 +58,13 @@ def test_the_crane_follows_from_its_equations():
         return [dx[0] - x[1], trolley, dx[2] - x[3], p["l"] * dx[3] + dx[1] * cos + p["g"] * sin]
 
     assert_linearises_to("crane", equations)
+
+
+def test_the_cart_follows_from_its_equations():
+    def equations(x, dx, u, p):
+        sin, cos, arm = sympy.sin(x[2]), sympy.cos(x[2]), p["m"] * p["l"]
+        cart = (p["M"] + p["m"]) * dx[1] + arm * (dx[3] * cos - x[3] ** 2 * sin) - u + p["b"] * x[1]
+        rod = arm * dx[1] * cos + 4 / 3 * arm * p["l"] * dx[3] - arm * p["g"] * sin
+        return [dx[0] - x[1], cart, dx[2] - x[3], rod]
+
+    assert_linearises_to("cart_pendulum", equations)

@@ -37,5 +37,6 @@ def compare(
     comparison.require_motion(simulation)
     with showing_progress("comparing") as progress:
         outcomes = sweep(simulation, settings_around(simulation.design, sigmas, thetas), progress)
-    result = comparison.compare(simulation, outcomes)
+    with showing_progress("periodic control") as progress:
+        result = comparison.compare(simulation, outcomes, progress)
     click.echo(comparison_json(result) if as_json else comparison_summary(result))

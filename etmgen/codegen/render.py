@@ -1,15 +1,24 @@
 """Fills the C templates. The mathematics is done by now; this only arranges it."""
 
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
 import jinja2
 import numpy as np
 
-from etmgen.codegen.spelling import REAL_TYPES, comment_item, elements, fill, pairwise_products
+from etmgen.codegen.spelling import (
+    REAL_TYPES,
+    comment_item,
+    comment_text,
+    elements,
+    fill,
+    pairwise_products,
+)
 from etmgen.design import Design
 from etmgen.design.guarantees import assumptions, guarantees
 from etmgen.design.record import GENERATOR, spec_digest
+from etmgen.spec.signals import Signal
 
 # Straight-line code is faster, but costs about three times the flash of a table.
 MOST_UNROLLED_TERMS = 300
@@ -54,17 +63,53 @@ def template_environment(folder: str, autoescape: bool) -> jinja2.Environment:
 @cache
 def _environment() -> jinja2.Environment:
     environment = template_environment("c", autoescape=False)
-    environment.filters.update(fill=fill, comment=comment_item)
+    environment.filters.update(fill=fill, comment=comment_item, comment_text=comment_text)
     environment.globals.update(pairwise_products=pairwise_products)
     return environment
+
+
+def _features(design: Design) -> list[str]:
+    """The files of templates/c/features that this design needs, in the order of their work."""
+    loop, front = design.real_loop, design.real_loop.front
+    used = {
+        "front": bool(loop.stages.by_name),
+        "estimator": front.predicts,
+        "integral": front.load_gain > 0,
+        "setpoint": len(front.tracked) > 0,
+        "delay": front.delay > 0,
+        "limits": loop.limits is not None,
+        "heartbeat": loop.silent_ticks is not None,
+    }
+    return [name for name, is_used in used.items() if is_used]
+
+
+def _named_signals(design: Design) -> list[tuple[str, str, Sequence[Signal]]]:
+    """The word in their macros, the array that they index, and the signals."""
+    spec = design.spec
+    groups = [
+        ("STATE", "x", spec.plant.states if spec.plant.C is None else None),
+        ("OUTPUT", "y", spec.plant.outputs),
+        ("INPUT", "u", spec.plant.inputs),
+        ("SETPOINT", "the setpoint", spec.tracked if spec.plant.states else None),
+    ]
+    return [(word, array, signals) for word, array, signals in groups if signals]
 
 
 def _context(design: Design) -> dict[str, object]:
     constants, n = design.constants, design.n_states
     increment = constants.increment
     terms = sum(map(np.count_nonzero, (increment.gain, increment.fresh_rows, increment.held_rows)))
+    loop = design.real_loop
+    terms += sum(stage.products for stage in loop.stages.by_name.values())
     return {
         "design": design,
+        "real_loop": loop,
+        "front": loop.front,
+        "stages": loop.stages.by_name,
+        "feature_names": _features(design),
+        "sample": "y" if loop.front.has_observer else "x",
+        "sample_size": "NY" if loop.front.has_observer else "NX",
+        "named": _named_signals(design),
         "name": design.name,
         "NAME": design.name.upper(),
         "generator": GENERATOR,

@@ -1,15 +1,29 @@
 """The one place that spells C types, literals and sums."""
 
+import re
 import textwrap
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from etmgen.design.stages import Stage
 from etmgen.numeric import Array
 from etmgen.spec import Precision
 
 LINE_WIDTH = 100
+_UNIT_SIGNS = str.maketrans(
+    {
+        "\N{DEGREE SIGN}": "deg",
+        "\N{GREEK SMALL LETTER MU}": "u",
+        "\N{GREEK CAPITAL LETTER OMEGA}": "ohm",
+        "\N{MIDDLE DOT}": " ",
+        "\N{MINUS SIGN}": "-",
+        "\N{SUPERSCRIPT TWO}": "^2",
+        "\N{SUPERSCRIPT THREE}": "^3",
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -51,8 +65,24 @@ class RealType:
                 terms.append((minus if coefficient < 0 else plus) + product)
         return terms or [self.literal(0.0)]
 
-    def initializer(self, values: Array) -> list[str]:
-        return [f"{self.literal(value)}," for value in values]
+    def affine_row(self, stage: Stage, row: int) -> list[str]:
+        """The terms of one entry of a stage. The constant comes last."""
+        names = [n for source, rows in stage.terms.items() for n in elements(source, len(rows[0]))]
+        values = np.concatenate([[], *(rows[row] for rows in stage.terms.values())])
+        constant = float(stage.constant[row])
+        if not values.any():
+            return [self.literal(constant)]
+        last = [self.plus(constant).lstrip()] if constant else []
+        return self.sum_of_products(values, names) + last
+
+    def plus(self, value: float) -> str:
+        """What adds a constant to an expression: nothing for zero."""
+        return f" {'-' if value < 0 else '+'} {self.literal(abs(value))}" if value else ""
+
+    def initializer(self, values: Array, last: bool = True) -> list[str]:
+        """`last` is whether the last value has a comma too."""
+        *others, final = map(self.literal, values)
+        return [f"{text}," for text in others] + [final + "," * last]
 
     def _unsigned(self, value: int) -> str:
         return f"{self.bits_macro}(0x{value:X})"
@@ -84,10 +114,17 @@ def fill(pieces: Iterable[str], lead: str, end: str = "") -> str:
     return "\n".join(lines) + end
 
 
+def comment_text(text: str) -> str:
+    """The spec's text in ASCII, unable to end a comment, open one, or form a trigraph."""
+    plain = unicodedata.normalize("NFKD", text.translate(_UNIT_SIGNS)).translate(_UNIT_SIGNS)
+    ascii_only = plain.encode("ascii", "replace").decode().replace("\\", "/")
+    return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", ascii_only)
+
+
 def comment_item(text: str, label: str) -> str:
     """One item of a list inside a block comment."""
     return textwrap.fill(
-        text,
+        comment_text(text),
         LINE_WIDTH,
         initial_indent=f" *   {label}",
         subsequent_indent=f" *   {' ' * len(label)}",

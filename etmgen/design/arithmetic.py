@@ -62,6 +62,19 @@ class Arithmetic:
         self.require_normal(kept[~negligible])
         return kept.astype(self.precision).astype(np.float64)
 
+    def nearest(self, values: Array) -> Array:
+        kept = np.where(abs(values) < self.tiny, 0.0, values)
+        self.require_normal(kept[kept != 0])
+        return kept.astype(self.precision).astype(np.float64)
+
+    def rounded_inwards(self, least: Array, most: Array) -> tuple[Array, Array]:
+        low, high = (
+            np.clip(v, -self.huge, self.huge).astype(self.precision) for v in (least, most)
+        )
+        inner_low = np.where(low < least, np.nextafter(low, high), low)
+        inner_high = np.where(high > most, np.nextafter(high, low), high)
+        return inner_low.astype(np.float64), inner_high.astype(np.float64)
+
     def rounded_down(self, value: float) -> float:
         """For a value of 0 or more."""
         if value < self.tiny:

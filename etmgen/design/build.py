@@ -10,6 +10,7 @@ from etmgen.design.budget import Budget
 from etmgen.design.choice import choose
 from etmgen.design.gain import find_gain
 from etmgen.design.intervals import first_loss
+from etmgen.design.real_loop import design_real_loop
 from etmgen.design.result import Design
 from etmgen.design.system import System
 from etmgen.errors import InputError
@@ -61,6 +62,7 @@ def _design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Design:
         roomy = Target(step=min(longest.time / 2, 1 / tuning.lambda_), precision="float64")
         spec = spec.model_copy(update={"target": roomy})
     constants = fixed_step.fit(spec.target)
+    real_loop = design_real_loop(spec, fixed_step, constants)
     rule_theta = {"dynamic": tuning.theta, "static": math.inf, "envelope": 0.0}[rule]
     shortest = first_loss(loop, rule_theta) if rule_theta else longest
 
@@ -70,7 +72,7 @@ def _design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Design:
         "static": 1 / (1 - sigma),
         "envelope": lyapunov.chi / tuning.lambda_,
     }[rule]
-    notes = gain.notes + choice.notes + tuning.notes
+    notes = gain.notes + choice.notes + tuning.notes + real_loop.notes
     if not loop.input_acts:
         notes += ("BK = 0: the plant decays by itself, and no update can change its course.",)
     if (margin := constants.increment.margin) > _NOTABLE_MARGIN:
@@ -107,4 +109,5 @@ def _design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Design:
         worst_direction=direction * np.sign(direction[np.argmax(abs(direction))]) + 0.0,
         notes=notes,
         constants=constants,
+        real_loop=real_loop,
     )

@@ -37,8 +37,10 @@ class Constants:
     theta_over_step: float
     eta0: float
     level: Level | None
+    fresh_limit: float
+    """A power of two. Nothing overflows while `fresh` is smaller, and anything else is a fault."""
     sample_limit: float
-    """A power of two. Nothing overflows while every state is smaller."""
+    """A power of two. `fresh` is under its limit while every state is smaller."""
     floor: float
     """What underflow can add to V."""
 
@@ -65,10 +67,10 @@ def rounded_constants(
 
     operations = 4 * (sum(increment.gain.shape) + 4)
     floor = operations * arithmetic.tiny / leak
-    resolution = math.sqrt(floor) * float(np.linalg.norm(lyapunov.inverse_root, axis=1).max())
+    resolution = math.sqrt(floor) * float(lyapunov.sizes.max())
     if resolution > SMALLEST_STATE:
         raise PrecisionLimit(f"V would underflow for states as large as {resolution:.2g}", RESCALE)
-    sample_limit = _sample_limit(increment, level, 2 / leak + theta_over_step, arithmetic)
+    fresh_limit, sample_limit = _range(increment, level, 2 / leak + theta_over_step, arithmetic)
     if sample_limit < LARGEST_STATE:
         cause = f"it would overflow for states of only {sample_limit:.2g}"
         if theta_over_step > 1e12:
@@ -82,13 +84,14 @@ def rounded_constants(
         arithmetic.rounded_down(theta_over_step),
         arithmetic.rounded_down(eta0),
         level,
+        fresh_limit,
         sample_limit,
         floor,
     )
 
 
 def _level(lyapunov: LyapunovFunction, rho: float, leak: float, arithmetic: Arithmetic) -> Level:
-    reach = np.linalg.norm(lyapunov.inverse_root, axis=1)
+    reach = lyapunov.sizes
     # The error of |root x| for V = 1: in its rows, and then in their squares and their sum.
     error = float(np.linalg.norm(arithmetic.row_errors(lyapunov.root, reach)))
     error += arithmetic.error(len(reach) + 2)
@@ -102,16 +105,19 @@ def _level(lyapunov: LyapunovFunction, rho: float, leak: float, arithmetic: Arit
     return Level(rows, arithmetic.rounded_down(rho_up), 6 * error + 8 * arithmetic.unit)
 
 
-def _sample_limit(
+def _range(
     increment: Increment, level: Level | None, build_up: float, arithmetic: Arithmetic
-) -> float:
-    """`build_up` is how many largest increments the rule's test can amount to."""
-    x = np.ones(increment.gain.shape[1])
-    w = 2 * abs(increment.gain) @ x
+) -> tuple[float, float]:
+    """The limits on `fresh` and on a sample. The rule's test can reach `build_up` increments."""
+    # Everything is sized for fresh = 1, and then scaled until the first value would overflow.
+    x = increment.state_reach
+    sample = 0.5 / float(np.linalg.norm(abs(increment.fresh_rows).sum(axis=1)))
+    w = 2 * (abs(increment.gain) @ x + sample)  # a steady input is held to the sample's limit
     factors = abs(increment.held_rows) @ np.concatenate([x, w])
-    largest = float(np.sum((abs(increment.fresh_rows) @ x) ** 2) + w @ factors) * build_up
+    largest = (2 + float(w @ factors)) * build_up
     if level is not None:
         largest += 2 * float(np.sum((abs(level.rows) @ x) ** 2))
     room = arithmetic.huge / 4
-    limit = min(math.sqrt(room / max(largest, 1.0)), room / float(max(1, *w, *factors)))
-    return 2.0 ** math.floor(math.log2(limit))
+    scale = min(math.sqrt(room / largest), math.sqrt(room) / x.max(), room / max(*w, *factors))
+    scale = 2.0 ** math.floor(math.log2(scale))
+    return scale**2, 2.0 ** math.floor(math.log2(scale * sample))

@@ -68,39 +68,41 @@ def _from_weights(A: Array, B: Array, weights: Lqr) -> Gain:
 
 def _from_poles(A: Array, B: Array, poles: tuple[complex, ...]) -> Gain:
     key = "controller.poles"
-    counts = Counter(poles)
-    for pole in poles:
-        if pole.real >= 0:
-            cause = f"a pole at {matrices.spell_pole(pole)} is not stable"
-            raise InputError.at(key, cause, "give every pole a negative real part")
-        if counts[pole] != counts[pole.conjugate()]:
-            raise InputError.at(key, f"{pole:g} lacks its conjugate", f"add {pole.conjugate():g}")
-
-    # Inputs that act alike count once.
-    independent = scipy.linalg.orth(B.T) if np.linalg.matrix_rank(B) < B.shape[1] else None
-    reduced = B if independent is None else B @ independent
-    rank, repeats = reduced.shape[1], max(counts.values())
-    if repeats > rank > 1:
-        cause = f"a pole is repeated {repeats} times, but {rank} inputs can place it only {rank}"
-        raise InputError.at(key, cause, "move the repeated poles slightly apart")
-    try:
-        K = _ackermann(A, reduced, poles) if repeats > rank else _place(A, reduced, poles)
-        placed = _has_poles(A + reduced @ K, poles)
-    except ValueError:
-        placed = False
-    if not placed:
+    matrices.require_stable_pairs(poles, key)
+    K = place_poles(A, B, poles, key, "inputs")
+    if K is None:
         raise InputError.at(
             key,
             "they cannot be placed: the plant is not controllable, or nearly so",
             "check A and B, or use lqr, which leaves stable modes that B cannot move alone",
         )
-    return Gain((K if independent is None else independent @ K) + 0.0, "from poles")
+    return Gain(K, "from poles")
+
+
+def place_poles(
+    A: Array, B: Array, poles: tuple[complex, ...], key: str, columns: str
+) -> Array | None:
+    """K for which A + BK has the poles. `columns` says what the columns of B are, for messages."""
+    # Columns that act alike count once.
+    independent = scipy.linalg.orth(B.T) if np.linalg.matrix_rank(B) < B.shape[1] else None
+    reduced = B if independent is None else B @ independent
+    rank, repeats = reduced.shape[1], max(Counter(poles).values())
+    if repeats > rank > 1:
+        cause = f"a pole is repeated {repeats} times, but {rank} {columns} can place it only {rank}"
+        raise InputError.at(key, cause, "move the repeated poles slightly apart")
+    try:
+        K = _ackermann(A, reduced, poles) if repeats > rank else _place(A, reduced, poles)
+        if _has_poles(A + reduced @ K, poles):
+            return (K if independent is None else independent @ K) + 0.0
+    except ValueError:
+        pass
+    return None
 
 
 def _place(A: Array, B: Array, poles: tuple[complex, ...]) -> Array:
-    from scipy.signal import place_poles  # takes a second to import
+    import scipy.signal  # takes a second
 
-    return -np.asarray(place_poles(A, B, np.array(poles)).gain_matrix, dtype=float)
+    return -np.asarray(scipy.signal.place_poles(A, B, np.array(poles)).gain_matrix, dtype=float)
 
 
 def _ackermann(A: Array, B: Array, poles: tuple[complex, ...]) -> Array:

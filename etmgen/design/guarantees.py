@@ -1,33 +1,33 @@
 """What a design promises, in words. The summary, the header and the record all quote these."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
 
+from etmgen.design.guarantee import Guarantee
+from etmgen.design.real_loop_guarantees import real_loop_guarantees
 from etmgen.design.result import Design
 from etmgen.numeric import at_least, at_most
 
-Standing = Literal["proved", "checked numerically", "not claimed"]
-
-
-@dataclass(frozen=True)
-class Guarantee:
-    number: str
-    """Its heading in docs/guarantees.md."""
-    subject: Literal["code", "continuous rule"]
-    standing: Standing
-    statement: str
-
 
 def guarantees(design: Design) -> list[Guarantee]:
-    return [_decay(design), *_filter(design), _fault(design), *_intervals(design), _cost(design)]
+    of_code = [_decay(design), *_filter(design), _fault(design), *real_loop_guarantees(design)]
+    return [*of_code, *_intervals(design), _cost(design)]
 
 
 def assumptions(design: Design) -> list[str]:
     """What G1 rests on."""
+    loop = design.real_loop
+    model = "dx/dt = Ax + Bu"
+    if loop.front.x_op.any() or loop.front.u_op.any():
+        model += " about its operating point"
+    absent = "noise or disturbance, and no input is clamped"
+    if loop.limits is None:
+        absent = "noise, disturbance or input limit"
+    sampled = "y = Cx" if loop.front.has_observer else "x"
+    acts = f"{loop.front.delay:.15g} s later" if loop.front.delay else "at once"
     return [
-        "the plant is exactly dx/dt = Ax + Bu, with no noise, disturbance or input limit",
-        f"x is sampled every {design.step:.15g} s with no FAULT, and each update acts at once",
+        f"the plant is exactly {model}, with no {absent}",
+        f"{sampled} is sampled every {design.step:.15g} s with no FAULT, "
+        f"and each update acts {acts}",
         f"the target has IEEE 754 {design.precision} (its rounding is covered) and no -ffast-math",
         "the design's own rounding, in doubles, stays within its estimated allowance",
     ]
@@ -41,12 +41,34 @@ def _decay(design: Design) -> Guarantee:
     if design.decay_rate is None:
         statement = "NO DECAY OR STABILITY IS GUARANTEED: lambda is too large for the proof."
         return Guarantee("G1", "code", "not claimed", statement)
+    loop = design.real_loop
+    level, floor = loop.tolerance_level, design.constants.floor
+    bound = f"{_start(design)} exp(-{at_most(design.decay_rate)} t) + "
+    bound += at_least(level) if level else at_least(floor, 1)
+    if loop.stages.by_name:
+        return Guarantee("G1", "code", "proved", _decay_behind_a_front(design, bound))
+    until = "it nears that level" if level else f"{design.precision} underflows"
     statement = (
-        f"At every tick, V <= {_start(design)} exp(-{at_most(design.decay_rate)} t) "
-        f"+ {at_least(design.constants.floor, 1)}, where V = x'Px: the bound halves every "
-        f"{at_least(math.log(2) / design.decay_rate, 3)} s until {design.precision} underflows."
+        f"At every tick, V <= {bound}, where V = x'Px: the bound halves every "
+        f"{at_least(math.log(2) / design.decay_rate, 3)} s until {until}."
     )
     return Guarantee("G1", "code", "proved", statement)
+
+
+def _decay_behind_a_front(design: Design, bound: str) -> str:
+    front = design.real_loop.front
+    when, level = "At every tick", "x'Px"
+    if front.delay:
+        when = f"{front.delay:.15g} s after every tick, with t = 0 at the first such moment"
+    if len(front.tracked):
+        level += " of the deviation from a constant setpoint's steady state"
+    elif front.x_op.any():
+        level += " of the deviation from the operating point"
+    observer = " + E (G11)" if front.has_observer else ""
+    return (
+        f"{when}, sqrt(V) <= sqrt({bound}) + D{observer}. V is {level}, and D is what the "
+        "rounding ahead of the rule adds by G7."
+    )
 
 
 def _filter(design: Design) -> list[Guarantee]:
@@ -56,10 +78,16 @@ def _filter(design: Design) -> list[Guarantee]:
 
 
 def _fault(design: Design) -> Guarantee:
+    limit = design.constants.sample_limit
     statement = (
-        f"A sample that is NaN, infinite, or {at_least(design.constants.sample_limit, 3)} or more "
-        "in size returns FAULT and keeps the input. No smaller one overflows."
+        "A sample that is NaN, infinite or large enough to overflow returns FAULT and keeps the "
+        f"input. None under {at_most(limit, 3)} in size does."
     )
+    if design.real_loop.stages.by_name:
+        statement = (
+            f"A sample that is NaN, infinite, or {at_least(limit, 3)} or more in size returns "
+            "FAULT and keeps the input. So does any that would make the rule overflow."
+        )
     return Guarantee("G3", "code", "proved", statement)
 
 

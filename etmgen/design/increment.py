@@ -33,6 +33,8 @@ class Increment:
     """z'Zz = |yardstick_root z|^2."""
     gain_error: Array
     """Bounds on the error of the computed Kx, for z = (x, 0) with z'Zz = 1."""
+    state_reach: Array
+    """The largest size of each state for a computed `fresh` of 1."""
 
 
 def rounded_increment(
@@ -65,6 +67,7 @@ def rounded_increment(
         margin,
         scipy.linalg.block_diag(form.state_yardstick, np.diag(form.input_yardstick)),
         arithmetic.row_errors(K, reach),
+        form.reach_of_fresh(fresh_rows, arithmetic),
     )
 
 
@@ -109,6 +112,14 @@ class _Form:
         triangle = np.tril(Mww) + np.tril(Mww, -1)
         return np.linalg.cholesky(lowered).T @ self._root, np.hstack([2 * self._Mwx, triangle])
 
+    def reach_of_fresh(self, fresh_rows: Array, arithmetic: Arithmetic) -> Array:
+        """Rounding may hide at most half of |fresh_rows x|, or a huge x could pass for small."""
+        error = np.linalg.norm(arithmetic.row_errors(fresh_rows, self.reach[: len(fresh_rows)]))
+        if 3 * error > np.linalg.norm(fresh_rows @ self._unit_ball, -2):
+            raise _drowned()
+        inverse = scipy.linalg.solve_triangular(fresh_rows, np.eye(len(fresh_rows)))
+        return np.asarray(2 * np.linalg.norm(inverse, axis=1))
+
     def error_bound(self, margin: float, arithmetic: Arithmetic) -> float:
         """A bound on the rounding error of `held`, and of `fresh` after an update, for z'Zz = 1."""
         m, n = self._K.shape
@@ -116,7 +127,7 @@ class _Form:
         x, w = self.reach[:n], self.reach[n:]
 
         root_error = float(np.linalg.norm(arithmetic.row_errors(fresh_rows, x)))
-        fresh_error = _product_error(1.0, root_error, 1.0, root_error, arithmetic.error(n + m + 2))
+        fresh_error = _product_error(1.0, root_error, 1.0, root_error, arithmetic.error(n + m + 3))
 
         gain_error = arithmetic.row_errors(self._K, x)
         w_error = gain_error + arithmetic.unit * (w + gain_error) + 2 * math.sqrt(arithmetic.tiny)

@@ -25,6 +25,11 @@ class LyapunovFunction:
     chi: float
 
     @property
+    def sizes(self) -> Array:
+        """The largest size of each state for V = 1."""
+        return np.asarray(np.linalg.norm(self.inverse_root, axis=1))
+
+    @property
     def kappa_error(self) -> float:
         """An estimate of the relative rounding error of kappa."""
         return 1e-12 + len(self.P) * matrices.EPS * self.chi / self.kappa

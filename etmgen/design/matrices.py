@@ -58,6 +58,25 @@ def hold_transition(A: Array, B: Array, duration: float) -> Array:
     return np.asarray(balanced / scale * scale[:, None], dtype=float)
 
 
+def sampled(A: Array, B: Array, duration: float) -> tuple[Array, Array]:
+    """The same as two matrices, with exact zeros where one signal cannot reach another."""
+    n = len(A)
+    transition = hold_transition(A, B, duration)[:n]
+    reaches = (A != 0) | np.eye(n, dtype=bool)
+    for _ in range(n.bit_length()):
+        reaches = reaches @ reaches
+    return transition[:, :n] * reaches + 0.0, transition[:, n:] * (reaches @ (B != 0)) + 0.0
+
+
+def require_stable_pairs(poles: tuple[complex, ...], key: str) -> None:
+    for pole in poles:
+        if pole.real >= 0:
+            cause = f"a pole at {spell_pole(pole)} is not stable"
+            raise InputError.at(key, cause, "give every pole a negative real part")
+        if poles.count(pole) != poles.count(pole.conjugate()):
+            raise InputError.at(key, f"{pole:g} lacks its conjugate", f"add {pole.conjugate():g}")
+
+
 def slowest_pole(matrix: Array) -> complex:
     poles = np.linalg.eigvals(matrix)
     return complex(poles[np.argmax(poles.real)])

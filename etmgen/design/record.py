@@ -5,7 +5,10 @@ import json
 import math
 from dataclasses import asdict
 
+import numpy as np
+
 from etmgen.design.guarantees import assumptions, guarantees
+from etmgen.design.real_loop_guarantees import region_alone
 from etmgen.design.result import Design
 
 FORMAT = 1
@@ -48,12 +51,49 @@ def _record(design: Design) -> dict[str, object]:
         **{key: None if value == math.inf else value for key, value in numbers.items()},
         "rounding_margin": design.constants.increment.margin,
         "underflow_floor": design.constants.floor,
+        "fresh_limit": design.constants.fresh_limit,
         "sample_limit": design.constants.sample_limit,
         **{key: getattr(design, key).tolist() for key in _ARRAYS.split()},
+        **_real_loop(design),
         "guarantees": [asdict(guarantee) for guarantee in guarantees(design)],
         "assumptions": assumptions(design),
         "notes": list(design.notes),
     }
+
+
+def _real_loop(design: Design) -> dict[str, object]:
+    """Only the keys of the features in use."""
+    loop, front, plant = design.real_loop, design.real_loop.front, design.spec.plant
+    entries: dict[str, object] = {}
+    for key, signals in (
+        ("states", plant.states),
+        ("inputs", plant.inputs),
+        ("outputs", plant.outputs),
+    ):
+        if signals:
+            entries[key] = [signal._asdict() for signal in signals]
+    if front.x_op.any() or front.u_op.any():
+        entries |= {"operating_state": front.x_op, "operating_input": front.u_op}
+    if bound := loop.observer_bound:
+        entries |= {"C": front.C, "L": front.L, "observer_source": front.observer_source}
+        entries |= {"observer_factor": bound.factor, "observer_rate": bound.rate}
+    if len(front.tracked):
+        steady = front.per_setpoint
+        entries |= {"setpoint_rows": front.tracked}
+        entries |= {"state_per_setpoint": steady.state, "input_per_setpoint": steady.input}
+    if limits := loop.limits:
+        entries |= {"input_limits": np.column_stack([limits.least, limits.most])}
+        entries |= {"region_level": limits.level, "region_alone": region_alone(design)}
+    optional = {
+        "delay": front.delay,
+        "integral_time": design.spec.controller.integral_time,
+        "tolerance_level": loop.tolerance_level,
+        "silent_ticks": loop.silent_ticks,
+    }
+    entries |= {key: value for key, value in optional.items() if value}
+    if loop.suggested_tolerance is not None:
+        entries["suggested_tolerance"] = loop.suggested_tolerance
+    return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in entries.items()}
 
 
 def _spell(value: object) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from etmgen.design.constants import Constants
+from etmgen.design.real_loop import RealLoop
 from etmgen.numeric import Array
 from etmgen.spec import Precision, Rule, Spec
 
@@ -48,6 +49,8 @@ class Design:
     notes: tuple[str, ...]
     constants: Constants
     """Internal: what the code generator writes."""
+    real_loop: RealLoop
+    """Internal: the observer, the limits and the like."""
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -78,6 +81,11 @@ class Design:
     def n_inputs(self) -> int:
         return int(self.B.shape[1])
 
+    @property
+    def n_outputs(self) -> int:
+        """The length of a sample."""
+        return len(self.real_loop.front.C)
+
     def V(self, x: Array) -> Array:
-        """x'Px for each state along the last axis."""
+        """x'Px for each deviation from the steady state, along the last axis."""
         return np.asarray(np.sum((x @ np.linalg.cholesky(self.P)) ** 2, axis=-1))

@@ -40,13 +40,14 @@ def tune(spec: Spec, lyapunov: LyapunovFunction, a: float) -> Tuning:
             f"{at_most((1 - trigger.fixed_sigma) * lyapunov.kappa)} 1/s or less."
         )
 
-    theta = trigger.theta
-    if theta is None and 2 * a > lambda_:
-        theta = 1 / (2 * a - lambda_)
-    elif theta is None:
-        theta = 1 / lambda_
+    theta = default_theta(a, lambda_) if trigger.theta is None else trigger.theta
+    if trigger.theta is None and 2 * a <= lambda_:
         notes.append("1/(2a - lambda) is not positive, so theta is 1/lambda.")
     return Tuning(kappa, lambda_, theta, trigger.eta0, decays, tuple(notes))
+
+
+def default_theta(a: float, lambda_: float) -> float:
+    return 1 / (2 * a - lambda_) if 2 * a > lambda_ else 1 / lambda_
 
 
 def _overrides_in_use(trigger: Trigger) -> tuple[Trigger, list[str]]:

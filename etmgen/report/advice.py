@@ -38,12 +38,12 @@ def periodic_verdict(comparison: Comparison) -> str:
 
 def _against_periodic(comparison: Comparison, rival: Rival) -> str:
     subject = "your setting" if rival.outcome == comparison.own.outcome else "this setting"
-    cost = figure(rival.outcome.statistics.cost_ratio)
+    cost = figure(rival.outcome.score)
     if rival.same_cost is None:
         cheapest = comparison.cheapest_periodic
         return (
             f"No period reaches the cost of {subject}, {cost}. The lowest periodic cost is "
-            f"{figure(cheapest.cost_ratio)}, at {figure(cheapest.period, 's')}."
+            f"{figure(comparison.simulation.score(cheapest))}, at {figure(cheapest.period, 's')}."
         )
     period = figure(rival.same_cost.period, "s")
     slower = ""
@@ -53,10 +53,14 @@ def _against_periodic(comparison: Comparison, rival: Rival) -> str:
             f"trigger guarantees {figure(guaranteed, '1/s')}."
         )
     if rival.does_as_well:
+        reward = (
+            " What the trigger adds is that it looks at every tick, which these undisturbed runs "
+            "do not reward."
+        )
         return (
             f"Periodic control does as well as {subject} here: a period of {period} costs no more, "
-            "and needs about as few updates or fewer. What the trigger adds is that it looks at "
-            f"every tick, which these undisturbed runs do not reward.{slower}"
+            "and needs about as few updates or fewer."
+            f"{'' if comparison.simulation.is_driven else reward}{slower}"
         )
     factor = rival.same_rate.period / rival.same_cost.period
     return (
@@ -69,5 +73,5 @@ def _change(outcome: Outcome, base: Outcome) -> str:
     new, old = outcome.statistics, base.statistics
     return (
         f"{new.updates:,} updates in place of {old.updates:,}, and a cost of "
-        f"{figure(new.cost_ratio)} in place of {figure(old.cost_ratio)}"
+        f"{figure(outcome.score)} in place of {figure(base.score)}"
     )

@@ -9,13 +9,18 @@ from etmgen.report import advice
 from etmgen.report.statistics import caveats, statistics_record, timing
 from etmgen.report.text import figure, paragraph
 from etmgen.sim.comparison import Comparison
-from etmgen.sim.periodic import Periodic
+from etmgen.sim.samples import Periodic
 from etmgen.sim.sweep import Outcome, Refused
 
-LEGEND = (
-    "rate: the guaranteed decay of V. cost: the mean of J/V(0), always with your own Q and P. "
-    "periodic: the cost of periodic control at the same mean rate."
-)
+_MOST_PEAK_COLUMNS = 5
+
+
+def legend(comparison: Comparison) -> str:
+    cost = "J, the integral of x'Qx" if comparison.simulation.is_driven else "J/V(0)"
+    return (
+        f"rate: the guaranteed decay of V. cost: the mean of {cost}, always with your own Q and P. "
+        "periodic: the cost of periodic control at the same mean rate."
+    )
 
 
 @dataclass(frozen=True)
@@ -34,18 +39,41 @@ def settings_table(comparison: Comparison) -> Table:
 
 
 def periodic_table(comparison: Comparison) -> Table:
+    rows = [
+        [
+            label,
+            figure(case.period),
+            f"{case.updates:,}",
+            _cost(comparison, case),
+            figure(case.decay_rate),
+        ]
+        for label, case in _periodic_cases(comparison)
+    ]
+    return Table(["periodic control", "period (s)", "updates", "cost", "decay of V (1/s)"], rows)
+
+
+def peak_table(comparison: Comparison) -> Table | None:
+    """Each state's largest error after the first disturbance, as a mean over the runs."""
+    own = comparison.own.outcome.statistics.peak_error
+    if own is None:
+        return None
+    cases = [(f"periodic, {label}", case.peak_error) for label, case in _periodic_cases(comparison)]
+    states = comparison.simulation.design.spec.states[:_MOST_PEAK_COLUMNS]
+    rows = [
+        [label, *(figure(peaks[i]) if peaks else "unstable" for i in range(len(states)))]
+        for label, peaks in [("your trigger", own), *cases]
+    ]
+    return Table(["peak after the push", *(f"{s.name}\n{s.unit}".strip() for s in states)], rows)
+
+
+def _periodic_cases(comparison: Comparison) -> list[tuple[str, Periodic]]:
     own = comparison.own
     best = (
         ("longest at your cost", own.same_cost)
         if own.same_cost
         else ("at its lowest cost", comparison.cheapest_periodic)
     )
-    cases = [("at every tick", comparison.every_tick), ("at your mean rate", own.same_rate), best]
-    rows = [
-        [label, figure(case.period), f"{case.updates:,}", _cost(case), figure(case.decay_rate)]
-        for label, case in cases
-    ]
-    return Table(["periodic control", "period (s)", "updates", "cost", "decay of V (1/s)"], rows)
+    return [("at every tick", comparison.every_tick), ("at your mean rate", own.same_rate), best]
 
 
 def refusals(comparison: Comparison) -> list[str]:
@@ -66,9 +94,10 @@ def comparison_summary(comparison: Comparison) -> str:
     notes = refusals(comparison) + caveats(simulation)
     blocks = [
         [paragraph("", f"{simulation.design.name}: {simulation.runs}, {timing(simulation)}")],
-        [settings_table(comparison).text(), paragraph("", LEGEND)],
+        [settings_table(comparison).text(), paragraph("", legend(comparison))],
         [paragraph("Note: ", note) for note in notes],
         [periodic_table(comparison).text(), paragraph("", advice.periodic_verdict(comparison))],
+        [peaks.text()] if (peaks := peak_table(comparison)) else [],
         [
             f"Recommended: {advice.trigger_line(comparison.recommended.outcome.setting)}",
             *(paragraph("  ", reason) for reason in advice.recommendation(comparison)),
@@ -108,14 +137,15 @@ def _row(comparison: Comparison, outcome: Outcome) -> list[str]:
         f"{statistics.updates:,}",
         figure(statistics.mean_interval),
         figure(statistics.min_interval),
-        figure(statistics.cost_ratio),
-        _cost(comparison.periodic_at_same_rate[setting]),
+        figure(outcome.score),
+        _cost(comparison, comparison.periodic_at_same_rate[setting]),
         ", ".join(mark for mark, rival in marks.items() if rival.outcome == outcome),
     ]
 
 
-def _cost(periodic: Periodic) -> str:
-    return "unstable" if periodic.cost_ratio is None else figure(periodic.cost_ratio)
+def _cost(comparison: Comparison, periodic: Periodic) -> str:
+    score = comparison.simulation.score(periodic)
+    return "unstable" if score is None else figure(score)
 
 
 def _record(item: Outcome | Refused) -> dict[str, object]:
@@ -128,4 +158,4 @@ def _record(item: Outcome | Refused) -> dict[str, object]:
 def _periodic_record(periodic: Periodic | None) -> dict[str, object] | None:
     if periodic is None:
         return None
-    return {key: getattr(periodic, key) for key in ("period", "updates", "cost_ratio")}
+    return {key: value for key, value in vars(periodic).items() if key != "decay_rate"}

@@ -5,6 +5,7 @@ import base64
 from matplotlib.figure import Figure
 
 from etmgen.codegen.render import template_environment
+from etmgen.design import Design
 from etmgen.design.guarantees import assumptions, guarantees
 from etmgen.design.record import GENERATOR, spec_digest
 from etmgen.report import advice, comparison, run_plots, study_plots
@@ -27,14 +28,16 @@ def report_html(study: Study) -> str:
         figures=design_figures(design),
         guarantees=guarantees(design),
         assumptions=assumptions(design),
-        matrices={name: getattr(design, name).tolist() for name in "ABKPQ"},
+        matrices={name: getattr(design, name).tolist() for name in "ABKPQ"} | _observer(design),
         statistics=statistics_rows(simulation, study.statistics),
         caveats=caveats(simulation),
         extent=run_plots.extent(simulation, study.samples),
         has_continuous=study.continuous is not None,
         images={name: _data_url(figure) for name, figure in _plots(study).items()},
         settings=comparison.settings_table(result),
-        legend=comparison.LEGEND,
+        legend=comparison.legend(result),
+        peaks=comparison.peak_table(result),
+        is_ideal=simulation.is_ideal,
         refusals=comparison.refusals(result),
         periodic=comparison.periodic_table(result),
         periodic_verdict=advice.periodic_verdict(result),
@@ -43,8 +46,15 @@ def report_html(study: Study) -> str:
     )
 
 
+def _observer(design: Design) -> dict[str, object]:
+    front = design.real_loop.front
+    return {"C": front.C.tolist(), "L": front.L.tolist()} if front.has_observer else {}
+
+
 def _plots(study: Study) -> dict[str, Figure]:
-    design = study.comparison.simulation.design
+    simulation = study.comparison.simulation
+    design = simulation.design
+    scan = [(item.period, simulation.score(item)) for item in study.comparison.periodic_scan]
     spreads = {"fixed step": study.statistics}
     if study.continuous is not None:
         spreads["continuous rule"] = study.continuous
@@ -56,7 +66,7 @@ def _plots(study: Study) -> dict[str, Figure]:
         "levels": run_plots.levels_figure(design, study.samples),
         "intervals": study_plots.intervals_figure(design, spreads),
         "trade_off": study_plots.trade_off_figure(
-            study.outcomes, marked, study.comparison.periodic_scan
+            study.outcomes, marked, scan, "cost J" if simulation.is_driven else "cost ratio"
         ),
     }
 

@@ -11,9 +11,9 @@ from etmgen.design import Design
 from etmgen.numeric import Array
 from etmgen.report.figures import BLUE, GREEN, GREY, ORANGE, RED, new_figure, tidy
 from etmgen.report.statistics import timing
-from etmgen.report.text import input_names, state_names
 from etmgen.sim.samples import Samples
 from etmgen.sim.simulation import Simulation
+from etmgen.spec.signals import Signal
 
 MOST_SIGNALS = 24
 _ROW_INCHES, _LEVELS_INCHES = 1.55, 3.0
@@ -57,10 +57,12 @@ def extent(simulation: Simulation, samples: Samples) -> str:
 
 
 def draw_levels(axes: Axes, design: Design, samples: Samples) -> None:
-    V = design.V(samples.x)
-    if design.decay_rate is not None:
-        envelope = (V[0] + design.eta0) * np.exp(-design.decay_rate * samples.t)
+    V, level = design.V(samples.error), design.real_loop.tolerance_level
+    if design.decay_rate is not None and _envelope_applies(design, V[0]):
+        envelope = (V[0] + design.eta0) * np.exp(-design.decay_rate * samples.t) + level
         axes.plot(samples.t, envelope, "--", color=GREY, label="envelope")
+    if level:
+        axes.axhline(level, linestyle=":", color=GREY, label="tolerance")
     if design.rule == "dynamic":
         axes.plot(
             samples.t, V + samples.eta, color=ORANGE, label="W = V + \N{GREEK SMALL LETTER ETA}"
@@ -69,6 +71,13 @@ def draw_levels(axes: Axes, design: Design, samples: Samples) -> None:
     _mark_updates(axes, samples, V, "update")
     axes.legend(frameon=False, loc="upper right")
     tidy(axes, "time (s)")
+
+
+def _envelope_applies(design: Design, start: float) -> bool:
+    """Whether G1 is about the very V that is drawn."""
+    front, limits = design.real_loop.front, design.real_loop.limits
+    inside = limits is None or start + design.eta0 <= limits.level
+    return inside and not (design.spec.scenario.effects or front.delay or front.has_observer)
 
 
 def _stacked(figure: FigureBase, heights: Sequence[float]) -> list[FigureBase]:
@@ -88,38 +97,51 @@ def _signals_inches(design: Design) -> float:
 def _draw_signals(figure: FigureBase, design: Design, samples: Samples) -> None:
     rows = [_grid(count)[0] + 0.25 for count in (design.n_states, design.n_inputs)]
     states, inputs = _stacked(figure, rows)
-    _draw_panels(states, state_names(design), samples, samples.x, BLUE, "default")
-    _draw_panels(inputs, input_names(design), samples, samples.u, GREEN, "steps-post")
+    panels = _draw_panels(states, design.spec.states, samples, samples.x, BLUE, "default")
+    for axes, steady in zip(panels, (samples.x - samples.error).T, strict=False):
+        if np.ptp(steady) > 1e-9 * abs(samples.x).max():
+            axes.plot(samples.t, steady, "--", color=GREY, linewidth=1, drawstyle="steps-post")
+    panels = _draw_panels(inputs, design.spec.inputs, samples, samples.u, GREEN, "steps-post")
+    if limits := design.real_loop.limits:
+        for axes, *bounds in zip(panels, limits.least, limits.most, strict=False):
+            low, high = axes.get_ylim()
+            for bound in bounds:
+                if low <= bound <= high:
+                    axes.axhline(bound, linestyle=":", color=GREY)
 
 
 def _draw_panels(
     figure: FigureBase,
-    names: Sequence[str],
+    signals: Sequence[Signal],
     samples: Samples,
     values: Array,
     colour: str,
     style: str,
-) -> None:
+) -> list[Axes]:
     """Each signal has its own panel, because their units differ."""
-    rows, columns = _grid(len(names))
-    shown = names[:MOST_SIGNALS]
-    for index, name in enumerate(shown):
-        axes = figure.add_subplot(rows, columns, index + 1)
+    rows, columns = _grid(len(signals))
+    shown = signals[:MOST_SIGNALS]
+    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(shown))]
+    for index, (axes, signal) in enumerate(zip(panels, shown, strict=True)):
         axes.plot(samples.t, values[:, index], color=colour, drawstyle=style, linewidth=1.3)
         _mark_updates(axes, samples, values[:, index])
         lowest = index + columns >= len(shown)
-        tidy(axes, "time (s)" if lowest else "", name)
+        tidy(axes, "time (s)" if lowest else "")
+        axes.set_ylabel(str(signal).replace(" (", "\n(", 1), parse_math=False)
         axes.tick_params(labelbottom=lowest, labelsize=9)
     figure.align_ylabels()
+    return panels
 
 
 def _draw_levels_and_eta(figure: FigureBase, design: Design, samples: Samples) -> None:
     columns = 2 if design.rule == "dynamic" else 1
     levels = figure.add_subplot(1, columns, 1)
     draw_levels(levels, design, samples)
-    if design.V(samples.x).max() > 0:
+    if (highest := float(design.V(samples.error).max())) > 0:
         levels.set_yscale("log")
-        levels.legend(frameon=False, loc="lower left")
+        levels.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+        if level := design.real_loop.tolerance_level:
+            levels.set_ylim(bottom=min(level, highest) / 1e4)
     if design.rule == "dynamic":
         axes = figure.add_subplot(1, columns, 2)
         axes.plot(samples.t, samples.eta, color=ORANGE)

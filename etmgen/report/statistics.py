@@ -3,8 +3,8 @@
 import json
 import math
 
-from etmgen.report.text import figure, paragraph
-from etmgen.sim.samples import Statistics
+from etmgen.report.text import figure, paragraph, per_state
+from etmgen.sim.samples import LATE_SHARE, Statistics
 from etmgen.sim.simulation import Simulation
 
 
@@ -16,6 +16,7 @@ def timing(simulation: Simulation) -> str:
 
 
 def statistics_rows(simulation: Simulation, statistics: Statistics) -> list[tuple[str, str]]:
+    design = simulation.design
     rate = statistics.updates / statistics.runs / statistics.duration
     updates = f"{statistics.updates:,}, or {rate:.3g} a second"
     if not simulation.continuous:
@@ -28,13 +29,22 @@ def statistics_rows(simulation: Simulation, statistics: Statistics) -> list[tupl
             f"from {figure(statistics.min_interval)} to {figure(statistics.max_interval, 's')}, "
             f"coefficient of variation {figure(statistics.cv_interval)}"
         )
-    meaning = "the mean of J/V(0), where J is the integral of x'Qx over a run"
-    return [
-        ("scenario", str(simulation.runs)),
-        ("updates", updates),
-        ("intervals", intervals),
-        ("cost ratio", f"{figure(statistics.cost_ratio)}: {meaning}"),
-    ]
+    rows = [("scenario", str(simulation.runs)), ("updates", updates), ("intervals", intervals)]
+    meaning = "where J is the integral of x'Qx over a run"
+    if simulation.is_driven:
+        rows.append(("cost", f"{figure(statistics.cost)}: the mean of J, {meaning}"))
+    else:
+        rows.append(
+            ("cost ratio", f"{figure(statistics.cost_ratio)}: the mean of J/V(0), {meaning}")
+        )
+    if statistics.peak_error:
+        rows.append(("after push", f"errors peak at {per_state(design, statistics.peak_error)}"))
+    if not simulation.is_ideal:
+        late_rate = statistics.late_updates / statistics.runs / (LATE_SHARE * statistics.duration)
+        errors = per_state(design, statistics.late_error)
+        text = f"in the last quarter, {late_rate:.3g} updates a second; errors at most {errors}"
+        rows.append(("at the end", text))
+    return rows
 
 
 def caveats(simulation: Simulation) -> list[str]:
@@ -45,9 +55,10 @@ def caveats(simulation: Simulation) -> list[str]:
             f"The runs last only {time_constants:.2g} time constants of V, so these figures "
             "describe the start of the response. Set scenario.duration for more."
         ]
-    start = float(design.V(runs.initial).max()) + design.eta0
+    start = float(simulation.start_levels.max()) + design.eta0
     if (
-        not simulation.continuous
+        simulation.is_ideal
+        and not simulation.continuous
         and start * math.exp(-time_constants) < design.constants.floor < start
     ):
         return [

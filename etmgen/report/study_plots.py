@@ -13,7 +13,6 @@ from matplotlib.ticker import PercentFormatter
 
 from etmgen.design import Design
 from etmgen.report.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, new_figure, tidy
-from etmgen.sim.periodic import Periodic
 from etmgen.sim.samples import BINS_PER_DECADE, Statistics
 from etmgen.sim.sweep import Outcome, Refused, Setting, along_theta
 
@@ -58,9 +57,13 @@ def intervals_figure(design: Design, spreads: Mapping[str, Statistics]) -> Figur
 def trade_off_figure(
     outcomes: Sequence[Outcome | Refused],
     marked: Mapping[str, Sequence[Setting]],
-    periodic: Sequence[Periodic] = (),
+    periodic: Sequence[tuple[float, float | None]] = (),
+    cost_label: str = "cost ratio",
 ) -> Figure:
-    """One curve per sigma, from theta = 0 to the static rule. `marked` names settings to ring."""
+    """One curve per sigma, from theta = 0 to the static rule. `marked` names settings to ring.
+
+    `periodic` holds periods with their costs.
+    """
     figure = new_figure(4.6)
     axes = figure.add_subplot()
     ran = [item for item in outcomes if isinstance(item, Outcome)]
@@ -86,7 +89,7 @@ def trade_off_figure(
         axes.plot(*chosen, marker, color=RED, fillstyle="none", markersize=12, label=label)
     if periodic:
         _draw_periodic(axes, periodic)
-    tidy(axes, "mean interval between updates (s); further right is fewer updates", "cost ratio")
+    tidy(axes, "mean interval between updates (s); further right is fewer updates", cost_label)
     figure.legend(frameon=False, loc="outside right upper")
     return figure
 
@@ -102,14 +105,14 @@ def _ends(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
 def _points(outcomes: Sequence[Outcome]) -> tuple[list[float], list[float]]:
     return (
         [outcome.statistics.mean_interval or math.nan for outcome in outcomes],
-        [outcome.statistics.cost_ratio or math.nan for outcome in outcomes],
+        [outcome.score or math.nan for outcome in outcomes],
     )
 
 
-def _draw_periodic(axes: Axes, periodic: Sequence[Periodic]) -> None:
+def _draw_periodic(axes: Axes, periodic: Sequence[tuple[float, float | None]]) -> None:
     """Its cost grows without bound near instability, so only the part in play sets the scale."""
-    costs = np.array([item.cost_ratio or math.nan for item in periodic])
+    costs = np.array([cost or math.nan for _, cost in periodic])
     ceiling = max(axes.get_ylim()[1], 1.1 * costs[0])
-    periods = np.array([item.period for item in periodic])
+    periods = np.array([period for period, _ in periodic])
     shown = np.where((costs <= ceiling) & (periods <= 3 * axes.get_xlim()[1]), costs, np.nan)
     axes.plot(periods, shown, "--", color=GREY, label="periodic control")

@@ -1,6 +1,7 @@
 """The design on one terminal screen."""
 
 import math
+from collections.abc import Iterator
 
 from etmgen.design import Design
 from etmgen.design.guarantees import assumptions, guarantees
@@ -26,6 +27,8 @@ def design_summary(design: Design) -> str:
         ("code", "Guaranteed of the generated C"),
         ("continuous rule", "Of the paper's continuous rule only (the C can update at any tick)"),
     ):
+        if subject != "code" and design.spec.features:
+            continue  # the continuous rule has none of them
         lines.append(title)
         lines += [
             paragraph(f"  {item.number} ", f"{item.statement} [{item.standing}]")
@@ -56,7 +59,19 @@ def design_figures(design: Design) -> list[tuple[str, str]]:
         ("step", f"{design.step:.15g} s; max_step = {_time(design.max_step)}"),
         ("intervals", f"{intervals}tau_exact = {_time(design.tau_exact)}"),
         ("cost", cost),
+        *_real_loop_figures(design),
     ]
+
+
+def _real_loop_figures(design: Design) -> Iterator[tuple[str, str]]:
+    front, spec = design.real_loop.front, design.spec
+    if front.has_observer:
+        measured = ", ".join(signal.name for signal in spec.outputs)
+        yield "observer", f"{front.observer_source}; measures {measured}"
+    if spec.tracked:
+        time = spec.controller.integral_time
+        integral = f", with an integral time of {time:g} s" if time else ""
+        yield "setpoint", ", ".join(signal.name for signal in spec.tracked) + integral
 
 
 def _gain(design: Design) -> str:

@@ -1,10 +1,12 @@
-"""Spelling and wrapping that the terminal outputs share. ASCII only, to suit any console."""
+"""Spelling and wrapping that the terminal outputs share. Only units can be other than ASCII."""
 
 import textwrap
+from collections.abc import Sequence
 
 from etmgen.design import Design
 
 WIDTH = 100
+_MOST_STATES = 8
 
 
 def paragraph(label: str, text: str) -> str:
@@ -22,9 +24,9 @@ def figure(value: float | None, unit: str = "") -> str:
     return "none" if value is None else f"{value:.3g} {unit}".rstrip()
 
 
-def state_names(design: Design) -> list[str]:
-    return [f"x{index + 1}" for index in range(design.n_states)]
-
-
-def input_names(design: Design) -> list[str]:
-    return [f"u{index + 1}" for index in range(design.n_inputs)]
+def per_state(design: Design, values: Sequence[float] | None) -> str:
+    if values is None:
+        return "unbounded: a run diverged"
+    pairs = list(zip(design.spec.states, values, strict=True))
+    listed = ", ".join(f"{s.name} {figure(value, s.unit)}" for s, value in pairs[:_MOST_STATES])
+    return listed + (", ..." if len(pairs) > _MOST_STATES else "")

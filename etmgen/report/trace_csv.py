@@ -6,7 +6,6 @@ from typing import TextIO
 import numpy as np
 
 from etmgen.design import Design
-from etmgen.report.text import input_names, state_names
 from etmgen.sim.samples import Samples
 
 
@@ -16,11 +15,12 @@ class CsvTrace:
     def __init__(self, design: Design, file: TextIO) -> None:
         self._design = design
         self._writer = csv.writer(file, lineterminator="\n")
-        names = [*state_names(design), *input_names(design)]
+        # A heading starts with a letter, so no spreadsheet takes it for a formula.
+        names = [str(signal) for signal in (*design.spec.states, *design.spec.inputs)]
         self._writer.writerow(["run", "t", *names, "V", "eta", "update"])
 
     def __call__(self, samples: Samples) -> None:
-        values = np.column_stack([samples.x, samples.u, self._design.V(samples.x), samples.eta])
+        values = np.column_stack([samples.x, samples.u, self._design.V(samples.error), samples.eta])
         columns = (
             samples.run.tolist(),
             samples.t.tolist(),

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from etmgen.errors import InputError
-from etmgen.sim.periodic import Periodic, PeriodicControl
-from etmgen.sim.samples import Statistics
+from etmgen.progress import Progress, silent
+from etmgen.sim.periodic import PeriodicControl
+from etmgen.sim.samples import Periodic, Statistics
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.sweep import Outcome, Refused, Setting
+from etmgen.sim.ticked_periodic import TickedPeriodicControl
 
 # A recommended setting may cost this much more than the cheapest one.
 COST_ALLOWANCE = 1.1
@@ -48,18 +50,21 @@ class Comparison:
 
 
 def require_motion(simulation: Simulation) -> None:
-    if not simulation.design.V(simulation.runs.initial).any():
+    if not (simulation.is_driven or simulation.start_levels.any()):
         error = InputError.at(
             "scenario.initial", "every run starts at rest, so none has a cost", "start away from 0"
         )
         raise simulation.design.spec.locate(error)
 
 
-def compare(simulation: Simulation, outcomes: Sequence[Outcome | Refused]) -> Comparison:
+def compare(
+    simulation: Simulation, outcomes: Sequence[Outcome | Refused], progress: Progress = silent
+) -> Comparison:
     design = simulation.design
     ran = [outcome for outcome in outcomes if isinstance(outcome, Outcome)]
     own = next(outcome for outcome in ran if outcome.setting == Setting.of(design))
-    periodic = PeriodicControl(design, simulation.runs)
+    periodic = (PeriodicControl if simulation.is_ideal else TickedPeriodicControl)(simulation)
+    periodic.prepare([_same_rate(outcome.statistics) for outcome in ran], progress)
     same_rate = {outcome.setting: periodic.at(_same_rate(outcome.statistics)) for outcome in ran}
 
     def rival(outcome: Outcome) -> Rival:
@@ -108,5 +113,5 @@ def _saves(outcome: Outcome, against: Outcome, factor: float) -> bool:
 
 
 def _cost(outcome: Outcome) -> float:
-    cost = outcome.statistics.cost_ratio
+    cost = outcome.score
     return math.inf if cost is None else cost

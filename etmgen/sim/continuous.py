@@ -110,7 +110,7 @@ class _Runs:
         accrued = np.ldexp(np.vecdot(cost, basis), 2 * self._exponent)
         x, eta_now = self._in_units(self._z, self._eta, self._exponent)
         now = Samples(
-            self._run, self._t, x, self._u, eta_now, self._updated, self._interval, accrued
+            self._run, self._t, x, x, self._u, eta_now, self._updated, self._interval, accrued
         )
         samples = [now, *self._on_the_grid(path, eta, reach)]
 
@@ -122,7 +122,7 @@ class _Runs:
         x, eta_now = self._in_units(self._z, self._eta, self._exponent)
         self._update(fires & ~ended, x)
         if ended.any():
-            samples.append(Samples.plain(self._run, self._t, x, self._u, eta_now).select(ended))
+            samples.append(Samples.plain(self._run, self._t, x, self._u, eta_now, x).select(ended))
             self._drop(ended)
         return samples
 
@@ -181,4 +181,4 @@ class _Runs:
         basis = powers(shares[rows, columns], _TERMS)
         z = (basis[:, None] @ path[rows])[:, 0]
         x, eta = self._in_units(z, np.vecdot(eta[rows], basis), self._exponent[rows])
-        return [Samples.plain(self._run[rows], times[rows, columns], x, self._u[rows], eta)]
+        return [Samples.plain(self._run[rows], times[rows, columns], x, self._u[rows], eta, x)]

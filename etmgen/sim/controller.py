@@ -10,6 +10,7 @@ from etmgen.design import Design
 from etmgen.numeric import Array
 
 Statuses = NDArray[np.int8]
+Marks = NDArray[np.bool]
 
 
 class Status(IntEnum):
@@ -30,11 +31,36 @@ class Controller(Protocol):
         """eta for the dynamic rule, the limit on V for the envelope rule, 0 for the static."""
         ...
 
+    @property
+    def estimator(self) -> Array:
+        """The predicted state and then the load, as far as the design has them."""
+        ...
+
     def reset(self, runs: int | None = None) -> None: ...
 
     def step(self, x: ArrayLike) -> tuple[Statuses, Array]:
-        """Run one tick: the status, and the input to apply."""
+        """Run one tick on a sample: the status, and the input to apply."""
         ...
+
+    def force_update(self, runs: ArrayLike = True) -> None:
+        """Make the next good sample update, in every run or in those that are marked."""
+        ...
+
+    def set_setpoint(self, setpoint: ArrayLike) -> bool:
+        """False if some run kept its old one, because the value would be a bad sample."""
+        ...
+
+
+def estimator_size(design: Design) -> int:
+    front = design.real_loop.front
+    return design.n_states * front.predicts + design.n_outputs * (front.load_gain > 0)
+
+
+def as_setpoint(design: Design, setpoint: ArrayLike, runs: tuple[int, ...]) -> Array:
+    count = len(design.real_loop.front.tracked)
+    if not count:
+        raise ValueError("this design has no setpoint: add controller.setpoint to the spec")
+    return np.array(np.broadcast_to(np.asarray(setpoint, dtype=float), (*runs, count)))
 
 
 def as_sample(x: ArrayLike, shape: tuple[int, ...]) -> Array:

@@ -1,17 +1,15 @@
 """The closed loop: any controller around any plant."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from etmgen.numeric import Array
-from etmgen.sim.controller import Controller, Statuses
-
-Plant = Callable[[Array, Array], ArrayLike]
-"""From the state and the input to the state one step later."""
+from etmgen.sim.controller import Controller, Marks, Statuses, estimator_size
+from etmgen.sim.world import Plant, Schedule, Sensor, World
 
 _VALUES_PER_CHUNK = 100_000
 
@@ -20,21 +18,41 @@ _VALUES_PER_CHUNK = 100_000
 class Trace:
     """A run, tick by tick along the first axis. Several runs lie along the second.
 
-    `t`, `x` and `memory` are taken before each tick and once after the last, so they are one
-    longer than `u` and `status`, which are what each tick returned.
+    `t`, `x`, `memory` and `estimator` are taken before each tick and once after the last, so they
+    are one longer than the others.
     """
 
     t: Array
     x: Array
     memory: Array
+    estimator: Array
+    y: Array
+    """The sample."""
+    setpoint: Array
+    forced: Marks
+    """Whether `force_update` was called before the tick."""
     u: Array
     status: Statuses
+    applied: Array
+    """The input that the actuator was given. It differs from `u` after a lost update."""
 
 
-def run_loop(controller: Controller, plant: Plant, initial: ArrayLike, duration: float) -> Trace:
-    """Reset the controller and run it for `duration` seconds, from one state or from several."""
+def run_loop(
+    controller: Controller,
+    plant: Plant,
+    initial: ArrayLike,
+    duration: float,
+    *,
+    sensor: Sensor | None = None,
+    setpoint: Schedule | None = None,
+) -> Trace:
+    """Reset the controller and run it for `duration` seconds, from one state or from several.
+
+    `sensor` gives the sample from the state, and `setpoint` the setpoint from the time.
+    """
     ticks = count_ticks(duration, controller.design.step)
-    return next(run_in_chunks(controller, plant, initial, ticks, ticks))
+    world = World(controller.design, plant, sensor, setpoint)
+    return next(run_in_chunks(controller, world, initial, ticks, ticks))
 
 
 def count_ticks(duration: float, step: float) -> int:
@@ -43,28 +61,49 @@ def count_ticks(duration: float, step: float) -> int:
 
 
 def run_in_chunks(
-    controller: Controller, plant: Plant, initial: ArrayLike, ticks: int, chunk: int | None = None
+    controller: Controller, world: World, initial: ArrayLike, ticks: int, chunk: int | None = None
 ) -> Iterator[Trace]:
     """The run in consecutive pieces, so that a long one needs no more memory than a short one."""
-    design = controller.design
     x = np.array(initial, dtype=float)
-    runs = x.shape[:-1]
-    controller.reset(*runs)
+    controller.reset(*x.shape[:-1])
+    world.start(x)
+    setpoint: ArrayLike = controller.design.real_loop.front.first_setpoint
     chunk = chunk or max(1, _VALUES_PER_CHUNK // x.size)
     for first in range(0, ticks, chunk):
-        count = min(chunk, ticks - first)
-        trace = Trace(
-            t=np.arange(first, first + count + 1, dtype=float) * design.step,
-            x=np.empty((count + 1, *x.shape)),
-            memory=np.empty((count + 1, *runs)),
-            u=np.empty((count, *runs, design.n_inputs)),
-            status=np.empty((count, *runs), dtype=np.int8),
-        )
-        trace.x[0], trace.memory[0] = x, controller.memory
+        trace = _empty_trace(controller, x, first, min(chunk, ticks - first))
         # A loop that diverges is a result to report, not an error.
         with np.errstate(over="ignore", invalid="ignore"):
-            for k in range(count):
-                trace.status[k], u = controller.step(x)
-                trace.u[k], trace.memory[k + 1] = u, controller.memory
-                trace.x[k + 1] = x = np.asarray(plant(x, u), dtype=float)
+            for k, tick in enumerate(range(first, first + len(trace.u))):
+                if (new := world.setpoint(tick)) is not None:
+                    if not controller.set_setpoint(new):
+                        raise ValueError(f"the controller refuses the setpoint {new}")
+                    setpoint = new
+                if (requests := world.requests(tick)) is not None:
+                    controller.force_update(requests)
+                    trace.forced[k] = requests
+                trace.y[k] = y = world.sense(tick, x)
+                status, u = controller.step(y)
+                trace.x[k + 1] = x = world.advance(tick, x, status, u)
+                trace.status[k], trace.u[k], trace.applied[k] = status, u, world.applied
+                trace.memory[k + 1], trace.setpoint[k] = controller.memory, setpoint
+                if trace.estimator.size:
+                    trace.estimator[k + 1] = controller.estimator
         yield trace
+
+
+def _empty_trace(controller: Controller, x: Array, first: int, count: int) -> Trace:
+    design, runs = controller.design, x.shape[:-1]
+    trace = Trace(
+        t=np.arange(first, first + count + 1, dtype=float) * design.step,
+        x=np.empty((count + 1, *x.shape)),
+        memory=np.empty((count + 1, *runs)),
+        estimator=np.empty((count + 1, *runs, estimator_size(design))),
+        y=np.empty((count, *runs, design.n_outputs)),
+        setpoint=np.empty((count, *runs, len(design.real_loop.front.tracked))),
+        forced=np.zeros((count, *runs), dtype=bool),
+        u=np.empty((count, *runs, design.n_inputs)),
+        status=np.empty((count, *runs), dtype=np.int8),
+        applied=np.empty((count, *runs, design.n_inputs)),
+    )
+    trace.x[0], trace.memory[0], trace.estimator[0] = x, controller.memory, controller.estimator
+    return trace

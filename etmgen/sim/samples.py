@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from etmgen.numeric import Array
 
 BINS_PER_DECADE = 20
+LATE_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,8 @@ class Samples:
     run: NDArray[np.intp]
     t: Array
     x: Array
+    error: Array
+    """x less the steady state of the setpoint, or less the operating point."""
     u: Array
     """The input from this moment on."""
     eta: Array
@@ -37,11 +40,13 @@ class Samples:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @classmethod
-    def plain(cls, run: NDArray[np.intp], t: Array, x: Array, u: Array, eta: Array) -> Self:
+    def plain(
+        cls, run: NDArray[np.intp], t: Array, x: Array, u: Array, eta: Array, error: Array
+    ) -> Self:
         """Moments with no update and no cost of their own."""
         count = len(t)
         return cls(
-            run, t, x, u, eta, np.full(count, False), np.full(count, np.nan), np.zeros(count)
+            run, t, x, error, u, eta, np.full(count, False), np.full(count, np.nan), np.zeros(count)
         )
 
     @classmethod
@@ -64,12 +69,40 @@ class Statistics:
     cv_interval: float | None
     cost_ratio: float | None
     """The mean of J / V(0), over the runs that do not start at rest."""
+    cost: float | None
+    """The mean of J."""
+    late_updates: int
+    """In the last quarter of the runs."""
+    late_error: list[float] | None
+    """The largest size of each state's error in that quarter."""
+    peak_error: list[float] | None
+    """The same after the first disturbance, as a mean over the runs."""
     histogram: dict[int, int]
     """Counts by floor(BINS_PER_DECADE * log10(interval))."""
 
 
-def gather(stream: Iterable[Samples], start_levels: Array, duration: float) -> Statistics:
+@dataclass(frozen=True)
+class Periodic:
+    """The same figures for periodic control. The costs are None if it is unstable."""
+
+    period: float
+    updates: int
+    decay_rate: float
+    """The asymptotic rate of V, from the poles of the sampled loop. Not positive if unstable."""
+    cost_ratio: float | None = None
+    cost: float | None = None
+    peak_error: list[float] | None = None
+
+
+def gather(
+    stream: Iterable[Samples],
+    start_levels: Array,
+    duration: float,
+    after_push: tuple[float, float] | None = None,
+) -> Statistics:
     """Needs the same memory however long the stream is."""
+    late = _Window((1 - LATE_SHARE) * duration, math.inf, len(start_levels))
+    pushed = _Window(*after_push, len(start_levels)) if after_push else None
     updates, count, mean, squares = 0, 0, 0.0, 0.0
     shortest, longest = math.inf, 0.0
     cost = np.zeros(len(start_levels))
@@ -77,6 +110,8 @@ def gather(stream: Iterable[Samples], start_levels: Array, duration: float) -> S
     for samples in stream:
         updates += int(samples.updated.sum())
         cost += np.bincount(samples.run, samples.cost, len(cost))
+        for window in filter(None, (late, pushed)):
+            window.see(samples)
         new = samples.interval[~np.isnan(samples.interval)]
         if new.size:
             # Merging centred sums keeps the spread of nearly equal intervals accurate.
@@ -95,8 +130,37 @@ def gather(stream: Iterable[Samples], start_levels: Array, duration: float) -> S
         max_interval=longest if count else None,
         cv_interval=math.sqrt(squares / count) / mean if count else None,
         cost_ratio=cost_ratio(cost, start_levels),
+        cost=float(cost.mean()) if np.isfinite(cost).all() else None,
+        late_updates=late.updates,
+        late_error=late.peaks(np.max),
+        peak_error=pushed.peaks(np.mean) if pushed else None,
         histogram=dict(histogram),
     )
+
+
+class _Window:
+    """What happens in a stretch of time."""
+
+    def __init__(self, start: float, end: float, runs: int) -> None:
+        self._start, self._end, self._runs = start * (1 - 1e-12), end * (1 - 1e-12), runs
+        self._peaks: Array | None = None
+        self.updates = 0
+
+    def see(self, samples: Samples) -> None:
+        inside = (self._start <= samples.t) & (samples.t < self._end)
+        if not inside.any():
+            return
+        if self._peaks is None:
+            self._peaks = np.zeros((self._runs, samples.x.shape[1]))
+        self.updates += int(samples.updated[inside].sum())
+        sizes = np.nan_to_num(abs(samples.error[inside]), nan=np.inf, posinf=np.inf)
+        np.maximum.at(self._peaks, samples.run[inside], sizes)
+
+    def peaks(self, over_runs: Callable[..., Array]) -> list[float] | None:
+        """None if the stretch is empty, or a run diverged."""
+        if self._peaks is None or not (self._peaks < 1e300).all():
+            return None
+        return list(map(float, over_runs(self._peaks, axis=0)))
 
 
 def cost_ratio(cost: Array, start_levels: Array) -> float | None:

@@ -9,9 +9,11 @@ from etmgen.design import Design
 from etmgen.errors import InputError
 from etmgen.numeric import Array, counted
 from etmgen.sim.loop import count_ticks
+from etmgen.sim.scenario_world import Timeline, tick_at
 
 SEED = 2015
 SPREAD = 24
+_SPREAD_SOURCE = "a seeded spread with the worst direction"
 DEFAULT_TIME_CONSTANTS = 10
 DEFAULT_TICKS = (100, 20_000)
 MAX_TICKS = 10_000_000
@@ -32,13 +34,16 @@ class Runs:
 def plan_runs(design: Design, ticked: bool = True) -> Runs:
     """If `ticked`, the duration is whole ticks, and what the controller cannot take is refused."""
     scenario = design.spec.scenario
-    if scenario.initial is None:
-        initial, source = _spread(design), "a seeded spread with the worst direction"
-    else:
+    times = [each.time for each in scenario.disturbances] + [s.time for s in scenario.setpoints]
+    if scenario.initial is not None:
         initial, source = np.array(scenario.initial), "the scenario's states"
+    elif times:
+        initial, source = design.real_loop.front.x_op[None], "rest"
+    else:
+        initial, source = _spread(design), _SPREAD_SOURCE
+    initial = np.repeat(initial, scenario.repeats, axis=0)
     if scenario.duration is None:
-        wanted = DEFAULT_TIME_CONSTANTS / ((1 - design.sigma) * design.kappa)
-        ticks = min(max(count_ticks(wanted, design.step), DEFAULT_TICKS[0]), DEFAULT_TICKS[1])
+        ticks = _default_ticks(design) + tick_at(max(times, default=0.0), design.step)
     else:
         ticks = count_ticks(scenario.duration, design.step)
     if not ticked:
@@ -47,15 +52,30 @@ def plan_runs(design: Design, ticked: bool = True) -> Runs:
     return Runs(initial, ticks, ticks * design.step, source)
 
 
+def undisturbed_runs(design: Design) -> Runs:
+    """For the model alone. A scenario with effects may start at rest, which would test nothing."""
+    if not design.spec.scenario.effects:
+        return plan_runs(design)
+    ticks = _default_ticks(design)
+    return Runs(_spread(design), ticks, ticks * design.step, _SPREAD_SOURCE)
+
+
+def _default_ticks(design: Design) -> int:
+    wanted = DEFAULT_TIME_CONSTANTS / ((1 - design.sigma) * design.kappa)
+    return min(max(count_ticks(wanted, design.step), DEFAULT_TICKS[0]), DEFAULT_TICKS[1])
+
+
 def _refuse_impossible(design: Design, initial: Array, ticks: int) -> None:
     most = min(MAX_TICKS, MAX_VALUES // initial.size)
     if ticks > most:
         cause = f"{ticks:.3g} ticks are too many: {counted(len(initial), 'run')} may take {most:,}"
         fix = f"shorten it to {most * design.step:.3g} s or less, or list fewer initial states"
         raise design.spec.locate(InputError.at("scenario.duration", cause, fix))
-    if abs(initial).max() >= design.constants.sample_limit:
-        cause = f"the controller takes only states under {design.constants.sample_limit:.3g}"
-        raise design.spec.locate(InputError.at("scenario.initial", cause, "start nearer to 0"))
+    limit, setpoints = design.constants.sample_limit, [*Timeline(design).setpoints.values()]
+    for key, values in (("initial", initial), ("setpoints", np.array(setpoints))):
+        if abs(values).max(initial=0.0) >= limit / 2:
+            cause = f"the controller takes only values under {limit / 2:.3g}"
+            raise design.spec.locate(InputError.at(f"scenario.{key}", cause, "stay nearer to 0"))
 
 
 def unit_states(design: Design, directions: Array) -> Array:
@@ -65,8 +85,15 @@ def unit_states(design: Design, directions: Array) -> Array:
 
 
 def _spread(design: Design) -> Array:
-    """The earliest to trigger, the slowest to decay, and random ones, all of length 1."""
+    """The earliest to trigger, the slowest to decay, and random ones: by default of length 1."""
     slowest = scipy.linalg.eigh(design.Q, design.P)[1][:, 0]
     random = np.random.default_rng(SEED).standard_normal((SPREAD - 2, design.n_states))
     states = np.vstack([design.worst_direction, slowest, unit_states(design, random)])
-    return np.asarray(states / np.linalg.norm(states, axis=1, keepdims=True))
+    states /= np.linalg.norm(states, axis=1, keepdims=True)
+    # Start well outside the tolerance, but first of all inside the limits' region.
+    loop, levels = design.real_loop, design.V(states)
+    wanted = np.maximum(levels, 1e4 * loop.tolerance_level)
+    if loop.limits and loop.limits.level > design.eta0:
+        share = 0.1 if loop.front.has_observer else 0.99
+        wanted = np.minimum(wanted, share * (loop.limits.level - design.eta0))
+    return np.asarray(loop.front.x_op + states * np.sqrt(wanted / levels)[:, None])

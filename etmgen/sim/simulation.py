@@ -1,15 +1,19 @@
 """One design on its scenario, under the fixed-step or the continuous rule."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from etmgen.design import Design
 from etmgen.design.build import build_design
 from etmgen.errors import InputError
-from etmgen.numeric import counted
+from etmgen.numeric import Array, counted
 from etmgen.sim.continuous import Panel, run_continuous
-from etmgen.sim.samples import Samples, Statistics, gather
+from etmgen.sim.reference import ReferenceController
+from etmgen.sim.samples import Periodic, Samples, Statistics, gather
 from etmgen.sim.scenario import Runs, plan_runs
+from etmgen.sim.scenario_world import Timeline
 from etmgen.sim.ticked import run_ticked
 from etmgen.spec import Spec
 
@@ -49,6 +53,11 @@ class Simulation:
         return self.runs.duration * (1 / panel + 1 / self.design.tau_exact)
 
     def checked(self) -> "Simulation":
+        spec = self.design.spec
+        if self.continuous and not self.is_ideal:
+            key = [*spec.features, *(f"scenario.{key}" for key in spec.scenario.effects)][0]
+            cause = "--continuous runs the paper's ideal loop, which does not have this"
+            raise spec.locate(InputError.at(key, cause, "remove it, or leave out --continuous"))
         most = min(MAX_SEGMENTS, MAX_SEGMENT_VALUES // self.runs.initial.size)
         if self.continuous and (segments := self.segments) > most:
             cause = (
@@ -63,7 +72,7 @@ class Simulation:
         """`dense` adds samples to a continuous run, for drawing. It changes no event."""
         runs, weight = self.runs, self.judge.Q
         if not self.continuous:
-            return run_ticked(self.design, runs.initial, runs.ticks, weight)
+            return run_ticked(ReferenceController(self.design), runs.initial, runs.ticks, weight)
         spacing = runs.duration / _DRAWN_POINTS if dense else None
         return run_continuous(self.design, runs.initial, runs.duration, weight, spacing)
 
@@ -74,7 +83,31 @@ class Simulation:
                     observe(samples)
                 yield samples
 
-        return gather(observed(), self.judge.V(self.runs.initial), self.runs.duration)
+        return self.statistics(observed())
+
+    def statistics(self, stream: Iterable[Samples]) -> Statistics:
+        after_push = Timeline(self.design).after_push
+        with np.errstate(over="ignore", invalid="ignore"):
+            return gather(stream, self.start_levels, self.runs.duration, after_push)
+
+    @property
+    def start_levels(self) -> Array:
+        return self.judge.V(self.runs.initial - self.design.real_loop.front.x_op)
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether this is the paper's loop, with nothing of a real one."""
+        return not (self.design.spec.features or self.design.spec.scenario.effects)
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether something besides the initial state adds to the cost."""
+        scenario = self.design.spec.scenario
+        return bool(scenario.noise or scenario.disturbances or scenario.setpoints)
+
+    def score(self, result: "Statistics | Periodic") -> float | None:
+        """The cost by which to compare: J / V(0) means little if the start is not the cause."""
+        return result.cost if self.is_driven else result.cost_ratio
 
 
 class Recording:

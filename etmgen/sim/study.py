@@ -19,7 +19,7 @@ class Study:
     statistics: Statistics
     samples: Samples
     continuous: Statistics | None
-    """None where the continuous rule would take long."""
+    """None where the continuous rule would take long, or lacks a feature of this loop."""
     comparison: Comparison
     outcomes: Sequence[Outcome | Refused]
     """The comparison's, and more values of theta."""
@@ -32,10 +32,11 @@ def make_study(simulation: Simulation, run: int = 0, progress: Progress = silent
     more = [Setting("dynamic", design.sigma, theta) for theta in thetas]
     outcomes = sweep(simulation, settings + more, progress)
     ideal = replace(simulation, continuous=True)
+    quick = ideal.segments <= _MOST_CONTINUOUS_SEGMENTS
     return Study(
         statistics=simulation.run([recording]),
         samples=recording.samples,
-        continuous=ideal.run() if ideal.segments <= _MOST_CONTINUOUS_SEGMENTS else None,
+        continuous=ideal.run() if quick and simulation.is_ideal else None,
         comparison=compare(simulation, outcomes[: len(settings)]),
         outcomes=outcomes,
     )

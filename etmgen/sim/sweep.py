@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from etmgen.design import Design
+from etmgen.design.tuning import default_theta
 from etmgen.errors import InputError
 from etmgen.progress import Progress, silent
 from etmgen.sim.parallel import map_jobs
@@ -39,6 +40,8 @@ class Outcome:
     """The value that was used."""
     decay_rate: float | None
     statistics: Statistics
+    score: float | None
+    """The cost by which to compare."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,8 @@ def settings_around(
     """The design's own setting is always among them."""
     own = Setting.of(design)
     values = {*(thetas or round_thetas(design, THETAS_IN_TIME_CONSTANTS)), own.theta, None}
-    ordered = sorted(values, key=lambda theta: design.theta if theta is None else theta)
+    auto = default_theta(design.a, design.lambda_)
+    ordered = sorted(values, key=lambda theta: auto if theta is None else theta)
     return [
         setting
         for sigma in sorted({*(sigmas or SIGMAS), own.sigma})
@@ -86,7 +90,8 @@ def try_setting(simulation: Simulation, setting: Setting) -> Outcome | Refused:
     except InputError as error:
         return Refused(setting, error.problems[0].cause)
     theta = varied.design.theta if setting.rule == "dynamic" else None
-    return Outcome(setting, theta, varied.design.decay_rate, varied.run())
+    statistics = varied.run()
+    return Outcome(setting, theta, varied.design.decay_rate, statistics, varied.score(statistics))
 
 
 def along_theta(outcomes: Sequence[Outcome | Refused], sigma: float) -> list[Outcome]:

@@ -1,40 +1,75 @@
-"""The fixed-step rule, as a stream of samples."""
+"""A fixed-step controller on the scenario, as a stream of samples."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from etmgen.design import Design
+from etmgen.design.matrices import hold_transition
 from etmgen.numeric import Array, quadratic
 from etmgen.sim.controller import Status
 from etmgen.sim.loop import run_in_chunks
-from etmgen.sim.plant import LinearPlant
-from etmgen.sim.quadrature import held_cost
+from etmgen.sim.quadrature import held_integral
 from etmgen.sim.reference import ReferenceController
 from etmgen.sim.samples import Samples
+from etmgen.sim.scenario_world import ScenarioWorld, true_matrices
 
 
-def run_ticked(design: Design, initial: Array, ticks: int, weight: Array) -> Iterator[Samples]:
-    """One sample per tick and run, and one at the end. The cost is the integral of x' weight x."""
-    plant = LinearPlant(design.A, design.B, design.step)
-    cost_form = held_cost(design.A, design.B, weight, design.step)
-    runs = np.arange(len(initial))
+def run_ticked(
+    controller: ReferenceController, initial: Array, ticks: int, weight: Array
+) -> Iterator[Samples]:
+    """One sample per tick and run, and one at the end. The cost integrates error' weight error."""
+    design, n = controller.design, controller.design.n_states
+    world, cost = ScenarioWorld(design), _TickCost(design, weight)
+    runs, x_op = np.arange(len(initial)), design.real_loop.front.x_op
     first, last_update = 0, np.full((1, len(runs)), np.nan)
-    for trace in run_in_chunks(ReferenceController(design), plant, initial, ticks):
+    last_applied = np.tile(design.real_loop.first_input, (1, len(runs), 1))
+    for trace in run_in_chunks(controller, world, initial, ticks):
         count = len(trace.u)
+        tick_numbers = np.arange(first, first + count)[:, None]
         updated = trace.status == Status.UPDATE
-        update_ticks = np.where(updated, np.arange(first, first + count)[:, None], np.nan)
+        update_ticks = np.where(updated, tick_numbers, np.nan)
         latest = np.fmax.accumulate(np.concatenate([last_update, update_ticks]))
-        first, last_update = first + count, latest[-1:]
+        applied = np.concatenate([last_applied, trace.applied])
+        first, last_update, last_applied = first + count, latest[-1:], applied[-1:]
         eta = trace.memory if design.rule == "dynamic" else np.zeros_like(trace.memory)
+        steady = controller.front.steady(trace.setpoint)[0]
+        error = trace.x[:-1] - x_op - steady
         yield Samples(
             run=np.tile(runs, count),
             t=np.repeat(trace.t[:-1], len(runs)),
-            x=trace.x[:-1].reshape(-1, design.n_states),
-            u=trace.u.reshape(-1, design.n_inputs),
+            x=trace.x[:-1].reshape(-1, n),
+            error=error.reshape(-1, n),
+            u=trace.applied.reshape(-1, design.n_inputs),
             eta=eta[:-1].ravel(),
             updated=updated.ravel(),
             interval=(update_ticks - latest[:-1]).ravel() * design.step,
-            cost=quadratic(cost_form, np.concatenate([trace.x[:-1], trace.u], axis=-1)).ravel(),
+            cost=cost(error, steady, applied, world.timeline.load(tick_numbers)).ravel(),
         )
-    yield Samples.plain(runs, np.full(len(runs), trace.t[-1]), trace.x[-1], trace.u[-1], eta[-1])
+    end, x = np.full(len(runs), trace.t[-1]), trace.x[-1]
+    yield Samples.plain(runs, end, x, trace.applied[-1], eta[-1], x - x_op - steady[-1])
+
+
+class _TickCost:
+    """The exact integral over a tick, in which the error obeys e' = Ae + Bu + a constant."""
+
+    def __init__(self, design: Design, weight: Array) -> None:
+        self._A, B = true_matrices(design)
+        self._front = front = design.real_loop.front
+        scenario, (n, m) = design.spec.scenario, B.shape
+        self._is_driven = bool(scenario.disturbances or scenario.setpoints)
+        drive = np.hstack([B, np.eye(n)]) if self._is_driven else B
+        form = np.pad(weight, (0, drive.shape[1]))
+        self._during_delay = held_integral(self._A, drive, form, front.delay)
+        self._after_delay = held_integral(self._A, drive, form, design.step - front.delay)
+        self._over_delay = hold_transition(self._A, drive, front.delay).T
+        self._inputs = slice(n, n + m)
+
+    def __call__(self, error: Array, steady: Array, applied: Array, load: Array) -> Array:
+        inputs = applied - self._front.u_op
+        constant = [steady @ self._A.T + load] if self._is_driven else []
+        with np.errstate(over="ignore", invalid="ignore"):
+            early = np.concatenate([error, inputs[:-1], *constant], axis=-1)
+            late = early @ self._over_delay
+            late[..., self._inputs] = inputs[1:]
+            return quadratic(self._during_delay, early) + quadratic(self._after_delay, late)

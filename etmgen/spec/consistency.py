@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 from etmgen.errors import Problem
 from etmgen.numeric import counted
-from etmgen.spec.model import Controller, Spec
+from etmgen.spec.model import Controller, Observer, Spec, TruePlant
+from etmgen.spec.real_loop import real_loop_problems
 from etmgen.spec.values import Rows
 
 
 def inconsistencies(spec: Spec) -> list[Problem]:
-    return [*_choices(spec), *_shapes(spec)]
+    shapes = [*_shapes(spec)]
+    return [*_choices(spec), *(shapes or real_loop_problems(spec))]
 
 
 def _choices(spec: Spec) -> Iterator[Problem]:
@@ -54,7 +56,15 @@ def _shapes(spec: Spec) -> Iterator[Problem]:
 
     lqr, initial = spec.controller.lqr, spec.scenario.initial
     plant = f"the plant has {counted(n, 'state')} and {counted(m, 'input')}"
+    observer, true = spec.observer or Observer(), spec.scenario.plant or TruePlant()
+    p = len(spec.plant.C or spec.plant.A)
     for key, matrix, wanted, layout in (
+        ("plant.C", spec.plant.C, (p, n), "one row per measurement, one column per state"),
+        ("observer.L", observer.L, (n, p), "one row per state, one column per measurement"),
+        ("observer.process_noise", observer.process_noise, (n, n), "as A"),
+        ("observer.measurement_noise", observer.measurement_noise, (p, p), "one per row of C"),
+        ("scenario.plant.A", true.A, (n, n), "as plant.A"),
+        ("scenario.plant.B", true.B, (n, m), "as plant.B"),
         ("controller.K", spec.controller.K, (m, n), "one row per input, one column per state"),
         ("controller.lqr.Q", lqr.Q if lqr else None, (n, n), "one row and column per state"),
         ("controller.lqr.R", lqr.R if lqr else None, (m, m), "one row and column per input"),
@@ -65,10 +75,10 @@ def _shapes(spec: Spec) -> Iterator[Problem]:
         if matrix is not None and _shape(matrix) != wanted:
             cause = "is {}x{}, but {}".format(*_shape(matrix), plant)
             yield Problem(key, cause, "make it {}x{}: {}".format(*wanted, layout))
-    poles = spec.controller.poles
-    if poles is not None and len(poles) != n:
-        cause = f"lists {counted(len(poles), 'pole')}, but {plant}"
-        yield Problem("controller.poles", cause, "give one pole per state")
+    for key, poles in (("controller", spec.controller.poles), ("observer", observer.poles)):
+        if poles is not None and len(poles) != n:
+            cause = f"lists {counted(len(poles), 'pole')}, but {plant}"
+            yield Problem(f"{key}.poles", cause, "give one pole per state")
 
 
 def _shape(matrix: Rows) -> tuple[int, int]:

@@ -74,7 +74,22 @@ def _build(data: object) -> Spec:
     if not isinstance(data, Mapping):
         cause = "the spec is empty" if data is None else "the spec is not a set of `key: value`"
         raise InputError.at("", cause, "give it a name, a plant, a controller and a target")
-    parameters = read_parameters(data.get("parameters") or {})
+    given = data.get("parameters") or {}
+    parameters = read_parameters(given)
+    scenario = data.get("scenario")
+    true = scenario.get("plant") if isinstance(scenario, Mapping) else None
+    if not (isinstance(scenario, Mapping) and isinstance(true, Mapping) and "parameters" in true):
+        return _model(data, parameters)
+
+    # The true plant is the model's own matrices, read again with other parameters.
+    changed = read_parameters(true["parameters"], "scenario.plant.parameters", replacing=given)
+    _model({**data, "scenario": None}, parameters)
+    plant = _model({**data, "scenario": None}, changed).plant
+    true = {"A": plant.A, "B": plant.B, **true, "parameters": changed}
+    return _model({**data, "scenario": {**scenario, "plant": true}}, parameters)
+
+
+def _model(data: Mapping[str, object], parameters: Mapping[str, float]) -> Spec:
     try:
         return Spec.model_validate({**data, "parameters": parameters}, context=parameters)
     except ValidationError as error:
@@ -83,8 +98,9 @@ def _build(data: object) -> Spec:
 
 
 def _explain(details: ErrorDetails) -> Iterator[Problem]:
-    path = [str(part) for part in details["loc"]]
-    key, context = ".".join(path), details.get("ctx", {})
+    path = [part for part in details["loc"] if isinstance(part, str)]
+    steps = (f".{part}" if isinstance(part, str) else f"[{part + 1}]" for part in details["loc"])
+    key, context = "".join(steps).removeprefix("."), details.get("ctx", {})
     if isinstance(error := context.get("error"), InputError):
         yield from (replace(problem, key=key + problem.key) for problem in error.problems)
     elif details["type"] == "missing":
@@ -98,6 +114,9 @@ def _explain(details: ErrorDetails) -> Iterator[Problem]:
     elif details["type"] == "model_type":
         keys = ", ".join(_keys_under(path))
         yield Problem(key, "expected keys with values", f"indent its keys under it: {keys}")
+    elif details["type"] == "tuple_type":
+        keys = ", ".join(_keys_under(path))
+        yield Problem(key, "expected a list", f"start each entry with `- `; its keys are {keys}")
     else:
         yield Problem(key, details["msg"], "correct the entry")
 

@@ -7,8 +7,9 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, PrivateAttr, model_validator
 
 from etmgen.errors import InputError, Problem
-from etmgen.spec import values
+from etmgen.spec import signals, values
 from etmgen.spec.names import check_name
+from etmgen.spec.signals import Signal
 
 Rule = Literal["dynamic", "static", "envelope"]
 Precision = Literal["float32", "float64"]
@@ -46,9 +47,20 @@ class Section(BaseModel):
         return {key: item for key, item in data.items() if item is not None or key not in optional}
 
 
+class OperatingPoint(Section):
+    x: signals.PerSignal | None = None
+    u: signals.PerSignal | None = None
+
+
 class Plant(Section):
     A: values.RowMatrix
     B: values.ColumnMatrix
+    C: values.RowMatrix | None = None
+    states: signals.Signals | None = None
+    inputs: signals.Signals | None = None
+    outputs: signals.Signals | None = None
+    operating_point: OperatingPoint = Field(default_factory=OperatingPoint)
+    input_limits: values.RowMatrix | None = None
 
 
 class Lqr(Section):
@@ -61,6 +73,15 @@ class Controller(Section):
     law: values.Law | None = None
     lqr: Lqr | None = None
     poles: values.Poles | None = None
+    setpoint: signals.Tracked | None = None
+    integral_time: values.Positive | None = None
+
+
+class Observer(Section):
+    L: values.ColumnMatrix | None = None
+    poles: values.Poles | None = None
+    process_noise: values.SquareMatrix | None = None
+    measurement_noise: values.SquareMatrix | None = None
 
 
 class Lyapunov(Section):
@@ -77,6 +98,8 @@ class Trigger(Section):
     theta: Annotated[values.NonNegative | None, values.Auto] = None
     lambda_: Annotated[values.Positive | None, values.Auto] = Field(default=None, alias="lambda")
     eta0: values.NonNegative = 0.0
+    tolerance: signals.PositivePerSignal | None = None
+    max_silence: values.Positive | None = None
 
     @property
     def fixed_sigma(self) -> float:
@@ -88,11 +111,46 @@ class Trigger(Section):
 class Target(Section):
     step: values.Positive
     precision: Precision = "float32"
+    delay: values.NonNegative = 0.0
+
+
+class Disturbance(Section):
+    time: values.NonNegative = 0.0
+    duration: values.Positive | None = None
+    input: signals.PerSignal | None = None
+    rate: signals.PerSignal | None = None
+    jump: signals.PerSignal | None = None
+
+
+class SetpointChange(Section):
+    time: values.NonNegative = 0.0
+    value: signals.PerSignal
+
+
+class TruePlant(Section):
+    A: values.RowMatrix | None = None
+    B: values.ColumnMatrix | None = None
+    parameters: Mapping[str, float] | None = None
 
 
 class Scenario(Section):
     duration: values.Positive | None = None
     initial: values.StateList | None = None
+    repeats: values.Count = 1
+    seed: values.Seed = 0
+    noise: signals.NonNegativePerSignal | None = None
+    quantisation: signals.NonNegativePerSignal | None = None
+    disturbances: tuple[Disturbance, ...] = ()
+    setpoints: tuple[SetpointChange, ...] = ()
+    lost_updates: values.Share = 0.0
+    loss_reported: values.Flag = True
+    plant: TruePlant | None = None
+
+    @property
+    def effects(self) -> list[str]:
+        """The keys by which it departs from the undisturbed model."""
+        keys = "noise quantisation disturbances setpoints lost_updates plant"
+        return [key for key in keys.split() if getattr(self, key)]
 
 
 class Spec(Section):
@@ -102,12 +160,50 @@ class Spec(Section):
     parameters: Mapping[str, float] = Field(default_factory=dict)
     plant: Plant
     controller: Controller
+    observer: Observer | None = None
     lyapunov: Lyapunov = Field(default_factory=Lyapunov)
     trigger: Trigger = Field(default_factory=Trigger)
     target: Target
     scenario: Scenario = Field(default_factory=Scenario)
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @property
+    def states(self) -> tuple[Signal, ...]:
+        return self.plant.states or signals.numbered("x", len(self.plant.A))
+
+    @property
+    def inputs(self) -> tuple[Signal, ...]:
+        return self.plant.inputs or signals.numbered("u", len(self.plant.B[0]))
+
+    @property
+    def outputs(self) -> tuple[Signal, ...]:
+        """What the controller samples."""
+        if self.plant.C is None:
+            return self.states
+        return self.plant.outputs or signals.numbered("y", len(self.plant.C))
+
+    @property
+    def tracked(self) -> tuple[Signal, ...]:
+        """What the setpoint sets."""
+        entries, states = self.controller.setpoint or (), {each.name: each for each in self.states}
+        plain = signals.numbered("r", len(entries))
+        return tuple(states.get(str(entry), r) for entry, r in zip(entries, plain, strict=True))
+
+    @property
+    def features(self) -> list[str]:
+        """The keys by which its controller departs from the paper's."""
+        plant, point = self.plant, self.plant.operating_point
+        used = {
+            "plant.C": plant.C,
+            "plant.operating_point": point.x or point.u,
+            "plant.input_limits": plant.input_limits,
+            "controller.setpoint": self.controller.setpoint,
+            "trigger.tolerance": self.trigger.tolerance,
+            "trigger.max_silence": self.trigger.max_silence,
+            "target.delay": self.target.delay,
+        }
+        return [key for key, value in used.items() if value]
 
     def changed(self, section: str, **values: object) -> Self:
         """A copy with other values in one section. They are not validated."""

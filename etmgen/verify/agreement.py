@@ -10,11 +10,11 @@ import numpy as np
 
 from etmgen.design import Design
 from etmgen.design.arithmetic import Arithmetic
-from etmgen.numeric import Array
-from etmgen.sim.controller import Status
-from etmgen.sim.loop import Trace
+from etmgen.numeric import Array, quadratic
+from etmgen.sim.controller import Marks, Status
 from etmgen.sim.reference import ReferenceController
 from etmgen.verify.bounds import plant_rounding
+from etmgen.verify.replay import Ticks
 from etmgen.verify.verdict import Check, where
 
 
@@ -26,20 +26,24 @@ class _Margins:
 
 
 class AgreementCheck:
-    """Traces here always have a run axis. One that starts at t = 0 starts from a reset."""
-
     def __init__(self, design: Design, name: str) -> None:
         self._design, self._name = design, name
         self._reference = ReferenceController(design)
-        self._last: Trace | None = None
+        self._memory_name = "eta" if design.rule == "dynamic" else "the limit on V"
         self._failure = ""
         self._ticks = self._borderline = self._faults = 0
 
-    def see(self, trace: Trace) -> None:
-        if not self._failure:
-            with np.errstate(over="ignore", invalid="ignore"):
-                self._compare(trace)
-        self._last = trace
+    def see(self, ticks: Ticks) -> None:
+        if self._failure:
+            return
+        trace = ticks.trace
+        findings = self._bookkeeping(ticks) | self._rule(ticks) | self._estimator(ticks)
+        failures = [(np.argwhere(bad)[0], text) for text, bad in findings.items() if bad.any()]
+        if failures:
+            (tick, run), text = min(failures, key=lambda failure: failure[0][0])
+            self._failure = f"{text}, first {where(trace.t[tick], run)}"
+        self._ticks += trace.status.size
+        self._faults += int((trace.status == Status.FAULT).sum())
 
     def result(self) -> Check:
         if self._failure:
@@ -48,60 +52,115 @@ class AgreementCheck:
         detail = f"{self._ticks:,} ticks match the Python rule{faults}"
         return Check(self._name, True, f"{detail}; {self._borderline:,} only within the margin")
 
-    def _compare(self, trace: Trace) -> None:
-        fault = self._reference.is_fault(trace.x[:-1])
-        x = np.where(fault[..., None], 0.0, trace.x[:-1])
-        before, after = trace.memory[:-1], trace.memory[1:]
-        if self._last is None:
-            first_u, first_forced = np.zeros_like(trace.u[:1]), np.ones_like(fault[:1])
-        else:
-            first_u, first_forced = self._last.u[-1:], self._last.status[-1:] == Status.FAULT
-        u_held = np.concatenate([first_u, trace.u[:-1]])
-        forced = np.concatenate([first_forced, fault[:-1]])
-
-        outlook = self._reference.look_ahead(x, u_held, before)
-        margins = self._margins(x, u_held - outlook.feedback, before)
-        updated, held = trace.status == Status.UPDATE, trace.status == Status.HOLD
-        differs = np.where(outlook.slack < 0, held, updated) & ~forced
-        clear = ~(abs(outlook.slack) <= margins.slack)
-        expected = np.where(updated, outlook.memory_if_updated, outlook.memory_if_held)
-        off_gain = ~(abs(trace.u - outlook.feedback) <= margins.feedback).all(axis=-1)
+    def _bookkeeping(self, ticks: Ticks) -> dict[str, Marks]:
+        """What must hold exactly."""
+        trace, memory = ticks.trace, self._memory_name
+        updated, held, fault = (
+            trace.status == s for s in (Status.UPDATE, Status.HOLD, Status.FAULT)
+        )
+        before, after, first = trace.memory[:-1], trace.memory[1:], trace.t[:-1, None] == 0
+        must_fault, may_fault = self._faulty(ticks)
+        changed = (trace.u != ticks.u_held).any(axis=-1)
+        repeats = updated & ~changed & ~ticks.must_update & bool(self._design.real_loop.limits)
         wrong_start = ~np.isclose(before, self._design.eta0, rtol=1e-6, atol=1e-37)
-        memory = "eta" if self._design.rule == "dynamic" else "the limit on V"
-
-        findings = {
-            f"{memory} starts at the wrong value": wrong_start & (trace.t[:-1, None] == 0),
-            "a bad sample does not return FAULT": fault & (trace.status != Status.FAULT),
-            "a good sample returns neither HOLD nor UPDATE": ~fault & ~updated & ~held,
-            "no update at the start or after a fault": forced & held,
-            "u is not Kx on an update": updated & off_gain,
-            "u changes without an update": ~updated & (trace.u != u_held).any(axis=-1),
+        estimator_kept = np.isclose(trace.estimator[1:], trace.estimator[:-1], 0, 0, equal_nan=True)
+        return {
+            f"{memory} starts at the wrong value": wrong_start & first,
+            "a bad sample does not return FAULT": must_fault & ~fault,
+            "a good sample returns neither HOLD nor UPDATE": ~(
+                updated | held | (fault & may_fault)
+            ),
+            "no update at the start, after a fault, or when one is due": ticks.must_update & held,
+            "u changes without an update": ~updated & changed,
+            "an update repeats the held input": repeats,
             f"a fault changes {memory}": fault & (after != before),
+            "a fault changes the estimator": fault & ~estimator_kept.all(axis=-1),
+            "the estimator starts at the wrong value": first & trace.estimator[:-1].any(axis=-1),
+        }
+
+    def _faulty(self, ticks: Ticks) -> tuple[Marks, Marks]:
+        """Where the C must fault, and where its rounding allows it to."""
+        reference, view, rounding = self._reference, ticks.view, ticks.rounding
+        constants = self._design.constants
+        ratio = reference.fault_ratio(view.state)
+        doubt = np.linalg.norm(rounding.state @ abs(constants.increment.fresh_rows.T), axis=-1)
+        doubt /= np.sqrt(constants.fresh_limit)
+        must, may = ~(ratio < 2 + 2 * doubt), ~(ratio + doubt < 0.5)
+        if not self._design.real_loop.stages.by_name:
+            return must, may & reference.is_out_of_range(ticks.trace.y)
+        bad_sample, steady = reference.is_out_of_range(ticks.trace.y), abs(view.steady_input)
+        must |= bad_sample | reference.is_out_of_range(np.maximum(steady - rounding.input, 0))
+        return must, may | bad_sample | reference.is_out_of_range(steady + rounding.input)
+
+    def _rule(self, ticks: Ticks) -> dict[str, Marks]:
+        trace, view, limits = ticks.trace, ticks.view, self._design.real_loop.limits
+        updated, held = trace.status == Status.UPDATE, trace.status == Status.HOLD
+        before, after = trace.memory[:-1], trace.memory[1:]
+        outlook = self._reference.look_ahead(view.state, ticks.u_held - view.steady_input, before)
+        margins = self._margins(ticks, outlook.feedback)
+
+        def is_near(expected: Array | float) -> Marks:
+            return np.asarray(abs(after - expected) <= margins.memory)
+
+        command = wanted = view.steady_input + outlook.feedback
+        as_updated, may_repeat = is_near(outlook.memory_if_updated), np.full(held.shape, False)
+        if limits:
+            command = np.clip(wanted, limits.least, limits.most)
+            may_repeat |= (abs(command - ticks.u_held) <= margins.feedback).all(axis=-1)
+        if limits and self._design.rule == "dynamic":
+            excess = np.maximum(limits.least - wanted, wanted - limits.most)
+            as_updated &= (excess <= margins.feedback).all(axis=-1)
+            as_updated |= (excess >= -margins.feedback).any(axis=-1) & (after == 0)
+
+        skips = held & may_repeat & as_updated
+        differs = np.where(outlook.slack < 0, held & ~skips, updated) & ~ticks.must_update
+        clear = ~(abs(outlook.slack) <= margins.slack)
+        self._borderline += int(differs.sum())
+        off_gain = ~(abs(trace.u - command) <= margins.feedback).all(axis=-1)
+        off_memory = (updated & ~as_updated) | (held & ~skips & ~is_near(outlook.memory_if_held))
+        return {
+            "u is not Kx on an update": updated & off_gain,
             "the C holds where the Python rule updates": differs & clear & held,
             "the C updates where the Python rule holds": differs & clear & updated,
-            f"{memory} differs from Python's": ~fault & ~(abs(after - expected) <= margins.memory),
+            f"{self._memory_name} differs from Python's": off_memory,
         }
-        failures = [(np.argwhere(bad)[0], text) for text, bad in findings.items() if bad.any()]
-        if failures:
-            (tick, run), text = min(failures, key=lambda failure: failure[0][0])
-            self._failure = f"{text}, first {where(trace.t[tick], run)}"
-        self._ticks += fault.size
-        self._faults += int(fault.sum())
-        self._borderline += int(differs.sum())
 
-    def _margins(self, x: Array, w: Array, memory: Array) -> _Margins:
+    def _estimator(self, ticks: Ticks) -> dict[str, Marks]:
+        trace = ticks.trace
+        expected = self._reference.front.remembered(ticks.view, ticks.u_held, trace.u)
+        near = abs(trace.estimator[1:] - expected) <= ticks.rounding.estimator
+        differs = ~near.all(axis=-1) & (trace.status != Status.FAULT)
+        return {"the estimator differs from Python's": differs}
+
+    def _margins(self, ticks: Ticks, feedback: Array) -> _Margins:
         """The C lowers z'Mz by margin * z'Zz, and then errs by up to as much again."""
         design, constants = self._design, self._design.constants
         increment, arithmetic = constants.increment, Arithmetic(design.precision)
-        parts = (np.concatenate([x, w], axis=-1) @ increment.yardstick_root.T) ** 2
-        size = np.sqrt(parts[..., : design.n_states].sum(axis=-1, keepdims=True))
-        underflow = 100 * (design.n_states + design.n_inputs) * arithmetic.tiny
-        of_increment = 2 * increment.margin * parts.sum(axis=-1) + underflow
-        of_memory = of_increment + 16 * arithmetic.unit * abs(memory)
+        x, excess = ticks.view.state, ticks.u_held - ticks.view.steady_input
+        x_error, u_error = ticks.rounding.state, ticks.rounding.input
+        gain_error = x_error @ abs(design.K.T) + u_error
+        z = np.concatenate([x, excess - feedback], axis=-1)
+        sizes = abs(z @ increment.yardstick_root.T)
+        sizes += np.concatenate([x_error, gain_error], axis=-1) @ abs(increment.yardstick_root.T)
+        size = np.linalg.norm(sizes[..., : design.n_states], axis=-1, keepdims=True)
+
+        count, level = design.n_states + design.n_inputs, design.real_loop.tolerance_level
+        of_increment = (
+            2 * increment.margin * np.vecdot(sizes, sizes) + 100 * count * arithmetic.tiny
+        )
+        of_increment += arithmetic.error(2 * count + 16) * design.real_loop.allowance
+        of_increment += constants.floor * bool(level)
+        if design.real_loop.stages.by_name:
+            of_increment += self._reference.sensitivity(x, excess, x_error, u_error)
+            of_increment += self._reference.sensitivity(x, feedback, x_error, gain_error)
+        of_memory = of_increment + 16 * arithmetic.unit * abs(ticks.trace.memory[:-1])
         if constants.level is not None:
             of_memory += (constants.level.error + plant_rounding(design)) * design.V(x)
+            of_memory += 2 * np.vecdot(abs(x @ design.P), x_error) + quadratic(
+                abs(design.P), x_error
+            )
         return _Margins(
             slack=of_memory + constants.theta_over_step * of_increment,
             memory=of_memory,
-            feedback=2 * increment.gain_error * (size + np.sqrt(arithmetic.tiny)),
+            feedback=2 * increment.gain_error * (size + np.sqrt(arithmetic.tiny)) + gain_error,
         )

@@ -1,11 +1,13 @@
-"""Checks a run against the guarantees on V and on eta. Traces here always have a run axis."""
+"""Checks a run against the guarantees on eta, on silence and on the input."""
 
 import numpy as np
 
 from etmgen.design import Design
+from etmgen.design.limits import Limits
 from etmgen.design.matrices import EPS
-from etmgen.numeric import Array
-from etmgen.sim.loop import Trace
+from etmgen.numeric import counted, quadratic
+from etmgen.sim.controller import Status
+from etmgen.verify.replay import Ticks
 from etmgen.verify.verdict import Check, where
 
 
@@ -16,39 +18,6 @@ def plant_rounding(design: Design) -> float:
     return float(16 * (design.n_states + design.n_inputs) * EPS * conditioning)
 
 
-class EnvelopeCheck:
-    """G1."""
-
-    def __init__(self, design: Design) -> None:
-        self._design = design
-        self._rounding = plant_rounding(design)
-        self._start: Array | None = None
-        self._peak, self._place, self._passed = -1.0, "", True
-
-    def see(self, trace: Trace) -> None:
-        design = self._design
-        if design.decay_rate is None:
-            return
-        if self._start is None:
-            self._start = design.V(trace.x[0]) + design.eta0
-        t = trace.t[1:, None]
-        envelope = self._start * np.exp(-design.decay_rate * t) + design.constants.floor
-        with np.errstate(over="ignore", invalid="ignore"):
-            ratio = np.nan_to_num(design.V(trace.x[1:]) / envelope, nan=np.inf, posinf=np.inf)
-        self._passed &= bool((ratio <= 1 + self._rounding * t / design.step).all())
-        tick, run = np.unravel_index(np.argmax(ratio), ratio.shape)
-        if ratio[tick, run] > self._peak:
-            self._peak, self._place = float(ratio[tick, run]), where(t[tick, 0], int(run))
-
-    def result(self) -> Check:
-        if self._design.decay_rate is None:
-            return Check("envelope", None, "this design guarantees no decay")
-        peak = f"{self._peak:.6g}"
-        if self._passed:
-            return Check("envelope", True, f"V stays under its bound, and reaches {peak} of it")
-        return Check("envelope", False, f"V reaches {peak} times its bound, {self._place}")
-
-
 class EtaCheck:
     """G2."""
 
@@ -56,7 +25,8 @@ class EtaCheck:
         self._has_eta = design.rule == "dynamic"
         self._failure = ""
 
-    def see(self, trace: Trace) -> None:
+    def see(self, ticks: Ticks) -> None:
+        trace = ticks.trace
         bad = ~(trace.memory >= 0)
         if bad.any() and not self._failure:
             tick, run = np.argwhere(bad)[0]
@@ -66,3 +36,49 @@ class EtaCheck:
         if not self._has_eta:
             return Check("eta", None, "this rule has no eta")
         return Check("eta", not self._failure, self._failure or "never negative")
+
+
+class HeartbeatCheck:
+    """G9."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self._longest = most, 0
+
+    def see(self, ticks: Ticks) -> None:
+        waited = ticks.silence[ticks.trace.status == Status.HOLD] + 1
+        self._longest = max(self._longest, int(waited.max(initial=1)))
+
+    def result(self) -> Check:
+        detail = (
+            f"the longest silence is {counted(self._longest, 'tick')}, of {self._most:,} allowed"
+        )
+        return Check("heartbeat", self._longest <= self._most, detail)
+
+
+class LimitsCheck:
+    """G10."""
+
+    def __init__(self, design: Design, limits: Limits) -> None:
+        self._design, self._limits = design, limits
+        self._failure, self._at_limit = "", 0
+
+    def see(self, ticks: Ticks) -> None:
+        design, limits, trace = self._design, self._limits, ticks.trace
+        outside = ~((limits.least <= trace.u) & (trace.u <= limits.most)).all(axis=-1)
+        # Strictly inside, by more than the rounding ahead of the rule.
+        doubt = np.sqrt(quadratic(abs(design.P), ticks.rounding.state))
+        in_region = (np.sqrt(design.V(ticks.view.state)) + doubt) ** 2 < limits.level
+        in_region &= (ticks.view.steady_input == design.real_loop.front.u_op).all(axis=-1)
+        needless = in_region & ticks.at_limit & (trace.status == Status.UPDATE)
+        for text, bad in (
+            ("u leaves its limits", outside),
+            ("u is clamped in the region", needless),
+        ):
+            if bad.any() and not self._failure:
+                tick, run = np.argwhere(bad)[0]
+                self._failure = f"{text} {where(trace.t[tick], run)}"
+        self._at_limit += int(ticks.at_limit.sum())
+
+    def result(self) -> Check:
+        detail = f"u stays within them, and is at one on {counted(self._at_limit, 'tick')}"
+        return Check("limits", not self._failure, self._failure or detail)

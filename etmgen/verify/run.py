@@ -1,8 +1,9 @@
 """Runs the checks: on a user's own trace, or on the whole of `etmgen verify`."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -11,56 +12,104 @@ from etmgen.numeric import counted
 from etmgen.sim.controller import Controller, Status
 from etmgen.sim.loop import Trace, run_in_chunks
 from etmgen.sim.plant import LinearPlant
-from etmgen.sim.scenario import Runs, plan_runs
+from etmgen.sim.scenario import Runs, plan_runs, undisturbed_runs
+from etmgen.sim.scenario_world import ScenarioWorld
+from etmgen.sim.world import World
 from etmgen.verify import stress
 from etmgen.verify.agreement import AgreementCheck
-from etmgen.verify.bounds import EnvelopeCheck, EtaCheck
+from etmgen.verify.bounds import EtaCheck, HeartbeatCheck, LimitsCheck
 from etmgen.verify.compiled import CompiledController
+from etmgen.verify.decay import EnvelopeCheck, PushCheck
+from etmgen.verify.replay import Replay, Ticks
 from etmgen.verify.verdict import Check, Verdict
 
 
+class _Checker(Protocol):
+    def see(self, ticks: Ticks) -> None: ...
+
+    def result(self) -> Check: ...
+
+
 def check_trace(design: Design, trace: Trace) -> Verdict:
-    """Check a trace from `run_loop`: `envelope`, `eta`, and `agreement` with the Python rule."""
+    """Check a trace from `run_loop` against the guarantees, and against the Python rule."""
     if trace.status.ndim == 1:
-        arrays = {name: getattr(trace, name)[:, None] for name in ("x", "memory", "u", "status")}
-        trace = replace(trace, **arrays)
-    checks = _loop_checks(design)
-    for check in checks:
-        check.see(trace)
-    return Verdict(tuple(check.result() for check in checks))
+        names = [field.name for field in fields(trace) if field.name != "t"]
+        trace = replace(trace, **{name: getattr(trace, name)[:, None] for name in names})
+    checkers = [EnvelopeCheck(design), *_on_any_plant(design, "agreement")]
+    _feed(design, [trace], checkers)
+    return Verdict(tuple(checker.result() for checker in checkers))
 
 
 def verify_design(
     design: Design, directory: str | os.PathLike[str] | None = None, *, flags: Sequence[str] = ()
 ) -> Verdict:
     """What `etmgen verify` does. The arguments are those of CompiledController."""
-    runs = plan_runs(design)
+    runs = undisturbed_runs(design)
+    scenario_runs = plan_runs(design) if design.spec.scenario.effects else None
     controller = CompiledController(design, directory, flags=flags)
-    checks, updates = _loop_checks(design), 0
-    plant = LinearPlant(design.A, design.B, design.step)
-    for trace in run_in_chunks(controller, plant, runs.initial, runs.ticks):
-        updates += int(np.count_nonzero(trace.status == Status.UPDATE))
-        for check in checks:
-            check.see(trace)
+    coverage = [f"compiled with {controller.command}"]
+
+    checkers = [EnvelopeCheck(design), *_on_any_plant(design, "agreement")]
+    world = World(design, LinearPlant.of(design))
+    coverage += _cover(design, runs, _run(controller, world, runs, checkers))
+    checks = [checker.result() for checker in checkers]
+    if scenario_runs:
+        coverage.append(f"and for the scenario's checks, {scenario_runs}")
+        checks += _scenario_checks(controller, scenario_runs)
     wrong = "; ".join(controller.wrong_macros())
-    header = Check("header", not wrong, wrong or "states the design's step and limit")
-    results = (*(check.result() for check in checks), header, _stress_check(controller))
-    return Verdict(results, (f"compiled with {controller.command}", *_cover(design, runs, updates)))
+    checks.append(Check("header", not wrong, wrong or "states the design's step and limit"))
+    return Verdict((*checks, _stress_check(controller)), tuple(coverage))
 
 
-def _loop_checks(design: Design) -> tuple[EnvelopeCheck, EtaCheck, AgreementCheck]:
-    return EnvelopeCheck(design), EtaCheck(design), AgreementCheck(design, "agreement")
+def _on_any_plant(design: Design, agreement_name: str) -> list[_Checker]:
+    checkers: list[_Checker] = [EtaCheck(design), AgreementCheck(design, agreement_name)]
+    if ticks := design.real_loop.silent_ticks:
+        checkers.append(HeartbeatCheck(ticks))
+    if limits := design.real_loop.limits:
+        checkers.append(LimitsCheck(design, limits))
+    return checkers
+
+
+def _feed(design: Design, traces: Iterable[Trace], checkers: Sequence[_Checker]) -> int:
+    """Returns the number of updates."""
+    replay, updates = Replay(design), 0
+    for trace in traces:
+        updates += int(np.count_nonzero(trace.status == Status.UPDATE))
+        with np.errstate(all="ignore"):
+            ticks = replay.see(trace)
+            for checker in checkers:
+                checker.see(ticks)
+    return updates
+
+
+def _run(controller: Controller, world: World, runs: Runs, checkers: Sequence[_Checker]) -> int:
+    traces = run_in_chunks(controller, world, runs.initial, runs.ticks)
+    return _feed(controller.design, traces, checkers)
+
+
+def _as_one(name: str, checkers: Sequence[_Checker]) -> Check:
+    """The first failure, or else the check of that name."""
+    results = [checker.result() for checker in checkers]
+    own = next(check for check in results if check.name == name)
+    return replace(next((check for check in results if check.passed is False), own), name=name)
+
+
+def _scenario_checks(controller: Controller, runs: Runs) -> list[Check]:
+    design = controller.design
+    checkers, pushes = _on_any_plant(design, "scenario"), PushCheck(design)
+    _run(controller, ScenarioWorld(design), runs, [*checkers, pushes])
+    if design.spec.scenario.plant is None:
+        return [_as_one("scenario", checkers), pushes.result()]
+    detail = "no bound applies: the true plant is not the model. `etmgen simulate` shows its course"
+    return [_as_one("scenario", checkers), Check("pushes", None, detail)]
 
 
 def _stress_check(controller: Controller) -> Check:
-    samples = iter(stress.stress_samples(controller.design))
-    agreement, eta = AgreementCheck(controller.design, "stress"), EtaCheck(controller.design)
-    for trace in run_in_chunks(controller, lambda x, u: next(samples), next(samples), stress.TICKS):
-        agreement.see(trace)
-        eta.see(trace)
-    if eta.result().passed is False:
-        return replace(eta.result(), name="stress")
-    return agreement.result()
+    design = controller.design
+    checkers = _on_any_plant(design, "stress")
+    runs = Runs(np.zeros((stress.RUNS, design.n_states)), stress.TICKS, 0.0, "")
+    _run(controller, stress.StressWorld(design), runs, checkers)
+    return _as_one("stress", checkers)
 
 
 def _cover(design: Design, runs: Runs, updates: int) -> list[str]:

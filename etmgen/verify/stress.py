@@ -4,30 +4,55 @@ import numpy as np
 
 from etmgen.design import Design
 from etmgen.numeric import Array
+from etmgen.sim.controller import Marks
 from etmgen.sim.scenario import SEED, unit_states
+from etmgen.sim.world import World
 
 TICKS, RUNS = 400, 16
 _FAULT_SHARE = 0.03
 
 
-def stress_samples(design: Design) -> Array:
-    """One sample per tick and run, and one more to end on."""
-    random = np.random.default_rng(SEED)
-    shape = (TICKS + 1, RUNS)
+class StressWorld(World):
+    """Plays the samples whatever the controller answers, with forced updates and new setpoints."""
+
+    def __init__(self, design: Design) -> None:
+        super().__init__(design, lambda x, *inputs: x)
+        self._samples = _samples(design)
+        random, front = np.random.default_rng(SEED), design.real_loop.front
+        self._requests = random.random((TICKS, RUNS)) < _FAULT_SHARE
+        moves = unit_states(design, random.standard_normal((TICKS, RUNS, design.n_states)))
+        self._setpoints = front.first_setpoint + moves @ front.tracked.T
+
+    def sense(self, tick: int, x: Array) -> Array:
+        return np.asarray(self._samples[tick])
+
+    def requests(self, tick: int) -> Marks | None:
+        # Not at the start, where it would hide an init that does not ask for an update.
+        return self._requests[tick] if tick > 1 else None
+
+    def setpoint(self, tick: int) -> Array | None:
+        return self._setpoints[tick] if self._setpoints.size and tick % 50 == 49 else None
+
+
+def _samples(design: Design) -> Array:
+    random, front = np.random.default_rng(SEED), design.real_loop.front
+    shape = (TICKS, RUNS)
     jumps = unit_states(design, random.standard_normal((*shape, design.n_states)))
     sizes = 10 ** random.uniform(-5, 0, (*shape, 1))
     sizes[0] = 1
-    samples = np.cumsum(jumps * sizes, axis=0)
+    samples = np.cumsum(jumps * sizes, axis=0) @ front.C.T
 
     limit = design.constants.sample_limit
     samples[:, 1] = 0
     samples[:, 0] *= np.sqrt(design.constants.floor)
+    samples += front.C @ front.x_op
     samples[:, 2] = 0.999 * limit * random.choice([-1, 1], samples[:, 2].shape)
 
     faulty = random.random(shape) < _FAULT_SHARE
     faulty[0, -2:] = True  # the only way to see the input that init sets
     ticks, runs = np.nonzero(faulty)
-    states = random.integers(design.n_states, size=len(ticks))
-    bad = [np.nan, np.inf, -np.inf, limit, -limit, float(np.finfo(design.precision).max)]
+    states = random.integers(design.n_outputs, size=len(ticks))
+    huge = float(np.finfo(design.precision).max)
+    bad = [np.nan, np.inf, -np.inf, limit, -limit, 30 * limit, -1e3 * limit, huge]
     samples[ticks, runs, states] = np.resize(bad, len(ticks))
     return np.asarray(samples)

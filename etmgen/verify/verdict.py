@@ -10,9 +10,13 @@ class Check:
     """None if the design makes no such claim, so that there was nothing to check."""
     detail: str
 
-    def __str__(self) -> str:
+    @property
+    def heading(self) -> str:
         word = {True: "pass", False: "FAIL", None: "none"}[self.passed]
-        return f"{word}  {self.name:<10} {self.detail}"
+        return f"{word}  {self.name:<10} "
+
+    def __str__(self) -> str:
+        return self.heading + self.detail
 
 
 @dataclass(frozen=True)

@@ -19,24 +19,19 @@
 #error "crane was designed for float32, which this target's float is not"
 #endif
 
-/* Whether every |x[i]| < CRANE_X_LIMIT. Tests bits: -ffast-math would delete a test for NaN. */
-static bool crane_is_usable(const float x[CRANE_NX])
+/* As integers, NaN and infinity are above every number, whatever -ffast-math assumes of them. */
+static uint32_t crane_bits(float value)
 {
-    const uint32_t magnitude_mask = UINT32_C(0x7FFFFFFF);
-    const uint32_t limit_bits = UINT32_C(0x5C800000);
+#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
+    volatile /* hides from the optimiser where the bits came from */
+#endif
+    union {
+        float value;
+        uint32_t bits;
+    } number;
 
-    for (int i = 0; i < CRANE_NX; i++) {
-        union {
-            float value;
-            uint32_t bits;
-        } sample;
-
-        sample.value = x[i];
-        if ((sample.bits & magnitude_mask) >= limit_bits) {
-            return false;
-        }
-    }
-    return true;
+    number.value = value;
+    return number.bits;
 }
 
 /* Kx: the input that an update would send. */
@@ -50,9 +45,9 @@ static float crane_fresh_increment(const float x[CRANE_NX])
 {
     const float row0 = 0.1252584f * x[0] + 0.095426545f * x[1] - 0.21318097f * x[2]
                        + 0.07217356f * x[3];
-    const float row1 = 0.08486561f * x[1] - 0.19533645f * x[2] + 0.044158723f * x[3];
-    const float row2 = 0.15042713f * x[2] - 0.020549303f * x[3];
-    const float row3 = 0.053184424f * x[3];
+    const float row1 = 0.0848656f * x[1] - 0.19533643f * x[2] + 0.044158723f * x[3];
+    const float row2 = 0.15042712f * x[2] - 0.020549305f * x[3];
+    const float row3 = 0.05318442f * x[3];
 
     return row0 * row0 + row1 * row1 + row2 * row2 + row3 * row3;
 }
@@ -82,6 +77,30 @@ static crane_status_t crane_trigger(crane_t *ctl, float fresh, float held)
     return CRANE_UPDATE;
 }
 
+/* Runs the rule, and takes the new input on an update. A fault changes nothing. */
+static crane_status_t crane_decide(crane_t *ctl, const float x[CRANE_NX])
+{
+    const float fresh = crane_fresh_increment(x);
+    crane_status_t status = CRANE_FAULT;
+
+    /* Every state enters fresh, so one test finds any that is NaN, infinite or too large. */
+    if (crane_bits(fresh) < UINT32_C(0x74800000)) {
+        float wanted[CRANE_NU];
+        float w[CRANE_NU];
+
+        crane_feedback(x, wanted);
+        w[0] = ctl->u_held[0] - wanted[0];
+
+        const float held = fresh + crane_effect_of_holding(x, w);
+
+        status = crane_trigger(ctl, fresh, held);
+        if (status == CRANE_UPDATE) {
+            ctl->u_held[0] = wanted[0];
+        }
+    }
+    return status;
+}
+
 void crane_init(crane_t *ctl)
 {
     ctl->eta = 0.0f;
@@ -91,23 +110,7 @@ void crane_init(crane_t *ctl)
 
 crane_status_t crane_step(crane_t *ctl, const float x[CRANE_NX], float u[CRANE_NU])
 {
-    crane_status_t status = CRANE_FAULT;
-
-    if (crane_is_usable(x)) {
-        float kx[CRANE_NU];
-        float w[CRANE_NU];
-
-        crane_feedback(x, kx);
-        w[0] = ctl->u_held[0] - kx[0];
-
-        const float fresh = crane_fresh_increment(x);
-        const float held = fresh + crane_effect_of_holding(x, w);
-
-        status = crane_trigger(ctl, fresh, held);
-        if (status == CRANE_UPDATE) {
-            ctl->u_held[0] = kx[0];
-        }
-    }
+    const crane_status_t status = crane_decide(ctl, x);
 
     ctl->must_update = (status == CRANE_FAULT);
     u[0] = ctl->u_held[0];

@@ -19,24 +19,19 @@
 #error "dc_motor was designed for float32, which this target's float is not"
 #endif
 
-/* Whether every |x[i]| < DC_MOTOR_X_LIMIT. Tests bits: -ffast-math would delete a test for NaN. */
-static bool dc_motor_is_usable(const float x[DC_MOTOR_NX])
+/* As integers, NaN and infinity are above every number, whatever -ffast-math assumes of them. */
+static uint32_t dc_motor_bits(float value)
 {
-    const uint32_t magnitude_mask = UINT32_C(0x7FFFFFFF);
-    const uint32_t limit_bits = UINT32_C(0x5D000000);
+#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
+    volatile /* hides from the optimiser where the bits came from */
+#endif
+    union {
+        float value;
+        uint32_t bits;
+    } number;
 
-    for (int i = 0; i < DC_MOTOR_NX; i++) {
-        union {
-            float value;
-            uint32_t bits;
-        } sample;
-
-        sample.value = x[i];
-        if ((sample.bits & magnitude_mask) >= limit_bits) {
-            return false;
-        }
-    }
-    return true;
+    number.value = value;
+    return number.bits;
 }
 
 /* Kx: the input that an update would send. */
@@ -48,8 +43,8 @@ static void dc_motor_feedback(const float x[DC_MOTOR_NX], float kx[DC_MOTOR_NU])
 /* x'Mxx x: the increment after an update. As a sum of squares, it cannot round below zero. */
 static float dc_motor_fresh_increment(const float x[DC_MOTOR_NX])
 {
-    const float row0 = 0.22751088f * x[0] + 0.0045210323f * x[1] + 0.005447905f * x[2];
-    const float row1 = 0.012003288f * x[1] + 0.0074196844f * x[2];
+    const float row0 = 0.22751087f * x[0] + 0.0045210323f * x[1] + 0.005447905f * x[2];
+    const float row1 = 0.012003288f * x[1] + 0.007419684f * x[2];
     const float row2 = 0.009887419f * x[2];
 
     return row0 * row0 + row1 * row1 + row2 * row2;
@@ -59,7 +54,7 @@ static float dc_motor_fresh_increment(const float x[DC_MOTOR_NX])
 static float dc_motor_effect_of_holding(const float x[DC_MOTOR_NX], const float w[DC_MOTOR_NU])
 {
     const float factor0 = -0.11232972f * x[0] - 0.010637062f * x[1] - 0.008751082f * x[2]
-                          - 0.0011284716f * w[0];
+                          - 0.0011284719f * w[0];
 
     return w[0] * factor0;
 }
@@ -80,6 +75,30 @@ static dc_motor_status_t dc_motor_trigger(dc_motor_t *ctl, float fresh, float he
     return DC_MOTOR_UPDATE;
 }
 
+/* Runs the rule, and takes the new input on an update. A fault changes nothing. */
+static dc_motor_status_t dc_motor_decide(dc_motor_t *ctl, const float x[DC_MOTOR_NX])
+{
+    const float fresh = dc_motor_fresh_increment(x);
+    dc_motor_status_t status = DC_MOTOR_FAULT;
+
+    /* Every state enters fresh, so one test finds any that is NaN, infinite or too large. */
+    if (dc_motor_bits(fresh) < UINT32_C(0x75800000)) {
+        float wanted[DC_MOTOR_NU];
+        float w[DC_MOTOR_NU];
+
+        dc_motor_feedback(x, wanted);
+        w[0] = ctl->u_held[0] - wanted[0];
+
+        const float held = fresh + dc_motor_effect_of_holding(x, w);
+
+        status = dc_motor_trigger(ctl, fresh, held);
+        if (status == DC_MOTOR_UPDATE) {
+            ctl->u_held[0] = wanted[0];
+        }
+    }
+    return status;
+}
+
 void dc_motor_init(dc_motor_t *ctl)
 {
     ctl->eta = 0.0f;
@@ -89,23 +108,7 @@ void dc_motor_init(dc_motor_t *ctl)
 
 dc_motor_status_t dc_motor_step(dc_motor_t *ctl, const float x[DC_MOTOR_NX], float u[DC_MOTOR_NU])
 {
-    dc_motor_status_t status = DC_MOTOR_FAULT;
-
-    if (dc_motor_is_usable(x)) {
-        float kx[DC_MOTOR_NU];
-        float w[DC_MOTOR_NU];
-
-        dc_motor_feedback(x, kx);
-        w[0] = ctl->u_held[0] - kx[0];
-
-        const float fresh = dc_motor_fresh_increment(x);
-        const float held = fresh + dc_motor_effect_of_holding(x, w);
-
-        status = dc_motor_trigger(ctl, fresh, held);
-        if (status == DC_MOTOR_UPDATE) {
-            ctl->u_held[0] = kx[0];
-        }
-    }
+    const dc_motor_status_t status = dc_motor_decide(ctl, x);
 
     ctl->must_update = (status == DC_MOTOR_FAULT);
     u[0] = ctl->u_held[0];

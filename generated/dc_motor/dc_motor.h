@@ -8,8 +8,8 @@
  *   G1 [proved] At every tick, V <= V(0) exp(-15 t) + 3e-35, where V = x'Px: the bound halves every
  *      0.0463 s until float32 underflows.
  *   G2 [proved] eta >= 0 at every tick, whatever the samples.
- *   G3 [proved] A sample that is NaN, infinite, or 5.77e+17 or more in size returns FAULT and keeps
- *      the input. No smaller one overflows.
+ *   G3 [proved] A sample that is NaN, infinite or large enough to overflow returns FAULT and keeps
+ *      the input. None under 3.6e+16 in size does.
  *
  * G1 speaks of the ticks, not of the time between them, and assumes that
  *   - the plant is exactly dx/dt = Ax + Bu, with no noise, disturbance or input limit;
@@ -34,8 +34,8 @@ extern "C" {
 /* The time between two calls of dc_motor_step. */
 #define DC_MOTOR_STEP_SECONDS 0.001f
 
-/* A state of this size or more is a fault. It guards the arithmetic, and is not a setting. */
-#define DC_MOTOR_X_LIMIT 5.7646075e+17f
+/* Samples should stay under this size: see G3. It guards the arithmetic, and is not a setting. */
+#define DC_MOTOR_X_LIMIT 3.6028797e+16f
 
 typedef enum {
     DC_MOTOR_HOLD = 0,   /* u is unchanged: there is nothing to send. */
@@ -49,11 +49,11 @@ typedef struct {
     float eta;
     /* The input of the last update. */
     float u_held[DC_MOTOR_NU];
-    /* Set before the first sample and after a fault. */
+    /* Whether the next good sample updates, whatever the rule says. */
     bool must_update;
 } dc_motor_t;
 
-/* Starts or restarts the loop. The held input is zero, and the first good sample updates. */
+/* Starts or restarts the loop, holding an input of zero until the first good sample. */
 void dc_motor_init(dc_motor_t *ctl);
 
 /*
@@ -64,6 +64,12 @@ void dc_motor_init(dc_motor_t *ctl);
  *   u    receives the input to apply until the next tick, whatever the status
  */
 dc_motor_status_t dc_motor_step(dc_motor_t *ctl, const float x[DC_MOTOR_NX], float u[DC_MOTOR_NU]);
+
+/* Makes the next good sample update, as after a lost packet. It never harms the guarantees. */
+static inline void dc_motor_force_update(dc_motor_t *ctl)
+{
+    ctl->must_update = true;
+}
 
 #ifdef __cplusplus
 }

@@ -19,24 +19,19 @@
 #error "tabuada was designed for float32, which this target's float is not"
 #endif
 
-/* Whether every |x[i]| < TABUADA_X_LIMIT. Tests bits: -ffast-math would delete a test for NaN. */
-static bool tabuada_is_usable(const float x[TABUADA_NX])
+/* As integers, NaN and infinity are above every number, whatever -ffast-math assumes of them. */
+static uint32_t tabuada_bits(float value)
 {
-    const uint32_t magnitude_mask = UINT32_C(0x7FFFFFFF);
-    const uint32_t limit_bits = UINT32_C(0x5D000000);
+#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
+    volatile /* hides from the optimiser where the bits came from */
+#endif
+    union {
+        float value;
+        uint32_t bits;
+    } number;
 
-    for (int i = 0; i < TABUADA_NX; i++) {
-        union {
-            float value;
-            uint32_t bits;
-        } sample;
-
-        sample.value = x[i];
-        if ((sample.bits & magnitude_mask) >= limit_bits) {
-            return false;
-        }
-    }
-    return true;
+    number.value = value;
+    return number.bits;
 }
 
 /* Kx: the input that an update would send. */
@@ -48,7 +43,7 @@ static void tabuada_feedback(const float x[TABUADA_NX], float kx[TABUADA_NU])
 /* x'Mxx x: the increment after an update. As a sum of squares, it cannot round below zero. */
 static float tabuada_fresh_increment(const float x[TABUADA_NX])
 {
-    const float row0 = 0.0243807f * x[0] + 0.020718316f * x[1];
+    const float row0 = 0.024380699f * x[0] + 0.020718316f * x[1];
     const float row1 = 0.03946779f * x[1];
 
     return row0 * row0 + row1 * row1;
@@ -78,6 +73,30 @@ static tabuada_status_t tabuada_trigger(tabuada_t *ctl, float fresh, float held)
     return TABUADA_UPDATE;
 }
 
+/* Runs the rule, and takes the new input on an update. A fault changes nothing. */
+static tabuada_status_t tabuada_decide(tabuada_t *ctl, const float x[TABUADA_NX])
+{
+    const float fresh = tabuada_fresh_increment(x);
+    tabuada_status_t status = TABUADA_FAULT;
+
+    /* Every state enters fresh, so one test finds any that is NaN, infinite or too large. */
+    if (tabuada_bits(fresh) < UINT32_C(0x74800000)) {
+        float wanted[TABUADA_NU];
+        float w[TABUADA_NU];
+
+        tabuada_feedback(x, wanted);
+        w[0] = ctl->u_held[0] - wanted[0];
+
+        const float held = fresh + tabuada_effect_of_holding(x, w);
+
+        status = tabuada_trigger(ctl, fresh, held);
+        if (status == TABUADA_UPDATE) {
+            ctl->u_held[0] = wanted[0];
+        }
+    }
+    return status;
+}
+
 void tabuada_init(tabuada_t *ctl)
 {
     ctl->eta = 0.0f;
@@ -87,23 +106,7 @@ void tabuada_init(tabuada_t *ctl)
 
 tabuada_status_t tabuada_step(tabuada_t *ctl, const float x[TABUADA_NX], float u[TABUADA_NU])
 {
-    tabuada_status_t status = TABUADA_FAULT;
-
-    if (tabuada_is_usable(x)) {
-        float kx[TABUADA_NU];
-        float w[TABUADA_NU];
-
-        tabuada_feedback(x, kx);
-        w[0] = ctl->u_held[0] - kx[0];
-
-        const float fresh = tabuada_fresh_increment(x);
-        const float held = fresh + tabuada_effect_of_holding(x, w);
-
-        status = tabuada_trigger(ctl, fresh, held);
-        if (status == TABUADA_UPDATE) {
-            ctl->u_held[0] = kx[0];
-        }
-    }
+    const tabuada_status_t status = tabuada_decide(ctl, x);
 
     ctl->must_update = (status == TABUADA_FAULT);
     u[0] = ctl->u_held[0];

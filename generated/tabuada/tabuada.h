@@ -8,8 +8,8 @@
  *   G1 [proved] At every tick, V <= V(0) exp(-0.4352 t) + 8e-35, where V = x'Px: the bound halves
  *      every 1.6 s until float32 underflows.
  *   G2 [proved] eta >= 0 at every tick, whatever the samples.
- *   G3 [proved] A sample that is NaN, infinite, or 5.77e+17 or more in size returns FAULT and keeps
- *      the input. No smaller one overflows.
+ *   G3 [proved] A sample that is NaN, infinite or large enough to overflow returns FAULT and keeps
+ *      the input. None under 7.2e+16 in size does.
  *
  * G1 speaks of the ticks, not of the time between them, and assumes that
  *   - the plant is exactly dx/dt = Ax + Bu, with no noise, disturbance or input limit;
@@ -34,8 +34,8 @@ extern "C" {
 /* The time between two calls of tabuada_step. */
 #define TABUADA_STEP_SECONDS 0.01f
 
-/* A state of this size or more is a fault. It guards the arithmetic, and is not a setting. */
-#define TABUADA_X_LIMIT 5.7646075e+17f
+/* Samples should stay under this size: see G3. It guards the arithmetic, and is not a setting. */
+#define TABUADA_X_LIMIT 7.2057594e+16f
 
 typedef enum {
     TABUADA_HOLD = 0,   /* u is unchanged: there is nothing to send. */
@@ -49,11 +49,11 @@ typedef struct {
     float eta;
     /* The input of the last update. */
     float u_held[TABUADA_NU];
-    /* Set before the first sample and after a fault. */
+    /* Whether the next good sample updates, whatever the rule says. */
     bool must_update;
 } tabuada_t;
 
-/* Starts or restarts the loop. The held input is zero, and the first good sample updates. */
+/* Starts or restarts the loop, holding an input of zero until the first good sample. */
 void tabuada_init(tabuada_t *ctl);
 
 /*
@@ -64,6 +64,12 @@ void tabuada_init(tabuada_t *ctl);
  *   u    receives the input to apply until the next tick, whatever the status
  */
 tabuada_status_t tabuada_step(tabuada_t *ctl, const float x[TABUADA_NX], float u[TABUADA_NU]);
+
+/* Makes the next good sample update, as after a lost packet. It never harms the guarantees. */
+static inline void tabuada_force_update(tabuada_t *ctl)
+{
+    ctl->must_update = true;
+}
 
 #ifdef __cplusplus
 }

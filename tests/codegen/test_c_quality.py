@@ -6,7 +6,8 @@ import subprocess
 import pytest
 
 import etmgen
-from tests.support import PRECISIONS, RULES, design_of, random_design, require
+from tests.real_loops import FEATURES, with_features
+from tests.support import PAPER, PRECISIONS, RULES, design_of, random_design, require
 
 WARNINGS = "all extra pedantic conversion double-promotion shadow error"
 STRICT = [f"-W{warning}" for warning in WARNINGS.split()]
@@ -34,6 +35,9 @@ def variety(rule, precision):
             **idle | {"plant": {"A": -1, "B": 0}}, name="deaf", controller={"K": 1, "law": "u = Kx"}
         ),
         random_design(3, 0.5, precision, states=20, inputs=6, rule=rule),
+        design_of(with_features(4, FEATURES, 14, rule, precision)),
+        design_of(with_features(5, FEATURES, 3, rule, precision)),
+        design_of(with_features(6, ["point", "delay", "integral"], 2, rule, precision)),
     ]
 
 
@@ -57,7 +61,8 @@ def test_freestanding_with_no_warning_no_library_and_no_variable(written, compil
         ]
         assert {kind for kind, _ in symbols} <= set("Ttr")
         exported = {name for kind, name in symbols if kind == "T"}
-        assert exported == {f"{design.name}_init", f"{design.name}_step"}
+        functions = ["init", "step", *["set_setpoint"] * bool(design.spec.tracked)]
+        assert exported == {f"{design.name}_{function}" for function in functions}
 
 
 def test_plain_text_with_no_division(written):
@@ -78,7 +83,7 @@ def test_every_variety_verifies(written):
 def test_large_plants_get_tables(written):
     folder, designs = written
     tabled = ["triangle[]" in (folder / f"{design.name}.c").read_text() for design in designs]
-    assert tabled == [False] * 5 + [True]
+    assert tabled == [False] * 5 + [True] * 2 + [False] * 2
 
 
 @pytest.mark.parametrize(("c", "cxx"), [("gcc", "g++"), ("clang", "clang++")])
@@ -115,3 +120,31 @@ def test_the_header_states_step_guarantee_and_assumptions(tmp_path):
 def test_the_header_promises_no_decay_that_is_not_proved(tmp_path):
     header = etmgen.write_code(design_of(trigger={"lambda": 1}), tmp_path)[0].read_text()
     assert "NO DECAY" in header and "exp(" not in header
+
+
+WORDS_OF_FEATURES = {
+    "tolerance": "allowance",
+    "heartbeat": "ticks_left",
+    "delay": "ahead[",
+    "limits": "saturate",
+    "point": "deviation[",
+    "setpoint": "setpoint[",
+    "integral": "load[",
+    "observer": "estimate[",
+}
+
+
+@pytest.mark.parametrize("feature", [None, *FEATURES])
+def test_a_feature_adds_only_its_own_code(tmp_path, feature):
+    source = etmgen.write_code(design_of(with_features(0, [feature])), tmp_path)[1].read_text()
+    found = {name for name, word in WORDS_OF_FEATURES.items() if word in source}
+    assert found == {None: set(), "integral": {"integral", "setpoint"}}.get(feature, {feature})
+
+
+@pytest.mark.parametrize("unit", ["*/ x /*", "??/", "N\\", "\N{MICRO SIGN}m/s\N{SUPERSCRIPT TWO}"])
+def test_a_unit_stays_a_comment(tmp_path, unit):
+    plant = PAPER["plant"] | {"states": {"limit": unit, "v": "m/s"}, "inputs": ["force"]}
+    etmgen.write_code(design_of(plant=plant, trigger={"tolerance": 0.1}), tmp_path)
+    header = (tmp_path / "tabuada.h").read_text("ascii")
+    assert "#define TABUADA_STATE_V 1 /* m/s */\n" in header and "INPUT_FORCE 0\n" in header
+    tool("gcc", "-std=c99", *STRICT, "-c", "tabuada.c", folder=tmp_path)

@@ -18,7 +18,7 @@ INTEGRATOR = {"plant": {"A": 0, "B": 1}, "controller": {"poles": -1}, "lyapunov"
 def test_periodic_control_of_an_integrator_in_closed_form():
     """x falls linearly by the factor 1 - T each period, and Q = 2."""
     simulation = simulation_of(**INTEGRATOR, scenario={"initial": [3], "duration": 1.3})
-    periodic, design = PeriodicControl(simulation.design, simulation.runs), simulation.design
+    periodic, design = PeriodicControl(simulation), simulation.design
 
     def cost(time):
         return 2 * (1 - (1 - time) ** 3) / 3
@@ -72,7 +72,7 @@ def test_the_recommendation():
 
     def outcome(rate, updates, cost):
         return Outcome(
-            Setting("dynamic", 0.1), 1, rate, replace(base, updates=updates, cost_ratio=cost)
+            Setting("dynamic", 0.1), 1, rate, replace(base, updates=updates, cost_ratio=cost), cost
         )
 
     own, costly, unproved = outcome(1, 100, 1.0), outcome(1, 10, 1.2), outcome(None, 5, 0.5)

@@ -1,11 +1,13 @@
 """Each check of `verify` must be able to fail."""
 
+import re
 import shutil
 
 import pytest
 
 import etmgen
-from tests.support import PAPER_STATES, ROOT, design_of, model_of
+from tests.real_loops import FEATURES, with_everything_happening, with_features
+from tests.support import PAPER, PAPER_STATES, ROOT, design_of, model_of
 
 
 def sixty_runs(**sections):
@@ -38,7 +40,7 @@ def test_the_late_euler_port_loses_the_guarantee(tmp_path):
         ("dynamic", "ctl->must_update = true;", "", "stress", "at the start"),
         ("dynamic", "must_update = true", "must_update = false", "stress", "at the start"),
         ("dynamic", "(status == TABUADA_FAULT)", "false", "stress", "after a fault"),
-        ("dynamic", "return false", "return true", "stress", "eta is"),
+        ("dynamic", "return number.bits", "return 0", "stress", "eta is"),
         (
             "dynamic",
             "u[0] = ctl->u_held[0]",
@@ -47,7 +49,7 @@ def test_the_late_euler_port_loses_the_guarantee(tmp_path):
             "without an update",
         ),
         ("static", "held >= 0.0f", "false", "agreement", "updates where"),
-        ("static", "return false", "return true", "stress", "does not return FAULT"),
+        ("static", "return number.bits", "return 0", "stress", "does not return FAULT"),
         ("envelope", "rho_down * v;", "v;", "agreement", "limit on V differs"),
     ],
 )
@@ -83,3 +85,42 @@ def test_no_envelope_is_checked_where_none_is_claimed():
     trace = etmgen.run_loop(etmgen.CompiledController(design), model_of(design), [10, 0], 10)
     verdict = etmgen.check_trace(design, trace)
     assert verdict and verdict["envelope"].passed is None
+
+
+def real_loop():
+    return design_of(with_everything_happening(with_features(0, FEATURES, 3, "dynamic", "float32")))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "new", "check", "words"),
+    [
+        (r"= PLANT0_MAX_SILENCE_TICKS;", "= 99;", "heartbeat", "longest silence"),
+        (r"most\[j\];", "5.0f;", "stress", "u is not Kx"),
+        (r"\(wanted\[j\] > most\[j\]\)", "false", "stress", "u is not Kx"),
+        (r"is_new = ctl->must_update", "is_new = true", "stress", "repeats the held"),
+        (r"ctl->eta = 0.0f; /\* A cl", "/*", "stress", "eta differs"),
+        (r"\+ allowance", "+ 3e4 * allowance", "envelope", "times its bound"),
+        (r"\+ allowance", "+ 3e4 * allowance", "pushes", "times its bound"),
+        (r"ctl, ahead,", "ctl, error,", "agreement", "first at"),
+        (r"ctl->load\[i\] = load\[i\];", "", "agreement", "estimator differs"),
+        (r"ctl->has_prediction = true;", "", "agreement", "first at"),
+        (r"ctl->has_prediction = false;", "", "agreement", "first at"),
+        (r"if \(status != PLANT0_FAULT\)", "", "stress", "fault changes the estimator"),
+        (r"if \(usable\)", "if (false)", "scenario", "first at"),
+    ],
+)
+def test_an_edit_of_a_feature_is_caught(tmp_path, pattern, new, check, words):
+    design = real_loop()
+    source = etmgen.write_code(design, tmp_path)[1]
+    edited, count = re.subn(pattern, new, source.read_text())
+    assert count
+    source.write_text(edited)
+    verdict = etmgen.verify_design(design, tmp_path)
+    assert verdict[check].passed is False and words in verdict[check].detail, verdict
+
+
+def test_the_limits_check_can_fail():
+    design = design_of(plant=PAPER["plant"] | {"input_limits": 2})
+    unlimited = etmgen.ReferenceController(design_of())
+    trace = etmgen.run_loop(unlimited, model_of(design), [10, 0], 1)
+    assert "leaves its limits" in etmgen.check_trace(design, trace)["limits"].detail

@@ -1,0 +1,43 @@
+"""Input limits, and the level set of V on which no input reaches them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from etmgen.design.arithmetic import Arithmetic
+from etmgen.design.lyapunov import LyapunovFunction
+from etmgen.errors import InputError
+from etmgen.numeric import Array
+from etmgen.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    least: Array
+    most: Array
+    """Both rounded inwards to the target's type."""
+    level: float
+    """Around the operating point, the computed input is inside the limits while V is under this."""
+
+
+def find_limits(
+    spec: Spec, K: Array, u_op: Array, lyapunov: LyapunovFunction, arithmetic: Arithmetic
+) -> Limits | None:
+    if spec.plant.input_limits is None:
+        return None
+    given = np.array(spec.plant.input_limits)
+    least, most = (given if given.size > 1 else np.tile([-1, 1], (len(K), 1)) * given).T
+    if (outside := (u_op < least) | (u_op > most)).any():
+        index = int(np.argmax(outside))
+        raise InputError.at(
+            "plant.input_limits",
+            f"they exclude the resting input, {spec.inputs[index].name} = {u_op[index]:g}",
+            "widen them, or give the resting input as plant.operating_point.u",
+        )
+    least, most = arithmetic.rounded_inwards(least, most)
+    room = np.minimum(u_op - least, most - u_op) - arithmetic.error(4) * abs(u_op)
+    reach = np.linalg.norm(K @ lyapunov.inverse_root, axis=1)
+    reach += 2 * arithmetic.row_errors(K, lyapunov.sizes)
+    radii = np.maximum(room, 0.0)[reach > 0] / reach[reach > 0]
+    return Limits(least, most, min(float(radii.min(initial=math.inf)), 1e100) ** 2)

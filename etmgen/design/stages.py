@@ -1,0 +1,97 @@
+"""The front as the C computes it: a sequence of linear maps with rounded constants."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from etmgen.design.arithmetic import Arithmetic
+from etmgen.design.front import Front
+from etmgen.design.matrices import sampled
+from etmgen.design.system import System
+from etmgen.numeric import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The sum of a constant and of matrices times earlier signals."""
+
+    terms: Mapping[str, Array]
+    constant: Array
+
+    @property
+    def products(self) -> int:
+        return sum(int(np.count_nonzero(rows)) for rows in self.terms.values())
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether straight-line code is no larger than tables, at three times the cost a term."""
+        return 3 * self.products <= sum(rows.size for rows in self.terms.values())
+
+
+@dataclass(frozen=True)
+class Stages:
+    """Besides each other, they read `sample`, `prior`, `setpoint`, `old_load` and `u_held`.
+
+    `prior` is `first_guess` at the first sample, and the last `prediction` after it. Only
+    `prediction` comes after the rule's decision.
+    """
+
+    by_name: Mapping[str, Stage]
+    rule_state: str
+
+
+def plan_stages(system: System, front: Front, step: float, arithmetic: Arithmetic) -> Stages:
+    plan, (n, m) = _Plan(arithmetic), system.B.shape
+    states, inputs, outputs = np.eye(n), np.eye(m), np.eye(len(front.C))
+    setpoint, load, gain = front.per_setpoint, front.per_load, front.load_gain
+
+    measured = estimate = "sample"
+    if front.x_op.any():
+        measured = estimate = plan.add("deviation", -front.C @ front.x_op, sample=outputs)
+    if front.predicts:
+        plan.add("first_guess", **{measured: front.first_guess})
+        plan.add("innovation", **{measured: outputs}, prior=-front.C)
+    if front.has_observer:
+        estimate = plan.add("estimate", prior=states, innovation=front.L)
+    if gain:
+        plan.add("load", old_load=(1 - gain) * outputs, innovation=gain * outputs)
+
+    state = estimate
+    has_steady_input = front.u_op.any() or setpoint.input.any() or load.input.any()
+    if has_steady_input:
+        plan.add("steady_input", front.u_op, setpoint=setpoint.input, load=load.input)
+    if len(front.tracked):
+        state = plan.add("error", **{estimate: states}, setpoint=-setpoint.state, load=-load.state)
+
+    transition, from_input = sampled(system.A, system.B, step)
+    from_new_input = sampled(system.A, system.B, step - front.delay)[1]
+    if front.delay:
+        excess = "u_held"
+        over_delay, from_excess = sampled(system.A, system.B, front.delay)
+        if has_steady_input and from_excess.any():
+            excess = plan.add("excess_input", u_held=inputs, steady_input=-inputs)
+        state = plan.add("ahead", **{state: over_delay, excess: from_excess})
+
+    if front.predicts:
+        coming = {estimate: transition}
+        if front.delay:
+            plan.add("coasting", **coming, u_held=from_input - from_new_input)
+            coming = {"coasting": states}
+        plan.add("prediction", -from_input @ front.u_op, **coming, u_held=from_new_input)
+    return Stages(plan.stages, state)
+
+
+class _Plan:
+    def __init__(self, arithmetic: Arithmetic) -> None:
+        self._arithmetic = arithmetic
+        self.stages: dict[str, Stage] = {}
+
+    def add(self, name: str, constant: Array | None = None, /, **terms: Array) -> str:
+        rounded = {source: self._arithmetic.nearest(rows) for source, rows in terms.items()}
+        size = len(next(iter(terms.values())))
+        self.stages[name] = Stage(
+            {source: rows for source, rows in rounded.items() if rows.any()},
+            np.zeros(size) if constant is None else self._arithmetic.nearest(constant),
+        )
+        return name

@@ -1,0 +1,66 @@
+"""From a sample to the rule's state, in Python: from the definitions, and in doubles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from etmgen.design import Design
+from etmgen.numeric import Array
+from etmgen.sim.plant import LinearPlant
+
+
+@dataclass(frozen=True)
+class View:
+    """What one sample tells the controller. Only `steady_input` includes the operating point."""
+
+    state: Array
+    """The rule's state."""
+    steady_input: Array
+    estimate: Array
+    load: Array
+
+
+class ReferenceFront:
+    def __init__(self, design: Design) -> None:
+        self._front = front = design.real_loop.front
+        self._n = design.n_states
+        self._over_step = LinearPlant(design.A, design.B, design.step, delay=front.delay)
+        self._over_delay = LinearPlant(design.A, design.B, front.delay)
+
+    def view(
+        self, y: Array, estimator: Array, started: NDArray[np.bool], setpoint: Array, u_held: Array
+    ) -> View:
+        front = self._front
+        prediction, load = estimator[..., : self._n], estimator[..., self._n :]
+        estimate = measured = y - front.C @ front.x_op
+        if front.predicts:
+            prior = np.where(started[..., None], prediction, measured @ front.first_guess.T)
+            innovation = measured - prior @ front.C.T
+            if front.has_observer:
+                estimate = prior + innovation @ front.L.T
+            if front.load_gain:
+                load = load + front.load_gain * (innovation - load)
+        steady_state, steady_input = self.steady(setpoint)
+        if front.load_gain:
+            steady_state = steady_state + load @ front.per_load.state.T
+            steady_input = steady_input + load @ front.per_load.input.T
+        state = self.ahead(estimate - steady_state, u_held - steady_input)
+        return View(state, steady_input, estimate, load)
+
+    def steady(self, setpoint: Array) -> tuple[Array, Array]:
+        """With no load: the state less the operating point, and the input."""
+        front = self._front
+        moved = setpoint - front.first_setpoint
+        return moved @ front.per_setpoint.state.T, front.u_op + moved @ front.per_setpoint.input.T
+
+    def ahead(self, error: Array, excess_input: Array) -> Array:
+        return self._over_delay(error, excess_input) if self._front.delay else error
+
+    def remembered(self, view: View, u_before: Array, u: Array) -> Array:
+        """The estimator after a tick."""
+        if not self._front.predicts:
+            return view.load
+        u_op = self._front.u_op
+        prediction = self._over_step(view.estimate, u - u_op, u_before - u_op)
+        return np.concatenate([prediction, view.load], axis=-1)

@@ -1,0 +1,108 @@
+"""The world of a spec's scenario: noise, disturbances, setpoints, lost updates, a true plant."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from etmgen.design import Design
+from etmgen.design.matrices import sampled
+from etmgen.numeric import Array
+from etmgen.sim.controller import Marks, Status, Statuses
+from etmgen.sim.plant import LinearPlant
+from etmgen.sim.world import World
+from etmgen.spec.model import TruePlant
+from etmgen.spec.signals import spread
+
+_NEVER = 2**62
+
+
+def true_matrices(design: Design) -> tuple[Array, Array]:
+    true = design.spec.scenario.plant or TruePlant()
+    return np.array(true.A or design.A), np.array(true.B or design.B)
+
+
+def tick_at(time: float, step: float) -> int:
+    """Events take effect at the first tick from their time on."""
+    return math.ceil(min(time / step * (1 - 1e-12), _NEVER))
+
+
+class Timeline:
+    """The scenario's disturbances and setpoints, by tick."""
+
+    def __init__(self, design: Design) -> None:
+        spec, step, B = design.spec, design.step, true_matrices(design)[1]
+        self.jumps: dict[int, Array] = {}
+        spans = []
+        for each in spec.scenario.disturbances:
+            start = tick_at(each.time, step)
+            end = start + max(1, tick_at(each.duration, step)) if each.duration else _NEVER
+            rate = B @ spread(each.input, spec.inputs) + spread(each.rate, spec.states)
+            spans.append((start, end, rate))
+            # The state at tick 0 is the initial one, so a jump then comes a tick later.
+            tick, jump = max(start, 1), np.array(spread(each.jump, spec.states))
+            self.jumps[tick] = self.jumps.get(tick, 0.0) + jump
+        self._edges = np.array(sorted({0, *(tick for span in spans for tick in span[:2])}))
+        self._loads = np.zeros((len(self._edges), design.n_states))
+        for start, end, rate in spans:
+            self._loads[(start <= self._edges) & (self._edges < end)] += rate
+
+        self.setpoints: dict[int, Array] = {}
+        value = design.real_loop.front.first_setpoint
+        for change in sorted(spec.scenario.setpoints, key=lambda change: change.time):
+            new = np.array(spread(change.value, spec.tracked, math.nan))
+            value = self.setpoints[tick_at(change.time, step)] = np.where(np.isnan(new), value, new)
+
+        self.after_push: tuple[float, float] | None = None
+        """From the first disturbance to the next change of setpoint, in seconds."""
+        if spans:
+            first = min(span[0] for span in spans)
+            last = min((tick for tick in self.setpoints if tick > first), default=_NEVER)
+            self.after_push = first * step, last * step
+
+    def load(self, ticks: int | NDArray[np.intp]) -> Array:
+        """What is added to dx/dt during each tick."""
+        return np.asarray(self._loads[self._edges.searchsorted(ticks, side="right") - 1])
+
+
+class ScenarioWorld(World):
+    """Its random draws do not depend on the controller, so that all are given the same."""
+
+    def __init__(self, design: Design) -> None:
+        A, B = true_matrices(design)
+        super().__init__(design, LinearPlant.of(design, A, B))
+        self._scenario = scenario = design.spec.scenario
+        self.timeline = Timeline(design)
+        self._from_load = sampled(A, np.eye(len(A)), design.step)[1].T
+        self._noise = np.array(spread(scenario.noise, design.spec.outputs))
+        self._quantum = np.array(spread(scenario.quantisation, design.spec.outputs))
+
+    def start(self, x: Array) -> None:
+        super().start(x)
+        self._for_noise, self._for_losses = np.random.default_rng(self._scenario.seed).spawn(2)
+        self._lost: Marks | None = None
+
+    def setpoint(self, tick: int) -> Array | None:
+        return self.timeline.setpoints.get(tick)
+
+    def requests(self, tick: int) -> Marks | None:
+        return self._lost if self._scenario.loss_reported else None
+
+    def sense(self, tick: int, x: Array) -> Array:
+        y = super().sense(tick, x)
+        if self._scenario.noise:
+            y = y + self._noise * self._for_noise.standard_normal(y.shape)
+        if self._scenario.quantisation:
+            quantum = np.where(self._quantum > 0, self._quantum, 1.0)
+            y = np.where(self._quantum > 0, np.round(y / quantum) * quantum, y)
+        return y
+
+    def advance(self, tick: int, x: Array, status: Statuses, u: Array) -> Array:
+        if share := self._scenario.lost_updates:
+            sent, dropped = status == Status.UPDATE, self._for_losses.random(status.shape) < share
+            self._lost = sent & dropped
+            u = np.where((sent & ~dropped)[..., None], u, self.applied)
+        x = super().advance(tick, x, status, u)
+        if self._scenario.disturbances:
+            x += self.timeline.load(tick) @ self._from_load + self.timeline.jumps.get(tick + 1, 0.0)
+        return x

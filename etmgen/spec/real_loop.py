@@ -1,0 +1,113 @@
+"""Rules that span fields, for what real loops add: signals, observers, setpoints, scenarios."""
+
+from collections.abc import Iterator
+
+from etmgen.errors import Problem
+from etmgen.numeric import counted
+from etmgen.spec.model import Spec
+from etmgen.spec.signals import misfits
+from etmgen.spec.values import MAX_RUNS
+
+MAX_SILENT_TICKS = 2**31
+MAX_EVENTS = 1000
+
+
+def real_loop_problems(spec: Spec) -> list[Problem]:
+    """For a spec whose matrices fit each other."""
+    if problems := [*_names(spec)]:
+        return problems
+    parts = (_amounts, _timing, _limits, _observer, _setpoint, _scenario)
+    return [problem for part in parts for problem in part(spec)]
+
+
+def _names(spec: Spec) -> Iterator[Problem]:
+    plant = spec.plant
+    for key, signals, count, source in (
+        ("states", plant.states, len(plant.A), "row of A"),
+        ("inputs", plant.inputs, len(plant.B[0]), "column of B"),
+        ("outputs", plant.outputs, len(plant.C or ()), "row of C"),
+    ):
+        if signals is not None and len(signals) != count:
+            cause = f"has {counted(len(signals), 'name')}, but needs {count}"
+            yield Problem(f"plant.{key}", cause, f"give one for each {source}")
+
+
+def _amounts(spec: Spec) -> Iterator[Problem]:
+    scenario, point = spec.scenario, spec.plant.operating_point
+    yield from misfits("plant.operating_point.x", point.x, spec.states)
+    yield from misfits("plant.operating_point.u", point.u, spec.inputs)
+    yield from misfits("trigger.tolerance", spec.trigger.tolerance, spec.states)
+    yield from misfits("scenario.noise", scenario.noise, spec.outputs)
+    yield from misfits("scenario.quantisation", scenario.quantisation, spec.outputs)
+
+
+def _timing(spec: Spec) -> Iterator[Problem]:
+    step, delay, silence = spec.target.step, spec.target.delay, spec.trigger.max_silence
+    if delay > step * (1 + 1e-9):
+        cause = f"{delay:g} s is more than one step, {step:g} s"
+        yield Problem("target.delay", cause, "lengthen the step to at least the delay")
+    if silence is not None and not 1 - 1e-9 <= silence / step <= MAX_SILENT_TICKS:
+        cause = f"{silence:g} s is {silence / step:.3g} steps, not from 1 to {MAX_SILENT_TICKS:,}"
+        yield Problem("trigger.max_silence", cause, "give the longest silence in seconds")
+
+
+def _limits(spec: Spec) -> Iterator[Problem]:
+    limits, key = spec.plant.input_limits, "plant.input_limits"
+    if limits is None or (len(limits) == len(limits[0]) == 1 and limits[0][0] > 0):
+        return
+    fix = "write [least, most] for each input, as in [[-10, 10]], or one number for plus and minus"
+    if (len(limits), len(limits[0])) != (len(spec.inputs), 2):
+        yield Problem(key, f"does not fit {counted(len(spec.inputs), 'input')}", fix)
+        return
+    for index, (least, most) in enumerate(limits, 1):
+        if least >= most:
+            yield Problem(f"{key}[{index}]", f"{least:g} is not below {most:g}", fix)
+
+
+def _observer(spec: Spec) -> Iterator[Problem]:
+    observer = spec.observer
+    choices = "exactly one of L, poles, and process_noise with measurement_noise"
+    if observer is None:
+        if spec.plant.C is not None:
+            fix = f"add `observer:` with {choices}; or remove C if every state is measured"
+            yield Problem("plant.C", "needs an observer to estimate the state", fix)
+        return
+    if spec.plant.C is None:
+        yield Problem("observer", "needs to know what is measured", "add plant.C")
+    given = [key for key, value in observer if value is not None]
+    if given not in (["L"], ["poles"], ["process_noise", "measurement_noise"]):
+        yield Problem("observer", f"has {' and '.join(given) or 'no gain'}", f"give {choices}")
+
+
+def _setpoint(spec: Spec) -> Iterator[Problem]:
+    entries, key = spec.controller.setpoint, "controller.setpoint"
+    if entries is None:
+        fix = f"name what it sets, as in `setpoint: [{spec.states[0].name}]` under controller"
+        if spec.controller.integral_time:
+            yield Problem("controller.integral_time", "needs a setpoint to hold", fix)
+        if spec.scenario.setpoints:
+            yield Problem("scenario.setpoints", "the controller has no setpoint", fix)
+        return
+    for entry in entries:
+        amounts = {entry: 1.0} if isinstance(entry, str) else entry
+        yield from misfits(key, amounts, spec.states)
+    if len(entries) > len(spec.inputs):
+        cause = f"{counted(len(spec.inputs), 'input')} cannot hold {len(entries)} values"
+        yield Problem(key, cause, "set at most one value for each input")
+    for index, change in enumerate(spec.scenario.setpoints, 1):
+        yield from misfits(f"scenario.setpoints[{index}].value", change.value, spec.tracked)
+
+
+def _scenario(spec: Spec) -> Iterator[Problem]:
+    scenario = spec.scenario
+    if len(scenario.initial or [()]) * scenario.repeats > MAX_RUNS:
+        yield Problem("scenario.repeats", f"makes more than {MAX_RUNS:,} runs", "lower it")
+    if len(scenario.disturbances) + len(scenario.setpoints) > MAX_EVENTS:
+        yield Problem("scenario", f"has more than {MAX_EVENTS:,} events", "list fewer")
+    for index, each in enumerate(scenario.disturbances, 1):
+        key = f"scenario.disturbances[{index}]"
+        yield from misfits(f"{key}.input", each.input, spec.inputs)
+        yield from misfits(f"{key}.rate", each.rate, spec.states)
+        yield from misfits(f"{key}.jump", each.jump, spec.states)
+        if each.input is each.rate is each.jump is None:
+            yield Problem(key, "does nothing", "give it an input, a rate or a jump")
