@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from etmgen.verify.run import check_trace as check_trace
     from etmgen.verify.run import verify_design as verify_design
     from etmgen.verify.verdict import Check as Check
+    from etmgen.verify.verdict import Footprint as Footprint
     from etmgen.verify.verdict import Verdict as Verdict
 else:
     _NAMES_BY_MODULE = {
@@ -38,7 +39,7 @@ else:
         "spec": "Spec load_spec parse_spec",
         "verify.compiled": "CompiledController",
         "verify.run": "check_trace verify_design",
-        "verify.verdict": "Check Verdict",
+        "verify.verdict": "Check Footprint Verdict",
     }
     _HOMES = {name: home for home, names in _NAMES_BY_MODULE.items() for name in names.split()}
     __all__ = sorted(_HOMES)

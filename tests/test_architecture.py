@@ -25,7 +25,7 @@ def test_every_form_of_import_is_seen():
 
 def test_imports_point_left():
     for index, layer in enumerate(LAYERS):
-        allowed = {*LAYERS[: index + 1], "errors", "numeric", "progress"} - (
+        allowed = {*LAYERS[: index + 1], "errors", "numeric", "progress", "targets"} - (
             {"codegen"} if layer == "sim" else set()
         )
         for path in (ROOT / "etmgen" / layer).rglob("*.py"):

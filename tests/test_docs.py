@@ -30,18 +30,14 @@ def test_python_runs(code, monkeypatch):
     exec(code, {})
 
 
-COMMANDS = [
-    line
-    for block in blocks("sh")
-    for line in block.splitlines()
-    if re.match(r"etmgen \w+ examples/", line)
-]
+SCRIPTS = [block for block in blocks("sh") if re.match(r"etmgen \w+ examples/", block)]
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_commands_on_the_examples_succeed(run, command):
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.splitlines()[0])
+def test_commands_on_the_examples_succeed(run, script):
     shutil.copytree(ROOT / "examples", "examples")
-    assert run(*shlex.split(command, comments=True)[1:]).exit_code == 0
+    for command in script.splitlines():
+        assert run(*shlex.split(command, comments=True)[1:]).exit_code == 0
 
 
 @pytest.mark.parametrize("code", [code for code in blocks("c") if "#include" in code], ids=len)

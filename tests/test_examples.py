@@ -1,7 +1,6 @@
 """The examples, and their committed output. ETMGEN_REFRESH=1 rewrites generated/."""
 
 import os
-import re
 
 import numpy as np
 import pytest
@@ -10,24 +9,15 @@ import sympy
 import etmgen
 from tests.support import EXAMPLES, ROOT
 
-DECIMAL = r"-?\d+\.\d+(?:e[+-]?\d+)?"
-
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_committed_output_is_current_and_verifies(path, tmp_path):
-    design = etmgen.make_design(etmgen.load_spec(path))
-    committed = ROOT / "generated" / design.name
+def test_committed_output_is_current_and_verifies(run, path):
+    committed = ROOT / "generated" / etmgen.load_spec(path).name
     if os.environ.get("ETMGEN_REFRESH"):
-        etmgen.write_code(design, committed)
-    for fresh in etmgen.write_code(design, tmp_path):
-        old, new = (committed / fresh.name).read_text(), fresh.read_text()
-        if fresh.suffix == ".json":
-            # The last digits of a double depend on the processor and the BLAS.
-            numbers = [list(map(float, re.findall(DECIMAL, text))) for text in (old, new)]
-            assert numbers[0] == pytest.approx(numbers[1], rel=1e-7, abs=1e-12)
-            old, new = re.sub(DECIMAL, "#", old), re.sub(DECIMAL, "#", new)
-        assert old == new
-    assert etmgen.verify_design(design, committed)
+        run("design", path, "-o", committed)
+    for command in (["design", "--check"], ["verify"]):
+        result = run(*command, path, "-o", committed)
+        assert result.exit_code == 0, result.output
 
 
 def assert_linearises_to(name, equations_of):

@@ -1,6 +1,7 @@
 """`etmgen design`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -8,28 +9,69 @@ from etmgen.cli.loading import load_design
 from etmgen.cli.options import PATH, json_option, spec_argument
 from etmgen.errors import InputError
 
+if TYPE_CHECKING:
+    from etmgen.design import Design
+
 
 @click.command()
 @spec_argument
 @click.option("-o", "--output", type=PATH, metavar="DIR", help="[default: generated/NAME]")
 @json_option
+@click.option("--cmake", is_flag=True, help="Also write NAME.cmake, with a target to link.")
+@click.option("--library", is_flag=True, help="Also write a library for Arduino and PlatformIO.")
+@click.option("--self-test", is_flag=True, help="Also write a test to run on your own board.")
+@click.option("--check", is_flag=True, help="Write nothing; exit with 1 if the files are stale.")
 @click.option("--pin", is_flag=True, help="Print the chosen P for the spec, and write no file.")
-def design(spec: Path, output: Path | None, as_json: bool, pin: bool) -> None:
-    """Write NAME.h, NAME.c and NAME.design.json for SPEC."""
-    from etmgen.codegen.files import default_directory, write_code
+def design(
+    spec: Path, output: Path | None, as_json: bool, check: bool, pin: bool, **extras: bool
+) -> None:
+    """Write NAME.h, NAME.c and NAME.design.json for SPEC.
+
+    Extras that are in the folder already are kept current, with or without their flag.
+    """
+    from etmgen.codegen.files import default_directory, write_files
+    from etmgen.codegen.staleness import stale_files
     from etmgen.design.record import record_json
     from etmgen.report.pin import pin_text
     from etmgen.report.summary import design_summary
+    from etmgen.report.text import paragraph
 
-    if pin and (as_json or output):
-        raise InputError.at("--pin", "only prints YAML", "leave out -o and --json")
+    if pin and (as_json or output or check or any(extras.values())):
+        raise InputError.at("--pin", "only prints YAML", "leave out the other options")
     result = load_design(spec)
     if pin:
         click.echo(pin_text(result))
         return
     directory = output or default_directory(result)
-    names = ", ".join(path.name for path in write_code(result, directory))
+    texts = _files(result, directory, extras)
+    stale = stale_files(texts, directory) if check else {}
+    if not check:
+        write_files(texts, directory)
+
     if as_json:
         click.echo(record_json(result), nl=False)
-    else:
-        click.echo(f"{design_summary(result)}\nWrote {names} in {directory}")
+    elif not check:
+        names = ", ".join(dict.fromkeys(name.split("/")[0] + "/" * ("/" in name) for name in texts))
+        click.echo(f"{design_summary(result)}\n{paragraph('', f'Wrote {names} in {directory}')}")
+    elif not stale:
+        click.echo(f"{directory} is current: {len(texts)} files")
+    if stale:
+        lines = [f"{path} {flaw}" for path, flaw in stale.items()]
+        click.echo("\n".join([*lines, "Run the same command without --check."]), err=as_json)
+        raise SystemExit(1)
+
+
+def _files(design: "Design", directory: Path, asked: dict[str, bool]) -> dict[str, str]:
+    from etmgen.codegen import extras
+    from etmgen.codegen.files import controller_files, is_ours
+
+    texts, name = controller_files(design), design.name
+    if asked["cmake"] or is_ours(directory / f"{name}.cmake"):
+        texts |= extras.cmake_files(design)
+    if asked["library"] or is_ours(directory / "library" / name / "library.json"):
+        texts |= extras.library_files(design)
+    if asked["self_test"] or is_ours(directory / f"{name}_self_test.c"):
+        from etmgen.verify.vectors import record_vectors
+
+        texts |= extras.self_test_files(design, record_vectors(design))
+    return texts

@@ -3,7 +3,7 @@
 import filecmp
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -22,7 +22,14 @@ def default_directory(design: Design) -> Path:
 
 def write_code(design: Design, directory: str | os.PathLike[str]) -> list[Path]:
     """Write NAME.h, NAME.c and NAME.design.json, and return their paths. Raises InputError."""
-    texts = render_c(design) | {f"{design.name}.design.json": record_json(design)}
+    return write_files(controller_files(design), directory)
+
+
+def controller_files(design: Design) -> dict[str, str]:
+    return render_c(design) | {f"{design.name}.design.json": record_json(design)}
+
+
+def write_files(texts: Mapping[str, str], directory: str | os.PathLike[str]) -> list[Path]:
     contents = {Path(directory, name): text.encode() for name, text in texts.items()}
     refuse_foreign(contents)
     # Every file is staged before any is replaced.
@@ -35,7 +42,7 @@ def write_code(design: Design, directory: str | os.PathLike[str]) -> list[Path]:
 
 
 def refuse_foreign(paths: Iterable[Path]) -> None:
-    if foreign := [path for path in paths if os.path.lexists(path) and not _is_ours(path)]:
+    if foreign := [path for path in paths if os.path.lexists(path) and not is_ours(path)]:
         cause = "etmgen did not write this file, and will not replace it"
         fix = "move it away, or choose another place with -o"
         raise InputError(*(Problem("", cause, fix, str(path)) for path in foreign))
@@ -67,7 +74,7 @@ def is_stale(design: Design, source: Path) -> bool:
     return match is not None and match[1] != spec_digest(design)
 
 
-def _is_ours(path: Path) -> bool:
+def is_ours(path: Path) -> bool:
     return not path.is_symlink() and GENERATOR in _opening(path)
 
 

@@ -5,7 +5,6 @@ from functools import cache
 from pathlib import Path
 
 import jinja2
-import numpy as np
 
 from etmgen.codegen.spelling import (
     REAL_TYPES,
@@ -33,18 +32,18 @@ def _template_folder() -> Path:
 
 def render_c(design: Design) -> dict[str, str]:
     """The header and the source, by file name."""
-    context = _context(design)
+    context = design_context(design)
     return {
-        f"{design.name}.h": _render("header.h.j2", context),
-        f"{design.name}.c": _render("source.c.j2", context),
+        f"{design.name}.h": render("header.h.j2", context),
+        f"{design.name}.c": render("source.c.j2", context),
     }
 
 
 def render_harness(design: Design) -> str:
-    return _render("harness.c.j2", _context(design))
+    return render("harness.c.j2", design_context(design))
 
 
-def _render(template: str, context: dict[str, object]) -> str:
+def render(template: str, context: dict[str, object]) -> str:
     return _environment().get_template(template).render(context)
 
 
@@ -95,12 +94,10 @@ def _named_signals(design: Design) -> list[tuple[str, str, Sequence[Signal]]]:
     return [(word, array, signals) for word, array, signals in groups if signals]
 
 
-def _context(design: Design) -> dict[str, object]:
+def design_context(design: Design) -> dict[str, object]:
     constants, n = design.constants, design.n_states
     increment = constants.increment
-    terms = sum(map(np.count_nonzero, (increment.gain, increment.fresh_rows, increment.held_rows)))
     loop = design.real_loop
-    terms += sum(stage.products for stage in loop.stages.by_name.values())
     return {
         "design": design,
         "real_loop": loop,
@@ -124,5 +121,5 @@ def _context(design: Design) -> dict[str, object]:
         "x": elements("x", n),
         "w": elements("w", design.n_inputs),
         "inputs": range(design.n_inputs),
-        "layout_name": "unrolled" if terms <= MOST_UNROLLED_TERMS else "tables",
+        "layout_name": "unrolled" if design.multiply_adds <= MOST_UNROLLED_TERMS else "tables",
     }

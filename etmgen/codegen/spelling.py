@@ -32,7 +32,7 @@ class RealType:
     name: str
     suffix: str
     bits_type: str
-    bits_macro: str
+    bits_suffix: str
     float_h_prefix: str
 
     @property
@@ -42,6 +42,10 @@ class RealType:
     @property
     def magnitude_mask(self) -> str:
         return self._unsigned(2 ** (np.finfo(self.precision).bits - 1) - 1)
+
+    @property
+    def non_numbers(self) -> list[str]:
+        return [self.bits(value) for value in (np.nan, -np.nan, np.inf, -np.inf)]
 
     def literal(self, value: float) -> str:
         """The shortest digits that give back exactly this value in this type."""
@@ -85,12 +89,12 @@ class RealType:
         return [f"{text}," for text in others] + [final + "," * last]
 
     def _unsigned(self, value: int) -> str:
-        return f"{self.bits_macro}(0x{value:X})"
+        return f"0x{value:X}{self.bits_suffix}"
 
 
 REAL_TYPES = {
-    "float32": RealType("float32", "float", "f", "uint32_t", "UINT32_C", "FLT"),
-    "float64": RealType("float64", "double", "", "uint64_t", "UINT64_C", "DBL"),
+    "float32": RealType("float32", "float", "f", "uint32_t", "u", "FLT"),
+    "float64": RealType("float64", "double", "", "uint64_t", "ULL", "DBL"),
 }
 
 

@@ -18,6 +18,8 @@ MOST_EXTRA_LEAK = 0.1
 SMALLEST_STATE, LARGEST_STATE = 1e-6, 1e6
 # One for rho * eta, one for the sum, and one for targets that keep excess precision.
 _RHO_ROUNDINGS = 3
+# In roundings. It keeps eta >= 0 even if the test and the sum round rho * eta differently.
+_LEAST_EXTRA_WEIGHT = 4
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class Level:
 class Constants:
     increment: Increment
     rho: float
-    theta_over_step: float
+    weight: float
+    """1 + theta / step."""
     eta0: float
     level: Level | None
     fresh_limit: float
@@ -81,7 +84,7 @@ def rounded_constants(
     return Constants(
         increment,
         arithmetic.rounded_down(exact_rho * (1 - shrink)),
-        arithmetic.rounded_down(theta_over_step),
+        arithmetic.rounded_down(1 + max(theta_over_step, _LEAST_EXTRA_WEIGHT * arithmetic.unit)),
         arithmetic.rounded_down(eta0),
         level,
         fresh_limit,

@@ -86,6 +86,17 @@ class Design:
         """The length of a sample."""
         return len(self.real_loop.front.C)
 
+    @property
+    def multiply_adds(self) -> int:
+        """In the longest step of the C. A factor of 1 counts too."""
+        increment, level = self.constants.increment, self.constants.level
+        tables = [increment.gain, increment.fresh_rows, increment.held_rows]
+        products = sum(int(np.count_nonzero(rows)) for rows in tables) + sum(self.B.shape)
+        if level is not None:
+            products += int(np.count_nonzero(level.rows)) + self.n_states
+        products += {"dynamic": 2, "static": 0, "envelope": 3}[self.rule]
+        return products + sum(stage.products for stage in self.real_loop.stages.by_name.values())
+
     def V(self, x: Array) -> Array:
         """x'Px for each deviation from the steady state, along the last axis."""
         return np.asarray(np.sum((x @ np.linalg.cholesky(self.P)) ** 2, axis=-1))

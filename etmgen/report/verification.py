@@ -1,11 +1,32 @@
-"""The outcome of `etmgen verify`, for the terminal."""
+"""The outcome of `etmgen verify`, for the terminal and as JSON."""
+
+import json
+from dataclasses import asdict
 
 from etmgen.report.text import paragraph
-from etmgen.verify.verdict import Verdict
+from etmgen.verify.verdict import Footprint, Verdict
 
 
 def verification_summary(subject: str, verdict: Verdict) -> str:
-    closing = "PASS (checked numerically, on these runs)" if verdict else "FAIL"
-    lines = [f"  {line}" for line in verdict.coverage]
+    lines = [paragraph("  ", line) for line in verdict.coverage]
     lines += [paragraph(f"  {check.heading}", check.detail) for check in verdict.checks]
+    if verdict.footprint:
+        lines += _footprint(verdict.footprint)
+    closing = "PASS (checked numerically, on these runs)" if verdict else "FAIL"
     return "\n".join([subject, *lines, closing])
+
+
+def verification_json(verdict: Verdict) -> str:
+    return json.dumps({"passed": verdict.passed, **asdict(verdict)}, indent=2)
+
+
+def _footprint(cost: Footprint) -> list[str]:
+    library = f", and {cost.library_bytes:,} of the compiler's library" * bool(cost.library_bytes)
+    return [
+        f"On an emulated {cost.target}, from {cost.counted_steps:,} counted steps",
+        f"  instructions  worst {cost.worst_instructions:,}, mean {cost.mean_instructions:,.1f} a "
+        f"step, for {cost.multiply_adds:,} multiply-adds. These are not cycles.",
+        f"  flash         {cost.flash_bytes:,} bytes{library}",
+        f"  RAM           {cost.ram_bytes:,} bytes",
+        f"  stack         {cost.stack_bytes:,} bytes",
+    ]

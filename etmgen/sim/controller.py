@@ -60,7 +60,7 @@ def as_setpoint(design: Design, setpoint: ArrayLike, runs: tuple[int, ...]) -> A
     count = len(design.real_loop.front.tracked)
     if not count:
         raise ValueError("this design has no setpoint: add controller.setpoint to the spec")
-    return np.array(np.broadcast_to(np.asarray(setpoint, dtype=float), (*runs, count)))
+    return np.array(np.broadcast_to(np.asarray(setpoint, dtype=float), (*runs, count)), order="C")
 
 
 def as_sample(x: ArrayLike, shape: tuple[int, ...]) -> Array:

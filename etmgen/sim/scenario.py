@@ -40,7 +40,7 @@ def plan_runs(design: Design, ticked: bool = True) -> Runs:
     elif times:
         initial, source = design.real_loop.front.x_op[None], "rest"
     else:
-        initial, source = _spread(design), _SPREAD_SOURCE
+        initial, source = spread_of_states(design), _SPREAD_SOURCE
     initial = np.repeat(initial, scenario.repeats, axis=0)
     if scenario.duration is None:
         ticks = _default_ticks(design) + tick_at(max(times, default=0.0), design.step)
@@ -57,7 +57,7 @@ def undisturbed_runs(design: Design) -> Runs:
     if not design.spec.scenario.effects:
         return plan_runs(design)
     ticks = _default_ticks(design)
-    return Runs(_spread(design), ticks, ticks * design.step, _SPREAD_SOURCE)
+    return Runs(spread_of_states(design), ticks, ticks * design.step, _SPREAD_SOURCE)
 
 
 def _default_ticks(design: Design) -> int:
@@ -84,7 +84,7 @@ def unit_states(design: Design, directions: Array) -> Array:
     return np.asarray(unit @ np.linalg.inv(np.linalg.cholesky(design.P)))
 
 
-def _spread(design: Design) -> Array:
+def spread_of_states(design: Design) -> Array:
     """The earliest to trigger, the slowest to decay, and random ones: by default of length 1."""
     slowest = scipy.linalg.eigh(design.Q, design.P)[1][:, 0]
     random = np.random.default_rng(SEED).standard_normal((SPREAD - 2, design.n_states))

@@ -4,25 +4,15 @@ Two free-running controllers part for good after one borderline decision. So the
 given the sample, the held input and the memory that the checked controller had at that tick.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from etmgen.design import Design
-from etmgen.design.arithmetic import Arithmetic
-from etmgen.numeric import Array, quadratic
+from etmgen.numeric import Array
 from etmgen.sim.controller import Marks, Status
 from etmgen.sim.reference import ReferenceController
-from etmgen.verify.bounds import plant_rounding
+from etmgen.verify.margins import margins_at
 from etmgen.verify.replay import Ticks
 from etmgen.verify.verdict import Check, where
-
-
-@dataclass(frozen=True)
-class _Margins:
-    slack: Array
-    memory: Array
-    feedback: Array
 
 
 class AgreementCheck:
@@ -97,7 +87,7 @@ class AgreementCheck:
         updated, held = trace.status == Status.UPDATE, trace.status == Status.HOLD
         before, after = trace.memory[:-1], trace.memory[1:]
         outlook = self._reference.look_ahead(view.state, ticks.u_held - view.steady_input, before)
-        margins = self._margins(ticks, outlook.feedback)
+        margins = margins_at(self._reference, ticks, outlook.feedback)
 
         def is_near(expected: Array | float) -> Marks:
             return np.asarray(abs(after - expected) <= margins.memory)
@@ -131,36 +121,3 @@ class AgreementCheck:
         near = abs(trace.estimator[1:] - expected) <= ticks.rounding.estimator
         differs = ~near.all(axis=-1) & (trace.status != Status.FAULT)
         return {"the estimator differs from Python's": differs}
-
-    def _margins(self, ticks: Ticks, feedback: Array) -> _Margins:
-        """The C lowers z'Mz by margin * z'Zz, and then errs by up to as much again."""
-        design, constants = self._design, self._design.constants
-        increment, arithmetic = constants.increment, Arithmetic(design.precision)
-        x, excess = ticks.view.state, ticks.u_held - ticks.view.steady_input
-        x_error, u_error = ticks.rounding.state, ticks.rounding.input
-        gain_error = x_error @ abs(design.K.T) + u_error
-        z = np.concatenate([x, excess - feedback], axis=-1)
-        sizes = abs(z @ increment.yardstick_root.T)
-        sizes += np.concatenate([x_error, gain_error], axis=-1) @ abs(increment.yardstick_root.T)
-        size = np.linalg.norm(sizes[..., : design.n_states], axis=-1, keepdims=True)
-
-        count, level = design.n_states + design.n_inputs, design.real_loop.tolerance_level
-        of_increment = (
-            2 * increment.margin * np.vecdot(sizes, sizes) + 100 * count * arithmetic.tiny
-        )
-        of_increment += arithmetic.error(2 * count + 16) * design.real_loop.allowance
-        of_increment += constants.floor * bool(level)
-        if design.real_loop.stages.by_name:
-            of_increment += self._reference.sensitivity(x, excess, x_error, u_error)
-            of_increment += self._reference.sensitivity(x, feedback, x_error, gain_error)
-        of_memory = of_increment + 16 * arithmetic.unit * abs(ticks.trace.memory[:-1])
-        if constants.level is not None:
-            of_memory += (constants.level.error + plant_rounding(design)) * design.V(x)
-            of_memory += 2 * np.vecdot(abs(x @ design.P), x_error) + quadratic(
-                abs(design.P), x_error
-            )
-        return _Margins(
-            slack=of_memory + constants.theta_over_step * of_increment,
-            memory=of_memory,
-            feedback=2 * increment.gain_error * (size + np.sqrt(arithmetic.tiny)) + gain_error,
-        )

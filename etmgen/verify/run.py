@@ -1,6 +1,5 @@
 """Runs the checks: on a user's own trace, or on the whole of `etmgen verify`."""
 
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from typing import Protocol
@@ -8,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from etmgen.design import Design
+from etmgen.errors import InputError
 from etmgen.numeric import counted
 from etmgen.sim.controller import Controller, Status
 from etmgen.sim.loop import Trace, run_in_chunks
@@ -15,13 +15,17 @@ from etmgen.sim.plant import LinearPlant
 from etmgen.sim.scenario import Runs, plan_runs, undisturbed_runs
 from etmgen.sim.scenario_world import ScenarioWorld
 from etmgen.sim.world import World
+from etmgen.targets import PROCESSORS
 from etmgen.verify import stress
 from etmgen.verify.agreement import AgreementCheck
 from etmgen.verify.bounds import EtaCheck, HeartbeatCheck, LimitsCheck
 from etmgen.verify.compiled import CompiledController
 from etmgen.verify.decay import EnvelopeCheck, PushCheck
+from etmgen.verify.harnessed import Folder, HarnessedController
 from etmgen.verify.replay import Replay, Ticks
 from etmgen.verify.verdict import Check, Verdict
+
+_MOST_EMULATED_INSTRUCTIONS = 500_000_000
 
 
 class _Checker(Protocol):
@@ -41,12 +45,47 @@ def check_trace(design: Design, trace: Trace) -> Verdict:
 
 
 def verify_design(
-    design: Design, directory: str | os.PathLike[str] | None = None, *, flags: Sequence[str] = ()
+    design: Design,
+    directory: Folder | None = None,
+    *,
+    flags: Sequence[str] = (),
+    target: str | None = None,
 ) -> Verdict:
-    """What `etmgen verify` does. The arguments are those of CompiledController."""
+    """What `etmgen verify` does: on the host, or with `target` on an emulated processor."""
     runs = undisturbed_runs(design)
     scenario_runs = plan_runs(design) if design.spec.scenario.effects else None
-    controller = CompiledController(design, directory, flags=flags)
+    if target is None:
+        return _verify(CompiledController(design, directory, flags=flags), runs, scenario_runs)
+    if target not in PROCESSORS:
+        raise InputError.at("target", f"`{target}` is not known", f"use {', '.join(PROCESSORS)}")
+    try:
+        from etmgen.verify.emulated import EmulatedController
+        from etmgen.verify.machine import MachineFault
+    except ModuleNotFoundError as error:
+        cause = f"emulation needs the Python package {error.name}"
+        raise InputError.at("--target", cause, "run `pip install unicorn pyelftools`") from None
+
+    controller = EmulatedController(design, directory, PROCESSORS[target], flags)
+    try:
+        cost = controller.first_step_instructions(design.real_loop.front.C @ runs.initial[0])
+        runs = _affordable(runs, cost)
+        verdict = _verify(controller, runs, scenario_runs and _affordable(scenario_runs, cost))
+        return replace(verdict, footprint=controller.footprint())
+    except MachineFault as fault:
+        check = Check("machine", False, f"on {target}, {fault}")
+        return Verdict((check,), (f"compiled with {controller.command}",))
+
+
+def _affordable(runs: Runs, instructions: int) -> Runs:
+    ticks = max(_MOST_EMULATED_INSTRUCTIONS // (instructions * len(runs.initial)), 20)
+    if ticks >= runs.ticks:
+        return runs
+    source = f"{runs.source}, cut short for the emulator"
+    return Runs(runs.initial, ticks, runs.duration * ticks / runs.ticks, source)
+
+
+def _verify(controller: HarnessedController, runs: Runs, scenario_runs: Runs | None) -> Verdict:
+    design = controller.design
     coverage = [f"compiled with {controller.command}"]
 
     checkers = [EnvelopeCheck(design), *_on_any_plant(design, "agreement")]

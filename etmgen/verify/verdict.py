@@ -20,12 +20,29 @@ class Check:
 
 
 @dataclass(frozen=True)
+class Footprint:
+    """What the C costs on an emulated processor. Instructions are not cycles."""
+
+    target: str
+    worst_instructions: int
+    mean_instructions: float
+    counted_steps: int
+    multiply_adds: int
+    flash_bytes: int
+    library_bytes: int
+    """The compiler's routines that the C needs besides, such as software floating point."""
+    ram_bytes: int
+    stack_bytes: int
+
+
+@dataclass(frozen=True)
 class Verdict:
     """True if no check failed. Its text lists them, which suits an assertion's message."""
 
     checks: tuple[Check, ...]
     coverage: tuple[str, ...] = ()
     """What was run, in words."""
+    footprint: Footprint | None = None
 
     @property
     def passed(self) -> bool:

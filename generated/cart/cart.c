@@ -65,16 +65,17 @@ static float cart_effect_of_holding(const float x[CART_NX], const float w[CART_N
 static cart_status_t cart_trigger(cart_t *ctl, float fresh, float held)
 {
     const float rho = 0.9925756f; /* exp(-lambda step), rounded down */
-    const float theta_over_step = 100.0f;
+    const float weight = 101.0f; /* 1 + theta / step */
     const float leaked = rho * ctl->eta;
-    const float eta_if_held = leaked + held;
+    cart_status_t status = CART_UPDATE;
 
-    if (!ctl->must_update && (eta_if_held + theta_over_step * held >= 0.0f)) {
-        ctl->eta = eta_if_held;
-        return CART_HOLD;
+    if (!ctl->must_update && (leaked >= (-weight * held))) {
+        ctl->eta = leaked + held;
+        status = CART_HOLD;
+    } else {
+        ctl->eta = leaked + fresh;
     }
-    ctl->eta = leaked + fresh;
-    return CART_UPDATE;
+    return status;
 }
 
 /* Clamps the new input. An update that would only repeat the held one is not sent. */
@@ -103,7 +104,7 @@ static cart_status_t cart_decide(cart_t *ctl, const float x[CART_NX],
     cart_status_t status = CART_FAULT;
 
     /* Every state enters fresh, so one test finds any that is NaN, infinite or too large. */
-    if (cart_bits(fresh) < UINT32_C(0x73800000)) {
+    if (cart_bits(fresh) < 0x73800000u) {
         float wanted[CART_NU];
         float w[CART_NU];
 
@@ -127,8 +128,8 @@ static cart_status_t cart_decide(cart_t *ctl, const float x[CART_NX],
 /* Whether every value is under CART_X_LIMIT in size, and so neither NaN nor infinite. */
 static bool cart_are_usable(const float values[], int count)
 {
-    const uint32_t all_but_sign = UINT32_C(0x7FFFFFFF);
-    const uint32_t limit = UINT32_C(0x59800000);
+    const uint32_t all_but_sign = 0x7FFFFFFFu;
+    const uint32_t limit = 0x59800000u;
     bool usable = true;
 
     for (int i = 0; i < count; i++) {
@@ -311,7 +312,9 @@ cart_status_t cart_step(cart_t *ctl, const float y[CART_NY], float u[CART_NU])
         }
     }
 
-    ctl->must_update = (status == CART_FAULT);
+    if (ctl->must_update || (status == CART_FAULT)) { /* spares the usual tick a store */
+        ctl->must_update = (status == CART_FAULT);
+    }
     cart_count_silence(ctl, status);
     u[0] = ctl->u_held[0];
     return status;

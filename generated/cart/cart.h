@@ -69,7 +69,7 @@ extern "C" {
 #define CART_DELAY_SECONDS 0.005f
 
 /* The most ticks from one update to the next, while samples are good. */
-#define CART_MAX_SILENCE_TICKS UINT32_C(50)
+#define CART_MAX_SILENCE_TICKS 50u
 
 /* Samples should stay under this size: see G3. It guards the arithmetic, and is not a setting. */
 #define CART_X_LIMIT 4.5035996e+15f

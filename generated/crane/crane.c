@@ -65,16 +65,17 @@ static float crane_effect_of_holding(const float x[CRANE_NX], const float w[CRAN
 static crane_status_t crane_trigger(crane_t *ctl, float fresh, float held)
 {
     const float rho = 0.98240227f; /* exp(-lambda step), rounded down */
-    const float theta_over_step = 0.78913134f;
+    const float weight = 1.7891313f; /* 1 + theta / step */
     const float leaked = rho * ctl->eta;
-    const float eta_if_held = leaked + held;
+    crane_status_t status = CRANE_UPDATE;
 
-    if (!ctl->must_update && (eta_if_held + theta_over_step * held >= 0.0f)) {
-        ctl->eta = eta_if_held;
-        return CRANE_HOLD;
+    if (!ctl->must_update && (leaked >= (-weight * held))) {
+        ctl->eta = leaked + held;
+        status = CRANE_HOLD;
+    } else {
+        ctl->eta = leaked + fresh;
     }
-    ctl->eta = leaked + fresh;
-    return CRANE_UPDATE;
+    return status;
 }
 
 /* Runs the rule, and takes the new input on an update. A fault changes nothing. */
@@ -84,7 +85,7 @@ static crane_status_t crane_decide(crane_t *ctl, const float x[CRANE_NX])
     crane_status_t status = CRANE_FAULT;
 
     /* Every state enters fresh, so one test finds any that is NaN, infinite or too large. */
-    if (crane_bits(fresh) < UINT32_C(0x74800000)) {
+    if (crane_bits(fresh) < 0x74800000u) {
         float wanted[CRANE_NU];
         float w[CRANE_NU];
 
@@ -112,7 +113,9 @@ crane_status_t crane_step(crane_t *ctl, const float x[CRANE_NX], float u[CRANE_N
 {
     const crane_status_t status = crane_decide(ctl, x);
 
-    ctl->must_update = (status == CRANE_FAULT);
+    if (ctl->must_update || (status == CRANE_FAULT)) { /* spares the usual tick a store */
+        ctl->must_update = (status == CRANE_FAULT);
+    }
     u[0] = ctl->u_held[0];
     return status;
 }

@@ -63,16 +63,17 @@ static float dc_motor_effect_of_holding(const float x[DC_MOTOR_NX], const float 
 static dc_motor_status_t dc_motor_trigger(dc_motor_t *ctl, float fresh, float held)
 {
     const float rho = 0.9851117f; /* exp(-lambda step), rounded down */
-    const float theta_over_step = 0.4480785f;
+    const float weight = 1.4480785f; /* 1 + theta / step */
     const float leaked = rho * ctl->eta;
-    const float eta_if_held = leaked + held;
+    dc_motor_status_t status = DC_MOTOR_UPDATE;
 
-    if (!ctl->must_update && (eta_if_held + theta_over_step * held >= 0.0f)) {
-        ctl->eta = eta_if_held;
-        return DC_MOTOR_HOLD;
+    if (!ctl->must_update && (leaked >= (-weight * held))) {
+        ctl->eta = leaked + held;
+        status = DC_MOTOR_HOLD;
+    } else {
+        ctl->eta = leaked + fresh;
     }
-    ctl->eta = leaked + fresh;
-    return DC_MOTOR_UPDATE;
+    return status;
 }
 
 /* Runs the rule, and takes the new input on an update. A fault changes nothing. */
@@ -82,7 +83,7 @@ static dc_motor_status_t dc_motor_decide(dc_motor_t *ctl, const float x[DC_MOTOR
     dc_motor_status_t status = DC_MOTOR_FAULT;
 
     /* Every state enters fresh, so one test finds any that is NaN, infinite or too large. */
-    if (dc_motor_bits(fresh) < UINT32_C(0x75800000)) {
+    if (dc_motor_bits(fresh) < 0x75800000u) {
         float wanted[DC_MOTOR_NU];
         float w[DC_MOTOR_NU];
 
@@ -110,7 +111,9 @@ dc_motor_status_t dc_motor_step(dc_motor_t *ctl, const float x[DC_MOTOR_NX], flo
 {
     const dc_motor_status_t status = dc_motor_decide(ctl, x);
 
-    ctl->must_update = (status == DC_MOTOR_FAULT);
+    if (ctl->must_update || (status == DC_MOTOR_FAULT)) { /* spares the usual tick a store */
+        ctl->must_update = (status == DC_MOTOR_FAULT);
+    }
     u[0] = ctl->u_held[0];
     return status;
 }

@@ -61,16 +61,17 @@ static float tabuada_effect_of_holding(const float x[TABUADA_NX], const float w[
 static tabuada_status_t tabuada_trigger(tabuada_t *ctl, float fresh, float held)
 {
     const float rho = 0.99565685f; /* exp(-lambda step), rounded down */
-    const float theta_over_step = 35.70375f;
+    const float weight = 36.70375f; /* 1 + theta / step */
     const float leaked = rho * ctl->eta;
-    const float eta_if_held = leaked + held;
+    tabuada_status_t status = TABUADA_UPDATE;
 
-    if (!ctl->must_update && (eta_if_held + theta_over_step * held >= 0.0f)) {
-        ctl->eta = eta_if_held;
-        return TABUADA_HOLD;
+    if (!ctl->must_update && (leaked >= (-weight * held))) {
+        ctl->eta = leaked + held;
+        status = TABUADA_HOLD;
+    } else {
+        ctl->eta = leaked + fresh;
     }
-    ctl->eta = leaked + fresh;
-    return TABUADA_UPDATE;
+    return status;
 }
 
 /* Runs the rule, and takes the new input on an update. A fault changes nothing. */
@@ -80,7 +81,7 @@ static tabuada_status_t tabuada_decide(tabuada_t *ctl, const float x[TABUADA_NX]
     tabuada_status_t status = TABUADA_FAULT;
 
     /* Every state enters fresh, so one test finds any that is NaN, infinite or too large. */
-    if (tabuada_bits(fresh) < UINT32_C(0x74800000)) {
+    if (tabuada_bits(fresh) < 0x74800000u) {
         float wanted[TABUADA_NU];
         float w[TABUADA_NU];
 
@@ -108,7 +109,9 @@ tabuada_status_t tabuada_step(tabuada_t *ctl, const float x[TABUADA_NX], float u
 {
     const tabuada_status_t status = tabuada_decide(ctl, x);
 
-    ctl->must_update = (status == TABUADA_FAULT);
+    if (ctl->must_update || (status == TABUADA_FAULT)) { /* spares the usual tick a store */
+        ctl->must_update = (status == TABUADA_FAULT);
+    }
     u[0] = ctl->u_held[0];
     return status;
 }

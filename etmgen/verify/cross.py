@@ -1,0 +1,92 @@
+"""Builds the generated C for a microcontroller, and reads the image back."""
+
+import importlib.util
+import shutil
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from elftools.elf.constants import SH_FLAGS
+from elftools.elf.elffile import ELFFile
+from elftools.elf.sections import SymbolTableSection
+
+from etmgen.codegen.render import render
+from etmgen.errors import InputError
+from etmgen.targets import Processor
+from etmgen.verify.compiler import named_compiler, run_compiler, words_of
+
+FLASH_START, RAM_START = 0x0001_0000, 0x2000_0000
+# The GNU dialect is the compilers' default, and lets them fuse a multiply and an add.
+_FLAGS = "-std=gnu99 -O2 -ffreestanding -ffunction-sections -fdata-sections"
+_FIX = "check CROSS_CC and CROSS_CFLAGS; if the C was edited, run `etmgen design`"
+
+
+@dataclass(frozen=True)
+class Image:
+    sections: Sequence[tuple[int, bytes]]
+    symbols: dict[str, int]
+    flash: int
+    ram: int
+
+    @classmethod
+    def read(cls, path: Path) -> "Image":
+        with path.open("rb") as file:
+            elf = ELFFile(file)
+            used = [each for each in elf.iter_sections() if each["sh_flags"] & SH_FLAGS.SHF_ALLOC]
+            used = [each for each in used if not each.name.startswith((".ARM", ".eh_frame"))]
+            tables = [each for each in elf.iter_sections() if isinstance(each, SymbolTableSection)]
+            symbols = [symbol for table in tables for symbol in table.iter_symbols()]
+            return cls(
+                [(each["sh_addr"], each.data()) for each in used],
+                {s.name: s["st_value"] for s in symbols if s.name and s.name[0] not in "$."},
+                sum(each["sh_size"] for each in used if each["sh_type"] != "SHT_NOBITS"),
+                sum(each["sh_size"] for each in used if each["sh_flags"] & SH_FLAGS.SHF_WRITE),
+            )
+
+    def place_of(self, address: int) -> str:
+        before = {name: start for name, start in self.symbols.items() if 0 < start <= address + 1}
+        inside = any(start <= address < start + len(data) for start, data in self.sections)
+        return f"0x{address:X}" + (f" in {max(before, key=before.__getitem__)}" if inside else "")
+
+
+class CrossCompiler:
+    """CROSS_CC, or else the usual cross gcc on PATH, or else the ziglang package."""
+
+    def __init__(self, processor: Processor, flags: Sequence[str], folder: Path) -> None:
+        self._folder = folder
+        named = named_compiler("CROSS_CC")
+        gcc = [name for name in processor.family.gcc_names if shutil.which(name)][:1]
+        self._program = named or gcc or _zig(processor)
+        is_zig = any("zig" in Path(word).name for word in self._program)
+        self._libraries = ["-rtlib=compiler-rt"] if is_zig else ["-lgcc"]
+        for_target = processor.zig_flags if is_zig else processor.gcc_flags
+        self._flags = [*for_target.split(), *_FLAGS.split(), *words_of("CROSS_CFLAGS"), *flags]
+        shown = ["zig cc"] if self._program[0] == sys.executable else self._program
+        self.command = " ".join([*shown, *self._flags])
+
+    def compile(self, source: Path, *extra: str) -> Path:
+        result = self._folder / f"{source.stem}.o"
+        self._run(*extra, "-c", str(source.resolve()), "-o", str(result))
+        return result
+
+    def link(self, objects: Sequence[Path], roots: Sequence[str]) -> Image:
+        script, result = self._folder / "image.ld", self._folder / "image.elf"
+        layout: dict[str, object] = {"roots": roots, "flash": FLASH_START, "ram": RAM_START}
+        script.write_text(render("image.ld.j2", layout))
+        options = ["-nostdlib", "-Wl,--gc-sections", "-T", str(script), "-o", str(result)]
+        self._run(*options, *map(str, objects), *self._libraries)
+        return Image.read(result)
+
+    def _run(self, *words: str) -> None:
+        run_compiler([*self._program, *self._flags, *words], _FIX)
+
+
+def _zig(processor: Processor) -> list[str]:
+    if importlib.util.find_spec("ziglang") is None:
+        raise InputError.at(
+            "--target",
+            f"no compiler for {processor.name} was found",
+            f"install {processor.family.gcc_names[0]}, or set CROSS_CC, or `pip install ziglang`",
+        )
+    return [sys.executable, "-m", "ziglang", "cc"]
