@@ -72,9 +72,9 @@ def _features(design: Design) -> list[str]:
     loop, front = design.real_loop, design.real_loop.front
     used = {
         "front": bool(loop.stages.by_name),
+        "setpoint": len(front.tracked) > 0,
         "estimator": front.predicts,
         "integral": front.load_gain > 0,
-        "setpoint": len(front.tracked) > 0,
         "delay": front.delay > 0,
         "limits": loop.limits is not None,
         "heartbeat": loop.silent_ticks is not None,
@@ -120,6 +120,7 @@ def design_context(design: Design) -> dict[str, object]:
         "input_factors": increment.held_rows[:, n:],
         "x": elements("x", n),
         "w": elements("w", design.n_inputs),
+        "moved": elements("moved", len(loop.front.tracked)),
         "inputs": range(design.n_inputs),
         "layout_name": "unrolled" if design.multiply_adds <= MOST_UNROLLED_TERMS else "tables",
     }

@@ -73,7 +73,7 @@ def _design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Design:
         "envelope": lyapunov.chi / tuning.lambda_,
     }[rule]
     notes = gain.notes + choice.notes + tuning.notes + real_loop.notes
-    if not loop.input_acts:
+    if not (loop.input_acts or spec.tracked):
         notes += ("BK = 0: the plant decays by itself, and no update can change its course.",)
     if (margin := constants.increment.margin) > _NOTABLE_MARGIN:
         notes += (

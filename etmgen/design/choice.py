@@ -45,7 +45,8 @@ def _sigmas(system: System, spec: Spec) -> list[float]:
         raise InputError.at(
             "trigger.sigma",
             "`auto` needs a decay rate to keep, since a larger sigma trades rate for updates",
-            f"write `lyapunov: {{decay_rate: {at_most(usual, 3)}}}` for the default rate",
+            f"give sigma a number, or make `lyapunov: {{decay_rate: {at_most(usual, 3)}}}`, the "
+            "default rate, the whole of that section and leave out trigger.lambda",
         )
     least_kappa(system.closed, spec.lyapunov, 0.0)  # refuses a rate that no sigma reaches
     return candidate_sigmas(system, spec.lyapunov.decay_rate)

@@ -28,13 +28,16 @@ class FixedStep:
     tuning: Tuning
     loop: HeldLoop
     longest: FirstLoss
+    has_setpoint: bool
 
     @classmethod
     def of(cls, system: System, lyapunov: LyapunovFunction, spec: Spec) -> Self:
         trigger = spec.trigger
         tuning = tune(spec, lyapunov, float(np.linalg.norm(system.closed, 2)))
         loop = HeldLoop(system, lyapunov, trigger.rule, trigger.fixed_sigma, tuning.lambda_)
-        return cls(system, lyapunov, trigger, tuning, loop, first_loss(loop, 0.0))
+        return cls(
+            system, lyapunov, trigger, tuning, loop, first_loss(loop, 0.0), bool(spec.tracked)
+        )
 
     @property
     def sigma(self) -> float:
@@ -80,7 +83,14 @@ class FixedStep:
         A, B, K = self.system
         closed_size = abs(A) + abs(B) @ abs(K)
         increment = rounded_increment(
-            self.loop, self.lyapunov, K, closed_size, self.sigma, step, arithmetic
+            self.loop,
+            self.lyapunov,
+            K,
+            closed_size,
+            self.sigma,
+            step,
+            arithmetic,
+            self.has_setpoint,
         )
         return rounded_constants(
             increment,

@@ -1,7 +1,8 @@
 """Everything between the sample and the rule: operating point, observer, setpoint, load, delay.
 
 Its outcome is the rule's state, the deviation from the steady state at the moment when an update
-would act. Inside, signals are deviations from the operating point. See docs/real-loops.md.
+would act. Inside, states are deviations from the setpoint's steady state. They are small at rest,
+so their rounding is too, however far the setpoint is from zero. See docs/real-loops.md.
 """
 
 import math
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from etmgen.design import matrices
+from etmgen.design.arithmetic import Arithmetic
 from etmgen.design.observer import find_observer
 from etmgen.design.system import System
 from etmgen.errors import InputError
@@ -73,7 +75,7 @@ def find_front(system: System, spec: Spec, sizes: Array) -> Front:
     per_setpoint = _steady(A, B, tracked, np.vstack([no_load, np.eye(len(tracked))]), sizes)
     per_load, load_gain = Steady(np.zeros((n, len(C))), np.zeros((m, len(C)))), 0.0
     if integral_time := spec.controller.integral_time:
-        load_gain = -math.expm1(-step / integral_time)
+        load_gain = _load_gain(step / integral_time, Arithmetic(spec.target.precision))
         from_sample = _measured(tracked, C, first_guess, sizes)
         transition, from_input = matrices.sampled(A, B, step)
         # A constant innovation drives the estimate through L, and offsets y from C estimate.
@@ -93,6 +95,14 @@ def find_front(system: System, spec: Spec, sizes: Array) -> Front:
         per_load=per_load,
         load_gain=load_gain,
     )
+
+
+def _load_gain(share: float, arithmetic: Arithmetic) -> float:
+    """Chosen so that it and 1 less it are both exact in the target's type."""
+    if share < 10 * arithmetic.unit:
+        cause = f"it is so many steps long that {arithmetic.precision} would lose each one's share"
+        raise InputError.at("controller.integral_time", cause, "shorten it, or lengthen the step")
+    return round(-math.expm1(-share) / arithmetic.unit) * arithmetic.unit
 
 
 def _tracked_rows(spec: Spec) -> Array:

@@ -45,9 +45,10 @@ def rounded_increment(
     sigma: float,
     step: float,
     arithmetic: Arithmetic,
+    has_setpoint: bool,
 ) -> Increment:
     """`closed_size` is |A| + |B||K|, the scale of the rounding errors in the closed loop."""
-    form = _Form(loop, lyapunov, K, sigma, step)
+    form = _Form(loop, lyapunov, K, sigma, step, has_setpoint)
     n = loop.n
     # The error of M itself, computed in doubles. This part is an estimate, not a bound.
     reach = form.reach[:n]
@@ -82,7 +83,13 @@ class _Form:
     """M(step) beside its yardstick Z = diag(N, 1/t^2), where t bounds |Kx| for x'Nx = 1."""
 
     def __init__(
-        self, loop: HeldLoop, lyapunov: LyapunovFunction, K: Array, sigma: float, step: float
+        self,
+        loop: HeldLoop,
+        lyapunov: LyapunovFunction,
+        K: Array,
+        sigma: float,
+        step: float,
+        has_setpoint: bool,
     ) -> None:
         n, scale = loop.n, loop.input_scale
         M = loop.over(step).increment
@@ -95,10 +102,16 @@ class _Form:
         self.state_yardstick: Array = np.linalg.cholesky(self._N).T @ lyapunov.root
         self._unit_ball = scipy.linalg.solve_triangular(self.state_yardstick, np.eye(n))
         input_reach = self._largest(K)
+        if has_setpoint:
+            # A setpoint moves even an input whose row of K is zero: size that one by its effect.
+            effect = np.linalg.norm(M[n:, :n] @ lyapunov.root @ self._unit_ball, axis=1)
+            effect = (effect + np.sqrt(abs(np.diag(M)[n:]))) / scale
+            by_effect = (effect > 0) / np.where(effect > 0, effect, 1.0)
+            input_reach = np.where(input_reach > 0, input_reach, by_effect)
         self.reach: Array = np.concatenate([self._largest(np.eye(n)), input_reach])
         """The largest size of each entry of z for z'Zz = 1."""
 
-        # An input whose row of K is zero has w = 0 for ever, and needs no terms.
+        # An input that nothing moves has w = 0 for ever, and needs no terms.
         used = input_reach > 0
         self.input_yardstick: Array = used / np.where(used, input_reach, 1.0)
         self._Mwx = (used / scale)[:, None] * M[n:, :n] @ lyapunov.root

@@ -98,12 +98,8 @@ class Ladder:
         lyapunov = from_matrix(self.system.closed, typed, source)
         if lyapunov is None or lyapunov.kappa < self.kappa:
             return None
-        spec = self.spec
-        if spec.trigger.rule == "envelope" and spec.lyapunov.decay_rate is None:
-            # This rule must keep whatever rate P shows, so a spare one would cost it the step.
-            spec = spec.changed("lyapunov", kappa=self.kappa)
         with suppress(InputError):
-            return FixedStep.of(self.system, lyapunov, spec)
+            return FixedStep.of(self.system, lyapunov, self.spec)
         return None
 
     def _start(self) -> Array | None:

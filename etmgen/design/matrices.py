@@ -46,7 +46,10 @@ def definite_input(rows: Rows, key: str, fix: str) -> Array:
 
 def balancing_scale(matrix: Array) -> Array:
     """Powers of two d for which diag(1/d) M diag(d) has rows and columns of like size."""
-    return np.asarray(scipy.linalg.matrix_balance(matrix, permute=False, separate=True)[1][0])
+    # scipy casts the scales to integers on the way, which is harmless but flags a huge one.
+    with np.errstate(invalid="ignore"):
+        scale = scipy.linalg.matrix_balance(matrix, permute=False, separate=True)[1][0]
+    return np.clip(scale, 2.0**-200, 2.0**200).astype(float)
 
 
 def hold_transition(A: Array, B: Array, duration: float) -> Array:

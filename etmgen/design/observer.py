@@ -47,8 +47,11 @@ def _from_poles(transition: Array, C: Array, poles: tuple[complex, ...], step: f
     change = (transition - np.eye(len(transition))) / step
     K = place_poles(change.T, (C @ transition).T, rates, key, "measurements")
     if K is None:
-        cause = "they cannot be placed: the state is not observable from C, or nearly so"
-        fix = "check C, or give noise covariances, which leave stable unseen modes alone"
+        cause = "they cannot be placed: the samples do not show every mode, or barely"
+        fix = (
+            "check that the state is observable from C, and leave a mode that dies within a step "
+            "where it is; or give noise covariances"
+        )
         raise InputError.at(key, cause, fix)
     return -step * K.T
 

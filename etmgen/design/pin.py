@@ -5,11 +5,11 @@ import math
 from etmgen.design.result import Design
 
 
-def pinned_kappa(design: Design) -> float | None:
-    """None where P alone gives the design's lambda."""
+def pinned_kappa(design: Design) -> float:
+    """The kappa that gives the design's lambda."""
     given = design.spec.lyapunov
     if given.decay_rate is None:
-        return design.kappa if design.rule == "envelope" else given.kappa
+        return design.kappa
     keep = 1 - design.sigma
     near = given.decay_rate / keep
     choices = near, math.nextafter(near, 0), math.nextafter(near, math.inf)

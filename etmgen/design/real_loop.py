@@ -1,6 +1,7 @@
 """What a real loop adds to the paper's design. Each part is absent unless the spec asks for it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from etmgen.design.tolerance import level_for_noise, tolerance_level
 from etmgen.errors import InputError
 from etmgen.numeric import Array, at_least
 from etmgen.spec import Spec
+from etmgen.spec.signals import spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,10 @@ def design_real_loop(spec: Spec, fixed_step: FixedStep, constants: Constants) ->
         allowance=arithmetic.rounded_down(lowered * -math.expm1(-lambda_ * step)),
         suggested_tolerance=suggested,
         silent_ticks=math.floor(silence / step * (1 + 2e-9)) if silence else None,
-        notes=_notes(front, level, noise_level, suggested),
+        notes=(
+            *_notes(front, level, noise_level, suggested),
+            *_rounding_notes(spec, front, level, lyapunov.P),
+        ),
     )
 
 
@@ -94,3 +99,23 @@ def _notes(
     if not level and (front.x_op.any() or front.u_op.any() or len(front.tracked)):
         return ("Away from zero, rounding alone can cause updates at rest. Set trigger.tolerance.",)
     return ()
+
+
+def _rounding_notes(spec: Spec, front: Front, level: float, P: Array) -> Iterator[str]:
+    """Estimates of where D, the rounding ahead of the rule, is large enough to matter."""
+    precision, unit = spec.target.precision, Arithmetic(spec.target.precision).unit
+    setpoints = [spread(change.value, spec.tracked) for change in spec.scenario.setpoints]
+    moves = np.array([front.first_setpoint, *setpoints]) - front.first_setpoint
+    resolution = 2 * unit * abs(front.x_op + moves @ front.per_setpoint.state.T).max(axis=0)
+    if level and float(resolution @ abs(P) @ resolution) > level / 100:
+        worst = int(np.argmax(resolution**2 * np.diag(P)))
+        state = spec.states[worst]
+        yield (
+            f"Where it rests, {precision} resolves {state.name} only to {resolution[worst]:.2g}, "
+            "which is coarse for this tolerance. Widen it, or measure from a nearer origin."
+        )
+    if front.load_gain and (share := unit / front.load_gain) > 1e-3:
+        yield (
+            f"The integral time is so many steps long that {precision} can leave about "
+            f"{100 * share:.1g}% of a load's offset (estimated)."
+        )

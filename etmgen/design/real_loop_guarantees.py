@@ -13,9 +13,9 @@ _MOST_LISTED = 6
 
 
 def real_loop_guarantees(design: Design) -> list[Guarantee]:
-    claims = [*_heartbeat(design)]
+    claims = [*_heartbeat(design), *_limits(design)]
     if design.decay_rate is not None and design.spec.features:
-        for claim in (_pushes, _tolerance, _limits, _observer, _load):
+        for claim in (_pushes, _tolerance, _observer, _load):
             claims += claim(design)
     return sorted(claims, key=lambda claim: int(claim.number[1:]))
 
@@ -49,7 +49,7 @@ def _tolerance(design: Design) -> Iterator[Guarantee]:
         yield _proved(
             "G8",
             f"G1's bound ends at V = {at_least(level)}, where the deviations are at most "
-            f"{_listed(design.spec.states, values)}.",
+            f"{_listed(design.spec.states, values)}{_but_for_rounding(design)}.",
         )
 
 
@@ -67,6 +67,9 @@ def _limits(design: Design) -> Iterator[Guarantee]:
     if loop.limits is None:
         return
     always = "The input never leaves its limits."
+    if design.decay_rate is None:
+        yield _proved("G10", always)
+        return
     if alone is None:
         cause = "the limits leave no room around the operating point for the tolerance and eta0"
         yield Guarantee("G10", "code", "not claimed", f"{always} No region is known: {cause}.")
@@ -105,8 +108,12 @@ def _load(design: Design) -> Iterator[Guarantee]:
         yield _proved(
             "G12",
             f"Under any constant load, if no input is clamped, V still ends at G1's level, "
-            f"about a steady state with no offset in {names}.",
+            f"about a steady state with no offset in {names}{_but_for_rounding(design)}.",
         )
+
+
+def _but_for_rounding(design: Design) -> str:
+    return ", but for D" if design.real_loop.stages.by_name else ""
 
 
 def _listed(signals: Sequence[Signal], values: Sequence[str]) -> str:

@@ -27,7 +27,7 @@ class Search:
         """The longest step that any P on the way is certified for."""
         precision = self.ladder.spec.target.precision
         longest = 0.0
-        for candidate in reversed(self.tried):
+        for candidate in sorted(self.tried, key=lambda each: -each.max_step):
             if candidate.max_step > longest:
                 longest = max(longest, candidate.longest_step(precision) or 0.0)
         return longest or None
@@ -48,8 +48,14 @@ def search(system: System, spec: Spec, budget: Budget, to_the_end: bool = False)
         return result
     _climb(result, budget, to_the_end)
 
-    # The default P is faster than it is asked to be. Keep that bonus too, where the step allows.
+    # Each P was held to the rate that it shows, which can be more than was asked. Drop that spare.
     unasked = not (given.kappa or given.decay_rate or spec.trigger.lambda_)
+    if unasked and not (result.found or result.timed_out):
+        capped = Search(Ladder(system, spec.changed("lyapunov", kappa=kappa), kappa, default))
+        _climb(capped, budget, to_the_end)
+        return Search(result.ladder, result.tried + capped.tried, capped.found, capped.timed_out)
+
+    # The default P is faster than it is asked to be. Keep that bonus too, where the step allows.
     few = len(system.A) <= _FEW_STATES
     if result.found and default and unasked and few and default.kappa > result.found.tuning.kappa:
         faster = Search(Ladder(system, spec, default.kappa, None))

@@ -11,8 +11,8 @@ from etmgen.errors import InputError
 from etmgen.numeric import at_most
 from etmgen.spec import Spec
 
-_RATE_HALVINGS = 6
-_SLOWEST_SHARE = 0.01
+_RATE_SHARES = (0.75, 0.4, 0.15, 0.01)
+_RATE_HALVINGS = 4
 
 
 def shortfall(spec: Spec, searches: Sequence[Search], budget: Budget | None) -> InputError:
@@ -50,7 +50,8 @@ def _cut_short(searches: Sequence[Search]) -> str:
 
 def _shorter_step(searches: Sequence[Search]) -> str:
     if longest := max(each.longest_step() or 0.0 for each in searches):
-        return f"use a step of {longest:g} s or less, the longest certified at this rate"
+        delay = ", with a delay no longer" * (searches[0].ladder.spec.target.delay > longest)
+        return f"use a step of {longest:g} s or less{delay}, the longest certified at this rate"
     precision = searches[0].ladder.spec.target.precision
     wider = "set `precision: float64` with a shorter step, or " if precision == "float32" else ""
     return f"{wider}use a gentler gain: {precision} can carry no step with this one"
@@ -72,23 +73,27 @@ def _other_settings(spec: Spec, own: Search, budget: Budget) -> Iterator[str]:
         return any(fits(rate, sigma) for sigma in candidate_sigmas(system, rate)[::-stride])
 
     sigma, too_fast, fastest = spec.trigger.sigma, min(rate, ceiling), None
-    claim = "the fastest rate certified at this step"
+    claim = "the fastest rate found at this step"
+    rivals = {"lyapunov.kappa": spec.lyapunov.kappa, "trigger.lambda": spec.trigger.lambda_}
+    write = "".join(f"remove {key}, " for key, value in rivals.items() if value) + "set"
     if sigma and (fastest := _fastest(lambda rate: fits(rate, sigma), too_fast)):
-        yield f"set `decay_rate: {fastest:g}`, {claim} and sigma"
+        yield f"{write} `decay_rate: {fastest:g}`, {claim} and sigma"
     if sigma and rate < ceiling and fits_some_sigma(same := float(at_most(rate)), stride=1):
-        yield f"keep `decay_rate: {same:g}` and set `sigma: auto`"
+        yield f"{write} `decay_rate: {same:g}` and `sigma: auto`, which keeps the rate"
     elif (free := _fastest(fits_some_sigma, too_fast)) and free > 1.1 * (fastest or 0):
-        yield f"set `decay_rate: {free:g}` with `sigma: auto`, {claim}"
+        yield f"{write} `decay_rate: {free:g}` with `sigma: auto`, {claim}"
 
 
 def _fastest(fits: Callable[[float], bool], too_fast: float) -> float | None:
-    good = float(at_most(_SLOWEST_SHARE * too_fast, 1))
-    if not fits(good):
-        return None
-    for _ in range(_RATE_HALVINGS):
-        middle = float(at_most((good + too_fast) / 2, 3))
-        good, too_fast = (middle, too_fast) if fits(middle) else (good, middle)
-    return good
+    """From the top down, because a slower rate does not always fit where a faster one does."""
+    for rate in [float(at_most(share * too_fast, 3)) for share in _RATE_SHARES]:
+        if fits(rate):
+            for _ in range(_RATE_HALVINGS):
+                middle = float(at_most((rate + too_fast) / 2, 3))
+                rate, too_fast = (middle, too_fast) if fits(middle) else (rate, middle)
+            return rate
+        too_fast = rate
+    return None
 
 
 def _periodic_verdict(own: Search, step: float) -> str:

@@ -47,8 +47,12 @@ def plan_stages(system: System, front: Front, step: float, arithmetic: Arithmeti
     setpoint, load, gain = front.per_setpoint, front.per_load, front.load_gain
 
     measured = estimate = "sample"
-    if front.x_op.any():
-        measured = estimate = plan.add("deviation", -front.C @ front.x_op, sample=outputs)
+    if front.x_op.any() or len(front.tracked):
+        at_setpoint = -front.C @ setpoint.state
+        measured = plan.add(
+            "deviation", -front.C @ front.x_op, sample=outputs, setpoint=at_setpoint
+        )
+        estimate = measured
     if front.predicts:
         plan.add("first_guess", **{measured: front.first_guess})
         plan.add("innovation", **{measured: outputs}, prior=-front.C)
@@ -61,8 +65,8 @@ def plan_stages(system: System, front: Front, step: float, arithmetic: Arithmeti
     has_steady_input = front.u_op.any() or setpoint.input.any() or load.input.any()
     if has_steady_input:
         plan.add("steady_input", front.u_op, setpoint=setpoint.input, load=load.input)
-    if len(front.tracked):
-        state = plan.add("error", **{estimate: states}, setpoint=-setpoint.state, load=-load.state)
+    if load.state.any():
+        state = plan.add("error", **{estimate: states}, load=-load.state)
 
     transition, from_input = sampled(system.A, system.B, step)
     from_new_input = sampled(system.A, system.B, step - front.delay)[1]
@@ -78,7 +82,8 @@ def plan_stages(system: System, front: Front, step: float, arithmetic: Arithmeti
         if front.delay:
             plan.add("coasting", **coming, u_held=from_input - from_new_input)
             coming = {"coasting": states}
-        plan.add("prediction", -from_input @ front.u_op, **coming, u_held=from_new_input)
+        coming |= {"u_held": from_new_input, "setpoint": -from_input @ setpoint.input}
+        plan.add("prediction", -from_input @ front.u_op, **coming)
     return Stages(plan.stages, state)
 
 

@@ -5,15 +5,15 @@ from etmgen.design.pin import pinned_kappa
 
 
 def pin_text(design: Design) -> str:
-    lines = [
-        "# Replace the spec's lyapunov section with this one.",
-        "lyapunov:",
-        f"  # P: {design.lyapunov_source}",
-        "  P:",
-        *(f"    - {row}" for row in design.P.tolist()),
-    ]
-    if kappa := pinned_kappa(design):
-        lines.append(f"  kappa: {kappa!r}")
-    if design.spec.trigger.sigma is None:
-        lines.append(f"# Under trigger, replace `sigma: auto` with `sigma: {design.sigma!r}`.")
-    return "\n".join(lines)
+    sigma = f", and under trigger write `sigma: {design.sigma!r}` in place of `auto`"
+    sigma *= design.spec.trigger.sigma is None
+    return "\n".join(
+        [
+            f"# Replace the spec's lyapunov section with this{sigma}.",
+            "lyapunov:",
+            f"  # P: {design.lyapunov_source}",
+            "  P:",
+            *(f"    - {row}" for row in design.P.tolist()),
+            f"  kappa: {pinned_kappa(design)!r}",
+        ]
+    )

@@ -17,7 +17,14 @@ class CsvTrace:
         self._writer = csv.writer(file, lineterminator="\n")
         # A heading starts with a letter, so no spreadsheet takes it for a formula.
         names = [str(signal) for signal in (*design.spec.states, *design.spec.inputs)]
-        self._writer.writerow(["run", "t", *names, "V", "eta", "update"])
+        own = ["run", "t", "V", "eta", "update"]
+        names = [
+            f"{name} ({'state' if i < design.n_states else 'input'})"
+            if (own + names).count(name) > 1
+            else name
+            for i, name in enumerate(names)
+        ]
+        self._writer.writerow([*own[:2], *names, *own[2:]])
 
     def __call__(self, samples: Samples) -> None:
         values = np.column_stack([samples.x, samples.u, self._design.V(samples.error), samples.eta])

@@ -12,12 +12,14 @@ from etmgen.sim.plant import LinearPlant
 
 @dataclass(frozen=True)
 class View:
-    """What one sample tells the controller. Only `steady_input` includes the operating point."""
+    """What one sample tells the controller."""
 
     state: Array
     """The rule's state."""
     steady_input: Array
+    unloaded_input: Array
     estimate: Array
+    """Less the setpoint's steady state."""
     load: Array
 
 
@@ -33,20 +35,28 @@ class ReferenceFront:
     ) -> View:
         front = self._front
         prediction, load = estimator[..., : self._n], estimator[..., self._n :]
-        estimate = measured = y - front.C @ front.x_op
+        steady_state, unloaded_input = self.steady(setpoint)
+        estimate = measured = y - (front.x_op + steady_state) @ front.C.T
         if front.predicts:
             prior = np.where(started[..., None], prediction, measured @ front.first_guess.T)
             innovation = measured - prior @ front.C.T
             if front.has_observer:
                 estimate = prior + innovation @ front.L.T
             if front.load_gain:
-                load = load + front.load_gain * (innovation - load)
-        steady_state, steady_input = self.steady(setpoint)
+                load = (1 - front.load_gain) * load + front.load_gain * innovation
+        error, steady_input = estimate, unloaded_input
         if front.load_gain:
-            steady_state = steady_state + load @ front.per_load.state.T
+            error = error - load @ front.per_load.state.T
             steady_input = steady_input + load @ front.per_load.input.T
-        state = self.ahead(estimate - steady_state, u_held - steady_input)
-        return View(state, steady_input, estimate, load)
+        state = self.ahead(error, u_held - steady_input)
+        return View(state, steady_input, unloaded_input, estimate, load)
+
+    def shifted(self, estimator: Array, moved: Array) -> Array:
+        """The estimator after the setpoint has moved."""
+        if not self._front.predicts:
+            return estimator
+        rows = np.pad(self._front.per_setpoint.state, ((0, estimator.shape[-1] - self._n), (0, 0)))
+        return np.asarray(estimator - moved @ rows.T)
 
     def steady(self, setpoint: Array) -> tuple[Array, Array]:
         """With no load: the state less the operating point, and the input."""
@@ -61,6 +71,6 @@ class ReferenceFront:
         """The estimator after a tick."""
         if not self._front.predicts:
             return view.load
-        u_op = self._front.u_op
-        prediction = self._over_step(view.estimate, u - u_op, u_before - u_op)
+        resting = view.unloaded_input
+        prediction = self._over_step(view.estimate, u - resting, u_before - resting)
         return np.concatenate([prediction, view.load], axis=-1)

@@ -71,7 +71,9 @@ class ReferenceController:
     def set_setpoint(self, setpoint: ArrayLike) -> bool:
         values = as_setpoint(self.design, setpoint, self._memory.shape)
         bad = self.is_out_of_range(values)
-        self._setpoint = np.where(bad[..., None], self._setpoint, values)
+        values = np.where(bad[..., None], self._setpoint, values)
+        self._estimator = self.front.shifted(self._estimator, values - self._setpoint)
+        self._setpoint = values
         return not bad.any()
 
     def step(self, x: ArrayLike) -> tuple[Statuses, Array]:
@@ -98,7 +100,8 @@ class ReferenceController:
 
     def _look(self, sample: Array) -> tuple[View, Marks]:
         if not self.design.real_loop.stages.by_name:
-            view = View(sample, self.design.real_loop.front.u_op, sample, self._estimator)
+            zero = self.design.real_loop.front.u_op
+            view = View(sample, zero, zero, sample, self._estimator)
             return view, ~(self.fault_ratio(sample) < 1)
         view = self.front.view(sample, self._estimator, self._started, self._setpoint, self._u_held)
         bad = self.is_out_of_range(sample) | self.is_out_of_range(view.steady_input)

@@ -104,6 +104,11 @@ def _scenario(spec: Spec) -> Iterator[Problem]:
         yield Problem("scenario.repeats", f"makes more than {MAX_RUNS:,} runs", "lower it")
     if len(scenario.disturbances) + len(scenario.setpoints) > MAX_EVENTS:
         yield Problem("scenario", f"has more than {MAX_EVENTS:,} events", "list fewer")
+    for kind in ("disturbances", "setpoints"):
+        for index, event in enumerate(getattr(scenario, kind), 1):
+            if scenario.duration and event.time >= scenario.duration:
+                cause = f"{event.time:g} s is not within the duration, {scenario.duration:g} s"
+                yield Problem(f"scenario.{kind}[{index}].time", cause, "lengthen the duration")
     for index, each in enumerate(scenario.disturbances, 1):
         key = f"scenario.disturbances[{index}]"
         yield from misfits(f"{key}.input", each.input, spec.inputs)

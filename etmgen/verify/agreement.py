@@ -53,7 +53,7 @@ class AgreementCheck:
         changed = (trace.u != ticks.u_held).any(axis=-1)
         repeats = updated & ~changed & ~ticks.must_update & bool(self._design.real_loop.limits)
         wrong_start = ~np.isclose(before, self._design.eta0, rtol=1e-6, atol=1e-37)
-        estimator_kept = np.isclose(trace.estimator[1:], trace.estimator[:-1], 0, 0, equal_nan=True)
+        estimator_kept = ~(abs(trace.estimator[1:] - ticks.estimator) > ticks.rounding.shift)
         return {
             f"{memory} starts at the wrong value": wrong_start & first,
             "a bad sample does not return FAULT": must_fault & ~fault,

@@ -69,7 +69,8 @@ class LimitsCheck:
         doubt = np.sqrt(quadratic(abs(design.P), ticks.rounding.state))
         in_region = (np.sqrt(design.V(ticks.view.state)) + doubt) ** 2 < limits.level
         in_region &= (ticks.view.steady_input == design.real_loop.front.u_op).all(axis=-1)
-        needless = in_region & ticks.at_limit & (trace.status == Status.UPDATE)
+        reached = ((trace.u <= limits.least) | (trace.u >= limits.most)) & design.K.any(axis=1)
+        needless = in_region & reached.any(axis=-1) & (trace.status == Status.UPDATE)
         for text, bad in (
             ("u leaves its limits", outside),
             ("u is clamped in the region", needless),

@@ -98,7 +98,7 @@ class EnvelopeCheck(_Bound):
         design, trace, front = self._design, ticks.trace, self._design.real_loop.front
         self._setpoint = trace.setpoint[0]
         self._start = self._true_level(trace.x[0], ticks.u_held[0]) + design.eta0
-        first = trace.x[0] - front.x_op
+        first = trace.x[0] - front.x_op - self._front.steady(self._setpoint)[0]
         self._first_error = np.sqrt(design.V(first - first @ (front.first_guess @ front.C).T))
         self._rounded = np.zeros_like(self._start)
         self._ended = np.full(self._start.shape, False)

@@ -28,6 +28,8 @@ class Rounding:
     state: Array
     input: Array
     estimator: Array
+    shift: Array
+    """Of the estimator, where the setpoint moved."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Ticks:
     trace: Trace
     u_held: Array
     """Before each tick."""
+    estimator: Array
+    """Before each tick, but after its setpoint was set."""
     must_update: Marks
     silence: Array
     """Ticks since the last update."""
@@ -54,7 +58,9 @@ class Replay:
         loop, last = self._design.real_loop, self._last
         fault, updated = trace.status == Status.FAULT, trace.status == Status.UPDATE
         first_u, first_fault, silence = loop.first_input, np.array(True), np.array(0.0)
+        first_setpoint = loop.front.first_setpoint
         if last is not None:
+            first_setpoint = last.trace.setpoint[-1]
             first_u, first_fault = last.trace.u[-1], last.trace.status[-1] == Status.FAULT
             silence = np.where(last.trace.status[-1] == Status.UPDATE, 1, last.silence[-1] + 1)
         u_held, after_fault = _shifted(trace.u, first_u), _shifted(fault, first_fault)
@@ -66,14 +72,33 @@ class Replay:
 
         at_limit = np.full(fault.shape, False)
         if loop.limits:
-            at_limit |= ((trace.u <= loop.limits.least) | (trace.u >= loop.limits.most)).any(-1)
-        view = self.reference.front.view(
-            trace.y, trace.estimator[:-1], started, trace.setpoint, u_held
-        )
+            reached = (trace.u <= loop.limits.least) | (trace.u >= loop.limits.most)
+            # An input that nothing moves may rest on its limit without being clamped.
+            moves = np.hstack(
+                [self._design.K, loop.front.per_setpoint.input, loop.front.per_load.input]
+            )
+            at_limit |= (reached & moves.any(axis=1)).any(axis=-1)
+        front, old_setpoint = self.reference.front, _shifted(trace.setpoint, first_setpoint)
+        estimator = front.shifted(trace.estimator[:-1], trace.setpoint - old_setpoint)
+        view = front.view(trace.y, estimator, started, trace.setpoint, u_held)
         must_update = after_fault | trace.forced | (silences >= (loop.silent_ticks or np.inf))
-        rounding = _rounding(self._design, trace, started, u_held)
-        self._last = Ticks(trace, u_held, must_update, silences, view, rounding, at_limit)
+        shift_error = self._shift_error(trace, old_setpoint)
+        rounding = _rounding(self._design, trace, started, u_held, estimator, shift_error)
+        self._last = Ticks(
+            trace, u_held, estimator, must_update, silences, view, rounding, at_limit
+        )
         return self._last
+
+    def _shift_error(self, trace: Trace, old_setpoint: Array) -> Array:
+        front, before = self._design.real_loop.front, trace.estimator[:-1]
+        if not (front.predicts and len(front.tracked)):
+            return np.zeros_like(before)
+        sizes = abs(trace.setpoint) + abs(old_setpoint) + 2 * abs(front.first_setpoint)
+        padding = ((0, before.shape[-1] - self._design.n_states), (0, 0))
+        sizes = abs(before) + sizes @ np.pad(abs(front.per_setpoint.state), padding).T
+        moved = (trace.setpoint != old_setpoint).any(axis=-1, keepdims=True)
+        relative = Arithmetic(self._design.precision).error(len(front.tracked) + 6)
+        return np.asarray(relative * sizes * moved)
 
 
 def _shifted(values: NDArray[Any], first: object) -> NDArray[Any]:
@@ -82,12 +107,14 @@ def _shifted(values: NDArray[Any], first: object) -> NDArray[Any]:
     return shifted
 
 
-def _rounding(design: Design, trace: Trace, started: Marks, u_held: Array) -> Rounding:
+def _rounding(
+    design: Design, trace: Trace, started: Marks, u_held: Array, estimator: Array, shift: Array
+) -> Rounding:
     """Carries sizes and error bounds through the C's own stages."""
     loop, n, arithmetic = design.real_loop, design.n_states, Arithmetic(design.precision)
-    no_input_error, estimator = np.zeros_like(trace.u), trace.estimator[:-1]
+    no_input_error = np.zeros_like(trace.u)
     if not loop.stages.by_name:
-        return Rounding(np.zeros_like(trace.y), no_input_error, estimator)
+        return Rounding(np.zeros_like(trace.y), no_input_error, estimator, shift)
     first_setpoint = loop.front.first_setpoint
     values = {"sample": trace.y, "u_held": u_held, "old_load": estimator[..., n:]}
     values["setpoint"] = trace.setpoint - first_setpoint
@@ -105,14 +132,16 @@ def _rounding(design: Design, trace: Trace, started: Marks, u_held: Array) -> Ro
             value = value + values[source] @ rows.T
             uncertain = errors[source] * (1 + relative) + relative * abs(values[source])
             error = error + uncertain @ abs(rows).T
+            # A constant under the least normal number was dropped.
+            error += arithmetic.tiny * abs(values[source]).sum(axis=-1, keepdims=True)
         values[name], errors[name] = value, error
         if name == "first_guess":
             values["prior"] = np.where(started[..., None], estimator[..., :n], value)
-            errors["prior"] = np.where(started[..., None], 0.0, error)
+            errors["prior"] = np.where(started[..., None], shift[..., :n], error)
     input_error = no_input_error
     if "steady_input" in values:
         sizes = abs(values["steady_input"]) + abs(values[loop.stages.rule_state] @ design.K.T)
         input_error = errors["steady_input"] + arithmetic.error(2) * sizes
     kept = [errors[name] for name in ("prediction", "load") if name in errors]
     estimator_error = np.concatenate(kept, axis=-1) if kept else estimator
-    return Rounding(errors[loop.stages.rule_state], input_error, estimator_error)
+    return Rounding(errors[loop.stages.rule_state], input_error, estimator_error, shift)

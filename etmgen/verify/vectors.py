@@ -81,6 +81,7 @@ def _outcomes(reference: ReferenceController, ticks: Ticks) -> tuple[Marks, Mark
     wanted = view.steady_input + outlook.feedback
     clear = ticks.must_update | (abs(outlook.slack) > _CLEARANCE * margins.slack)
     clear &= (trace.status != Status.FAULT) & (trace.t[:-1, None] > 0)
+    clear &= ~ticks.rounding.shift.any(axis=-1)
 
     memory = np.where(updates, outlook.memory_if_updated, outlook.memory_if_held)
     if limits := design.real_loop.limits:

@@ -140,6 +140,14 @@ static bool cart_are_usable(const float values[], int count)
     return usable;
 }
 
+/* The sample, less its value at the steady state. */
+static void cart_find_deviation(const float sample[CART_NY], const float setpoint[CART_NR],
+                                float deviation[CART_NY])
+{
+    deviation[0] = sample[0] - setpoint[0];
+    deviation[1] = sample[1];
+}
+
 /* The input that holds the plant at its steady state. */
 static void cart_find_steady_input(const float load[CART_NY], float steady_input[CART_NU])
 {
@@ -147,20 +155,20 @@ static void cart_find_steady_input(const float load[CART_NY], float steady_input
 }
 
 /* The state as far as one sample shows it, for the start. */
-static void cart_find_first_guess(const float sample[CART_NY], float first_guess[CART_NX])
+static void cart_find_first_guess(const float deviation[CART_NY], float first_guess[CART_NX])
 {
-    first_guess[0] = sample[0];
+    first_guess[0] = deviation[0];
     first_guess[1] = 0.0f;
-    first_guess[2] = sample[1];
+    first_guess[2] = deviation[1];
     first_guess[3] = 0.0f;
 }
 
 /* How far the sample is from what the model expected. */
-static void cart_find_innovation(const float sample[CART_NY], const float prior[CART_NX],
+static void cart_find_innovation(const float deviation[CART_NY], const float prior[CART_NX],
                                  float innovation[CART_NY])
 {
-    innovation[0] = sample[0] - prior[0];
-    innovation[1] = sample[1] - prior[2];
+    innovation[0] = deviation[0] - prior[0];
+    innovation[1] = deviation[1] - prior[2];
 }
 
 /* The observer's correction: prior + L innovation. */
@@ -200,15 +208,15 @@ static void cart_find_prediction(const float coasting[CART_NX], float prediction
 static void cart_find_load(const float old_load[CART_NY], const float innovation[CART_NY],
                            float load[CART_NY])
 {
-    load[0] = 0.99501246f * old_load[0] + 0.0049875206f * innovation[0];
-    load[1] = 0.99501246f * old_load[1] + 0.0049875206f * innovation[1];
+    load[0] = 0.99501246f * old_load[0] + 0.004987538f * innovation[0];
+    load[1] = 0.99501246f * old_load[1] + 0.004987538f * innovation[1];
 }
 
-/* How far the state is from the steady state that gives the setpoint. */
-static void cart_find_error(const float estimate[CART_NX], const float setpoint[CART_NR],
-                            const float load[CART_NY], float error[CART_NX])
+/* How far the state is from where it must rest to carry the load. */
+static void cart_find_error(const float estimate[CART_NX], const float load[CART_NY],
+                            float error[CART_NX])
 {
-    error[0] = estimate[0] - setpoint[0] + 0.6724134f * load[0] + 2.7514674e-05f * load[1];
+    error[0] = estimate[0] + 0.6724134f * load[0] + 2.7514674e-05f * load[1];
     error[1] = estimate[1] + 59.05845f * load[0] - 0.0010198697f * load[1];
     error[2] = estimate[2] + 264.11026f * load[0] + 106.30039f * load[1];
     error[3] = estimate[3] - 0.15613084f * load[0] + 59.34954f * load[1];
@@ -253,15 +261,15 @@ void cart_init(cart_t *ctl)
     ctl->eta = 0.0f;
     ctl->u_held[0] = 0.0f;
     ctl->must_update = true;
+    for (int i = 0; i < CART_NR; i++) {
+        ctl->setpoint[i] = 0.0f;
+    }
     for (int i = 0; i < CART_NX; i++) {
         ctl->prediction[i] = 0.0f;
     }
     ctl->has_prediction = false;
     for (int i = 0; i < CART_NY; i++) {
         ctl->load[i] = 0.0f;
-    }
-    for (int i = 0; i < CART_NR; i++) {
-        ctl->setpoint[i] = 0.0f;
     }
     ctl->ticks_left = CART_MAX_SILENCE_TICKS;
 }
@@ -271,6 +279,12 @@ bool cart_set_setpoint(cart_t *ctl, const float setpoint[CART_NR])
     const bool usable = cart_are_usable(setpoint, CART_NR);
 
     if (usable) {
+        float moved[CART_NR];
+
+        /* The prediction counts from the steady state, which moves with the setpoint. */
+        moved[0] = setpoint[0] - ctl->setpoint[0];
+        ctl->prediction[0] -= 1.0f * moved[0];
+
         ctl->setpoint[0] = setpoint[0];
     }
     return usable;
@@ -278,6 +292,7 @@ bool cart_set_setpoint(cart_t *ctl, const float setpoint[CART_NR])
 
 cart_status_t cart_step(cart_t *ctl, const float y[CART_NY], float u[CART_NU])
 {
+    float deviation[CART_NY];
     float first_guess[CART_NX];
     float innovation[CART_NY];
     float estimate[CART_NX];
@@ -290,14 +305,15 @@ cart_status_t cart_step(cart_t *ctl, const float y[CART_NY], float u[CART_NU])
     cart_status_t status = CART_FAULT;
 
     /* From the sample to the rule's state. None of this writes to ctl. */
-    cart_find_first_guess(y, first_guess);
+    cart_find_deviation(y, ctl->setpoint, deviation);
+    cart_find_first_guess(deviation, first_guess);
     const float *const prior = ctl->has_prediction ? ctl->prediction : first_guess;
-    cart_find_innovation(y, prior, innovation);
+    cart_find_innovation(deviation, prior, innovation);
     cart_find_estimate(prior, innovation, estimate);
     cart_find_coasting(estimate, ctl->u_held, coasting);
     cart_find_load(ctl->load, innovation, load);
     cart_find_steady_input(load, steady_input);
-    cart_find_error(estimate, ctl->setpoint, load, error);
+    cart_find_error(estimate, load, error);
     cart_find_excess_input(ctl->u_held, steady_input, excess_input);
     cart_find_ahead(error, excess_input, ahead);
 

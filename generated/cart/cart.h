@@ -14,7 +14,7 @@
  *   G7  [proved] Whatever moves the rule's state by d, such as noise, a disturbance or a new
  *       setpoint, adds at most sqrt(d'Pd) to that bound on sqrt(V), fading as exp(-0.7451 t).
  *   G8  [proved] G1's bound ends at V = 0.002326, where the deviations are at most position 0.03 m,
- *       speed 0.126 m/s, angle 0.0275 rad, angle_rate 0.23 rad/s.
+ *       speed 0.126 m/s, angle 0.0275 rad, angle_rate 0.23 rad/s, but for D.
  *   G9  [proved] Updates are at most 50 ticks, or 0.25 s, apart, unless samples fault.
  *   G10 [proved] The input never leaves its limits. About the operating point it is not clamped
  *       while V of the rule's state is at most 0.2001: with one state off, position 0.178 m, speed
@@ -23,7 +23,7 @@
  *   G11 [proved] The observer adds E = 27.8 sqrt(V(e)) exp(-0.7451 t), where e is what the first
  *       sample does not show of the state.
  *   G12 [proved] Under any constant load, if no input is clamped, V still ends at G1's level, about
- *       a steady state with no offset in position.
+ *       a steady state with no offset in position, but for D.
  *
  * G1 speaks of the ticks, not of the time between them, and assumes that
  *   - the plant is exactly dx/dt = Ax + Bu, with no noise or disturbance, and no input is clamped;
@@ -88,14 +88,14 @@ typedef struct {
     float u_held[CART_NU];
     /* Whether the next good sample updates, whatever the rule says. */
     bool must_update;
-    /* The state that the model expects at the next tick, less the operating point. */
+    /* The setpoint, less its value at the operating point. */
+    float setpoint[CART_NR];
+    /* The state that the model expects at the next tick, less the steady state. */
     float prediction[CART_NX];
     /* Clear until the first good sample. */
     bool has_prediction;
     /* The lasting part of the innovation: a constant load, as the samples show it. */
     float load[CART_NY];
-    /* The setpoint, less its value at the operating point. */
-    float setpoint[CART_NR];
     /* Ticks until the heartbeat is due. */
     uint32_t ticks_left;
 } cart_t;

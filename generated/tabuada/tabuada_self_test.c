@@ -68,8 +68,9 @@ static bool tabuada_faults_on(uint32_t bits)
         float u[TABUADA_NU];
 
         for (int i = 0; i < TABUADA_NX; i++) {
-            sample[i] = (i == position) ? bad.value : 0.0f;
+            sample[i] = 0.0f;
         }
+        sample[position] = bad.value;
         tabuada_init(&ctl);
         if (tabuada_step(&ctl, sample, u) != TABUADA_FAULT) {
             passed = false;

@@ -107,7 +107,8 @@ WORDS_OF_FEATURES = {
 def test_a_feature_adds_only_its_own_code(tmp_path, feature):
     source = etmgen.write_code(design_of(with_features(0, [feature])), tmp_path)[1].read_text()
     found = {name for name, word in WORDS_OF_FEATURES.items() if word in source}
-    assert found == {None: set(), "integral": {"integral", "setpoint"}}.get(feature, {feature})
+    shared = {"setpoint": {"point"}, "integral": {"point", "setpoint"}}.get(feature, set())
+    assert found == ({feature} - {None}) | shared
 
 
 @pytest.mark.parametrize("unit", ["*/ x /*", "??/", "N\\", "\N{MICRO SIGN}m/s\N{SUPERSCRIPT TWO}"])

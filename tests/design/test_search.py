@@ -104,7 +104,7 @@ def test_every_offer_of_a_refusal_is_accepted():
     problem = refusal(FREE, target=target)
     assert "Plain periodic control works there" in problem.cause
     assert design_of(FREE, target={"step": offered(r"step of (\S+) s", problem)}).lambda_ >= 0.45
-    rate = offered(r"`decay_rate: (\S+)` and set `sigma: auto`", problem)
+    rate = offered(r"`decay_rate: (\S+)` and `sigma: auto`", problem)
     assert design_of(FREE, target=target, lyapunov={"decay_rate": rate}, trigger={"sigma": "auto"})
 
 
@@ -191,3 +191,9 @@ def test_compare_takes_a_searched_design(run):
     spec = write_spec(lyapunov={"decay_rate": 0.4}, trigger={"sigma": "auto"}, target={"step": 0.3})
     result = run("compare", spec, "--sigma", 0.01, "--theta", 1)
     assert result.exit_code == 0 and "yours" in result.stdout
+
+
+def test_a_spare_rate_does_not_cost_the_step():
+    plant = {"plant": {"A": [[0, 1], [2, -1]], "B": [0, 1]}, "controller": {"poles": [-2, -3]}}
+    asked = longest_step(FREE | plant, lyapunov={"decay_rate": 1.8})
+    assert longest_step(FREE | plant) >= 0.995 * asked

@@ -201,3 +201,33 @@ def test_any_mix_of_features_verifies(seed):
 def test_no_bound_is_claimed_for_another_plant():
     verdict = etmgen.verify_design(design_of(scenario={"plant": {"B": [0, 0.1]}, "duration": 3}))
     assert verdict and verdict["envelope"].passed and verdict["pushes"].passed is None
+
+
+@pytest.mark.parametrize("K", [[[0, 0], [0, -1]], [[0, 0], [0, 0]]])
+def test_a_setpoint_moves_an_input_that_has_no_gain(K):
+    design = design_of(
+        MOTOR,
+        plant={"A": [[-1, 0], [0, -2]], "B": [[1, 0], [0, 1]]},
+        controller={"K": K, "law": "u = Kx", "setpoint": "x1"},
+        scenario={"setpoints": [{"time": 1, "value": 1}], "duration": 5},
+    )
+    assert run(design, [0, 0], 30, setpoint=lambda t: t > 1).x[-1, 0] == pytest.approx(1, abs=1e-3)
+    assert etmgen.verify_design(design)
+
+
+def test_float32_keeps_its_tolerance_far_from_zero():
+    """One step moves the angle by far less than float32 resolves at 1000."""
+    design = design_of(
+        MOTOR,
+        **ENCODER,
+        controller=MOTOR["controller"] | {"integral_time": 0.3},
+        target={"step": 2e-4},
+    )
+    model = model_of(design)
+    trace = run(design, [1000, 0, 0], 4, lambda x, u: model(x, u + 0.3), setpoint=lambda t: 1000)
+    assert abs(trace.x[-2000:, 0] - 1000).max() < 1e-3
+
+
+def test_a_tolerance_that_the_type_cannot_resolve_is_noted():
+    plant = PAPER["plant"] | {"operating_point": {"x": [101325, 0]}}
+    assert "resolves x1 only" in design_of(plant=plant, trigger={"tolerance": 1e-3}).notes[0]
