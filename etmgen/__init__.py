@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from etmgen.codegen import write_code as write_code
     from etmgen.design import Design as Design
+    from etmgen.design import LinearDesign as LinearDesign
+    from etmgen.design import NonlinearDesign as NonlinearDesign
     from etmgen.design import make_design as make_design
     from etmgen.errors import InputError as InputError
     from etmgen.sim.controller import Controller as Controller
     from etmgen.sim.controller import Status as Status
     from etmgen.sim.loop import Trace as Trace
     from etmgen.sim.loop import run_loop as run_loop
+    from etmgen.sim.nonlinear_plant import NonlinearPlant as NonlinearPlant
     from etmgen.sim.plant import LinearPlant as LinearPlant
     from etmgen.sim.reference import ReferenceController as ReferenceController
     from etmgen.spec import Spec as Spec
@@ -30,10 +33,11 @@ if TYPE_CHECKING:
 else:
     _NAMES_BY_MODULE = {
         "codegen": "write_code",
-        "design": "Design make_design",
+        "design": "Design LinearDesign NonlinearDesign make_design",
         "errors": "InputError",
         "sim.controller": "Controller Status",
         "sim.loop": "Trace run_loop",
+        "sim.nonlinear_plant": "NonlinearPlant",
         "sim.plant": "LinearPlant",
         "sim.reference": "ReferenceController",
         "spec": "Spec load_spec parse_spec",

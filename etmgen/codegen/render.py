@@ -6,6 +6,7 @@ from pathlib import Path
 
 import jinja2
 
+from etmgen.codegen.formulas import FormulaSpeller
 from etmgen.codegen.spelling import (
     REAL_TYPES,
     comment_item,
@@ -14,7 +15,7 @@ from etmgen.codegen.spelling import (
     fill,
     pairwise_products,
 )
-from etmgen.design import Design
+from etmgen.design import Design, LinearDesign, NonlinearDesign
 from etmgen.design.guarantees import assumptions, guarantees
 from etmgen.design.record import GENERATOR, spec_digest
 from etmgen.spec.signals import Signal
@@ -71,6 +72,8 @@ def _features(design: Design) -> list[str]:
     """The files of templates/c/features that this design needs, in the order of their work."""
     loop, front = design.real_loop, design.real_loop.front
     used = {
+        "range_check": bool(loop.stages.by_name) or isinstance(design, NonlinearDesign),
+        "last_sample": isinstance(design, NonlinearDesign) and design.keeps_sample,
         "front": bool(loop.stages.by_name),
         "setpoint": len(front.tracked) > 0,
         "estimator": front.predicts,
@@ -95,8 +98,6 @@ def _named_signals(design: Design) -> list[tuple[str, str, Sequence[Signal]]]:
 
 
 def design_context(design: Design) -> dict[str, object]:
-    constants, n = design.constants, design.n_states
-    increment = constants.increment
     loop = design.real_loop
     return {
         "design": design,
@@ -114,13 +115,34 @@ def design_context(design: Design) -> dict[str, object]:
         "guarantees": [item for item in guarantees(design) if item.subject == "code"],
         "assumptions": assumptions(design),
         "real": REAL_TYPES[design.precision],
-        "constants": constants,
+        "inputs": range(design.n_inputs),
+        **(_linear(design) if isinstance(design, LinearDesign) else _nonlinear(design)),
+    }
+
+
+def _linear(design: LinearDesign) -> dict[str, object]:
+    increment, n = design.constants.increment, design.n_states
+    return {
+        "core_name": "linear",
+        "constants": design.constants,
+        "first_eta": design.constants.eta0,
         "increment": increment,
         "state_factors": increment.held_rows[:, :n],
         "input_factors": increment.held_rows[:, n:],
         "x": elements("x", n),
         "w": elements("w", design.n_inputs),
-        "moved": elements("moved", len(loop.front.tracked)),
-        "inputs": range(design.n_inputs),
+        "moved": elements("moved", len(design.real_loop.front.tracked)),
         "layout_name": "unrolled" if design.multiply_adds <= MOST_UNROLLED_TERMS else "tables",
+    }
+
+
+def _nonlinear(design: Design) -> dict[str, object]:
+    assert isinstance(design, NonlinearDesign)
+    speller = FormulaSpeller(REAL_TYPES[design.precision], design.name)
+    return {
+        "core_name": "nonlinear",
+        "first_eta": design.eta0,
+        "bodies": {name: speller.body(routine) for name, routine in design.routines.items()},
+        "needs_sign": "sign" in speller.calls,
+        "needs_libm": bool(speller.calls - {"sign"}),
     }

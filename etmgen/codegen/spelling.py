@@ -1,5 +1,6 @@
 """The one place that spells C types, literals and sums."""
 
+import itertools
 import re
 import textwrap
 import unicodedata
@@ -108,9 +109,11 @@ def pairwise_products(pattern: str, count: int) -> list[str]:
 
 
 def fill(pieces: Iterable[str], lead: str, end: str = "") -> str:
-    """Lay pieces out after `lead`, breaking only between them and aligning the further lines."""
+    """Lay pieces out after `lead`, aligned under each other. Only one too long is broken."""
     lines: list[str] = []
-    for piece in pieces:
+    room = LINE_WIDTH - len(lead) - len(end)
+    parts = (re.split(r" (?=[-+*/] )", each) if len(each) > room else [each] for each in pieces)
+    for piece in itertools.chain.from_iterable(parts):
         if lines and len(lines[-1]) + 1 + len(piece) + len(end) <= LINE_WIDTH:
             lines[-1] += " " + piece
         else:

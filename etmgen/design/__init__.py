@@ -1,6 +1,6 @@
 """Spec to Design: numbers and guarantees. Mathematics only, no I/O."""
 
 from etmgen.design.build import make_design
-from etmgen.design.result import Design
+from etmgen.design.result import Design, LinearDesign, NonlinearDesign
 
-__all__ = ["Design", "make_design"]
+__all__ = ["Design", "LinearDesign", "NonlinearDesign", "make_design"]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from etmgen.errors import InputError
 from etmgen.numeric import Array
 from etmgen.spec import Precision
 
@@ -17,6 +18,10 @@ class PrecisionLimit(Exception):
         self.cause = cause
         self.remedy = remedy
         self.depends_on_p = depends_on_p
+
+    def refusal(self, arithmetic: "Arithmetic", fix: str = "") -> InputError:
+        cause = f"{arithmetic.precision} cannot carry this design: {self.cause}"
+        return InputError.at("target.precision", cause, fix or self.remedy)
 
 
 RESCALE = "rescale P, or the units of the states and inputs, towards 1"

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,12 +12,12 @@ from etmgen.design.choice import choose
 from etmgen.design.gain import find_gain
 from etmgen.design.intervals import first_loss
 from etmgen.design.real_loop import design_real_loop
-from etmgen.design.result import Design
+from etmgen.design.result import Design, LinearDesign
 from etmgen.design.system import System
 from etmgen.errors import InputError
 from etmgen.progress import Progress, silent
 from etmgen.spec import Spec
-from etmgen.spec.model import Target
+from etmgen.spec.model import OperatingPoint, Target
 
 _NOTABLE_MARGIN = 0.01
 
@@ -49,6 +50,26 @@ def build_design(
 
 
 def _design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Design:
+    if spec.plant.dynamics is None:
+        return _linear_design(spec, budget, ideal, advise)
+    # These import sympy, which takes a while.
+    from etmgen.design.nonlinear import build, linearise, loop
+
+    with np.errstate(all="ignore"):
+        if spec.has_nonlinear_rule:
+            return build.design_nonlinear(spec, ideal)
+        point = loop.operating_point(spec)
+        A, B = linearise.linearised(point.plant, point.x, point.u)
+    resting = OperatingPoint(x=tuple(point.x), u=tuple(point.u))
+    linear = spec.changed("plant", A=A.tolist(), B=B.tolist(), operating_point=resting)
+    design = _linear_design(linear, budget, ideal, advise)
+    with np.errstate(all="ignore"):
+        most = linearise.level_within(design.P, point.box)
+        level = linearise.decreasing_level(point.model(design.K, design.P), design.P, most)
+    return replace(design, spec=spec, decreasing_level=level)
+
+
+def _linear_design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> LinearDesign:
     A, B = np.array(spec.plant.A), np.array(spec.plant.B)
     gain = find_gain(A, B, spec.controller)
     K, rule = gain.K, spec.trigger.rule
@@ -80,7 +101,7 @@ def _design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Design:
             f"The rounding margin takes {100 * margin:.2g}% or more of what a fresh input earns, "
             "so the C updates more often than the exact rule.",
         )
-    return Design(
+    return LinearDesign(
         spec=spec,
         A=A,
         B=B,
@@ -108,6 +129,7 @@ def _design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Design:
         decay_rate=tuning.lambda_ if tuning.decays else None,
         worst_direction=direction * np.sign(direction[np.argmax(abs(direction))]) + 0.0,
         notes=notes,
+        decreasing_level=None,
         constants=constants,
         real_loop=real_loop,
     )

@@ -59,13 +59,7 @@ def rounded_constants(
     rule: Rule,
 ) -> Constants:
     exact_rho, leak = math.exp(-decay_per_step), -math.expm1(-decay_per_step)
-    shrink = _RHO_ROUNDINGS * arithmetic.unit + 2 * EPS  # EPS is for exp itself
-    if rule != "static" and shrink + arithmetic.unit > MOST_EXTRA_LEAK * leak:
-        raise PrecisionLimit(
-            f"lambda * step is {decay_per_step:.3g}, so exp(-lambda * step) is too close to 1",
-            "use a longer step or a faster decay rate",
-            depends_on_p=False,
-        )
+    rho, weight = filter_constants(arithmetic, decay_per_step, theta_over_step, rule)
     level = _level(lyapunov, exact_rho, leak, arithmetic) if rule == "envelope" else None
 
     operations = 4 * (sum(increment.gain.shape) + 4)
@@ -83,14 +77,31 @@ def rounded_constants(
         raise PrecisionLimit(f"eta0 = {eta0:g} would overflow", "lower eta0", depends_on_p=False)
     return Constants(
         increment,
-        arithmetic.rounded_down(exact_rho * (1 - shrink)),
-        arithmetic.rounded_down(1 + max(theta_over_step, _LEAST_EXTRA_WEIGHT * arithmetic.unit)),
+        rho,
+        weight,
         arithmetic.rounded_down(eta0),
         level,
         fresh_limit,
         sample_limit,
         floor,
     )
+
+
+def filter_constants(
+    arithmetic: Arithmetic, decay_per_step: float, theta_over_step: float, rule: Rule
+) -> tuple[float, float]:
+    """rho, and the weight of the increment in the rule's test."""
+    leak = -math.expm1(-decay_per_step)
+    shrink = _RHO_ROUNDINGS * arithmetic.unit + 2 * EPS  # EPS is for exp itself
+    if rule != "static" and shrink + arithmetic.unit > MOST_EXTRA_LEAK * leak:
+        raise PrecisionLimit(
+            f"lambda * step is {decay_per_step:.3g}, so exp(-lambda * step) is too close to 1",
+            "use a longer step or a faster decay rate",
+            depends_on_p=False,
+        )
+    weight = 1 + max(theta_over_step, _LEAST_EXTRA_WEIGHT * arithmetic.unit)
+    rho = math.exp(-decay_per_step) * (1 - shrink)
+    return arithmetic.rounded_down(rho), arithmetic.rounded_down(weight)
 
 
 def _level(lyapunov: LyapunovFunction, rho: float, leak: float, arithmetic: Arithmetic) -> Level:

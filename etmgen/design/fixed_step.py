@@ -74,8 +74,7 @@ class FixedStep:
             fix = f"use a step of {longest:g} s"
         if self.fits(step, "float64"):
             fix = f"set `precision: float64`, or {fix}"
-        cause = f"{precision} cannot carry this design: {limit.cause}"
-        return InputError.at("target.precision", cause, fix)
+        return limit.refusal(Arithmetic(precision), fix)
 
     def constants(self, step: float, precision: Precision) -> Constants:
         arithmetic = Arithmetic(precision)

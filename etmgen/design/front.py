@@ -59,6 +59,14 @@ class Front:
         return self.tracked @ self.x_op
 
 
+def plain_front(x_op: Array, u_op: Array) -> Front:
+    """Every state is measured, and nothing is delayed or tracked."""
+    n, m = len(x_op), len(u_op)
+    no_setpoint, no_load = (Steady(np.zeros((n, k)), np.zeros((m, k))) for k in (0, n))
+    same = np.eye(n)
+    return Front(x_op, u_op, 0.0, same, same, None, same, same[:0], no_setpoint, no_load, 0.0)
+
+
 def find_front(system: System, spec: Spec, sizes: Array) -> Front:
     """`sizes` makes the states comparable, so that rounding noise can be told from a true entry."""
     A, B, _ = system

@@ -2,42 +2,58 @@
 
 import math
 
-from etmgen.design.guarantee import Guarantee
+import numpy as np
+
+from etmgen.design.guarantee import Guarantee, listed
+from etmgen.design.nonlinear_guarantees import nonlinear_guarantees
 from etmgen.design.real_loop_guarantees import real_loop_guarantees
-from etmgen.design.result import Design
+from etmgen.design.result import Design, LinearDesign, NonlinearDesign
 from etmgen.numeric import at_least, at_most
 
 
 def guarantees(design: Design) -> list[Guarantee]:
+    if isinstance(design, NonlinearDesign):
+        return nonlinear_guarantees(design)
+    assert isinstance(design, LinearDesign)
     of_code = [_decay(design), *_filter(design), _fault(design), *real_loop_guarantees(design)]
+    of_code += _linearised(design)
     return [*of_code, *_intervals(design), _cost(design)]
 
 
 def assumptions(design: Design) -> list[str]:
     """What G1 rests on."""
     loop = design.real_loop
-    model = "dx/dt = Ax + Bu"
-    if loop.front.x_op.any() or loop.front.u_op.any():
+    is_linear = isinstance(design, LinearDesign)
+    model = "dx/dt = Ax + Bu" if is_linear else "the spec's dynamics"
+    if is_linear and design.spec.plant.dynamics:
+        model = "its linearisation"
+    elif is_linear and (loop.front.x_op.any() or loop.front.u_op.any()):
         model += " about its operating point"
     absent = "noise or disturbance, and no input is clamped"
     if loop.limits is None:
         absent = "noise, disturbance or input limit"
     sampled = "y = Cx" if loop.front.has_observer else "x"
     acts = f"{loop.front.delay:.15g} s later" if loop.front.delay else "at once"
-    return [
+    of_the_loop = [
         f"the plant is exactly {model}, with no {absent}",
         f"{sampled} is sampled every {design.step:.15g} s with no FAULT, "
         f"and each update acts {acts}",
+    ]
+    if not is_linear:
+        target = f"the target has IEEE 754 {design.precision}, a sound libm and no -ffast-math"
+        return [*of_the_loop, target]
+    return [
+        *of_the_loop,
         f"the target has IEEE 754 {design.precision} (its rounding is covered) and no -ffast-math",
         "the design's own rounding, in doubles, stays within its estimated allowance",
     ]
 
 
-def _start(design: Design) -> str:
+def _start(design: LinearDesign) -> str:
     return f"(V(0) + {at_least(design.eta0)})" if design.eta0 else "V(0)"
 
 
-def _decay(design: Design) -> Guarantee:
+def _decay(design: LinearDesign) -> Guarantee:
     if design.decay_rate is None:
         statement = "NO DECAY OR STABILITY IS GUARANTEED: lambda is too large for the proof."
         return Guarantee("G1", "code", "not claimed", statement)
@@ -55,7 +71,7 @@ def _decay(design: Design) -> Guarantee:
     return Guarantee("G1", "code", "proved", statement)
 
 
-def _decay_behind_a_front(design: Design, bound: str) -> str:
+def _decay_behind_a_front(design: LinearDesign, bound: str) -> str:
     front = design.real_loop.front
     when, level = "At every tick", "x'Px"
     if front.delay:
@@ -71,13 +87,13 @@ def _decay_behind_a_front(design: Design, bound: str) -> str:
     )
 
 
-def _filter(design: Design) -> list[Guarantee]:
+def _filter(design: LinearDesign) -> list[Guarantee]:
     if design.rule != "dynamic":
         return []
     return [Guarantee("G2", "code", "proved", "eta >= 0 at every tick, whatever the samples.")]
 
 
-def _fault(design: Design) -> Guarantee:
+def _fault(design: LinearDesign) -> Guarantee:
     limit = design.constants.sample_limit
     statement = (
         "A sample that is NaN, infinite or large enough to overflow returns FAULT and keeps the "
@@ -91,7 +107,19 @@ def _fault(design: Design) -> Guarantee:
     return Guarantee("G3", "code", "proved", statement)
 
 
-def _intervals(design: Design) -> list[Guarantee]:
+def _linearised(design: LinearDesign) -> list[Guarantee]:
+    if design.decreasing_level is None:
+        return []
+    alone = [at_most(size, 3) for size in np.sqrt(design.decreasing_level / np.diag(design.P))]
+    statement = (
+        "G1 is about the linearised plant. On the nonlinear one, under continuous feedback, V was "
+        f"found to decrease wherever V <= {at_most(design.decreasing_level)}: with one state off, "
+        f"{listed(design.spec.states, alone)}."
+    )
+    return [Guarantee("G14", "code", "checked numerically", statement)]
+
+
+def _intervals(design: LinearDesign) -> list[Guarantee]:
     if math.isinf(design.tau_static):
         return [Guarantee("G4", "continuous rule", "proved", "No update follows the first.")]
     bound = design.tau_dynamic if design.rule == "dynamic" else design.tau_static
@@ -103,7 +131,7 @@ def _intervals(design: Design) -> list[Guarantee]:
     ]
 
 
-def _cost(design: Design) -> Guarantee:
+def _cost(design: LinearDesign) -> Guarantee:
     factor = design.tight_cost_bound or design.cost_bound
     statement = f"The integral of x'Qx is at most {at_least(factor)} {_start(design)}."
     return Guarantee("G6", "continuous rule", "proved", statement)

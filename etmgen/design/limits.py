@@ -21,13 +21,11 @@ class Limits:
     """Around the operating point, the computed input is inside the limits while V is under this."""
 
 
-def find_limits(
-    spec: Spec, K: Array, u_op: Array, lyapunov: LyapunovFunction, arithmetic: Arithmetic
-) -> Limits | None:
+def rounded_limits(spec: Spec, u_op: Array, arithmetic: Arithmetic) -> tuple[Array, Array] | None:
     if spec.plant.input_limits is None:
         return None
     given = np.array(spec.plant.input_limits)
-    least, most = (given if given.size > 1 else np.tile([-1, 1], (len(K), 1)) * given).T
+    least, most = (given if given.size > 1 else np.tile([-1, 1], (len(u_op), 1)) * given).T
     if (outside := (u_op < least) | (u_op > most)).any():
         index = int(np.argmax(outside))
         raise InputError.at(
@@ -35,7 +33,15 @@ def find_limits(
             f"they exclude the resting input, {spec.inputs[index].name} = {u_op[index]:g}",
             "widen them, or give the resting input as plant.operating_point.u",
         )
-    least, most = arithmetic.rounded_inwards(least, most)
+    return arithmetic.rounded_inwards(least, most)
+
+
+def find_limits(
+    spec: Spec, K: Array, u_op: Array, lyapunov: LyapunovFunction, arithmetic: Arithmetic
+) -> Limits | None:
+    if (ends := rounded_limits(spec, u_op, arithmetic)) is None:
+        return None
+    least, most = ends
     room = np.minimum(u_op - least, most - u_op) - arithmetic.error(4) * abs(u_op)
     reach = np.linalg.norm(K @ lyapunov.inverse_root, axis=1)
     reach += 2 * arithmetic.row_errors(K, lyapunov.sizes)

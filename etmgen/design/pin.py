@@ -2,10 +2,10 @@
 
 import math
 
-from etmgen.design.result import Design
+from etmgen.design.result import LinearDesign
 
 
-def pinned_kappa(design: Design) -> float:
+def pinned_kappa(design: LinearDesign) -> float:
     """The kappa that gives the design's lambda."""
     given = design.spec.lyapunov
     if given.decay_rate is None:

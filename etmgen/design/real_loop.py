@@ -46,8 +46,7 @@ def design_real_loop(spec: Spec, fixed_step: FixedStep, constants: Constants) ->
     try:
         stages = plan_stages(system, front, step, arithmetic)
     except PrecisionLimit as limit:
-        cause = f"{arithmetic.precision} cannot carry this design: {limit.cause}"
-        raise InputError.at("target.precision", cause, limit.remedy) from None
+        raise limit.refusal(arithmetic) from None
 
     errors = ErrorSystem(system, front, step)
     noise_level = level_for_noise(spec, fixed_step, errors)
@@ -58,23 +57,31 @@ def design_real_loop(spec: Spec, fixed_step: FixedStep, constants: Constants) ->
     bound = observer_bound(errors, front, lyapunov, lambda_, step) if front.has_observer else None
     lowered = (level - constants.floor) * (1 - arithmetic.error(sum(system.B.shape) + 6))
     limits = find_limits(spec, system.K, front.u_op, lyapunov, arithmetic)
-    resting = arithmetic.nearest(front.u_op)
-    silence = spec.trigger.max_silence
     return RealLoop(
         front=front,
         stages=stages,
         observer_bound=bound,
         limits=limits,
-        first_input=np.clip(resting, limits.least, limits.most) if limits else resting,
+        first_input=resting_input(front.u_op, limits, arithmetic),
         tolerance_level=level,
         allowance=arithmetic.rounded_down(lowered * -math.expm1(-lambda_ * step)),
         suggested_tolerance=suggested,
-        silent_ticks=math.floor(silence / step * (1 + 2e-9)) if silence else None,
+        silent_ticks=silent_ticks(spec),
         notes=(
             *_notes(front, level, noise_level, suggested),
             *_rounding_notes(spec, front, level, lyapunov.P),
         ),
     )
+
+
+def resting_input(u_op: Array, limits: Limits | None, arithmetic: Arithmetic) -> Array:
+    nearest = arithmetic.nearest(u_op)
+    return np.clip(nearest, limits.least, limits.most) if limits else nearest
+
+
+def silent_ticks(spec: Spec) -> int | None:
+    silence = spec.trigger.max_silence
+    return math.floor(silence / spec.target.step * (1 + 2e-9)) if silence else None
 
 
 def _require_in_range(front: Front, level: float, constants: Constants) -> None:

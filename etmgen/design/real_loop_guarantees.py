@@ -1,26 +1,23 @@
 """G7 to G12: what each feature of a real loop promises, in words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from etmgen.design.guarantee import Guarantee
-from etmgen.design.result import Design
+from etmgen.design.guarantee import Guarantee, listed
+from etmgen.design.result import Design, LinearDesign
 from etmgen.numeric import Array, at_least, at_most
-from etmgen.spec.signals import Signal
-
-_MOST_LISTED = 6
 
 
-def real_loop_guarantees(design: Design) -> list[Guarantee]:
-    claims = [*_heartbeat(design), *_limits(design)]
+def real_loop_guarantees(design: LinearDesign) -> list[Guarantee]:
+    claims = [*heartbeat(design), *_limits(design)]
     if design.decay_rate is not None and design.spec.features:
         for claim in (_pushes, _tolerance, _observer, _load):
             claims += claim(design)
     return sorted(claims, key=lambda claim: int(claim.number[1:]))
 
 
-def region_alone(design: Design) -> Array | None:
+def region_alone(design: LinearDesign) -> Array | None:
     """How far each state may start from the operating point if the others start on it."""
     limits = design.real_loop.limits
     if limits is None or limits.level <= max(design.eta0, design.real_loop.tolerance_level):
@@ -32,7 +29,7 @@ def _proved(number: str, statement: str) -> Guarantee:
     return Guarantee(number, "code", "proved", statement)
 
 
-def _pushes(design: Design) -> Iterator[Guarantee]:
+def _pushes(design: LinearDesign) -> Iterator[Guarantee]:
     yield _proved(
         "G7",
         "Whatever moves the rule's state by d, such as noise, a disturbance or a new setpoint, "
@@ -41,7 +38,7 @@ def _pushes(design: Design) -> Iterator[Guarantee]:
     )
 
 
-def _tolerance(design: Design) -> Iterator[Guarantee]:
+def _tolerance(design: LinearDesign) -> Iterator[Guarantee]:
     if level := design.real_loop.tolerance_level:
         # Twelve digits, so that the tolerance that binds is printed as it was given.
         sizes = np.sqrt(level * np.diag(np.linalg.inv(design.P)))
@@ -49,11 +46,11 @@ def _tolerance(design: Design) -> Iterator[Guarantee]:
         yield _proved(
             "G8",
             f"G1's bound ends at V = {at_least(level)}, where the deviations are at most "
-            f"{_listed(design.spec.states, values)}{_but_for_rounding(design)}.",
+            f"{listed(design.spec.states, values)}{_but_for_rounding(design)}.",
         )
 
 
-def _heartbeat(design: Design) -> Iterator[Guarantee]:
+def heartbeat(design: Design) -> Iterator[Guarantee]:
     if ticks := design.real_loop.silent_ticks:
         yield _proved(
             "G9",
@@ -62,7 +59,7 @@ def _heartbeat(design: Design) -> Iterator[Guarantee]:
         )
 
 
-def _limits(design: Design) -> Iterator[Guarantee]:
+def _limits(design: LinearDesign) -> Iterator[Guarantee]:
     loop, alone = design.real_loop, region_alone(design)
     if loop.limits is None:
         return
@@ -75,7 +72,7 @@ def _limits(design: Design) -> Iterator[Guarantee]:
         yield Guarantee("G10", "code", "not claimed", f"{always} No region is known: {cause}.")
         return
     level = at_most(loop.limits.level - design.eta0)
-    region = f"with one state off, {_listed(design.spec.states, [at_most(a, 3) for a in alone])}"
+    region = f"with one state off, {listed(design.spec.states, [at_most(a, 3) for a in alone])}"
     if not loop.stages.by_name:
         yield _proved("G10", f"{always} From V(0) <= {level} it is never clamped: {region}.")
         return
@@ -87,12 +84,12 @@ def _limits(design: Design) -> Iterator[Guarantee]:
     )
 
 
-def _needs_steady_input(design: Design) -> bool:
+def _needs_steady_input(design: LinearDesign) -> bool:
     front = design.real_loop.front
     return bool(front.per_setpoint.input.any() or front.per_load.input.any())
 
 
-def _observer(design: Design) -> Iterator[Guarantee]:
+def _observer(design: LinearDesign) -> Iterator[Guarantee]:
     if bound := design.real_loop.observer_bound:
         yield _proved(
             "G11",
@@ -102,7 +99,7 @@ def _observer(design: Design) -> Iterator[Guarantee]:
         )
 
 
-def _load(design: Design) -> Iterator[Guarantee]:
+def _load(design: LinearDesign) -> Iterator[Guarantee]:
     if design.real_loop.front.load_gain:
         names = ", ".join(signal.name for signal in design.spec.tracked)
         yield _proved(
@@ -112,13 +109,5 @@ def _load(design: Design) -> Iterator[Guarantee]:
         )
 
 
-def _but_for_rounding(design: Design) -> str:
+def _but_for_rounding(design: LinearDesign) -> str:
     return ", but for D" if design.real_loop.stages.by_name else ""
-
-
-def _listed(signals: Sequence[Signal], values: Sequence[str]) -> str:
-    items = [
-        f"{s.name} {value} {s.unit}".rstrip() for s, value in zip(signals, values, strict=True)
-    ]
-    more = ["and others in the record"] if len(items) > _MOST_LISTED else []
-    return ", ".join(items[:_MOST_LISTED] + more)

@@ -21,7 +21,7 @@ class Tuning:
 
 
 def tune(spec: Spec, lyapunov: LyapunovFunction, a: float) -> Tuning:
-    trigger, notes = _overrides_in_use(spec.trigger)
+    trigger, notes = overrides_in_use(spec.trigger)
     largest_kappa = lyapunov.kappa * (1 + lyapunov.kappa_error)
     kappa = spec.lyapunov.kappa or lyapunov.kappa
     if kappa > largest_kappa:
@@ -50,11 +50,16 @@ def default_theta(a: float, lambda_: float) -> float:
     return 1 / (2 * a - lambda_) if 2 * a > lambda_ else 1 / lambda_
 
 
-def _overrides_in_use(trigger: Trigger) -> tuple[Trigger, list[str]]:
+def overrides_in_use(trigger: Trigger) -> tuple[Trigger, list[str]]:
     """Only the dynamic rule has a filter to tune."""
     if trigger.rule == "dynamic":
         return trigger, []
-    given = {"theta": trigger.theta, "lambda": trigger.lambda_, "eta0": trigger.eta0 or None}
+    given: dict[str, object] = {
+        "theta": trigger.theta,
+        "lambda": trigger.lambda_,
+        "eta0": trigger.eta0 or None,
+    }
+    given |= {"beta": trigger.beta}
     unused = ", ".join(f"trigger.{key}" for key, value in given.items() if value is not None)
     notes = [f"The {trigger.rule} rule does not use {unused}."] if unused else []
     return Trigger(rule=trigger.rule, sigma=trigger.sigma), notes

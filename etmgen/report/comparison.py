@@ -7,7 +7,7 @@ from tabulate import tabulate
 
 from etmgen.report import advice
 from etmgen.report.statistics import caveats, statistics_record, timing
-from etmgen.report.text import figure, paragraph
+from etmgen.report.text import cost_rate, figure, paragraph
 from etmgen.sim.comparison import Comparison
 from etmgen.sim.samples import Periodic
 from etmgen.sim.sweep import Outcome, Refused
@@ -16,9 +16,12 @@ _MOST_PEAK_COLUMNS = 5
 
 
 def legend(comparison: Comparison) -> str:
-    cost = "J, the integral of x'Qx" if comparison.simulation.is_driven else "J/V(0)"
+    simulation = comparison.simulation
+    cost = (
+        f"J, the integral of {cost_rate(simulation.design)}" if simulation.is_driven else "J/V(0)"
+    )
     return (
-        f"rate: the guaranteed decay of V. cost: the mean of {cost}, always with your own Q and P. "
+        f"rate: the guaranteed decay of V. cost: the mean of {cost}, always with your own V. "
         "periodic: the cost of periodic control at the same mean rate."
     )
 

@@ -5,9 +5,9 @@ import base64
 from matplotlib.figure import Figure
 
 from etmgen.codegen.render import template_environment
-from etmgen.design import Design
+from etmgen.design import Design, LinearDesign
 from etmgen.design.guarantees import assumptions, guarantees
-from etmgen.design.record import GENERATOR, spec_digest
+from etmgen.design.record import GENERATOR, formulas, spec_digest
 from etmgen.report import advice, comparison, run_plots, study_plots
 from etmgen.report.figures import image_bytes
 from etmgen.report.statistics import caveats, statistics_rows
@@ -28,7 +28,8 @@ def report_html(study: Study) -> str:
         figures=design_figures(design),
         guarantees=guarantees(design),
         assumptions=assumptions(design),
-        matrices={name: getattr(design, name).tolist() for name in "ABKPQ"} | _observer(design),
+        matrices=_matrices(design),
+        formulas=list(formulas(design).items()),
         statistics=statistics_rows(simulation, study.statistics),
         caveats=caveats(simulation),
         extent=run_plots.extent(simulation, study.samples),
@@ -46,9 +47,12 @@ def report_html(study: Study) -> str:
     )
 
 
-def _observer(design: Design) -> dict[str, object]:
-    front = design.real_loop.front
-    return {"C": front.C.tolist(), "L": front.L.tolist()} if front.has_observer else {}
+def _matrices(design: Design) -> dict[str, object]:
+    front, names = design.real_loop.front, "ABKPQ" if isinstance(design, LinearDesign) else ""
+    found = {name: getattr(design, name) for name in names}
+    if front.has_observer:
+        found |= {"C": front.C, "L": front.L}
+    return {name: matrix.tolist() for name, matrix in found.items()}
 
 
 def _plots(study: Study) -> dict[str, Figure]:

@@ -1,10 +1,13 @@
 """The lines that pin a design in its spec."""
 
-from etmgen.design import Design
+from etmgen.design import Design, LinearDesign
 from etmgen.design.pin import pinned_kappa
+from etmgen.errors import InputError
 
 
 def pin_text(design: Design) -> str:
+    if not isinstance(design, LinearDesign):
+        raise InputError.at("--pin", "a nonlinear rule has no searched P", "leave it out")
     sigma = f", and under trigger write `sigma: {design.sigma!r}` in place of `auto`"
     sigma *= design.spec.trigger.sigma is None
     return "\n".join(

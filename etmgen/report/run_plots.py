@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from etmgen.design import Design
+from etmgen.design import Design, NonlinearDesign
 from etmgen.numeric import Array
 from etmgen.report.figures import BLUE, GREEN, GREY, ORANGE, RED, new_figure, tidy
 from etmgen.report.statistics import timing
@@ -58,8 +58,8 @@ def extent(simulation: Simulation, samples: Samples) -> str:
 
 def draw_levels(axes: Axes, design: Design, samples: Samples) -> None:
     V, level = design.V(samples.error), design.real_loop.tolerance_level
-    if design.decay_rate is not None and _envelope_applies(design, V[0]):
-        envelope = (V[0] + design.eta0) * np.exp(-design.decay_rate * samples.t) + level
+    if design.bound and _envelope_applies(design, V[0]):
+        envelope = design.bound.after(V[0] + design.eta0, samples.t) + level
         axes.plot(samples.t, envelope, "--", color=GREY, label="envelope")
     if level:
         axes.axhline(level, linestyle=":", color=GREY, label="tolerance")
@@ -77,7 +77,9 @@ def _envelope_applies(design: Design, start: float) -> bool:
     """Whether G1 is about the very V that is drawn."""
     front, limits = design.real_loop.front, design.real_loop.limits
     inside = limits is None or start + design.eta0 <= limits.level
-    return inside and not (design.spec.scenario.effects or front.delay or front.has_observer)
+    if isinstance(design, NonlinearDesign):
+        inside = start + design.eta0 <= design.level
+    return inside and not (design.spec.effects or front.delay or front.has_observer)
 
 
 def _stacked(figure: FigureBase, heights: Sequence[float]) -> list[FigureBase]:
@@ -137,7 +139,7 @@ def _draw_levels_and_eta(figure: FigureBase, design: Design, samples: Samples) -
     columns = 2 if design.rule == "dynamic" else 1
     levels = figure.add_subplot(1, columns, 1)
     draw_levels(levels, design, samples)
-    if (highest := float(design.V(samples.error).max())) > 0:
+    if (highest := float(np.nan_to_num(design.V(samples.error)).max())) > 0:
         levels.set_yscale("log")
         levels.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
         if level := design.real_loop.tolerance_level:

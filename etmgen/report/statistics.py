@@ -3,7 +3,8 @@
 import json
 import math
 
-from etmgen.report.text import figure, paragraph, per_state
+from etmgen.design import LinearDesign
+from etmgen.report.text import cost_rate, figure, paragraph, per_state
 from etmgen.sim.samples import LATE_SHARE, Statistics
 from etmgen.sim.simulation import Simulation
 
@@ -30,7 +31,7 @@ def statistics_rows(simulation: Simulation, statistics: Statistics) -> list[tupl
             f"coefficient of variation {figure(statistics.cv_interval)}"
         )
     rows = [("scenario", str(simulation.runs)), ("updates", updates), ("intervals", intervals)]
-    meaning = "where J is the integral of x'Qx over a run"
+    meaning = f"where J is the integral of {cost_rate(design)} over a run"
     if simulation.is_driven:
         rows.append(("cost", f"{figure(statistics.cost)}: the mean of J, {meaning}"))
     else:
@@ -58,8 +59,9 @@ def caveats(simulation: Simulation) -> list[str]:
     start = float(simulation.start_levels.max()) + design.eta0
     if (
         simulation.is_ideal
+        and isinstance(design, LinearDesign)
         and not simulation.continuous
-        and start * math.exp(-time_constants) < design.constants.floor < start
+        and start * math.exp(-time_constants) < design.floor < start
     ):
         return [
             f"V falls so far that {design.precision} underflows. From there, the C would differ."

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from etmgen.design import Design
+from etmgen.design import Design, LinearDesign, NonlinearDesign
+from etmgen.design.guarantee import listed
 from etmgen.design.guarantees import assumptions, guarantees
 from etmgen.numeric import at_least, at_most, counted
 from etmgen.report.text import paragraph
@@ -27,7 +28,7 @@ def design_summary(design: Design) -> str:
         ("code", "Guaranteed of the generated C"),
         ("continuous rule", "Of the paper's continuous rule only (the C can update at any tick)"),
     ):
-        if subject != "code" and design.spec.features:
+        if subject != "code" and design.spec.features and isinstance(design, LinearDesign):
             continue  # the continuous rule has none of them
         lines.append(title)
         lines += [
@@ -35,12 +36,15 @@ def design_summary(design: Design) -> str:
             for item in guarantees(design)
             if item.subject == subject
         ]
-        if subject == "code" and design.decay_rate is not None:
+        if subject == "code" and design.bound:
             lines.append(paragraph("  G1 assumes: ", "; ".join(assumptions(design)) + "."))
     return "\n".join(lines + [paragraph("Note: ", note) for note in design.notes])
 
 
 def design_figures(design: Design) -> list[tuple[str, str]]:
+    if isinstance(design, NonlinearDesign):
+        return _nonlinear_figures(design)
+    assert isinstance(design, LinearDesign)
     trigger = f"sigma = {design.sigma:g}, lambda = {design.lambda_:.4g} 1/s"
     intervals = f"tau_static = {_time(design.tau_static)}, "
     if design.rule == "dynamic":
@@ -61,6 +65,33 @@ def design_figures(design: Design) -> list[tuple[str, str]]:
         ("cost", cost),
         *_real_loop_figures(design),
     ]
+
+
+def _nonlinear_figures(design: NonlinearDesign) -> list[tuple[str, str]]:
+    loop, beta = design.loop, design.spec.trigger.beta
+    form = "the paper's, from alpha and gamma" if design.keeps_sample else "the supply form, from V"
+    trigger = f"{form}; sigma = {design.sigma:g}"
+    if design.rule == "dynamic":
+        trigger += f", beta(r) = {beta.text if beta else f'{design.lambda_:.4g} r'}"
+        trigger += f", theta = {design.theta:.4g} s, eta0 = {design.eta0:g}"
+    level = f"{loop.lyapunov_source}; the design rests on V <= {at_most(loop.level)}"
+    if loop.decreasing_level:
+        level += f", and V was found to decrease wherever V <= {at_most(loop.decreasing_level)}"
+    extents = [f"+-{at_most(size, 3)}" for size in abs(design.states - loop.point.x).max(axis=0)]
+    gain = design.gain_source + ("" if design.spec.controller.feedback else f"; {_gain(design)}")
+    rows = [
+        ("gain", gain),
+        ("V", level),
+        ("reaches", f"about {listed(design.spec.states, extents)}"),
+    ]
+    for label, standing, method in (
+        ("proved", "proved", "symbolically"),
+        ("checked", "checked numerically", "by seeded sampling with local search"),
+    ):
+        if subjects := [claim.subject for claim in design.claims if claim.standing == standing]:
+            rows.append((label, f"{method}: {'; '.join(subjects)}"))
+    step = f"{design.step:.15g} s; max_step = {at_most(design.max_step, 3)} s (estimated)"
+    return [*rows, ("trigger", trigger), ("step", step)]
 
 
 def _real_loop_figures(design: Design) -> Iterator[tuple[str, str]]:

@@ -21,7 +21,7 @@ def verification_json(verdict: Verdict) -> str:
 
 
 def _footprint(cost: Footprint) -> list[str]:
-    library = f", and {cost.library_bytes:,} of the compiler's library" * bool(cost.library_bytes)
+    library = f", and {cost.library_bytes:,} of the compiler's libraries" * bool(cost.library_bytes)
     return [
         f"On an emulated {cost.target}, from {cost.counted_steps:,} counted steps",
         f"  instructions  worst {cost.worst_instructions:,}, mean {cost.mean_instructions:,.1f} a "

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from etmgen.design import LinearDesign
 from etmgen.errors import InputError
 from etmgen.progress import Progress, silent
 from etmgen.sim.periodic import PeriodicControl
@@ -63,7 +64,8 @@ def compare(
     design = simulation.design
     ran = [outcome for outcome in outcomes if isinstance(outcome, Outcome)]
     own = next(outcome for outcome in ran if outcome.setting == Setting.of(design))
-    periodic = (PeriodicControl if simulation.is_ideal else TickedPeriodicControl)(simulation)
+    is_exact = simulation.is_ideal and isinstance(design, LinearDesign)
+    periodic = (PeriodicControl if is_exact else TickedPeriodicControl)(simulation)
     periodic.prepare([_same_rate(outcome.statistics) for outcome in ran], progress)
     same_rate = {outcome.setting: periodic.at(_same_rate(outcome.statistics)) for outcome in ran}
 

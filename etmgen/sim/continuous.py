@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from etmgen.design import Design
+from etmgen.design import LinearDesign
 from etmgen.numeric import Array
 from etmgen.sim.polynomials import only_root, powers, sign_changes
 from etmgen.sim.samples import Samples
@@ -26,7 +26,7 @@ _VALUES_PER_CHUNK = 20_000
 class Panel:
     """The loop over one panel, in its time scaled to [0, 1] and in z = (y, w), where V = |y|^2."""
 
-    def __init__(self, design: Design, weight: Array) -> None:
+    def __init__(self, design: LinearDesign, weight: Array) -> None:
         n, m = design.B.shape
         self.root: Array = np.linalg.cholesky(design.P).T.astype(float)
         self.inverse_root: Array = np.linalg.inv(self.root).astype(float)
@@ -66,7 +66,11 @@ class Panel:
 
 
 def run_continuous(
-    design: Design, initial: Array, duration: float, weight: Array, spacing: float | None = None
+    design: LinearDesign,
+    initial: Array,
+    duration: float,
+    weight: Array,
+    spacing: float | None = None,
 ) -> Iterator[Samples]:
     """A sample at every update, at the end of every panel, and every `spacing` seconds."""
     runs = _Runs(design, Panel(design, weight), initial, duration, spacing)
@@ -79,7 +83,12 @@ def run_continuous(
 
 class _Runs:
     def __init__(
-        self, design: Design, panel: Panel, initial: Array, duration: float, spacing: float | None
+        self,
+        design: LinearDesign,
+        panel: Panel,
+        initial: Array,
+        duration: float,
+        spacing: float | None,
     ) -> None:
         self._design, self._panel = design, panel
         self._duration, self._spacing = duration, spacing

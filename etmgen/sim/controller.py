@@ -33,7 +33,7 @@ class Controller(Protocol):
 
     @property
     def estimator(self) -> Array:
-        """The predicted state and then the load, as far as the design has them."""
+        """The predicted state and then the load, or the last update's sample: what the C keeps."""
         ...
 
     def reset(self, runs: int | None = None) -> None: ...
@@ -49,11 +49,6 @@ class Controller(Protocol):
     def set_setpoint(self, setpoint: ArrayLike) -> bool:
         """False if some run kept its old one, because the value would be a bad sample."""
         ...
-
-
-def estimator_size(design: Design) -> int:
-    front = design.real_loop.front
-    return design.n_states * front.predicts + design.n_outputs * (front.load_gain > 0)
 
 
 def as_setpoint(design: Design, setpoint: ArrayLike, runs: tuple[int, ...]) -> Array:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from etmgen.design import Design
 from etmgen.numeric import Array
+from etmgen.sim.outlook import Before
 from etmgen.sim.plant import LinearPlant
 
 
@@ -26,19 +26,19 @@ class View:
 class ReferenceFront:
     def __init__(self, design: Design) -> None:
         self._front = front = design.real_loop.front
-        self._n = design.n_states
+        self._n, self._is_plain = design.n_states, not design.real_loop.stages.by_name
         self._over_step = LinearPlant(design.A, design.B, design.step, delay=front.delay)
         self._over_delay = LinearPlant(design.A, design.B, front.delay)
 
-    def view(
-        self, y: Array, estimator: Array, started: NDArray[np.bool], setpoint: Array, u_held: Array
-    ) -> View:
-        front = self._front
-        prediction, load = estimator[..., : self._n], estimator[..., self._n :]
-        steady_state, unloaded_input = self.steady(setpoint)
+    def view(self, before: Before) -> View:
+        front, y = self._front, before.sample
+        if self._is_plain:
+            return View(y, front.u_op, front.u_op, y, before.estimator)
+        prediction, load = before.estimator[..., : self._n], before.estimator[..., self._n :]
+        steady_state, unloaded_input = self.steady(before.setpoint)
         estimate = measured = y - (front.x_op + steady_state) @ front.C.T
         if front.predicts:
-            prior = np.where(started[..., None], prediction, measured @ front.first_guess.T)
+            prior = np.where(before.started[..., None], prediction, measured @ front.first_guess.T)
             innovation = measured - prior @ front.C.T
             if front.has_observer:
                 estimate = prior + innovation @ front.L.T
@@ -48,7 +48,7 @@ class ReferenceFront:
         if front.load_gain:
             error = error - load @ front.per_load.state.T
             steady_input = steady_input + load @ front.per_load.input.T
-        state = self.ahead(error, u_held - steady_input)
+        state = self.ahead(error, before.u_held - steady_input)
         return View(state, steady_input, unloaded_input, estimate, load)
 
     def shifted(self, estimator: Array, moved: Array) -> Array:

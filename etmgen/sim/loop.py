@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from etmgen.numeric import Array
-from etmgen.sim.controller import Controller, Marks, Statuses, estimator_size
+from etmgen.sim.controller import Controller, Marks, Statuses
 from etmgen.sim.world import Plant, Schedule, Sensor, World
 
 _VALUES_PER_CHUNK = 100_000
@@ -97,7 +97,7 @@ def _empty_trace(controller: Controller, x: Array, first: int, count: int) -> Tr
         t=np.arange(first, first + count + 1, dtype=float) * design.step,
         x=np.empty((count + 1, *x.shape)),
         memory=np.empty((count + 1, *runs)),
-        estimator=np.empty((count + 1, *runs, estimator_size(design))),
+        estimator=np.empty((count + 1, *runs, design.estimator_size)),
         y=np.empty((count, *runs, design.n_outputs)),
         setpoint=np.empty((count, *runs, len(design.real_loop.front.tracked))),
         forced=np.zeros((count, *runs), dtype=bool),

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from etmgen.design.matrices import hold_transition
+from etmgen.design import LinearDesign
+from etmgen.design.matrices import hold_transition, is_stable
 from etmgen.design.periodic import longest_period, periodic_rate
 from etmgen.numeric import Array, quadratic
 from etmgen.progress import Progress
@@ -26,6 +27,7 @@ class PeriodicControl:
     def __init__(self, simulation: Simulation) -> None:
         design = self._design = simulation.design
         self._simulation, self._runs = simulation, simulation.runs
+        self._linearisation_decides = is_stable(design.A + design.B @ design.K)
         self._sampled = np.vstack([np.eye(design.n_states), design.K])
 
     def prepare(self, periods: Sequence[float], progress: Progress) -> None:
@@ -70,7 +72,9 @@ class PeriodicControl:
 
     def _scanned_periods(self) -> list[float]:
         design = self._design
-        limit = longest_period(design.A, design.B, design.K, 0.0, self._runs.duration)
+        limit = min(30 * design.max_step, self._runs.duration)
+        if self._linearisation_decides:
+            limit = longest_period(design.A, design.B, design.K, 0.0, self._runs.duration)
         return list(map(float, self._periods(limit)))
 
     def _periods(self, limit: float) -> Array:
@@ -93,4 +97,5 @@ class PeriodicControl:
 
     def _held_cost(self, duration: float) -> Array:
         design = self._design
+        assert isinstance(design, LinearDesign)
         return self._sampled.T @ held_cost(design.A, design.B, design.Q, duration) @ self._sampled

@@ -1,11 +1,12 @@
 """The linear plant, sampled exactly."""
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etmgen.design import Design
+from etmgen.design import Design, LinearDesign
 from etmgen.design.matrices import hold_transition
 from etmgen.numeric import Array
 
@@ -50,3 +51,12 @@ class LinearPlant:
         else:
             driven = (u_before - self._u_op) @ self._from_before + u @ self._from_after
         return np.asarray(x @ self._from_state + driven + self._x_op)
+
+
+def model_plant(design: Design) -> Callable[..., Array]:
+    """The plant that G1 speaks of."""
+    if isinstance(design, LinearDesign):
+        return LinearPlant.of(design)
+    from etmgen.sim.nonlinear_plant import NonlinearPlant  # imports sympy
+
+    return NonlinearPlant(design)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from etmgen.design import Design
+from etmgen.design import Design, LinearDesign, NonlinearDesign
 from etmgen.errors import InputError
 from etmgen.numeric import Array, counted
 from etmgen.sim.loop import count_ticks
@@ -54,15 +54,16 @@ def plan_runs(design: Design, ticked: bool = True) -> Runs:
 
 def undisturbed_runs(design: Design) -> Runs:
     """For the model alone. A scenario with effects may start at rest, which would test nothing."""
-    if not design.spec.scenario.effects:
+    if not design.spec.effects:
         return plan_runs(design)
     ticks = _default_ticks(design)
     return Runs(spread_of_states(design), ticks, ticks * design.step, _SPREAD_SOURCE)
 
 
 def _default_ticks(design: Design) -> int:
-    wanted = DEFAULT_TIME_CONSTANTS / ((1 - design.sigma) * design.kappa)
-    return min(max(count_ticks(wanted, design.step), DEFAULT_TICKS[0]), DEFAULT_TICKS[1])
+    rate = (1 - design.sigma) * design.kappa if isinstance(design, LinearDesign) else design.lambda_
+    most = DEFAULT_TICKS[1] // (4 if design.spec.plant.dynamics else 1)
+    return min(max(count_ticks(DEFAULT_TIME_CONSTANTS / rate, design.step), DEFAULT_TICKS[0]), most)
 
 
 def _refuse_impossible(design: Design, initial: Array, ticks: int) -> None:
@@ -71,7 +72,7 @@ def _refuse_impossible(design: Design, initial: Array, ticks: int) -> None:
         cause = f"{ticks:.3g} ticks are too many: {counted(len(initial), 'run')} may take {most:,}"
         fix = f"shorten it to {most * design.step:.3g} s or less, or list fewer initial states"
         raise design.spec.locate(InputError.at("scenario.duration", cause, fix))
-    limit, setpoints = design.constants.sample_limit, [*Timeline(design).setpoints.values()]
+    limit, setpoints = design.sample_limit, [*Timeline(design).setpoints.values()]
     for key, values in (("initial", initial), ("setpoints", np.array(setpoints))):
         if abs(values).max(initial=0.0) >= limit / 2:
             cause = f"the controller takes only values under {limit / 2:.3g}"
@@ -79,13 +80,19 @@ def _refuse_impossible(design: Design, initial: Array, ticks: int) -> None:
 
 
 def unit_states(design: Design, directions: Array) -> Array:
-    """States with V = 1, from directions in the coordinates where P = I."""
+    """Deviations with V = 1, from directions where P = I; or as large as a nonlinear region."""
     unit = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
+    if isinstance(design, NonlinearDesign):
+        return np.asarray(unit * design.loop.box.size)
+    assert isinstance(design, LinearDesign)
     return np.asarray(unit @ np.linalg.inv(np.linalg.cholesky(design.P)))
 
 
 def spread_of_states(design: Design) -> Array:
     """The earliest to trigger, the slowest to decay, and random ones: by default of length 1."""
+    if isinstance(design, NonlinearDesign):
+        return _spread_in_level(design)
+    assert isinstance(design, LinearDesign)
     slowest = scipy.linalg.eigh(design.Q, design.P)[1][:, 0]
     random = np.random.default_rng(SEED).standard_normal((SPREAD - 2, design.n_states))
     states = np.vstack([design.worst_direction, slowest, unit_states(design, random)])
@@ -96,4 +103,17 @@ def spread_of_states(design: Design) -> Array:
     if loop.limits and loop.limits.level > design.eta0:
         share = 0.1 if loop.front.has_observer else 0.99
         wanted = np.minimum(wanted, share * (loop.limits.level - design.eta0))
+    if design.decreasing_level:
+        wanted = np.minimum(wanted, design.decreasing_level / 4)
     return np.asarray(loop.front.x_op + states * np.sqrt(wanted / levels)[:, None])
+
+
+def _spread_in_level(design: NonlinearDesign) -> Array:
+    """The earliest to trigger, and seeded ones, drawn in until G1 applies to them."""
+    rest = design.loop.point.x
+    deviations = design.states - rest
+    far = deviations[design.V(deviations) > design.loop.level / 100]
+    chosen = np.vstack([design.worst_direction, far[: SPREAD - 1]])
+    for _ in range(200):
+        chosen[design.V(chosen) + design.eta0 > design.level] *= 0.97
+    return np.asarray(rest + chosen)

@@ -31,19 +31,19 @@ class Timeline:
     """The scenario's disturbances and setpoints, by tick."""
 
     def __init__(self, design: Design) -> None:
-        spec, step, B = design.spec, design.step, true_matrices(design)[1]
+        spec, step, self._inputs = design.spec, design.step, design.n_inputs
         self.jumps: dict[int, Array] = {}
         spans = []
         for each in spec.scenario.disturbances:
             start = tick_at(each.time, step)
             end = start + max(1, tick_at(each.duration, step)) if each.duration else _NEVER
-            rate = B @ spread(each.input, spec.inputs) + spread(each.rate, spec.states)
+            rate = np.array(spread(each.input, spec.inputs) + spread(each.rate, spec.states))
             spans.append((start, end, rate))
             # The state at tick 0 is the initial one, so a jump then comes a tick later.
             tick, jump = max(start, 1), np.array(spread(each.jump, spec.states))
             self.jumps[tick] = self.jumps.get(tick, 0.0) + jump
         self._edges = np.array(sorted({0, *(tick for span in spans for tick in span[:2])}))
-        self._loads = np.zeros((len(self._edges), design.n_states))
+        self._loads = np.zeros((len(self._edges), design.n_inputs + design.n_states))
         for start, end, rate in spans:
             self._loads[(start <= self._edges) & (self._edges < end)] += rate
 
@@ -60,9 +60,10 @@ class Timeline:
             last = min((tick for tick in self.setpoints if tick > first), default=_NEVER)
             self.after_push = first * step, last * step
 
-    def load(self, ticks: int | NDArray[np.intp]) -> Array:
-        """What is added to dx/dt during each tick."""
-        return np.asarray(self._loads[self._edges.searchsorted(ticks, side="right") - 1])
+    def load(self, ticks: int | NDArray[np.intp]) -> tuple[Array, Array]:
+        """What is added to u, and to dx/dt, during each tick."""
+        loads = self._loads[self._edges.searchsorted(ticks, side="right") - 1]
+        return loads[..., : self._inputs], loads[..., self._inputs :]
 
 
 class ScenarioWorld(World):
@@ -70,7 +71,12 @@ class ScenarioWorld(World):
 
     def __init__(self, design: Design) -> None:
         A, B = true_matrices(design)
-        super().__init__(design, LinearPlant.of(design, A, B))
+        self._B, self._nonlinear = B, None
+        if design.spec.plant.dynamics:
+            from etmgen.sim.nonlinear_plant import NonlinearPlant  # imports sympy
+
+            self._nonlinear = NonlinearPlant(design, true=True)
+        super().__init__(design, self._nonlinear or LinearPlant.of(design, A, B))
         self._scenario = scenario = design.spec.scenario
         self.timeline = Timeline(design)
         self._from_load = sampled(A, np.eye(len(A)), design.step)[1].T
@@ -102,7 +108,14 @@ class ScenarioWorld(World):
             sent, dropped = status == Status.UPDATE, self._for_losses.random(status.shape) < share
             self._lost = sent & dropped
             u = np.where((sent & ~dropped)[..., None], u, self.applied)
-        x = super().advance(tick, x, status, u)
-        if self._scenario.disturbances:
-            x += self.timeline.load(tick) @ self._from_load + self.timeline.jumps.get(tick + 1, 0.0)
-        return x
+        if not self._scenario.disturbances:
+            return super().advance(tick, x, status, u)
+        (on_input, on_rate), moved = (
+            self.timeline.load(tick),
+            self.timeline.jumps.get(tick + 1, 0.0),
+        )
+        if self._nonlinear:
+            self._nonlinear.load = on_input, on_rate
+        else:
+            moved = moved + (self._B @ on_input + on_rate) @ self._from_load
+        return super().advance(tick, x, status, u) + moved

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from etmgen.design import Design
+from etmgen.design import Design, LinearDesign, NonlinearDesign
 from etmgen.design.build import build_design
 from etmgen.errors import InputError
 from etmgen.numeric import Array, counted
@@ -20,6 +20,7 @@ from etmgen.spec import Spec
 MAX_SEGMENTS = 2_000_000
 MAX_SEGMENT_VALUES = 200_000_000
 _DRAWN_POINTS = 1000
+_NONLINEAR_WEIGHT = 10
 
 Observer = Callable[[Samples], None]
 
@@ -49,13 +50,21 @@ class Simulation:
     @property
     def segments(self) -> float:
         """The most panels and events that one continuous run can take."""
+        if not isinstance(self.design, LinearDesign):
+            # Each is a call of scipy's integrator, for one run at a time.
+            return (
+                _NONLINEAR_WEIGHT
+                * self.runs.duration
+                / self.design.tau_exact
+                * len(self.runs.initial)
+            )
         panel = Panel(self.design, self.design.Q).length
         return self.runs.duration * (1 / panel + 1 / self.design.tau_exact)
 
     def checked(self) -> "Simulation":
         spec = self.design.spec
         if self.continuous and not self.is_ideal:
-            key = [*spec.features, *(f"scenario.{key}" for key in spec.scenario.effects)][0]
+            key = [*spec.features, *spec.effects][0]
             cause = "--continuous runs the paper's ideal loop, which does not have this"
             raise spec.locate(InputError.at(key, cause, "remove it, or leave out --continuous"))
         most = min(MAX_SEGMENTS, MAX_SEGMENT_VALUES // self.runs.initial.size)
@@ -70,11 +79,16 @@ class Simulation:
 
     def stream(self, dense: bool = False) -> Iterator[Samples]:
         """`dense` adds samples to a continuous run, for drawing. It changes no event."""
-        runs, weight = self.runs, self.judge.Q
+        design, runs, judge = self.design, self.runs, self.judge
         if not self.continuous:
-            return run_ticked(ReferenceController(self.design), runs.initial, runs.ticks, weight)
+            return run_ticked(ReferenceController(design), runs.initial, runs.ticks, judge)
         spacing = runs.duration / _DRAWN_POINTS if dense else None
-        return run_continuous(self.design, runs.initial, runs.duration, weight, spacing)
+        if isinstance(design, LinearDesign) and isinstance(judge, LinearDesign):
+            return run_continuous(design, runs.initial, runs.duration, judge.Q, spacing)
+        from etmgen.sim.nonlinear_continuous import run_nonlinear_continuous  # imports sympy
+
+        assert isinstance(design, NonlinearDesign)
+        return run_nonlinear_continuous(design, runs.initial, runs.duration, judge, spacing)
 
     def run(self, observers: Sequence[Observer] = (), dense: bool = False) -> Statistics:
         def observed() -> Iterator[Samples]:
@@ -97,7 +111,7 @@ class Simulation:
     @property
     def is_ideal(self) -> bool:
         """Whether this is the paper's loop, with nothing of a real one."""
-        return not (self.design.spec.features or self.design.spec.scenario.effects)
+        return not (self.design.spec.features or self.design.spec.effects)
 
     @property
     def is_driven(self) -> bool:

@@ -39,6 +39,7 @@ class Outcome:
     theta: float | None
     """The value that was used."""
     decay_rate: float | None
+    """Or the factor of a bound that is not exponential."""
     statistics: Statistics
     score: float | None
     """The cost by which to compare."""
@@ -67,7 +68,7 @@ def settings_around(
         setting
         for sigma in sorted({*(sigmas or SIGMAS), own.sigma})
         for setting in (
-            Setting("envelope", sigma),
+            *[Setting("envelope", sigma)] * (not design.spec.has_nonlinear_rule),
             *(Setting("dynamic", sigma, theta) for theta in ordered),
             Setting("static", sigma),
         )
@@ -90,8 +91,10 @@ def try_setting(simulation: Simulation, setting: Setting) -> Outcome | Refused:
     except InputError as error:
         return Refused(setting, error.problems[0].cause)
     theta = varied.design.theta if setting.rule == "dynamic" else None
-    statistics = varied.run()
-    return Outcome(setting, theta, varied.design.decay_rate, statistics, varied.score(statistics))
+    statistics, bound = varied.run(), varied.design.bound
+    return Outcome(
+        setting, theta, bound.factor if bound else None, statistics, varied.score(statistics)
+    )
 
 
 def along_theta(outcomes: Sequence[Outcome | Refused], sigma: float) -> list[Outcome]:

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from etmgen.design import Design
+from etmgen.design import Design, LinearDesign
 from etmgen.design.matrices import hold_transition
 from etmgen.numeric import Array, quadratic
 from etmgen.sim.controller import Status
+from etmgen.sim.front import ReferenceFront
 from etmgen.sim.loop import run_in_chunks
 from etmgen.sim.quadrature import held_integral
 from etmgen.sim.reference import ReferenceController
@@ -16,11 +17,14 @@ from etmgen.sim.scenario_world import ScenarioWorld, true_matrices
 
 
 def run_ticked(
-    controller: ReferenceController, initial: Array, ticks: int, weight: Array
+    controller: ReferenceController, initial: Array, ticks: int, judge: Design
 ) -> Iterator[Samples]:
-    """One sample per tick and run, and one at the end. The cost integrates error' weight error."""
+    """One sample per tick and run, and one at the end. The cost is by the judge's measure."""
     design, n = controller.design, controller.design.n_states
-    world, cost = ScenarioWorld(design), _TickCost(design, weight)
+    world, front = ScenarioWorld(design), ReferenceFront(design)
+    exact_cost = None
+    if isinstance(judge, LinearDesign) and not design.spec.plant.dynamics:
+        exact_cost = _TickCost(design, judge.Q)
     runs, x_op = np.arange(len(initial)), design.real_loop.front.x_op
     first, last_update = 0, np.full((1, len(runs)), np.nan)
     last_applied = np.tile(design.real_loop.first_input, (1, len(runs), 1))
@@ -33,8 +37,13 @@ def run_ticked(
         applied = np.concatenate([last_applied, trace.applied])
         first, last_update, last_applied = first + count, latest[-1:], applied[-1:]
         eta = trace.memory if design.rule == "dynamic" else np.zeros_like(trace.memory)
-        steady = controller.front.steady(trace.setpoint)[0]
+        steady = front.steady(trace.setpoint)[0]
         error = trace.x[:-1] - x_op - steady
+        if exact_cost:
+            cost = exact_cost(error, steady, applied, world.timeline.load(tick_numbers))
+        else:
+            ends = judge.cost_rate(error), judge.cost_rate(trace.x[1:] - x_op - steady)
+            cost = design.step * (ends[0] + ends[1]) / 2
         yield Samples(
             run=np.tile(runs, count),
             t=np.repeat(trace.t[:-1], len(runs)),
@@ -44,7 +53,7 @@ def run_ticked(
             eta=eta[:-1].ravel(),
             updated=updated.ravel(),
             interval=(update_ticks - latest[:-1]).ravel() * design.step,
-            cost=cost(error, steady, applied, world.timeline.load(tick_numbers)).ravel(),
+            cost=cost.ravel(),
         )
     end, x = np.full(len(runs), trace.t[-1]), trace.x[-1]
     yield Samples.plain(runs, end, x, trace.applied[-1], eta[-1], x - x_op - steady[-1])
@@ -55,6 +64,7 @@ class _TickCost:
 
     def __init__(self, design: Design, weight: Array) -> None:
         self._A, B = true_matrices(design)
+        self._B = B
         self._front = front = design.real_loop.front
         scenario, (n, m) = design.spec.scenario, B.shape
         self._is_driven = bool(scenario.disturbances or scenario.setpoints)
@@ -65,9 +75,11 @@ class _TickCost:
         self._over_delay = hold_transition(self._A, drive, front.delay).T
         self._inputs = slice(n, n + m)
 
-    def __call__(self, error: Array, steady: Array, applied: Array, load: Array) -> Array:
+    def __call__(
+        self, error: Array, steady: Array, applied: Array, load: tuple[Array, Array]
+    ) -> Array:
         inputs = applied - self._front.u_op
-        constant = [steady @ self._A.T + load] if self._is_driven else []
+        constant = [steady @ self._A.T + load[0] @ self._B.T + load[1]] if self._is_driven else []
         with np.errstate(over="ignore", invalid="ignore"):
             early = np.concatenate([error, inputs[:-1], *constant], axis=-1)
             late = early @ self._over_delay

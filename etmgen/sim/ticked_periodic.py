@@ -10,9 +10,10 @@ from etmgen.design.periodic import periodic_rate
 from etmgen.numeric import Array
 from etmgen.progress import Progress
 from etmgen.sim.controller import Marks, Statuses
+from etmgen.sim.outlook import Outlook
 from etmgen.sim.parallel import map_jobs
 from etmgen.sim.periodic import PeriodicControl
-from etmgen.sim.reference import Outlook, ReferenceController
+from etmgen.sim.reference import ReferenceController
 from etmgen.sim.samples import Periodic
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.ticked import run_ticked
@@ -64,9 +65,9 @@ class TickedPeriodicControl(PeriodicControl):
     def _simulated(self, period: float) -> Periodic:
         design, runs = self._design, self._runs
         rate = periodic_rate(design.A, design.B, design.K, period)
-        if rate <= 0:
+        if rate <= 0 and self._linearisation_decides:
             return super().at(period)
-        stream = run_ticked(PeriodicController(design, period), runs.initial, runs.ticks, design.Q)
+        stream = run_ticked(PeriodicController(design, period), runs.initial, runs.ticks, design)
         found = self._simulation.statistics(stream)
         return Periodic(period, found.updates, rate, found.cost_ratio, found.cost, found.peak_error)
 

@@ -5,21 +5,22 @@ from collections.abc import Iterator
 from etmgen.errors import Problem
 from etmgen.numeric import counted
 from etmgen.spec.model import Controller, Observer, Spec, TruePlant
+from etmgen.spec.nonlinear import nonlinear_problems, plant_problems
 from etmgen.spec.real_loop import real_loop_problems
 from etmgen.spec.values import Rows
 
 
 def inconsistencies(spec: Spec) -> list[Problem]:
-    shapes = [*_shapes(spec)]
-    return [*_choices(spec), *(shapes or real_loop_problems(spec))]
+    shapes = [*plant_problems(spec)] or [*_matrices(spec)] or [*_shapes(spec)]
+    return [*_choices(spec), *(shapes or [*real_loop_problems(spec), *nonlinear_problems(spec)])]
 
 
 def _choices(spec: Spec) -> Iterator[Problem]:
     yield from _controller_choices(spec.controller)
     lyapunov = spec.lyapunov
-    sources = [key for key in ("P", "Q", "decay_rate") if getattr(lyapunov, key) is not None]
+    sources = [key for key in ("P", "Q", "decay_rate", "V") if getattr(lyapunov, key) is not None]
     if len(sources) > 1:
-        yield Problem("lyapunov", f"{' and '.join(sources)} each fix P", "keep only one of them")
+        yield Problem("lyapunov", f"{' and '.join(sources)} each fix V", "keep only one of them")
     if lyapunov.decay_rate is None:
         return
     for key, value in (
@@ -31,10 +32,14 @@ def _choices(spec: Spec) -> Iterator[Problem]:
 
 
 def _controller_choices(controller: Controller) -> Iterator[Problem]:
-    sources = [key for key in ("K", "lqr", "poles") if getattr(controller, key) is not None]
+    sources = [
+        key for key in ("K", "lqr", "poles", "feedback") if getattr(controller, key) is not None
+    ]
     if len(sources) != 1:
         cause = f"{' and '.join(sources)} each fix the gain" if sources else "no gain is given"
-        yield Problem("controller", cause, "give exactly one of K (with law), lqr and poles")
+        yield Problem(
+            "controller", cause, "give exactly one of K (with law), lqr, poles and feedback"
+        )
     elif controller.K is not None and controller.law is None:
         yield Problem(
             "controller.law",
@@ -43,21 +48,25 @@ def _controller_choices(controller: Controller) -> Iterator[Problem]:
         )
 
 
-def _shapes(spec: Spec) -> Iterator[Problem]:
+def _matrices(spec: Spec) -> Iterator[Problem]:
+    if spec.plant.A is None or spec.plant.B is None:
+        return
     n, columns = _shape(spec.plant.A)
     rows, m = _shape(spec.plant.B)
     if n != columns:
         yield Problem("plant.A", f"must be square, but is {n}x{columns}", "write one row per state")
-        return
-    if rows != n:
+    elif rows != n:
         cause = f"is {rows}x{m}, but A is {n}x{n}, so B needs {counted(n, 'row')}"
         yield Problem("plant.B", cause, "write one row per state and one column per input")
-        return
 
+
+def _shapes(spec: Spec) -> Iterator[Problem]:
+    A, B = spec.plant.A, spec.plant.B
+    n, m = (len(A), len(B[0])) if A and B else (len(spec.states), len(spec.inputs))
     lqr, initial = spec.controller.lqr, spec.scenario.initial
     plant = f"the plant has {counted(n, 'state')} and {counted(m, 'input')}"
     observer, true = spec.observer or Observer(), spec.scenario.plant or TruePlant()
-    p = len(spec.plant.C or spec.plant.A)
+    p = len(spec.plant.C or ()) or n
     for key, matrix, wanted, layout in (
         ("plant.C", spec.plant.C, (p, n), "one row per measurement, one column per state"),
         ("observer.L", observer.L, (n, p), "one row per state, one column per measurement"),

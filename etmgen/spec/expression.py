@@ -18,11 +18,16 @@ _TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|\S")
 CONSTANTS = {"pi": math.pi}
 FUNCTIONS: dict[str, Callable[[float], float]] = {
     "abs": abs,
+    "acos": math.acos,
+    "asin": math.asin,
     "atan": math.atan,
     "cos": math.cos,
+    "cosh": math.cosh,
     "exp": math.exp,
     "log": math.log,
+    "sign": lambda value: float((value > 0) - (value < 0)),
     "sin": math.sin,
+    "sinh": math.sinh,
     "sqrt": math.sqrt,
     "tan": math.tan,
     "tanh": math.tanh,

@@ -85,7 +85,7 @@ def _build(data: object) -> Spec:
     changed = read_parameters(true["parameters"], "scenario.plant.parameters", replacing=given)
     _model({**data, "scenario": None}, parameters)
     plant = _model({**data, "scenario": None}, changed).plant
-    true = {"A": plant.A, "B": plant.B, **true, "parameters": changed}
+    true = {"A": plant.A, "B": plant.B, "dynamics": plant.dynamics, **true, "parameters": changed}
     return _model({**data, "scenario": {**scenario, "plant": true}}, parameters)
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, PrivateAttr, model_validator
 
 from etmgen.errors import InputError, Problem
-from etmgen.spec import signals, values
+from etmgen.spec import formulas, signals, values
 from etmgen.spec.names import check_name
 from etmgen.spec.signals import Signal
 
@@ -53,8 +53,9 @@ class OperatingPoint(Section):
 
 
 class Plant(Section):
-    A: values.RowMatrix
-    B: values.ColumnMatrix
+    A: values.RowMatrix | None = None
+    B: values.ColumnMatrix | None = None
+    dynamics: formulas.Formulas | None = None
     C: values.RowMatrix | None = None
     states: signals.Signals | None = None
     inputs: signals.Signals | None = None
@@ -73,6 +74,7 @@ class Controller(Section):
     law: values.Law | None = None
     lqr: Lqr | None = None
     poles: values.Poles | None = None
+    feedback: formulas.Formulas | None = None
     setpoint: signals.Tracked | None = None
     integral_time: values.Positive | None = None
 
@@ -89,6 +91,10 @@ class Lyapunov(Section):
     Q: values.SquareMatrix | None = None
     decay_rate: values.Positive | None = None
     kappa: values.Positive | None = None
+    V: formulas.OfStates | None = None
+    region: formulas.Region | None = None
+    alpha: formulas.OfArgument | None = None
+    gamma: formulas.OfArgument | None = None
     time_limit: values.Positive = 60.0
 
 
@@ -98,6 +104,7 @@ class Trigger(Section):
     theta: Annotated[values.NonNegative | None, values.Auto] = None
     lambda_: Annotated[values.Positive | None, values.Auto] = Field(default=None, alias="lambda")
     eta0: values.NonNegative = 0.0
+    beta: Annotated[formulas.OfArgument | None, values.Auto] = None
     tolerance: signals.PositivePerSignal | None = None
     max_silence: values.Positive | None = None
 
@@ -130,6 +137,7 @@ class SetpointChange(Section):
 class TruePlant(Section):
     A: values.RowMatrix | None = None
     B: values.ColumnMatrix | None = None
+    dynamics: formulas.Formulas | None = None
     parameters: Mapping[str, float] | None = None
 
 
@@ -145,12 +153,6 @@ class Scenario(Section):
     lost_updates: values.Share = 0.0
     loss_reported: values.Flag = True
     plant: TruePlant | None = None
-
-    @property
-    def effects(self) -> list[str]:
-        """The keys by which it departs from the undisturbed model."""
-        keys = "noise quantisation disturbances setpoints lost_updates plant"
-        return [key for key in keys.split() if getattr(self, key)]
 
 
 class Spec(Section):
@@ -170,11 +172,11 @@ class Spec(Section):
 
     @property
     def states(self) -> tuple[Signal, ...]:
-        return self.plant.states or signals.numbered("x", len(self.plant.A))
+        return self.plant.states or signals.numbered("x", len(self.plant.A or ()))
 
     @property
     def inputs(self) -> tuple[Signal, ...]:
-        return self.plant.inputs or signals.numbered("u", len(self.plant.B[0]))
+        return self.plant.inputs or signals.numbered("u", len((self.plant.B or [()])[0]))
 
     @property
     def outputs(self) -> tuple[Signal, ...]:
@@ -191,12 +193,25 @@ class Spec(Section):
         return tuple(states.get(str(entry), r) for entry, r in zip(entries, plain, strict=True))
 
     @property
+    def has_nonlinear_rule(self) -> bool:
+        """Otherwise the C is linear, also for a plant that is not."""
+        return bool(self.controller.feedback or self.lyapunov.V)
+
+    @property
+    def effects(self) -> list[str]:
+        """The keys by which its scenario departs from the plant that G1 speaks of."""
+        keys = "noise quantisation disturbances setpoints lost_updates plant"
+        effects = [f"scenario.{key}" for key in keys.split() if getattr(self.scenario, key)]
+        is_linearised = self.plant.dynamics and not self.has_nonlinear_rule
+        return effects + ["plant.dynamics"] * bool(is_linearised)
+
+    @property
     def features(self) -> list[str]:
         """The keys by which its controller departs from the paper's."""
         plant, point = self.plant, self.plant.operating_point
         used = {
             "plant.C": plant.C,
-            "plant.operating_point": point.x or point.u,
+            "plant.operating_point": (point.x or point.u) and not self.has_nonlinear_rule,
             "plant.input_limits": plant.input_limits,
             "controller.setpoint": self.controller.setpoint,
             "trigger.tolerance": self.trigger.tolerance,

@@ -23,8 +23,8 @@ def real_loop_problems(spec: Spec) -> list[Problem]:
 def _names(spec: Spec) -> Iterator[Problem]:
     plant = spec.plant
     for key, signals, count, source in (
-        ("states", plant.states, len(plant.A), "row of A"),
-        ("inputs", plant.inputs, len(plant.B[0]), "column of B"),
+        ("states", plant.states, len(plant.A or spec.states), "row of A"),
+        ("inputs", plant.inputs, len(plant.B[0] if plant.B else spec.inputs), "column of B"),
         ("outputs", plant.outputs, len(plant.C or ()), "row of C"),
     ):
         if signals is not None and len(signals) != count:

@@ -9,8 +9,6 @@ import numpy as np
 from etmgen.design import Design
 from etmgen.numeric import Array
 from etmgen.sim.controller import Marks, Status
-from etmgen.sim.reference import ReferenceController
-from etmgen.verify.margins import margins_at
 from etmgen.verify.replay import Ticks
 from etmgen.verify.verdict import Check, where
 
@@ -18,7 +16,6 @@ from etmgen.verify.verdict import Check, where
 class AgreementCheck:
     def __init__(self, design: Design, name: str) -> None:
         self._design, self._name = design, name
-        self._reference = ReferenceController(design)
         self._memory_name = "eta" if design.rule == "dynamic" else "the limit on V"
         self._failure = ""
         self._ticks = self._borderline = self._faults = 0
@@ -49,18 +46,23 @@ class AgreementCheck:
             trace.status == s for s in (Status.UPDATE, Status.HOLD, Status.FAULT)
         )
         before, after, first = trace.memory[:-1], trace.memory[1:], trace.t[:-1, None] == 0
-        must_fault, may_fault = self._faulty(ticks)
-        changed = (trace.u != ticks.u_held).any(axis=-1)
-        repeats = updated & ~changed & ~ticks.must_update & bool(self._design.real_loop.limits)
+        must_fault, may_fault = ticks.margins.must_fault, ticks.margins.may_fault
+        changed = (trace.u != ticks.before.u_held).any(axis=-1)
+        repeats = (
+            updated & ~changed & ~ticks.before.must_update & bool(self._design.real_loop.limits)
+        )
         wrong_start = ~np.isclose(before, self._design.eta0, rtol=1e-6, atol=1e-37)
-        estimator_kept = ~(abs(trace.estimator[1:] - ticks.estimator) > ticks.rounding.shift)
+        estimator_kept = ~(
+            abs(trace.estimator[1:] - ticks.before.estimator) > ticks.margins.rounding.shift
+        )
         return {
             f"{memory} starts at the wrong value": wrong_start & first,
             "a bad sample does not return FAULT": must_fault & ~fault,
             "a good sample returns neither HOLD nor UPDATE": ~(
                 updated | held | (fault & may_fault)
             ),
-            "no update at the start, after a fault, or when one is due": ticks.must_update & held,
+            "no update at the start, after a fault, or when one is due": ticks.before.must_update
+            & held,
             "u changes without an update": ~updated & changed,
             "an update repeats the held input": repeats,
             f"a fault changes {memory}": fault & (after != before),
@@ -68,48 +70,34 @@ class AgreementCheck:
             "the estimator starts at the wrong value": first & trace.estimator[:-1].any(axis=-1),
         }
 
-    def _faulty(self, ticks: Ticks) -> tuple[Marks, Marks]:
-        """Where the C must fault, and where its rounding allows it to."""
-        reference, view, rounding = self._reference, ticks.view, ticks.rounding
-        constants = self._design.constants
-        ratio = reference.fault_ratio(view.state)
-        doubt = np.linalg.norm(rounding.state @ abs(constants.increment.fresh_rows.T), axis=-1)
-        doubt /= np.sqrt(constants.fresh_limit)
-        must, may = ~(ratio < 2 + 2 * doubt), ~(ratio + doubt < 0.5)
-        if not self._design.real_loop.stages.by_name:
-            return must, may & reference.is_out_of_range(ticks.trace.y)
-        bad_sample, steady = reference.is_out_of_range(ticks.trace.y), abs(view.steady_input)
-        must |= bad_sample | reference.is_out_of_range(np.maximum(steady - rounding.input, 0))
-        return must, may | bad_sample | reference.is_out_of_range(steady + rounding.input)
-
     def _rule(self, ticks: Ticks) -> dict[str, Marks]:
-        trace, view, limits = ticks.trace, ticks.view, self._design.real_loop.limits
-        updated, held = trace.status == Status.UPDATE, trace.status == Status.HOLD
-        before, after = trace.memory[:-1], trace.memory[1:]
-        outlook = self._reference.look_ahead(view.state, ticks.u_held - view.steady_input, before)
-        margins = margins_at(self._reference, ticks, outlook.feedback)
+        trace, limits = ticks.trace, self._design.real_loop.limits
+        outlook, margins, after = ticks.outlook, ticks.margins, trace.memory[1:]
+        updated, held = (
+            (trace.status == s) & ~margins.unknown for s in (Status.UPDATE, Status.HOLD)
+        )
 
         def is_near(expected: Array | float) -> Marks:
             return np.asarray(abs(after - expected) <= margins.memory)
 
-        command = wanted = view.steady_input + outlook.feedback
+        command = wanted = outlook.wanted
         as_updated, may_repeat = is_near(outlook.memory_if_updated), np.full(held.shape, False)
         if limits:
             command = np.clip(wanted, limits.least, limits.most)
-            may_repeat |= (abs(command - ticks.u_held) <= margins.feedback).all(axis=-1)
+            may_repeat |= (abs(command - ticks.before.u_held) <= margins.input).all(axis=-1)
         if limits and self._design.rule == "dynamic":
             excess = np.maximum(limits.least - wanted, wanted - limits.most)
-            as_updated &= (excess <= margins.feedback).all(axis=-1)
-            as_updated |= (excess >= -margins.feedback).any(axis=-1) & (after == 0)
+            as_updated &= (excess <= margins.input).all(axis=-1)
+            as_updated |= (excess >= -margins.input).any(axis=-1) & (after == 0)
 
         skips = held & may_repeat & as_updated
-        differs = np.where(outlook.slack < 0, held & ~skips, updated) & ~ticks.must_update
+        differs = np.where(outlook.slack < 0, held & ~skips, updated) & ~ticks.before.must_update
         clear = ~(abs(outlook.slack) <= margins.slack)
-        self._borderline += int(differs.sum())
-        off_gain = ~(abs(trace.u - command) <= margins.feedback).all(axis=-1)
+        self._borderline += int((differs | (margins.unknown & ~margins.must_fault)).sum())
+        off_gain = ~(abs(trace.u - command) <= margins.input).all(axis=-1)
         off_memory = (updated & ~as_updated) | (held & ~skips & ~is_near(outlook.memory_if_held))
         return {
-            "u is not Kx on an update": updated & off_gain,
+            "u is not the feedback on an update": updated & off_gain,
             "the C holds where the Python rule updates": differs & clear & held,
             "the C updates where the Python rule holds": differs & clear & updated,
             f"{self._memory_name} differs from Python's": off_memory,
@@ -117,7 +105,7 @@ class AgreementCheck:
 
     def _estimator(self, ticks: Ticks) -> dict[str, Marks]:
         trace = ticks.trace
-        expected = self._reference.front.remembered(ticks.view, ticks.u_held, trace.u)
-        near = abs(trace.estimator[1:] - expected) <= ticks.rounding.estimator
+        expected = ticks.rule.remembered(ticks.before, trace.u, trace.status == Status.UPDATE)
+        near = abs(trace.estimator[1:] - expected) <= ticks.margins.rounding.estimator
         differs = ~near.all(axis=-1) & (trace.status != Status.FAULT)
         return {"the estimator differs from Python's": differs}

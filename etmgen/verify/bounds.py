@@ -2,20 +2,12 @@
 
 import numpy as np
 
-from etmgen.design import Design
+from etmgen.design import Design, LinearDesign, NonlinearDesign
 from etmgen.design.limits import Limits
-from etmgen.design.matrices import EPS
 from etmgen.numeric import counted, quadratic
-from etmgen.sim.controller import Status
+from etmgen.sim.controller import Marks, Status
 from etmgen.verify.replay import Ticks
 from etmgen.verify.verdict import Check, where
-
-
-def plant_rounding(design: Design) -> float:
-    """An estimate of the relative error in V that one simulated step in doubles adds."""
-    root = np.linalg.cholesky(design.P).T
-    conditioning = np.linalg.norm(abs(root) @ np.linalg.norm(np.linalg.inv(root), axis=1))
-    return float(16 * (design.n_states + design.n_inputs) * EPS * conditioning)
 
 
 class EtaCheck:
@@ -65,12 +57,7 @@ class LimitsCheck:
     def see(self, ticks: Ticks) -> None:
         design, limits, trace = self._design, self._limits, ticks.trace
         outside = ~((limits.least <= trace.u) & (trace.u <= limits.most)).all(axis=-1)
-        # Strictly inside, by more than the rounding ahead of the rule.
-        doubt = np.sqrt(quadratic(abs(design.P), ticks.rounding.state))
-        in_region = (np.sqrt(design.V(ticks.view.state)) + doubt) ** 2 < limits.level
-        in_region &= (ticks.view.steady_input == design.real_loop.front.u_op).all(axis=-1)
-        reached = ((trace.u <= limits.least) | (trace.u >= limits.most)) & design.K.any(axis=1)
-        needless = in_region & reached.any(axis=-1) & (trace.status == Status.UPDATE)
+        needless = _is_needlessly_clamped(design, limits, ticks) & (trace.status == Status.UPDATE)
         for text, bad in (
             ("u leaves its limits", outside),
             ("u is clamped in the region", needless),
@@ -83,3 +70,15 @@ class LimitsCheck:
     def result(self) -> Check:
         detail = f"u stays within them, and is at one on {counted(self._at_limit, 'tick')}"
         return Check("limits", not self._failure, self._failure or detail)
+
+
+def _is_needlessly_clamped(design: Design, limits: Limits, ticks: Ticks) -> Marks:
+    u, front = ticks.trace.u, design.real_loop.front
+    reached = (((u <= limits.least) | (u >= limits.most)) & design.K.any(axis=1)).any(axis=-1)
+    if isinstance(design, NonlinearDesign):
+        return reached & design.covers(ticks.trace.y)
+    assert isinstance(design, LinearDesign)
+    # Strictly inside, by more than the rounding ahead of the rule.
+    doubt = np.sqrt(quadratic(abs(design.P), ticks.margins.rounding.state))
+    in_region = (np.sqrt(design.V(ticks.view.state)) + doubt) ** 2 < limits.level
+    return np.asarray(reached & in_region & (ticks.view.steady_input == front.u_op).all(axis=-1))

@@ -55,7 +55,7 @@ def build_library(source: Path, harness: Path, command: Sequence[str], folder: P
     run_compiler([*common, "-w", "-c", str(harness), "-o", objects[1]])
     library = folder / ("controller.dll" if os.name == "nt" else "controller.so")
     linker = [word for word in command if word not in _FAST_MATH]
-    run_compiler([*linker, "-shared", *objects, "-o", str(library)])
+    run_compiler([*linker, "-shared", *objects, "-lm", "-o", str(library)])
     return library
 
 

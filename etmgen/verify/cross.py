@@ -4,6 +4,7 @@ import importlib.util
 import shutil
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from etmgen.verify.compiler import named_compiler, run_compiler, words_of
 
 FLASH_START, RAM_START = 0x0001_0000, 0x2000_0000
 # The GNU dialect is the compilers' default, and lets them fuse a multiply and an add.
-_FLAGS = "-std=gnu99 -O2 -ffreestanding -ffunction-sections -fdata-sections"
+_FLAGS = "-std=gnu99 -O2 -ffreestanding -fbuiltin -ffunction-sections -fdata-sections"
 _FIX = "check CROSS_CC and CROSS_CFLAGS; if the C was edited, run `etmgen design`"
 
 
@@ -53,17 +54,45 @@ class Image:
 class CrossCompiler:
     """CROSS_CC, or else the usual cross gcc on PATH, or else the ziglang package."""
 
-    def __init__(self, processor: Processor, flags: Sequence[str], folder: Path) -> None:
+    def __init__(
+        self, processor: Processor, flags: Sequence[str], folder: Path, needs_libm: bool = False
+    ) -> None:
         self._folder = folder
-        named = named_compiler("CROSS_CC")
-        gcc = [name for name in processor.family.gcc_names if shutil.which(name)][:1]
-        self._program = named or gcc or _zig(processor)
+        self._program = (
+            named_compiler("CROSS_CC") or self._gcc(processor, needs_libm) or _zig(processor)
+        )
         is_zig = any("zig" in Path(word).name for word in self._program)
-        self._libraries = ["-rtlib=compiler-rt"] if is_zig else ["-lgcc"]
-        for_target = processor.zig_flags if is_zig else processor.gcc_flags
-        self._flags = [*for_target.split(), *_FLAGS.split(), *words_of("CROSS_CFLAGS"), *flags]
+        for_target = (processor.zig_flags if is_zig else processor.gcc_flags).split()
+        self._flags = [*for_target, *_FLAGS.split(), *words_of("CROSS_CFLAGS"), *flags]
         shown = ["zig cc"] if self._program[0] == sys.executable else self._program
         self.command = " ".join([*shown, *self._flags])
+        self._libraries = (
+            ["-rtlib=compiler-rt"] if is_zig else [*["-lm", "-lc"] * needs_libm, "-lgcc"]
+        )
+        if is_zig and needs_libm:
+            self._add_zig_libm(for_target)
+
+    def _gcc(self, processor: Processor, needs_libm: bool) -> list[str]:
+        """Not one that lacks a math.h, if the C needs it."""
+        probe = self._folder / "etmgen-probe.c"
+        probe.write_text("#include <math.h>\n" * needs_libm)
+        for name in filter(shutil.which, processor.family.gcc_names):
+            for command in ([name], [name, "--specs=picolibc.specs"]):
+                with suppress(InputError):
+                    run_compiler([*command, "-fsyntax-only", str(probe)])
+                    return command
+        return []
+
+    def _add_zig_libm(self, for_target: Sequence[str]) -> None:
+        headers, source = self._folder / "include", self._folder / "math.zig"
+        headers.mkdir()
+        (headers / "math.h").write_text(render("zig/math.h.j2", {}))
+        source.write_text(render("zig/math.zig.j2", {}))
+        result = source.with_suffix(".zig.o")
+        options = ["-OReleaseFast", "-ffunction-sections", f"-femit-bin={result}"]
+        run_compiler([*self._program[:-1], "build-obj", str(source), *for_target, *options], _FIX)
+        self._flags += ["-I", str(headers)]
+        self._libraries.append(str(result))
 
     def compile(self, source: Path, *extra: str) -> Path:
         result = self._folder / f"{source.stem}.o"
@@ -87,6 +116,7 @@ def _zig(processor: Processor) -> list[str]:
         raise InputError.at(
             "--target",
             f"no compiler for {processor.name} was found",
-            f"install {processor.family.gcc_names[0]}, or set CROSS_CC, or `pip install ziglang`",
+            f"install {processor.family.gcc_names[0]} with its C library, or set CROSS_CC, or run "
+            "`pip install ziglang`",
         )
     return [sys.executable, "-m", "ziglang", "cc"]

@@ -1,44 +1,32 @@
-"""Checks a run against the bounds on V: G1 on the model, and G7 under whatever else happens."""
+"""A linear design's bounds on V: G1 on the model, and G7 under whatever else happens."""
 
 import math
 
 import numpy as np
 
-from etmgen.design import Design
+from etmgen.design import LinearDesign
 from etmgen.design.matrices import sampled
 from etmgen.numeric import Array
 from etmgen.sim.controller import Marks, Status
 from etmgen.sim.front import ReferenceFront
-from etmgen.verify.bounds import plant_rounding
+from etmgen.verify.plant_rounding import plant_rounding
+from etmgen.verify.ratios import RatioCheck
 from etmgen.verify.replay import Ticks
-from etmgen.verify.verdict import Check, where
+from etmgen.verify.verdict import Check
 
 
-class _Bound:
-    """Keeps the highest ratio of V to its bound, over the ticks at which the bound applies."""
+class _Bound(RatioCheck):
+    _design: LinearDesign
 
-    def __init__(self, design: Design) -> None:
-        self._design = design
+    def __init__(self, design: LinearDesign) -> None:
+        super().__init__(design, plant_rounding(design))
         self._rho = math.exp(-design.lambda_ * design.step)
-        self._level = design.real_loop.tolerance_level or design.constants.floor
         self._root: Array = np.linalg.cholesky(design.P).T.astype(float)
         self._transition, self._from_input = sampled(design.A, design.B, design.step)
-        self._peak, self._place, self._passed = -1.0, "", True
-        self._covered = self._uncovered = 0
-
-    def _record(self, t: Array, ratio: Array, applies: Marks) -> None:
-        ratio = np.where(applies, np.nan_to_num(ratio, nan=np.inf, posinf=np.inf), -1.0)
-        slack = plant_rounding(self._design) * (1 + t[:, None] / self._design.step)
-        self._passed &= bool((ratio <= 1 + slack).all())
-        self._covered += int(applies.sum())
-        self._uncovered += int((~applies).sum())
-        tick, run = np.unravel_index(np.argmax(ratio), ratio.shape)
-        if ratio[tick, run] > self._peak:
-            self._peak, self._place = float(ratio[tick, run]), where(t[tick], int(run))
 
     def _rounding_push(self, ticks: Ticks) -> Array:
         """What the rounding ahead of the rule can add to sqrt(W) in each tick."""
-        rounding, root = ticks.rounding, self._root
+        rounding, root = ticks.margins.rounding, self._root
         state = rounding.state
         if self._design.real_loop.front.predicts:
             state = state + rounding.estimator[..., : self._design.n_states]
@@ -51,25 +39,11 @@ class _Bound:
             sum(np.linalg.norm(error @ abs(rows.T), axis=-1) for error, rows in parts)
         )
 
-    def _result(self, name: str, subject: str, bound: str, gaps: str) -> Check:
-        if self._design.decay_rate is None:
-            return Check(name, None, "this design guarantees no decay")
-        if not self._covered:
-            return Check(name, None, f"no bound applies: {gaps} throughout")
-        if not self._passed:
-            return Check(
-                name, False, f"{subject} reaches {self._peak:.6g} times its bound, {self._place}"
-            )
-        detail = f"{subject} stays under {bound}, and reaches {self._peak:.6g} of it"
-        if self._uncovered:
-            detail += f"; no bound applies on {self._uncovered:,} ticks, as {gaps}"
-        return Check(name, True, detail)
-
 
 class EnvelopeCheck(_Bound):
     """G1, with G8 and G11, on the true state. A run counts until a clamp or a new setpoint."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: LinearDesign) -> None:
         super().__init__(design)
         self._front = ReferenceFront(design)
         self._rounded: Array
@@ -97,7 +71,7 @@ class EnvelopeCheck(_Bound):
     def _begin(self, ticks: Ticks) -> None:
         design, trace, front = self._design, ticks.trace, self._design.real_loop.front
         self._setpoint = trace.setpoint[0]
-        self._start = self._true_level(trace.x[0], ticks.u_held[0]) + design.eta0
+        self._start = self._true_level(trace.x[0], ticks.before.u_held[0]) + design.eta0
         first = trace.x[0] - front.x_op - self._front.steady(self._setpoint)[0]
         self._first_error = np.sqrt(design.V(first - first @ (front.first_guess @ front.C).T))
         self._rounded = np.zeros_like(self._start)
@@ -118,7 +92,7 @@ class EnvelopeCheck(_Bound):
 class PushCheck(_Bound):
     """G7, on the rule's state. The bound starts anew after each tick at which it does not apply."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: LinearDesign) -> None:
         super().__init__(design)
         self._carried: tuple[Array, Array, Marks] | None = None
 

@@ -37,12 +37,14 @@ class EmulatedController(HarnessedController):
     ) -> None:
         self.design, self._processor = design, processor
         with tempfile.TemporaryDirectory(prefix="etmgen-", ignore_cleanup_errors=True) as scratch:
-            compiler = CrossCompiler(processor, flags, Path(scratch))
+            source, harness = gather_sources(design, directory, Path(scratch))
+            needs_libm = b"<math.h>" in source.read_bytes()
+            compiler = CrossCompiler(processor, flags, Path(scratch), needs_libm)
             self.command = compiler.command
-            self._build(compiler, *gather_sources(design, directory, Path(scratch)))
+            self._build(compiler, source, harness)
         self._machine = Machine(processor, self._image)
         self._counter = CountingMachine(processor, self._image)
-        self._most = _MOST_PER_PRODUCT * (design.multiply_adds + 200)
+        self._most = _MOST_PER_PRODUCT * (design.multiply_adds + 200) * (50 if needs_libm else 1)
         self._random = np.random.default_rng(0)
         self._kept: dict[tuple[int, int], list[_Case]] = defaultdict(list)
         self._seen: Counter[tuple[int, int]] = Counter()

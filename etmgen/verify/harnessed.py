@@ -14,7 +14,7 @@ from etmgen.codegen.render import render_harness
 from etmgen.design import Design
 from etmgen.errors import InputError, Problem
 from etmgen.numeric import Array
-from etmgen.sim.controller import Statuses, as_sample, as_setpoint, estimator_size
+from etmgen.sim.controller import Statuses, as_sample, as_setpoint
 
 Folder = str | os.PathLike[str]
 
@@ -42,7 +42,7 @@ class HarnessedController(ABC):
 
     def wrong_macros(self) -> list[str]:
         """The header's macros that differ from the design."""
-        wanted = {"STEP_SECONDS": self.design.step, "X_LIMIT": self.design.constants.sample_limit}
+        wanted = {"STEP_SECONDS": self.design.step, "X_LIMIT": self.design.sample_limit}
         self._call("macros", values := np.zeros(len(wanted)))
         return [
             f"{self.design.name.upper()}_{name} is {found:g}, not {value:g}"
@@ -63,7 +63,7 @@ class HarnessedController(ABC):
         self._x = np.zeros((*shape, self.design.n_outputs))
         self._u = np.zeros((*shape, self.design.n_inputs))
         self._status = np.zeros(shape, dtype=np.int8)
-        self._memory = np.zeros((*shape, 1 + estimator_size(self.design)))
+        self._memory = np.zeros((*shape, 1 + self.design.estimator_size))
         self._runs = self._status.size
         self._states = np.zeros((self._runs, self._call("size")), dtype=np.uint8)
         self._call("reset", self._states, self._runs, self._memory)

@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from etmgen.design import Design
+from etmgen.design import Design, LinearDesign, NonlinearDesign
 from etmgen.errors import InputError
 from etmgen.numeric import counted
 from etmgen.sim.controller import Controller, Status
 from etmgen.sim.loop import Trace, run_in_chunks
-from etmgen.sim.plant import LinearPlant
+from etmgen.sim.plant import model_plant
 from etmgen.sim.scenario import Runs, plan_runs, undisturbed_runs
 from etmgen.sim.scenario_world import ScenarioWorld
 from etmgen.sim.world import World
@@ -22,6 +22,7 @@ from etmgen.verify.bounds import EtaCheck, HeartbeatCheck, LimitsCheck
 from etmgen.verify.compiled import CompiledController
 from etmgen.verify.decay import EnvelopeCheck, PushCheck
 from etmgen.verify.harnessed import Folder, HarnessedController
+from etmgen.verify.nonlinear_decay import NonlinearEnvelopeCheck, UnboundedCourse
 from etmgen.verify.replay import Replay, Ticks
 from etmgen.verify.verdict import Check, Verdict
 
@@ -39,7 +40,7 @@ def check_trace(design: Design, trace: Trace) -> Verdict:
     if trace.status.ndim == 1:
         names = [field.name for field in fields(trace) if field.name != "t"]
         trace = replace(trace, **{name: getattr(trace, name)[:, None] for name in names})
-    checkers = [EnvelopeCheck(design), *_on_any_plant(design, "agreement")]
+    checkers = [_envelope_check(design), *_on_any_plant(design, "agreement")]
     _feed(design, [trace], checkers)
     return Verdict(tuple(checker.result() for checker in checkers))
 
@@ -53,7 +54,7 @@ def verify_design(
 ) -> Verdict:
     """What `etmgen verify` does: on the host, or with `target` on an emulated processor."""
     runs = undisturbed_runs(design)
-    scenario_runs = plan_runs(design) if design.spec.scenario.effects else None
+    scenario_runs = plan_runs(design) if design.spec.effects else None
     if target is None:
         return _verify(CompiledController(design, directory, flags=flags), runs, scenario_runs)
     if target not in PROCESSORS:
@@ -88,8 +89,8 @@ def _verify(controller: HarnessedController, runs: Runs, scenario_runs: Runs | N
     design = controller.design
     coverage = [f"compiled with {controller.command}"]
 
-    checkers = [EnvelopeCheck(design), *_on_any_plant(design, "agreement")]
-    world = World(design, LinearPlant.of(design))
+    checkers = [_envelope_check(design), *_on_any_plant(design, "agreement")]
+    world = World(design, model_plant(design))
     coverage += _cover(design, runs, _run(controller, world, runs, checkers))
     checks = [checker.result() for checker in checkers]
     if scenario_runs:
@@ -98,6 +99,13 @@ def _verify(controller: HarnessedController, runs: Runs, scenario_runs: Runs | N
     wrong = "; ".join(controller.wrong_macros())
     checks.append(Check("header", not wrong, wrong or "states the design's step and limit"))
     return Verdict((*checks, _stress_check(controller)), tuple(coverage))
+
+
+def _envelope_check(design: Design) -> _Checker:
+    if isinstance(design, NonlinearDesign):
+        return NonlinearEnvelopeCheck(design)
+    assert isinstance(design, LinearDesign)
+    return EnvelopeCheck(design)
 
 
 def _on_any_plant(design: Design, agreement_name: str) -> list[_Checker]:
@@ -135,12 +143,16 @@ def _as_one(name: str, checkers: Sequence[_Checker]) -> Check:
 
 def _scenario_checks(controller: Controller, runs: Runs) -> list[Check]:
     design = controller.design
-    checkers, pushes = _on_any_plant(design, "scenario"), PushCheck(design)
+    checkers = _on_any_plant(design, "scenario")
+    pushes: _Checker
+    if design.spec.plant.dynamics:
+        pushes = UnboundedCourse(design, "the plant is nonlinear")
+    elif design.spec.scenario.plant or not isinstance(design, LinearDesign):
+        pushes = UnboundedCourse(design, "the true plant is not the model")
+    else:
+        pushes = PushCheck(design)
     _run(controller, ScenarioWorld(design), runs, [*checkers, pushes])
-    if design.spec.scenario.plant is None:
-        return [_as_one("scenario", checkers), pushes.result()]
-    detail = "no bound applies: the true plant is not the model. `etmgen simulate` shows its course"
-    return [_as_one("scenario", checkers), Check("pushes", None, detail)]
+    return [_as_one("scenario", checkers), pushes.result()]
 
 
 def _stress_check(controller: Controller) -> Check:
@@ -152,11 +164,15 @@ def _stress_check(controller: Controller) -> Check:
 
 
 def _cover(design: Design, runs: Runs, updates: int) -> list[str]:
+    is_linearised = "plant.dynamics" in design.spec.effects
     lines = [
-        str(runs),
+        f"{runs}{', on the linearised plant' * is_linearised}",
         f"{counted(updates, 'update')} in {counted(len(runs.initial) * runs.ticks, 'tick')}",
-        f"rounding margin: {2 * design.constants.increment.margin:.2g} of the increment's scale",
     ]
+    if not isinstance(design, LinearDesign):
+        return lines
+    margin = 2 * design.constants.increment.margin
+    lines.append(f"rounding margin: {margin:.2g} of the increment's scale")
     if (fall := -np.expm1(-design.lambda_ * runs.duration)) < 0.5:
         lines.append(f"short runs: the bound on V falls by only {100 * fall:.2g}% in that time")
     return lines

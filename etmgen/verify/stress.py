@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from etmgen.design import Design
+from etmgen.design import Design, NonlinearDesign
 from etmgen.numeric import Array
 from etmgen.sim.controller import Marks
 from etmgen.sim.scenario import SEED, unit_states
@@ -41,10 +41,12 @@ def _samples(design: Design) -> Array:
     sizes = 10 ** random.uniform(-5, 0, (*shape, 1))
     sizes[0] = 1
     samples = np.cumsum(jumps * sizes, axis=0) @ front.C.T
+    if isinstance(design, NonlinearDesign):
+        samples[:, ::2] /= 5  # these stay near the region, and the others leave it
 
-    limit = design.constants.sample_limit
+    limit = design.sample_limit
     samples[:, 1] = 0
-    samples[:, 0] *= np.sqrt(design.constants.floor)
+    samples[:, 0] *= np.sqrt(design.floor)
     samples += front.C @ front.x_op
     samples[:, 2] = 0.999 * limit * random.choice([-1, 1], samples[:, 2].shape)
 

@@ -10,11 +10,10 @@ from etmgen.design.arithmetic import Arithmetic
 from etmgen.numeric import Array, at_least
 from etmgen.sim.controller import Marks, Status
 from etmgen.sim.loop import Trace, run_in_chunks
-from etmgen.sim.plant import LinearPlant
+from etmgen.sim.plant import model_plant
 from etmgen.sim.reference import ReferenceController
 from etmgen.sim.scenario import SEED, spread_of_states
 from etmgen.sim.world import World
-from etmgen.verify.margins import margins_at
 from etmgen.verify.replay import Replay, Ticks
 
 _TICKS = 40
@@ -27,7 +26,7 @@ class _PushedWorld(World):
     """The model, thrown about every few ticks, so that the rule updates even at a short step."""
 
     def __init__(self, design: Design, states: Array) -> None:
-        super().__init__(design, LinearPlant.of(design))
+        super().__init__(design, model_plant(design))
         self._states, self._random = states, np.random.default_rng(SEED)
 
     def sense(self, tick: int, x: Array) -> Array:
@@ -49,15 +48,20 @@ def record_vectors(design: Design) -> list[Vector]:
     trace = next(run_in_chunks(reference, _PushedWorld(design, states), states, _TICKS, _TICKS))
     with np.errstate(all="ignore"):
         ticks = Replay(design).see(_in_target_type(design, trace))
-        updates, clear, expected, tolerance = _outcomes(reference, ticks)
-    forced, trace = ticks.must_update, ticks.trace
+        updates, clear, expected, tolerance = _outcomes(design, ticks)
+    forced, trace = ticks.before.must_update, ticks.trace
     vectors = []
     for kind in (~updates, updates & ~forced, forced):
         places = np.argwhere(kind & clear)
         chosen = np.unique(np.linspace(0, len(places) - 1, min(_PER_KIND, len(places)), dtype=int))
         for tick, run in places[chosen]:
             at = tick, run
-            before = trace.memory[at], ticks.u_held[at], bool(forced[at]), trace.estimator[at]
+            before = (
+                trace.memory[at],
+                ticks.before.u_held[at],
+                bool(forced[at]),
+                trace.estimator[at],
+            )
             sizes = np.array([float(at_least(size, 2)) for size in tolerance[at]])
             outcome = bool(updates[at]), expected[at], sizes
             vectors.append(Vector(*before, trace.setpoint[at], trace.y[at], *outcome))
@@ -67,39 +71,44 @@ def record_vectors(design: Design) -> list[Vector]:
 def _in_target_type(design: Design, trace: Trace) -> Trace:
     """Each tick is then judged from a state that the C can hold exactly."""
     nearest = Arithmetic(design.precision).nearest
-    y, u, memory, estimator, setpoint = map(
-        nearest, (trace.y, trace.u, trace.memory, trace.estimator, trace.setpoint)
-    )
+    arrays = trace.y, trace.u, trace.memory, trace.estimator, trace.setpoint
+    y, u, memory, estimator, setpoint = (nearest(np.nan_to_num(array)) for array in arrays)
     return replace(trace, y=y, u=u, memory=memory, estimator=estimator, setpoint=setpoint)
 
 
-def _outcomes(reference: ReferenceController, ticks: Ticks) -> tuple[Marks, Marks, Array, Array]:
-    design, trace, view = reference.design, ticks.trace, ticks.view
-    outlook = reference.look_ahead(view.state, ticks.u_held - view.steady_input, trace.memory[:-1])
-    margins = margins_at(reference, ticks, outlook.feedback)
-    updates = ticks.must_update | (outlook.slack < 0)
-    wanted = view.steady_input + outlook.feedback
-    clear = ticks.must_update | (abs(outlook.slack) > _CLEARANCE * margins.slack)
-    clear &= (trace.status != Status.FAULT) & (trace.t[:-1, None] > 0)
-    clear &= ~ticks.rounding.shift.any(axis=-1)
+def _outcomes(design: Design, ticks: Ticks) -> tuple[Marks, Marks, Array, Array]:
+    trace, before, outlook, margins = ticks.trace, ticks.before, ticks.outlook, ticks.margins
+    updates, wanted = before.must_update | (outlook.slack < 0), outlook.wanted
+    clear = before.must_update | (abs(outlook.slack) > _CLEARANCE * margins.slack)
+    clear &= ~margins.may_fault & (trace.status != Status.FAULT) & (trace.t[:-1, None] > 0)
+    clear &= ~margins.rounding.shift.any(axis=-1)
 
     memory = np.where(updates, outlook.memory_if_updated, outlook.memory_if_held)
     if limits := design.real_loop.limits:
         distance = np.minimum(abs(wanted - limits.least), abs(wanted - limits.most))
         command = np.clip(wanted, limits.least, limits.most)
-        is_new = (abs(command - ticks.u_held) > _CLEARANCE * margins.feedback).any(axis=-1)
-        clear &= (distance > _CLEARANCE * margins.feedback).all(axis=-1)
-        clear &= ~updates | is_new | ticks.must_update
+        is_new = (abs(command - before.u_held) > _CLEARANCE * margins.input).any(axis=-1)
+        clear &= (distance > _CLEARANCE * margins.input).all(axis=-1)
+        clear &= ~updates | is_new | before.must_update
         if design.rule == "dynamic":
             memory = np.where(updates & (command != wanted).any(axis=-1), 0.0, memory)
         wanted = command
-    u = np.where(updates[..., None], wanted, ticks.u_held)
-    estimator = reference.front.remembered(view, ticks.u_held, u)
+    u = np.where(updates[..., None], wanted, before.u_held)
+    estimator = ticks.rule.remembered(before, u, updates)
     expected = np.concatenate([u, memory[..., None], estimator], axis=-1)
 
-    u_error = margins.feedback * updates[..., None]
-    spill = abs(reference.front.remembered(view, ticks.u_held, u + u_error) - estimator)
-    parts = [u_error, margins.memory[..., None], ticks.rounding.estimator + design.n_inputs * spill]
+    u_error = margins.input * updates[..., None]
+    spill = abs(ticks.rule.remembered(before, u + u_error, updates) - estimator)
+    parts = [
+        u_error,
+        margins.memory[..., None],
+        margins.rounding.estimator + design.n_inputs * spill,
+    ]
     arithmetic = Arithmetic(design.precision)
     tolerance = 2 * np.concatenate(parts, axis=-1) + arithmetic.error(2) * abs(expected)
-    return updates, clear, arithmetic.nearest(expected), tolerance + 2 * arithmetic.tiny
+    return (
+        updates,
+        clear,
+        arithmetic.nearest(np.where(clear[..., None], expected, 0.0)),
+        tolerance + 2 * arithmetic.tiny,
+    )

@@ -34,6 +34,21 @@ static uint32_t cart_bits(float value)
     return number.bits;
 }
 
+/* Whether every value is under CART_X_LIMIT in size, and so neither NaN nor infinite. */
+static bool cart_are_usable(const float values[], int count)
+{
+    const uint32_t all_but_sign = 0x7FFFFFFFu;
+    const uint32_t limit = 0x59800000u;
+    bool usable = true;
+
+    for (int i = 0; i < count; i++) {
+        if ((cart_bits(values[i]) & all_but_sign) >= limit) {
+            usable = false;
+        }
+    }
+    return usable;
+}
+
 /* Kx: the input that an update would send, less the steady input. */
 static void cart_feedback(const float x[CART_NX], float kx[CART_NU])
 {
@@ -123,21 +138,6 @@ static cart_status_t cart_decide(cart_t *ctl, const float x[CART_NX],
         }
     }
     return status;
-}
-
-/* Whether every value is under CART_X_LIMIT in size, and so neither NaN nor infinite. */
-static bool cart_are_usable(const float values[], int count)
-{
-    const uint32_t all_but_sign = 0x7FFFFFFFu;
-    const uint32_t limit = 0x59800000u;
-    bool usable = true;
-
-    for (int i = 0; i < count; i++) {
-        if ((cart_bits(values[i]) & all_but_sign) >= limit) {
-            usable = false;
-        }
-    }
-    return usable;
 }
 
 /* The sample, less its value at the steady state. */

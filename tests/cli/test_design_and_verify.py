@@ -122,7 +122,7 @@ def test_cc_and_cflags_are_honoured(run, monkeypatch):
     ("words", "unwanted"),
     [
         (["--help"], {"numpy", "pydantic"}),
-        (["design", SPEC], {"cffi", "clarabel", "scipy.signal", "scipy.optimize"}),
+        (["design", SPEC], {"cffi", "clarabel", "sympy", "scipy.signal", "scipy.optimize"}),
     ],
 )
 def test_commands_import_only_what_they_need(tmp_path, words, unwanted):

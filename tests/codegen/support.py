@@ -2,6 +2,7 @@
 
 import subprocess
 
+from tests.nonlinear import nonlinear_variety
 from tests.real_loops import FEATURES, with_features
 from tests.support import design_of, random_design, require
 
@@ -35,3 +36,9 @@ def variety(rule, precision):
         design_of(with_features(5, FEATURES, 3, rule, precision)),
         design_of(with_features(6, ["point", "delay", "integral"], 2, rule, precision)),
     ]
+
+
+def full_variety(rule, precision):
+    return variety(rule, precision) + (
+        [] if rule == "envelope" else nonlinear_variety(rule, precision)
+    )

@@ -12,7 +12,7 @@ import etmgen
 from etmgen.codegen.extras import self_test_files
 from etmgen.codegen.files import write_files
 from etmgen.verify.vectors import record_vectors
-from tests.codegen.support import STRICT, tool, variety
+from tests.codegen.support import STRICT, full_variety, tool
 from tests.support import PRECISIONS, ROOT, RULES, design_of, require, write_spec
 
 CART = ROOT / "examples/cart_pendulum.yaml"
@@ -32,14 +32,14 @@ def with_self_tests(designs, folder):
 
 
 def results(folder, *command):
-    tool(*command, "-o", "main", folder=folder)
+    tool(*command, "-lm", "-o", "main", folder=folder)
     return list(map(int, tool(str(folder / "main"), folder=folder).split()))
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize("rule", RULES)
 def test_self_tests_pass_with_no_warning_and_under_the_sanitizers(tmp_path, rule, precision):
-    designs = variety(rule, precision)
+    designs = full_variety(rule, precision)
     sources = with_self_tests(designs, tmp_path)
     for command in (["gcc", "-O1", *SANITIZERS], ["clang", "-O2", "-march=native"]):
         assert results(tmp_path, *command, "-std=c99", *STRICT, *sources) == [0] * len(designs)
@@ -72,7 +72,7 @@ def test_the_self_test_can_fail(tmp_path, old, new, failing):
 @pytest.mark.parametrize("rule", RULES)
 def test_cppcheck_finds_only_the_listed_deviations(tmp_path, rule):
     precision = "float64" if rule == "static" else "float32"
-    sources = with_self_tests(variety(rule, precision), tmp_path)
+    sources = with_self_tests(full_variety(rule, precision), tmp_path)
     sources.remove("main.c")
     options = "-q --addon=misra --enable=style --std=c99 --template={id}"
     macros = ["-DFLT_MANT_DIG=24", "-DDBL_MANT_DIG=53"]
@@ -84,7 +84,7 @@ def test_cppcheck_finds_only_the_listed_deviations(tmp_path, rule):
 
 def test_avr_takes_float32_and_refuses_float64(tmp_path):
     command = ["avr-gcc", "-mmcu=atmega328p", "-std=c99", "-Os", *STRICT, "-c"]
-    sources = with_self_tests(variety("dynamic", "float32"), tmp_path)
+    sources = with_self_tests(full_variety("dynamic", "float32"), tmp_path)
     tool(*command, *(name for name in sources if name != "main.c"), folder=tmp_path)
     etmgen.write_code(design_of(target={"step": 0.01, "precision": "float64"}), tmp_path)
     with pytest.raises(AssertionError, match="designed for float64"):

@@ -9,6 +9,8 @@ import pytest
 
 import etmgen
 from etmgen.design import constants, increment
+from etmgen.sim.linear_rule import LinearRule
+from etmgen.sim.outlook import Before
 from tests.support import PRECISIONS, RULES, design_of, play_back, random_design
 
 
@@ -68,11 +70,13 @@ def test_rounding_rho_to_nearest_would_break_it(monkeypatch):
 
 def overshoot(design):
     """How far the C's increment exceeds the exact one, in units of the yardstick."""
-    reference, controller = etmgen.ReferenceController(design), etmgen.CompiledController(design)
+    controller = etmgen.CompiledController(design)
     x = np.random.default_rng(2).standard_normal((5000, design.n_states))
     controller.reset(len(x))
     _, u = controller.step(x)
-    exact_increment = reference.look_ahead(x, u, np.zeros(len(x))).memory_if_held
+    none, no = np.zeros((len(x), 0)), np.full(len(x), False)
+    before = Before(x, u, np.zeros(len(x)), none, no, no, none)
+    exact_increment = LinearRule(design).assess(before).memory_if_held
     root = design.constants.increment.yardstick_root[: design.n_states, : design.n_states]
     return (controller.memory - exact_increment) / np.sum((x @ root.T) ** 2, axis=1)
 

@@ -28,7 +28,7 @@ def test_the_late_euler_port_loses_the_guarantee(tmp_path):
     ("rule", "old", "new", "check", "words"),
     [
         ("dynamic", "x[0] - 4.0f", "x[0] + 4.0f", "envelope", "times its bound"),
-        ("dynamic", "x[0] - 4.0f", "x[0] - 4.001f", "agreement", "u is not Kx"),
+        ("dynamic", "x[0] - 4.0f", "x[0] - 4.001f", "agreement", "u is not the feedback"),
         ("dynamic", "fresh + tabuada_effect", "fresh - tabuada_effect", "envelope", "times"),
         ("dynamic", "leaked + fresh", "leaked + held", "eta", "eta is -"),
         ("dynamic", "rho * ctl->eta", "ctl->eta", "agreement", "eta differs"),
@@ -95,8 +95,8 @@ def real_loop():
     ("pattern", "new", "check", "words"),
     [
         (r"= PLANT0_MAX_SILENCE_TICKS;", "= 99;", "heartbeat", "longest silence"),
-        (r"most\[j\];", "5.0f;", "stress", "u is not Kx"),
-        (r"\(wanted\[j\] > most\[j\]\)", "false", "stress", "u is not Kx"),
+        (r"most\[j\];", "5.0f;", "stress", "u is not the feedback"),
+        (r"\(wanted\[j\] > most\[j\]\)", "false", "stress", "u is not the feedback"),
         (r"is_new = ctl->must_update", "is_new = true", "stress", "repeats the held"),
         (r"ctl->eta = 0.0f; /\* A cl", "/*", "stress", "eta differs"),
         (r"\+ allowance", "+ 3e4 * allowance", "envelope", "times its bound"),

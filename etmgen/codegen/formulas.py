@@ -1,0 +1,98 @@
+"""Spells sympy's expressions as C. It only reads them, so it needs no import of sympy."""
+
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from etmgen.codegen.spelling import RealType
+
+if TYPE_CHECKING:
+    from etmgen.design.nonlinear.routines import Routine
+
+_MOST_EXPANDED_POWER = 8
+
+
+@dataclass(frozen=True)
+class Body:
+    """A routine as C. Each expression is a list of pieces between which a line may break."""
+
+    unused: list[str]
+    entries: list[tuple[str, str]]
+    parts: list[tuple[str, list[str]]]
+    outputs: list[list[str]]
+
+
+class FormulaSpeller:
+    """`calls` gathers the functions that its output needs."""
+
+    def __init__(self, real: RealType, prefix: str) -> None:
+        self._real, self._prefix = real, prefix
+        self.calls: set[str] = set()
+
+    def body(self, routine: "Routine") -> Body:
+        parts, outputs = routine.shared()
+        used = set().union(*(output.free_symbols for output in routine.outputs))
+        return Body(
+            unused=[array for array, symbols in routine.inputs.items() if used.isdisjoint(symbols)],
+            entries=[
+                (symbol.name, f"{array}[{index}]")
+                for array, symbols in routine.inputs.items()
+                for index, symbol in enumerate(symbols)
+                if symbol in used and symbol.name != array
+            ],
+            parts=[(symbol.name, self._pieces(part)) for symbol, part in parts],
+            outputs=[self._pieces(output) for output in outputs],
+        )
+
+    def _pieces(self, node: Any) -> list[str]:
+        """The terms of the outermost sum."""
+        terms = [""]
+        for piece in re.split(r" (?=[-+] )", self._sum(node)):
+            is_open = terms[-1].count("(") > terms[-1].count(")")
+            terms += [f"{terms.pop()} {piece}"] if is_open else [piece]
+        return terms[1:]
+
+    def _sum(self, node: Any) -> str:
+        if not node.is_Add or node.is_number:
+            return self._product(node)
+        terms = [self._product(term) for term in node.as_ordered_terms()]
+        first, *others = sorted(terms, key=lambda term: term.startswith("-"))
+        return first + "".join(f" - {t[1:]}" if t.startswith("-") else f" + {t}" for t in others)
+
+    def _product(self, node: Any) -> str:
+        if node.is_number:
+            return self._real.literal(float(node))
+        scale = 1.0
+        above: list[str] = []
+        below: list[str] = []
+        for factor in node.as_ordered_factors():
+            base, power = (factor.base, float(factor.exp)) if factor.is_Pow else (factor, 1.0)
+            if factor.is_number:
+                scale *= float(factor)
+            else:
+                (above if power > 0 else below).append(self._power(base, abs(power)))
+        if abs(scale) != 1 or not above:
+            above.insert(0, self._real.literal(abs(scale)))
+        divisor = " * ".join(below)
+        if len(below) > 1 or (below and not re.fullmatch(r"\w+(\([^()]*\))?", divisor)):
+            divisor = divisor if len(below) == 1 and divisor[0] == "(" else f"({divisor})"
+        return "-" * (scale < 0) + " * ".join(above) + (f" / {divisor}" if below else "")
+
+    def _power(self, base: Any, power: float) -> str:
+        if power == 0.5:
+            return self._call("sqrt", self._sum(base))
+        if power.is_integer() and power <= _MOST_EXPANDED_POWER:
+            return " * ".join([self._factor(base)] * int(power))
+        return self._call("pow", f"{self._sum(base)}, {self._real.literal(power)}")
+
+    def _factor(self, node: Any) -> str:
+        if node.is_Symbol:
+            return str(node.name)
+        if node.is_Function:
+            return self._call(type(node).__name__, self._sum(node.args[0]))
+        return f"({self._sum(node)})"
+
+    def _call(self, function: str, arguments: str) -> str:
+        self.calls.add(function)
+        name = f"{self._prefix}_sign" if function == "sign" else function + self._real.suffix
+        return f"{name}({arguments})"

@@ -1,0 +1,1 @@
+"""The design for a plant given by equations. Only this package imports sympy."""

@@ -1,0 +1,48 @@
+"""The paper's decay bound phi, and its condition on beta.
+
+The paper's alpha(alphabar^-1(v)) is the least decrease on the level V = v. Here it is bounded from
+below by c v^p, for which phi has a closed form.
+"""
+
+import numpy as np
+
+from etmgen.design.nonlinear.model import Model, of_radius
+from etmgen.design.nonlinear.sampling import NEAREST, Box, minimise
+from etmgen.design.nonlinear.symbolic import Expr
+from etmgen.design.result import PowerLaw
+from etmgen.numeric import Array
+
+_POWERS = (1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0)
+
+
+def least_decrease(model: Model, box: Box, level: float) -> PowerLaw:
+    """With the lowest p for which c does not fade towards the operating point."""
+
+    def least(power: float, nearest: float, farthest: float) -> float:
+        def ratio(shares: Array) -> Array:
+            x = box.at(shares)
+            V = model.V(x)
+            return np.where(level >= V, model.assured_decrease(x) / V**power, np.inf)
+
+        return minimise(ratio, len(box.low), nearest, farthest)[0]
+
+    for power in _POWERS:
+        inner, outer = (least(power, size, size) for size in (NEAREST, 10 * NEAREST))
+        if inner >= 0.5 * outer or np.isinf(outer):
+            return PowerLaw(max(0.0, min(inner, least(power, NEAREST, 1.0))), power)
+    return PowerLaw(0.0, 1.0)
+
+
+def least_slope(law: PowerLaw, level: float) -> float:
+    """Of a linear beta that meets the condition up to `level`. `law` includes 1 - sigma."""
+    return float(law.factor * law.power * level ** (law.power - 1))
+
+
+def allowed_by(beta: Expr, law: PowerLaw, level: float) -> PowerLaw:
+    """The fastest law, up to the given one, for which beta meets the paper's condition."""
+    eta = level * np.geomspace(1e-9, 1, 400)
+    with np.errstate(divide="ignore"):
+        rise = -(level**law.power) * np.expm1(law.power * np.log1p(-eta / level))
+    ratios = of_radius(beta, eta) / rise
+    fades = ratios[0] < 0.5 * ratios[100]
+    return PowerLaw(0.0 if fades else min(law.factor, float(ratios.min())), law.power)

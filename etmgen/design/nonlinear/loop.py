@@ -1,0 +1,145 @@
+"""The closed loop that a nonlinear spec describes: its own parts, and the linear design's."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from etmgen.design import matrices
+from etmgen.design.gain import find_gain
+from etmgen.design.lyapunov import default_lyapunov, given_lyapunov
+from etmgen.design.nonlinear import claims, linearise
+from etmgen.design.nonlinear.claims import Claim
+from etmgen.design.nonlinear.model import Model, Plant, comparison_function, converted, jacobian
+from etmgen.design.nonlinear.numeric import compiled
+from etmgen.design.nonlinear.sampling import Box, least_on_boundary
+from etmgen.design.nonlinear.symbolic import to_sympy
+from etmgen.design.system import System
+from etmgen.errors import InputError
+from etmgen.numeric import Array
+from etmgen.spec import Spec
+from etmgen.spec.signals import spread
+
+# With no region, V is examined until a state is this many times 1, or its operating value, away.
+_DEFAULT_REACH = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    plant: Plant
+    x: Array
+    u: Array
+    box: Box
+    equilibrium: Claim
+
+    def model(self, K: Array, P: Array) -> Model:
+        feedback = linearise.linear_feedback(self.plant, self.x, self.u, K)
+        level = linearise.quadratic_level(self.plant, self.x, P)
+        return Model(self.plant, tuple(self.x), feedback, level)
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    model: Model
+    point: OperatingPoint
+    system: System
+    box: Box
+    level: float
+    """The level set of V on which the design rests."""
+    claims: tuple[Claim, ...]
+    gain_source: str
+    lyapunov_source: str
+    P: Array | None = None
+    decreasing_level: float | None = None
+    """Both only where V comes from the linearisation."""
+
+
+def operating_point(spec: Spec) -> OperatingPoint:
+    plant, x = Plant.of(spec), np.array(spread(spec.plant.operating_point.x, spec.states))
+    reach = _DEFAULT_REACH * np.maximum(abs(x), 1.0)
+    box, nearby = Box(x - reach, x + reach, x), reach / _DEFAULT_REACH / 10
+    if region := spec.lyapunov.region:
+        low, high = np.array([region[state.name] for state in spec.states]).T
+        box = Box(low, high, x)
+        nearby = box.size / 10
+    if spec.controller.feedback:
+        u = compiled(converted(spec.controller.feedback, plant.x, "controller.feedback"), plant.x)(
+            x
+        )
+        given = spec.plant.operating_point.u
+        if given is not None and not np.allclose(u, spread(given, spec.inputs), rtol=1e-6):
+            cause = f"the feedback gives {claims.spell_point(plant.u, u)} there"
+            raise InputError.at("plant.operating_point.u", cause, "remove it")
+    else:
+        u = linearise.resting_input(plant, spec, x)
+    return OperatingPoint(plant, x, u, box, claims.check_equilibrium(plant, x, u, nearby))
+
+
+def close_loop(spec: Spec) -> Loop:
+    point = operating_point(spec)
+    plant, given = point.plant, spec.lyapunov
+    if spec.controller.feedback:
+        feedback = converted(spec.controller.feedback, plant.x, "controller.feedback")
+        A, B = plant.jacobians(point.x, point.u)
+        K, gain_source = jacobian(feedback, plant.x, point.x), "the given feedback"
+    else:
+        A, B = linearise.linearised(plant, point.x, point.u)
+        gain = find_gain(A, B, spec.controller)
+        K, gain_source = gain.K, f"{gain.source}, for the linearised plant"
+        feedback = linearise.linear_feedback(plant, point.x, point.u, K)
+    system = System(*(np.nan_to_num(M, posinf=0.0, neginf=0.0) for M in (A, B, K)))
+    model = Model(plant, tuple(point.x), feedback, None)
+    if given.V is None:
+        return _with_quadratic_level(spec, model, point, system)
+
+    names = {state.name: symbol for state, symbol in zip(spec.states, plant.x, strict=True)}
+    model = replace(
+        model,
+        level=to_sympy(given.V, names, "lyapunov.V"),
+        alpha=comparison_function(given.alpha, "lyapunov.alpha"),
+        gamma=comparison_function(given.gamma, "lyapunov.gamma"),
+    )
+    checked = (point.equilibrium, *_check(model, point.box))
+    level = least_on_boundary(model.V, point.box)
+    return Loop(model, point, system, point.box, level, checked, gain_source, "given")
+
+
+def _check(model: Model, box: Box) -> list[Claim]:
+    claims.check_defined(model, box)
+    positive = claims.check_positive(model, box)
+    decreases = claims.check_decrease(model, box)
+    if model.alpha is None:
+        return [positive, decreases]
+    functions = (model.alpha, "lyapunov.alpha"), (model.gamma, "lyapunov.gamma")
+    rising = [claims.check_k_infinity(function, key) for function, key in functions]
+    return [positive, *rising, claims.check_iss(model, box)]
+
+
+def _with_quadratic_level(spec: Spec, model: Model, point: OperatingPoint, system: System) -> Loop:
+    if not matrices.is_stable(system.closed):
+        pole = matrices.spell_pole(matrices.slowest_pole(system.closed))
+        cause = f"the linearised closed loop is not stable: it has a pole at {pole}"
+        fix = "correct the feedback; if it works through higher powers, give lyapunov.V"
+        raise InputError.at("controller.feedback", cause, fix)
+    lyapunov = given_lyapunov(system.closed, spec.lyapunov) or default_lyapunov(
+        system.closed, spec.lyapunov, spec.trigger.fixed_sigma
+    )
+    if lyapunov is None:
+        raise InputError.at("lyapunov", "the default P is too ill-conditioned", "give P or V")
+    P = lyapunov.P
+    model = replace(model, level=linearise.quadratic_level(model.plant, point.x, P))
+    largest = linearise.decreasing_level(model, P, linearise.level_within(P, point.box))
+    # At the edge of the largest set V barely falls, which would leave the rule nothing to spend.
+    level = linearise.decreasing_level(model, P, largest, lyapunov.kappa / 2)
+    extent = np.sqrt(level) * lyapunov.sizes
+    return Loop(
+        model,
+        point,
+        system,
+        Box(point.x - extent, point.x + extent, point.x),
+        level,
+        (point.equilibrium, Claim("V decreases", "checked numerically")),
+        "the given feedback",
+        f"e'Pe with P {lyapunov.source}, from the linearised loop",
+        P,
+        largest,
+    )

@@ -1,0 +1,53 @@
+"""What a rule makes of one sample. The reference controller runs any rule that can say this."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from etmgen.design import Design
+from etmgen.numeric import Array
+from etmgen.sim.controller import Marks
+
+
+@dataclass(frozen=True)
+class Before:
+    """All that a tick starts from."""
+
+    sample: Array
+    u_held: Array
+    memory: Array
+    estimator: Array
+    started: Marks
+    must_update: Marks
+    setpoint: Array
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The rule keeps the input if `slack` is not negative."""
+
+    slack: Array
+    memory_if_held: Array
+    memory_if_updated: Array
+    wanted: Array
+    fault: Marks
+
+
+class Rule(Protocol):
+    def assess(self, before: Before) -> Outlook: ...
+
+    def remembered(self, before: Before, u: Array, updated: Marks) -> Array:
+        """The estimator after a tick with no fault."""
+        ...
+
+    def shifted(self, estimator: Array, moved: Array) -> Array:
+        """The estimator after the setpoint has moved."""
+        ...
+
+
+def is_out_of_range(design: Design, values: Array) -> Marks:
+    # The C judges a value after it has been rounded to its type.
+    with np.errstate(over="ignore"):
+        size = abs(values.astype(design.precision))
+    return np.asarray(~(size < design.sample_limit).all(axis=-1))
