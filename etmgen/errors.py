@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Self
 
+# More would only bury the first ones.
+MAX_PROBLEMS = 20
+
 
 @dataclass(frozen=True)
 class Problem:

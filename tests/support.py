@@ -27,6 +27,27 @@ PAPER = {
 PAPER_STATES = paper_example.STATES
 
 
+PAPER_TEXT = """\
+name: tabuada
+plant:
+  A: [[0, 1], [-2, 3]]
+  B: [[0], [1]]
+controller:
+  law: u = Kx
+  K: [[1, -4]]
+lyapunov:
+  P: [[1, 0.25], [0.25, 1]]
+target:
+  step: 0.01
+"""
+
+
+def problems_of(spec):
+    with pytest.raises(etmgen.InputError) as caught:
+        etmgen.parse_spec(spec)
+    return caught.value.problems
+
+
 def design_of(base=PAPER, **sections):
     """The design of a spec with whole sections replaced."""
     return etmgen.make_design(etmgen.parse_spec({**base, **sections}))

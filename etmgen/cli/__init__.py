@@ -9,6 +9,7 @@ import click
 
 from etmgen.cli.compare import compare
 from etmgen.cli.design import design
+from etmgen.cli.init import init, schema
 from etmgen.cli.report import report
 from etmgen.cli.simulate import simulate
 from etmgen.cli.verify import verify
@@ -28,7 +29,7 @@ class _Commands(click.Group):
 @click.group(
     "etmgen",
     cls=_Commands,
-    commands=[design, verify, simulate, compare, report],
+    commands=[design, verify, simulate, compare, report, init, schema],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="etmgen")

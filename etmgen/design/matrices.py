@@ -5,7 +5,7 @@ import scipy.linalg
 
 from etmgen.errors import InputError
 from etmgen.numeric import Array, symmetric
-from etmgen.spec.values import Rows
+from etmgen.spec.matrices import Rows
 
 EPS = float(np.finfo(np.float64).eps)
 

@@ -109,11 +109,11 @@ def spread_of_states(design: Design) -> Array:
 
 
 def _spread_in_level(design: NonlinearDesign) -> Array:
-    """The earliest to trigger, and seeded ones, drawn in until G1 applies to them."""
+    """Seeded ones, and the earliest to trigger, drawn in until G1 applies to them."""
     rest = design.loop.point.x
     deviations = design.states - rest
     far = deviations[design.V(deviations) > design.loop.level / 100]
-    chosen = np.vstack([design.worst_direction, far[: SPREAD - 1]])
+    chosen = np.vstack([far[: SPREAD - 1], design.worst_direction])
     for _ in range(200):
         chosen[design.V(chosen) + design.eta0 > design.level] *= 0.97
     return np.asarray(rest + chosen)

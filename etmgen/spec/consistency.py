@@ -4,15 +4,19 @@ from collections.abc import Iterator
 
 from etmgen.errors import Problem
 from etmgen.numeric import counted
+from etmgen.spec.matrices import Rows
 from etmgen.spec.model import Controller, Observer, Spec, TruePlant
 from etmgen.spec.nonlinear import nonlinear_problems, plant_problems
 from etmgen.spec.real_loop import real_loop_problems
-from etmgen.spec.values import Rows
 
 
 def inconsistencies(spec: Spec) -> list[Problem]:
-    shapes = [*plant_problems(spec)] or [*_matrices(spec)] or [*_shapes(spec)]
+    shapes = shape_problems(spec)
     return [*_choices(spec), *(shapes or [*real_loop_problems(spec), *nonlinear_problems(spec)])]
+
+
+def shape_problems(spec: Spec) -> list[Problem]:
+    return [*plant_problems(spec)] or [*_matrices(spec)] or [*_shapes(spec)]
 
 
 def _choices(spec: Spec) -> Iterator[Problem]:

@@ -5,20 +5,21 @@ out: it would read `1e-3` as a string, `010` as 8 and `no` as false.
 """
 
 import codecs
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import yaml
 
 from etmgen.errors import InputError, Problem
+from etmgen.spec.matlab import quote_matrices
+from etmgen.spec.values import PASTED
 
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 8
-MAX_VALUES = 200_000
+MAX_VALUES = 100_000
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-# What a web page or a PDF gives for a space and a minus sign.
-_PASTED = str.maketrans("\N{NO-BREAK SPACE}\N{MINUS SIGN}", " -")
 _NULLS = {"", "~", "null"}
 
 Node = dict[str, "Node"] | list["Node"] | str | None
@@ -29,11 +30,15 @@ class Document:
     root: Node = None
     lines: dict[str, int] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
+    comma_suspects: list[str] = field(default_factory=list)
+    """Lists in which some commas, but not all, stand between two digits."""
 
 
 def decode(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
+    if b"\0" in data[:2]:  # UTF-16 without its mark
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", errors="replace")
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -42,8 +47,15 @@ def decode(data: bytes) -> str:
 
 
 def parse_document(text: str) -> Document:
+    if len(text) > MAX_BYTES:
+        raise InputError.at(
+            "", f"the file is larger than {MAX_BYTES:,} bytes", "check that it is the spec"
+        )
+    text = re.sub(r"\r\n?", "\n", text.removeprefix("\N{ZERO WIDTH NO-BREAK SPACE}")).translate(
+        PASTED
+    )
     try:
-        return _Reader(yaml.parse(text.translate(_PASTED), Loader=_LOADER)).read()
+        return _Reader(yaml.parse(quote_matrices(text), Loader=_LOADER)).read()
     except yaml.MarkedYAMLError as error:
         raise InputError(_syntax_problem(error, text)) from None
     except (yaml.YAMLError, UnicodeError):
@@ -66,8 +78,8 @@ class _Reader:
     def __init__(self, events: Iterator[yaml.Event]) -> None:
         self._events = events
         self._document = Document()
-        self._anchors: dict[str | None, tuple[Node, int]] = {}
-        self._values = 0
+        self._anchors: dict[str | None, tuple[Node, int, int]] = {}
+        self._values = self._deepest = 0
 
     def read(self) -> Document:
         started = False
@@ -81,15 +93,15 @@ class _Reader:
 
     def _node(self, event: yaml.Event, key: str, depth: int) -> Node:
         assert isinstance(event, yaml.NodeEvent)
-        if depth > MAX_DEPTH:
-            raise _refusal(event, key, "nested too deeply", "a matrix is a list of rows, no more")
+        self._descend(depth, event, key)
         if getattr(event, "tag", None):
             raise _refusal(event, key, "YAML tags are not read", "remove the word starting with !")
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(event, key)
+            return self._alias(event, key, depth)
 
-        before = self._values
-        self._count(1, event, key)
+        before, deepest_before, self._deepest = self._values, self._deepest, depth
+        # A long text counts as many values, so that aliases cannot multiply it without limit.
+        self._count(1 + len(getattr(event, "value", "")) // 25, event, key)
         node: Node
         if isinstance(event, yaml.ScalarEvent):
             node = None if not event.style and event.value in _NULLS else event.value
@@ -98,16 +110,23 @@ class _Reader:
         else:
             node = self._mapping(key, depth + 1)
         if event.anchor:
-            self._anchors[event.anchor] = (node, self._values - before)
+            self._anchors[event.anchor] = (node, self._values - before, self._deepest - depth)
+        self._deepest = max(self._deepest, deepest_before)
         return node
 
-    def _alias(self, event: yaml.AliasEvent, key: str) -> Node:
+    def _alias(self, event: yaml.AliasEvent, key: str, depth: int) -> Node:
         if event.anchor not in self._anchors:
             cause = f"*{event.anchor} refers to nothing above it"
             raise _refusal(event, key, cause, f"mark a value with &{event.anchor} first")
-        node, size = self._anchors[event.anchor]
+        node, size, height = self._anchors[event.anchor]
+        self._descend(depth + height, event, key)
         self._count(size, event, key)
         return node
+
+    def _descend(self, depth: int, event: yaml.Event, key: str) -> None:
+        self._deepest = max(self._deepest, depth)
+        if depth > MAX_DEPTH:
+            raise _refusal(event, key, "nested too deeply", "a matrix is a list of rows, no more")
 
     def _count(self, values: int, event: yaml.Event, key: str) -> None:
         self._values += values
@@ -117,10 +136,17 @@ class _Reader:
 
     def _sequence(self, key: str, depth: int) -> list[Node]:
         items: list[Node] = []
+        gaps, last_end = set(), None
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             item_key = f"{key}[{len(items) + 1}]"
             self._document.lines[item_key] = _line(event)
             items.append(self._node(event, item_key, depth))
+            if isinstance(event, yaml.ScalarEvent) and event.start_mark and event.end_mark:
+                if last_end is not None:
+                    gaps.add(event.start_mark.index == last_end + 1 and event.value[:1].isdigit())
+                last_end = event.end_mark.index
+        if len(gaps) == 2:
+            self._document.comma_suspects.append(key)
         return items
 
     def _mapping(self, key: str, depth: int) -> dict[str, Node]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from etmgen.errors import InputError
 
+MAX_CHARACTERS = 4000
 MAX_TOKENS = 400
 MAX_NESTING = 40
 
@@ -65,7 +66,7 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
         if expression not in known:
             raise InputError.at(
                 "",
-                f"`{expression}` is neither a number nor a parameter",
+                f"{excerpt(expression)} is neither a number nor a parameter",
                 "write a finite number, or define it under `parameters` before its use",
             )
         return known[expression]
@@ -79,8 +80,10 @@ def excerpt(text: str) -> str:
 class _Parser:
     def __init__(self, text: str) -> None:
         self._text = text
-        tokens = ["^" if token == "**" else token for token in _TOKEN.findall(text)]
-        if len(tokens) > MAX_TOKENS:
+        tokens = [
+            "^" if token == "**" else token for token in _TOKEN.findall(text[:MAX_CHARACTERS])
+        ]
+        if len(tokens) > MAX_TOKENS or len(text) > MAX_CHARACTERS:
             raise self._refusal("it is too long", "name parts of it under `parameters`")
         self._pending = tokens[::-1]
         self._nesting = 0
@@ -135,7 +138,7 @@ class _Parser:
         if not self._take("("):
             return token
         if token not in FUNCTIONS:
-            raise self._refusal(f"`{token}` is no function", f"use {', '.join(FUNCTIONS)}")
+            raise self._refusal(f"{excerpt(token)} is no function", f"use {', '.join(FUNCTIONS)}")
         return Operation(token, (self._bracketed(),))
 
     def _bracketed(self) -> Expression:

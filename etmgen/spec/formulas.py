@@ -1,6 +1,7 @@
 """Expressions over states and inputs, as a nonlinear spec has them."""
 
 import numbers
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated
@@ -8,7 +9,7 @@ from typing import Annotated
 from pydantic import PlainValidator, ValidationInfo
 
 from etmgen.errors import InputError
-from etmgen.spec import values
+from etmgen.spec import json_types, matrices, values
 from etmgen.spec.expression import Expression, Operation, parse_expression
 
 ARGUMENT = "r"
@@ -43,11 +44,13 @@ def _formula(value: object, parameters: values.Parameters) -> Formula:
         return value
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         raise InputError.at("", "expected a formula", "write one, such as sin(q) + u")
-    text = " ".join(str(value).split())
+    text = " ".join(str(value).translate(values.PASTED).split())
     return Formula(_filled(parse_expression(text), parameters), text)
 
 
 def _read_formulas(value: object, info: ValidationInfo) -> tuple[Formula, ...]:
+    if isinstance(value, str) and value.startswith("["):
+        value = [text for text in re.split("[;,]", value.strip("[]' ")) if text.strip()]
     entries = value if isinstance(value, list | tuple) else [value]
     return values.each(entries, lambda entry: _formula(entry, info.context or {}))
 
@@ -67,7 +70,9 @@ def _read_region(value: object, info: ValidationInfo) -> dict[str, tuple[float, 
     region = {}
     for name, entry in value.items():
         try:
-            ends = values.each(entry, lambda end: values.read_number(end, info.context or {}))
+            ends = values.each(
+                matrices.flattened(entry), lambda end: values.read_number(end, info.context or {})
+            )
         except InputError as error:
             raise InputError.at(f".{name}", error.problems[0].cause, fix) from None
         if len(ends) != 2 or ends[0] >= ends[1]:
@@ -76,7 +81,9 @@ def _read_region(value: object, info: ValidationInfo) -> dict[str, tuple[float, 
     return region
 
 
-OfStates = Annotated[Formula, PlainValidator(_reader())]
-OfArgument = Annotated[Formula, PlainValidator(_reader(ARGUMENT))]
-Formulas = Annotated[tuple[Formula, ...], PlainValidator(_read_formulas)]
-Region = Annotated[Mapping[str, tuple[float, float]], PlainValidator(_read_region)]
+OfStates = Annotated[Formula, PlainValidator(_reader()), json_types.NUMBER]
+OfArgument = Annotated[Formula, PlainValidator(_reader(ARGUMENT)), json_types.NUMBER]
+Formulas = Annotated[tuple[Formula, ...], PlainValidator(_read_formulas), json_types.NUMBERS]
+Region = Annotated[
+    Mapping[str, tuple[float, float]], PlainValidator(_read_region), json_types.RANGES
+]

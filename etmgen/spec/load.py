@@ -1,31 +1,24 @@
-"""From a file, a text or a mapping to a Spec, with every refusal located."""
+"""From a file, a text or a mapping to a Spec, with all its problems found at once and located."""
 
-import difflib
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
-from etmgen.errors import InputError, Problem
-from etmgen.spec.consistency import inconsistencies
-from etmgen.spec.document import MAX_BYTES, decode, parse_document
-from etmgen.spec.expression import excerpt
-from etmgen.spec.model import Origin, Section, Spec
-from etmgen.spec.values import read_parameters
+from etmgen.errors import MAX_PROBLEMS, InputError, Problem
+from etmgen.spec.consistency import inconsistencies, shape_problems
+from etmgen.spec.document import MAX_BYTES, Document, decode, parse_document
+from etmgen.spec.explain import explain
+from etmgen.spec.files import with_files_read
+from etmgen.spec.model import Spec
+from etmgen.spec.origin import Origin
+from etmgen.spec.systems import with_system_unpacked
+from etmgen.spec.values import Parameters, read_parameters
 
-MAX_PROBLEMS = 20
-
-_EXAMPLES = {
-    "name": "name: motor",
-    "plant": "plant: {A: [[0, 1], [0, 0]], B: [[0], [1]]}",
-    "controller": "controller: {poles: [-2+2j, -2-2j]}",
-    "target": "target: {step: 0.01}",
-    "target.step": "step: 0.01",
-}
+_Data = Mapping[str, object]
+_STAND_INS: _Data = {"name": "stand_in", "controller": {}, "target": {"step": 1}}
 
 
 def load_spec(path: str | os.PathLike[str]) -> Spec:
@@ -36,101 +29,107 @@ def load_spec(path: str | os.PathLike[str]) -> Spec:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
         cause = f"cannot read the spec: {error.strerror}"
-        raise InputError(Problem("", cause, "give the path of a YAML file", source)) from None
-    if len(data) > MAX_BYTES:
-        cause = f"the file is larger than {MAX_BYTES:,} bytes"
-        raise InputError(Problem("", cause, "check that it is the spec", source))
-    return _from_text(decode(data), source)
+        fix = "give the path of a YAML file; `etmgen init` writes one"
+        raise InputError(Problem("", cause, fix, source)) from None
+    text = decode(data) if len(data) <= MAX_BYTES else " " * len(data)
+    return _from_text(text, source, Path(source).parent)
 
 
 def parse_spec(spec: str | Mapping[str, object]) -> Spec:
     """Validate YAML text, or a mapping with the same keys. Raises InputError."""
-    return _from_text(spec, "<spec>") if isinstance(spec, str) else _validated(spec, Origin())
+    if isinstance(spec, str):
+        return _from_text(spec, "<spec>", Path())
+    return _validated(spec, Document(), "", Path())
 
 
-def _from_text(text: str, source: str) -> Spec:
+def _from_text(text: str, source: str, folder: Path) -> Spec:
     try:
         document = parse_document(text)
     except InputError as error:
         raise Origin(source).locate(error) from None
-    return _validated(document.root, Origin(source, document.lines), document.problems)
+    return _validated(document.root, document, source, folder)
 
 
-def _validated(data: object, origin: Origin, earlier: Sequence[Problem] = ()) -> Spec:
-    problems = list(earlier)
+def _validated(data: object, document: Document, source: str, folder: Path) -> Spec:
+    origin, problems = Origin(source, document.lines), list(document.problems)
     try:
-        spec = _build(data)
+        spec = _build(data, folder, problems)
     except InputError as error:
-        problems += error.problems
-    else:
-        problems += inconsistencies(spec)
-    if problems:
-        raise origin.locate(InputError(*problems[:MAX_PROBLEMS]))
+        spec, problems = None, [*problems, *error.problems]
+    if spec is None or problems:
+        hinted = (
+            _with_comma_hint(each, document.comma_suspects) for each in problems[:MAX_PROBLEMS]
+        )
+        located = origin.locate(InputError(*hinted)).problems
+        raise InputError(*sorted(located, key=lambda problem: problem.line or 0))
     spec._origin = origin
     return spec
 
 
-def _build(data: object) -> Spec:
+def _with_comma_hint(problem: Problem, suspects: Sequence[str]) -> Problem:
+    """[0,5, 1] is a good list of three, so it is worth a word only once its length is wrong."""
+    stem = problem.key.partition("[")[0]
+    if "decimal" in problem.fix or not any(key.partition("[")[0] == stem for key in suspects):
+        return problem
+    return replace(problem, fix=f"if its commas are decimal commas, use points; or {problem.fix}")
+
+
+def _build(data: object, folder: Path, problems: list[Problem]) -> Spec | None:
     if not isinstance(data, Mapping):
         cause = "the spec is empty" if data is None else "the spec is not a set of `key: value`"
-        raise InputError.at("", cause, "give it a name, a plant, a controller and a target")
-    given = data.get("parameters") or {}
-    parameters = read_parameters(given)
+        raise InputError.at("", cause, "`etmgen init` writes one to start from")
+    data = {key: value for key, value in with_system_unpacked(data).items() if key != "$schema"}
+    unread: list[Problem] = []
+    data = with_files_read(data, folder, unread)
+    parameters, bad_parameters = read_parameters(data.get("parameters") or {})
+    problems += [*unread, *bad_parameters]
+
+    spec, errors = _model(_with_true_plant(data, problems), parameters)
+    if spec is not None:
+        problems += inconsistencies(spec)
+        return spec
+    problems += [each for each in errors if each.key not in {file.key for file in unread}]
+    # Without what is at fault, the shapes of the rest can still be checked.
+    rest = _model(_without(data, errors), parameters)[0]
+    if rest is not None and not any(each.key in ("plant.A", "plant.B") for each in errors):
+        problems += [each for each in shape_problems(rest) if each.cause != "is missing"]
+    return None
+
+
+def _with_true_plant(data: _Data, problems: list[Problem]) -> _Data:
+    """With other parameters, the true plant is the model's own entries, read again."""
     scenario = data.get("scenario")
     true = scenario.get("plant") if isinstance(scenario, Mapping) else None
     if not (isinstance(scenario, Mapping) and isinstance(true, Mapping) and "parameters" in true):
-        return _model(data, parameters)
+        return data
+    given = data.get("parameters")
+    replacing = given if isinstance(given, Mapping) else {}
+    changed, bad = read_parameters(true["parameters"], "scenario.plant.parameters", replacing)
+    problems += bad
+    again, errors = _model({**_STAND_INS, "plant": data.get("plant")}, changed)
+    if (
+        again is None
+        and _model({**_STAND_INS, "plant": data.get("plant")}, read_parameters(replacing)[0])[0]
+    ):
+        problems += [replace(each, key="scenario.plant.parameters") for each in errors]
+    entries = {key: getattr(again.plant, key) for key in ("A", "B", "dynamics")} if again else {}
+    return {**data, "scenario": {**scenario, "plant": {**entries, **true, "parameters": changed}}}
 
-    # The true plant is the model's own matrices, read again with other parameters.
-    changed = read_parameters(true["parameters"], "scenario.plant.parameters", replacing=given)
-    _model({**data, "scenario": None}, parameters)
-    plant = _model({**data, "scenario": None}, changed).plant
-    true = {"A": plant.A, "B": plant.B, "dynamics": plant.dynamics, **true, "parameters": changed}
-    return _model({**data, "scenario": {**scenario, "plant": true}}, parameters)
 
-
-def _model(data: Mapping[str, object], parameters: Mapping[str, float]) -> Spec:
+def _model(data: _Data, parameters: Parameters) -> tuple[Spec | None, list[Problem]]:
     try:
-        return Spec.model_validate({**data, "parameters": parameters}, context=parameters)
+        return Spec.model_validate({**data, "parameters": parameters}, context=parameters), []
     except ValidationError as error:
-        problems = [problem for details in error.errors() for problem in _explain(details)]
-        raise InputError(*problems) from None
+        details = error.errors(include_url=False)[: 2 * MAX_PROBLEMS]
+        return None, [problem for each in details for problem in explain(each)]
 
 
-def _explain(details: ErrorDetails) -> Iterator[Problem]:
-    path = [part for part in details["loc"] if isinstance(part, str)]
-    steps = (f".{part}" if isinstance(part, str) else f"[{part + 1}]" for part in details["loc"])
-    key, context = "".join(steps).removeprefix("."), details.get("ctx", {})
-    if isinstance(error := context.get("error"), InputError):
-        yield from (replace(problem, key=key + problem.key) for problem in error.problems)
-    elif details["type"] == "missing":
-        example = f", for example `{_EXAMPLES[key]}`" if key in _EXAMPLES else ""
-        yield Problem(key, "is missing", f"add it{example}")
-    elif details["type"] == "extra_forbidden":
-        yield Problem(key, "unknown key", _nearest(path[-1], _keys_under(path[:-1])))
-    elif details["type"] == "literal_error":
-        cause = f"{excerpt(str(details['input']))} is not a choice"
-        yield Problem(key, cause, f"use {context['expected']}")
-    elif details["type"] == "model_type":
-        keys = ", ".join(_keys_under(path))
-        yield Problem(key, "expected keys with values", f"indent its keys under it: {keys}")
-    elif details["type"] == "tuple_type":
-        keys = ", ".join(_keys_under(path))
-        yield Problem(key, "expected a list", f"start each entry with `- `; its keys are {keys}")
-    else:
-        yield Problem(key, details["msg"], "correct the entry")
-
-
-def _keys_under(path: Sequence[str]) -> list[str]:
-    section: type[Section] = Spec
-    for part in path:
-        annotation = section.model_fields[part].annotation
-        section = next(iter(get_args(annotation)), annotation)  # type: ignore[assignment]
-    return [field.alias or name for name, field in section.model_fields.items()]
-
-
-def _nearest(word: str, keys: list[str]) -> str:
-    by_lower_case = {key.lower(): key for key in keys}
-    matches = difflib.get_close_matches(word[:100].lower(), by_lower_case, n=1)
-    guess = f"did you mean `{by_lower_case[matches[0]]}`? " if matches else ""
-    return f"{guess}the keys here are {', '.join(keys)}"
+def _without(data: _Data, errors: Sequence[Problem]) -> _Data:
+    rest = {key: dict(item) if isinstance(item, Mapping) else item for key, item in data.items()}
+    for problem in errors:
+        section, _, path = problem.key.partition("[")[0].partition(".")
+        if path and section != "target" and isinstance(inside := rest.get(section), dict):
+            inside.pop(path.partition(".")[0], None)
+        else:
+            rest.pop(section, None)
+    return {**_STAND_INS, **rest}

@@ -1,37 +1,22 @@
 """The fields of a spec."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, PrivateAttr, model_validator
 
-from etmgen.errors import InputError, Problem
-from etmgen.spec import formulas, signals, values
+from etmgen.errors import InputError
+from etmgen.spec import formulas, json_types, matrices, signals, values
 from etmgen.spec.names import check_name
+from etmgen.spec.origin import Origin
+from etmgen.spec.poles import Poles
 from etmgen.spec.signals import Signal
 
 Rule = Literal["dynamic", "static", "envelope"]
 Precision = Literal["float32", "float64"]
 
 DEFAULT_SIGMA = 0.1
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where a spec came from, so that any later refusal can name its file and line."""
-
-    source: str = field(default="", compare=False)
-    lines: Mapping[str, int] = field(default_factory=dict, compare=False)
-
-    def locate(self, error: InputError) -> InputError:
-        return InputError(*map(self._locate, error.problems))
-
-    def _locate(self, problem: Problem) -> Problem:
-        key = problem.key
-        while key and key not in self.lines:
-            key = key[: max(key.rfind("."), key.rfind("["), 0)]
-        return replace(problem, source=self.source, line=problem.line or self.lines.get(key))
+OPTIONAL_SECTIONS = ("parameters", "lyapunov", "trigger", "scenario")
 
 
 class Section(BaseModel):
@@ -43,8 +28,11 @@ class Section(BaseModel):
         """A section whose lines are all commented out is the same as no section."""
         if not isinstance(data, Mapping):
             return data
-        optional = {"parameters", "lyapunov", "trigger", "scenario"}
-        return {key: item for key, item in data.items() if item is not None or key not in optional}
+        return {
+            key: item
+            for key, item in data.items()
+            if item is not None or key not in OPTIONAL_SECTIONS
+        }
 
 
 class OperatingPoint(Section):
@@ -53,60 +41,60 @@ class OperatingPoint(Section):
 
 
 class Plant(Section):
-    A: values.RowMatrix | None = None
-    B: values.ColumnMatrix | None = None
+    A: matrices.RowMatrix | None = None
+    B: matrices.ColumnMatrix | None = None
     dynamics: formulas.Formulas | None = None
-    C: values.RowMatrix | None = None
+    C: matrices.RowMatrix | None = None
     states: signals.Signals | None = None
     inputs: signals.Signals | None = None
     outputs: signals.Signals | None = None
     operating_point: OperatingPoint = Field(default_factory=OperatingPoint)
-    input_limits: values.RowMatrix | None = None
+    input_limits: matrices.RowMatrix | None = None
 
 
 class Lqr(Section):
-    Q: values.SquareMatrix
-    R: values.SquareMatrix
+    Q: matrices.SquareMatrix
+    R: matrices.SquareMatrix
 
 
 class Controller(Section):
-    K: values.RowMatrix | None = None
+    K: matrices.RowMatrix | None = None
     law: values.Law | None = None
     lqr: Lqr | None = None
-    poles: values.Poles | None = None
+    poles: Poles | None = None
     feedback: formulas.Formulas | None = None
     setpoint: signals.Tracked | None = None
-    integral_time: values.Positive | None = None
+    integral_time: values.Duration | None = None
 
 
 class Observer(Section):
-    L: values.ColumnMatrix | None = None
-    poles: values.Poles | None = None
-    process_noise: values.SquareMatrix | None = None
-    measurement_noise: values.SquareMatrix | None = None
+    L: matrices.ColumnMatrix | None = None
+    poles: Poles | None = None
+    process_noise: matrices.SquareMatrix | None = None
+    measurement_noise: matrices.SquareMatrix | None = None
 
 
 class Lyapunov(Section):
-    P: values.SquareMatrix | None = None
-    Q: values.SquareMatrix | None = None
+    P: matrices.SquareMatrix | None = None
+    Q: matrices.SquareMatrix | None = None
     decay_rate: values.Positive | None = None
     kappa: values.Positive | None = None
     V: formulas.OfStates | None = None
     region: formulas.Region | None = None
     alpha: formulas.OfArgument | None = None
     gamma: formulas.OfArgument | None = None
-    time_limit: values.Positive = 60.0
+    time_limit: values.Duration = 60.0
 
 
 class Trigger(Section):
     rule: Rule = "dynamic"
-    sigma: Annotated[values.Sigma | None, values.Auto] = DEFAULT_SIGMA
-    theta: Annotated[values.NonNegative | None, values.Auto] = None
-    lambda_: Annotated[values.Positive | None, values.Auto] = Field(default=None, alias="lambda")
+    sigma: values.OrAuto[values.Sigma] = DEFAULT_SIGMA
+    theta: values.OrAuto[values.Time] = None
+    lambda_: values.OrAuto[values.Positive] = Field(default=None, alias="lambda")
     eta0: values.NonNegative = 0.0
-    beta: Annotated[formulas.OfArgument | None, values.Auto] = None
+    beta: values.OrAuto[formulas.OfArgument] = None
     tolerance: signals.PositivePerSignal | None = None
-    max_silence: values.Positive | None = None
+    max_silence: values.Duration | None = None
 
     @property
     def fixed_sigma(self) -> float:
@@ -116,34 +104,34 @@ class Trigger(Section):
 
 
 class Target(Section):
-    step: values.Positive
+    step: values.Period
     precision: Precision = "float32"
-    delay: values.NonNegative = 0.0
+    delay: values.Time = 0.0
 
 
 class Disturbance(Section):
-    time: values.NonNegative = 0.0
-    duration: values.Positive | None = None
+    time: values.Time = 0.0
+    duration: values.Duration | None = None
     input: signals.PerSignal | None = None
     rate: signals.PerSignal | None = None
     jump: signals.PerSignal | None = None
 
 
 class SetpointChange(Section):
-    time: values.NonNegative = 0.0
+    time: values.Time = 0.0
     value: signals.PerSignal
 
 
 class TruePlant(Section):
-    A: values.RowMatrix | None = None
-    B: values.ColumnMatrix | None = None
+    A: matrices.RowMatrix | None = None
+    B: matrices.ColumnMatrix | None = None
     dynamics: formulas.Formulas | None = None
-    parameters: Mapping[str, float] | None = None
+    parameters: Annotated[Mapping[str, float], json_types.BY_NAME] | None = None
 
 
 class Scenario(Section):
-    duration: values.Positive | None = None
-    initial: values.StateList | None = None
+    duration: values.Duration | None = None
+    initial: matrices.StateList | None = None
     repeats: values.Count = 1
     seed: values.Seed = 0
     noise: signals.NonNegativePerSignal | None = None
@@ -158,8 +146,8 @@ class Scenario(Section):
 class Spec(Section):
     """A validated spec. Its fields have the names of the file's keys."""
 
-    name: Annotated[str, PlainValidator(check_name)]
-    parameters: Mapping[str, float] = Field(default_factory=dict)
+    name: Annotated[str, PlainValidator(check_name), json_types.NAME]
+    parameters: Annotated[Mapping[str, float], json_types.BY_NAME] = Field(default_factory=dict)
     plant: Plant
     controller: Controller
     observer: Observer | None = None

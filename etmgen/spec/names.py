@@ -8,6 +8,8 @@ from etmgen.spec.expression import excerpt
 # C99 tells 63 characters of a macro name apart; the suffixes take the rest.
 MAX_LENGTH = 48
 
+YAML_WORDS = "false no null off on true yes"
+
 _RESERVED = {
     "is a C or C++ keyword": """
         alignas alignof and asm auto bool break case catch char class const constexpr continue
@@ -24,7 +26,7 @@ _RESERVED = {
         pthread ptrdiff size ssize timer uid uint uint8 uint16 uint32 uint64 uintmax uintptr wint
         """,
     "cannot be a file name on Windows": "aux com1 com2 com3 com4 con lpt1 lpt2 lpt3 nul prn",
-    "means true, false or nothing to other YAML readers": "no null on yes",
+    "means true, false or nothing to other YAML readers": YAML_WORDS,
 }
 
 

@@ -7,8 +7,9 @@ from typing import Annotated, NamedTuple
 from pydantic import PlainValidator, ValidationInfo
 
 from etmgen.errors import InputError, Problem
-from etmgen.spec import values
+from etmgen.spec import json_types, matrices, values
 from etmgen.spec.expression import excerpt
+from etmgen.spec.names import YAML_WORDS
 
 MAX_NAME_LENGTH = 31
 MAX_UNIT_LENGTH = 24
@@ -59,6 +60,9 @@ def _read_signal(entry: object) -> Signal:
             f"use up to {MAX_NAME_LENGTH} ASCII letters, digits and underscores, a letter first; "
             "for units, write {position: m, speed: m/s}",
         )
+    if name.lower() in YAML_WORDS.split():
+        cause = f"`{name}` means true, false or nothing to other YAML readers"
+        raise InputError.at("", cause, "choose another name")
     unit = "" if unit is None else unit
     if not isinstance(unit, str) or not unit.isprintable() or len(unit) > MAX_UNIT_LENGTH:
         cause = f"the unit of {name} is not one line of up to {MAX_UNIT_LENGTH} characters"
@@ -83,7 +87,7 @@ def _amounts(bound: values.Bound | None = None) -> PlainValidator:
             found = values.read_number(entry, info.context or {})
             return bound.check(found) if bound else found
 
-        value = value.tolist() if hasattr(value, "tolist") else value
+        value = matrices.flattened(value)
         if isinstance(value, Mapping):
             return dict(zip(map(str, value), values.each([*value.values()], number), strict=True))
         return values.each(value, number) if isinstance(value, list | tuple) else number(value)
@@ -91,18 +95,20 @@ def _amounts(bound: values.Bound | None = None) -> PlainValidator:
     return PlainValidator(read)
 
 
-def _read_tracked(value: object, info: ValidationInfo) -> tuple[str, ...] | values.Rows:
+def _read_tracked(value: object, info: ValidationInfo) -> tuple[str, ...] | matrices.Rows:
     """Names of states, or rows that combine them."""
     entries = [value] if isinstance(value, str) else value
     if isinstance(entries, list | tuple) and all(
         isinstance(entry, str) and re.fullmatch(_NAME, entry) for entry in entries
     ):
         return values.each(entries, str)
-    return values.read_rows(value, info)
+    return matrices.read_rows(value, info)
 
 
-Signals = Annotated[tuple[Signal, ...], PlainValidator(_read_signals)]
-PerSignal = Annotated[Amounts, _amounts()]
-PositivePerSignal = Annotated[Amounts, _amounts(values.POSITIVE)]
-NonNegativePerSignal = Annotated[Amounts, _amounts(values.NON_NEGATIVE)]
-Tracked = Annotated[tuple[str, ...] | values.Rows, PlainValidator(_read_tracked)]
+Signals = Annotated[tuple[Signal, ...], PlainValidator(_read_signals), json_types.SIGNALS]
+PerSignal = Annotated[Amounts, _amounts(), json_types.PER_SIGNAL]
+PositivePerSignal = Annotated[Amounts, _amounts(values.POSITIVE), json_types.PER_SIGNAL]
+NonNegativePerSignal = Annotated[Amounts, _amounts(values.NON_NEGATIVE), json_types.PER_SIGNAL]
+Tracked = Annotated[
+    tuple[str, ...] | matrices.Rows, PlainValidator(_read_tracked), json_types.MATRIX
+]

@@ -1,40 +1,63 @@
-"""How text becomes the numbers, matrices and choices that a spec's fields hold.
+"""How text becomes the numbers, times and choices that a spec's fields hold.
 
 Each reader raises InputError with a key relative to its field, such as `[2][1]`.
 """
 
-import cmath
 import math
 import numbers
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Annotated, TypeVar
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
-from etmgen.errors import InputError, Problem
-from etmgen.spec.expression import NAME, NUMBER, evaluate, excerpt, parse_expression
+from etmgen.errors import MAX_PROBLEMS, InputError, Problem
+from etmgen.spec import json_types
+from etmgen.spec.expression import MAX_CHARACTERS, NAME, NUMBER, evaluate, excerpt, parse_expression
 
 MAX_DIMENSION = 128
 MAX_RUNS = 10_000
+MAX_PARAMETERS = 1000
 # Products of several entries must stay inside the range of a double.
 MAX_MAGNITUDE = 1e60
 
-Rows = tuple[tuple[float, ...], ...]
 Parameters = Mapping[str, float]
 _Item = TypeVar("_Item")
 
 _PLAIN_NUMBER = re.compile(rf"[+-]?(?!0[0-9]){NUMBER}")
-_COMPLEX = re.compile(rf"(?:([+-]?{NUMBER})\s*(?=[+-]))?([+-]?)\s*({NUMBER})?[ij]")
+_WITH_UNIT = re.compile(
+    r"(.*(?:[0-9.)]|\w\s))\s*([A-Za-z\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]+)"
+)
+_SECONDS = {
+    "ns": "1e-9",
+    "us": "1e-6",
+    "ms": "1e-3",
+    "s": "1",
+    "sec": "1",
+    "min": "60",
+    "h": "3600",
+}
+_SECONDS |= {"\N{MICRO SIGN}s": "1e-6", "\N{GREEK SMALL LETTER MU}s": "1e-6"}
+_HERTZ = {"Hz": "1", "hz": "1", "kHz": "1e3", "KHz": "1e3", "khz": "1e3", "MHz": "1e6"}
+# What a web page, a PDF or a word processor gives for a space and a minus sign.
+PASTED = str.maketrans(
+    "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{MINUS SIGN}\N{EN DASH}",
+    "   --",
+)
 
 
 def read_number(value: object, parameters: Parameters) -> float:
+    if isinstance(value, complex) and value.imag == 0:
+        value = value.real
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         found = "nothing" if value is None else f"a {type(value).__name__}"
-        raise InputError.at("", f"expected a number, found {found}", "write one number here")
+        raise InputError.at("", f"expected a number, found {found}", "write one real number here")
+    if isinstance(value, str):
+        value = value.translate(PASTED).strip()
     try:
-        if isinstance(value, str) and not _PLAIN_NUMBER.fullmatch(value):
+        if isinstance(value, str) and not _is_plain(value):
             number = evaluate(parse_expression(value), parameters)
         else:
             number = float(value)
@@ -51,24 +74,60 @@ def read_number(value: object, parameters: Parameters) -> float:
     return number + 0.0  # -0.0 and 0.0 are one spec
 
 
+def _is_plain(text: str) -> bool:
+    return len(text) <= MAX_CHARACTERS and bool(_PLAIN_NUMBER.fullmatch(text))
+
+
+def _with_unit(value: object, units: Mapping[str, str], parameters: Parameters) -> Decimal | None:
+    """In decimal, so that 10 ms is the very same number as 0.01."""
+    is_short = isinstance(value, str) and len(value) <= MAX_CHARACTERS
+    match = _WITH_UNIT.fullmatch(str(value).translate(PASTED).strip()) if is_short else None
+    if not match or match[2] not in units:
+        return None
+    return Decimal(repr(read_number(match[1], parameters))) * Decimal(units[match[2]])
+
+
+def _read_time(value: object, parameters: Parameters) -> float:
+    seconds = _with_unit(value, _SECONDS, parameters)
+    return read_number(value if seconds is None else float(seconds), parameters)
+
+
+def _read_period(value: object, parameters: Parameters) -> float:
+    if (hertz := _with_unit(value, _HERTZ, parameters)) is not None:
+        return read_number(float(1 / hertz) if hertz else 0.0, parameters)
+    try:
+        return _read_time(value, parameters)
+    except InputError as error:
+        problem = error.problems[0]
+        fix = "write seconds with a decimal point, as 0.01, or add a unit, as 10 ms or 100 Hz"
+        raise InputError.at("", problem.cause, fix) from None
+
+
 def read_parameters(
     value: object, section: str = "parameters", replacing: Mapping[str, object] | None = None
-) -> dict[str, float]:
-    """Each parameter may use the ones before it, and follows them where they are replaced."""
-    if not isinstance(value, Mapping):
-        raise InputError.at(section, "expected names with values", "write {m: 0.5, g: 9.81}")
+) -> tuple[dict[str, float], list[Problem]]:
+    """Each may use the ones before it, and follows them where they are replaced.
+
+    One that cannot be read counts as 1, so that the rest of the spec can still be checked.
+    """
+    if not isinstance(value, Mapping) or len(value) > MAX_PARAMETERS:
+        cause = f"expected up to {MAX_PARAMETERS:,} names with values"
+        return {}, [Problem(section, cause, "write {m: 0.5, g: 9.81}")]
     known: dict[str, float] = {}
+    problems: list[Problem] = []
     for name, entry in {**(replacing or {}), **value}.items():
         key = f"{section}.{name}"
         if replacing is not None and name not in replacing:
-            raise InputError.at(key, "the spec has no such parameter", "use a name in `parameters`")
-        if not re.fullmatch(NAME, str(name)):
-            raise InputError.at(key, "not a name", "use ASCII letters, digits and underscores")
+            problems.append(Problem(key, "the spec has no such parameter", "use one that it has"))
+        elif not (isinstance(name, str) and re.fullmatch(NAME, name)):
+            problems.append(Problem(key, "not a name", "use ASCII letters, digits and underscores"))
+            continue
         try:
             known[name] = read_number(entry, known)
         except InputError as error:
-            raise InputError(*_under(key, error)) from None
-    return known
+            known[name] = 1.0
+            problems += _under(key, error)
+    return known, problems
 
 
 def _under(key: str, error: InputError) -> list[Problem]:
@@ -89,36 +148,11 @@ def each(
             items.append(read(entry))
         except InputError as error:
             problems += _under(f"[{index}]", error)
+        if len(problems) > MAX_PROBLEMS:
+            break
     if problems:
         raise InputError(*problems)
     return tuple(items)
-
-
-def _matrix(
-    from_flat: Callable[[tuple[float, ...]], Rows], max_rows: int = MAX_DIMENSION
-) -> Callable[[object, ValidationInfo], Rows]:
-    def read(value: object, info: ValidationInfo) -> Rows:
-        def read_row(row: object) -> tuple[float, ...]:
-            return each(row, lambda entry: read_number(entry, info.context or {}))
-
-        value = value.tolist() if hasattr(value, "tolist") else value
-        if not isinstance(value, list | tuple):
-            return ((read_number(value, info.context or {}),),)
-        if not any(isinstance(row, list | tuple) for row in value):
-            return from_flat(read_row(value))
-        rows = each(value, read_row, max_rows)
-        for index, row in enumerate(rows, 1):
-            if len(row) != len(rows[0]):
-                cause = f"row {index} has length {len(row)}, but row 1 has length {len(rows[0])}"
-                raise InputError.at(f"[{index}]", cause, "give every row the same length")
-        return rows
-
-    return read
-
-
-def _diagonal(entries: tuple[float, ...]) -> Rows:
-    indices = range(len(entries))
-    return tuple(tuple(entries[i] if i == j else 0.0 for j in indices) for i in indices)
 
 
 @dataclass(frozen=True)
@@ -132,9 +166,11 @@ class Bound:
             raise InputError.at("", f"must be {self.rule}, but is {number:g}", self.fix)
         return number
 
-    def validator(self) -> BeforeValidator:
+    def validator(
+        self, reader: Callable[[object, Parameters], float] = read_number
+    ) -> BeforeValidator:
         def read(value: object, info: ValidationInfo) -> float:
-            return self.check(read_number(value, info.context or {}))
+            return self.check(reader(value, info.context or {}))
 
         return BeforeValidator(read)
 
@@ -145,35 +181,10 @@ def _read_flag(value: object) -> bool:
     return str(value).lower() == "true"
 
 
-def _complex_expression(entry: object, parameters: Parameters) -> complex:
-    """Such as `-w + w*j`. It must be linear in j, so three real values of j determine it."""
-    if "j" in parameters:
-        return complex(read_number(entry, parameters))
-    real, plus, twice = (read_number(entry, {**parameters, "j": j}) for j in (0.0, 1.0, 2.0))
-    if not math.isclose(twice - plus, plus - real, rel_tol=1e-9):
-        raise InputError.at("", "j may only multiply one term", "write it as a + b*j")
-    # Twelve digits, so that the two poles of a pair come out as exact conjugates.
-    return complex(real, float(f"{plus - real:.12g}"))
-
-
-def _read_poles(value: object, info: ValidationInfo) -> tuple[complex, ...]:
-    parameters = info.context or {}
-
-    def read_pole(entry: object) -> complex:
-        if isinstance(entry, complex) and cmath.isfinite(entry):
-            return entry
-        match = _COMPLEX.fullmatch(entry) if isinstance(entry, str) else None
-        if not match:
-            return _complex_expression(entry, parameters)
-        real, sign, imaginary = match.groups()
-        return complex(read_number(real or 0, {}), read_number(sign + (imaginary or "1"), {}))
-
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return each(value if isinstance(value, list | tuple) else [value], read_pole)
-
-
 def _read_law(value: object) -> str:
-    match = re.fullmatch(r"u=([+-]?)K\*?x", re.sub(r"\s", "", str(value)))
+    match = re.fullmatch(
+        r"u=([+-]?)[Kk][*\N{MIDDLE DOT}]?x;?", re.sub(r"\s", "", str(value).translate(PASTED))
+    )
     if not match:
         raise InputError.at("", f"{excerpt(str(value))} is not a law", "write u = Kx or u = -Kx")
     return "u = -Kx" if match[1] == "-" else "u = Kx"
@@ -190,20 +201,21 @@ _SHARE = Bound(lambda x: 0 <= x <= 1, "from 0 to 1", "write 5% as 0.05")
 _SEED = Bound(lambda x: 0 <= x < 2**32 and x == int(x), "a whole number under 2^32", "try 1")
 _COUNT = Bound(lambda x: 1 <= x <= MAX_RUNS and x == int(x), f"1, 2, ... {MAX_RUNS}", "try 20")
 
-Positive = Annotated[float, POSITIVE.validator()]
-NonNegative = Annotated[float, NON_NEGATIVE.validator()]
+Positive = Annotated[float, POSITIVE.validator(), json_types.NUMBER]
+NonNegative = Annotated[float, NON_NEGATIVE.validator(), json_types.NUMBER]
+Duration = Annotated[float, POSITIVE.validator(_read_time), json_types.NUMBER]
+Time = Annotated[float, NON_NEGATIVE.validator(_read_time), json_types.NUMBER]
+Period = Annotated[float, POSITIVE.validator(_read_period), json_types.NUMBER]
 Sigma = Annotated[float, _SIGMA.validator()]
-Share = Annotated[float, _SHARE.validator()]
-Seed = Annotated[int, _SEED.validator()]
-Count = Annotated[int, _COUNT.validator()]
-Flag = Annotated[bool, PlainValidator(_read_flag)]
-Auto = BeforeValidator(lambda value: None if isinstance(value, str) and value == "auto" else value)
-Law = Annotated[str, PlainValidator(_read_law)]
-Poles = Annotated[tuple[complex, ...], PlainValidator(_read_poles)]
+Share = Annotated[float, _SHARE.validator(), json_types.NUMBER]
+Seed = Annotated[int, _SEED.validator(), json_types.NUMBER]
+Count = Annotated[int, _COUNT.validator(), json_types.NUMBER]
+Flag = Annotated[bool, PlainValidator(_read_flag), json_types.FLAG]
+Law = Annotated[str, PlainValidator(_read_law), json_types.LAW]
 
-# They differ in what a flat list means.
-read_rows = _matrix(lambda flat: (flat,))
-RowMatrix = Annotated[Rows, PlainValidator(read_rows)]
-ColumnMatrix = Annotated[Rows, PlainValidator(_matrix(lambda flat: tuple(zip(flat))))]
-SquareMatrix = Annotated[Rows, PlainValidator(_matrix(_diagonal))]
-StateList = Annotated[Rows, PlainValidator(_matrix(lambda flat: (flat,), MAX_RUNS))]
+_Value = TypeVar("_Value")
+OrAuto = Annotated[
+    _Value | None,
+    BeforeValidator(lambda value: None if isinstance(value, str) and value == "auto" else value),
+    json_types.NUMBER_OR_AUTO,
+]

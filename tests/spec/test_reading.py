@@ -7,27 +7,8 @@ import pydantic
 import pytest
 
 import etmgen
-from tests.support import PAPER
-
-TEXT = """\
-name: tabuada
-plant:
-  A: [[0, 1], [-2, 3]]
-  B: [[0], [1]]
-controller:
-  law: u = Kx
-  K: [[1, -4]]
-lyapunov:
-  P: [[1, 0.25], [0.25, 1]]
-target:
-  step: 0.01
-"""
-
-
-def problems_of(text):
-    with pytest.raises(etmgen.InputError) as caught:
-        etmgen.parse_spec(text)
-    return caught.value.problems
+from tests.support import PAPER, problems_of
+from tests.support import PAPER_TEXT as TEXT
 
 
 def test_defaults():

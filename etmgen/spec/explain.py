@@ -1,0 +1,72 @@
+"""Turns pydantic's errors into problems with a cause and a fix."""
+
+import difflib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import get_args
+
+from pydantic_core import ErrorDetails
+
+from etmgen.errors import InputError, Problem
+from etmgen.spec.expression import excerpt
+from etmgen.spec.model import Section, Spec
+
+_EXAMPLES = {
+    "name": "name: motor",
+    "plant": "plant: {A: [[0, 1], [0, 0]], B: [[0], [1]]}",
+    "controller": "controller: {poles: [-2+2j, -2-2j]}",
+    "target": "target: {step: 0.01}",
+    "target.step": "step: 0.01",
+}
+
+
+def explain(details: ErrorDetails) -> Iterator[Problem]:
+    if details["type"] == "invalid_key":
+        yield Problem("", f"{excerpt(str(details['input']))} is not a key", "use words as keys")
+        return
+    path = [part for part in details["loc"] if isinstance(part, str)]
+    steps = (f".{part}" if isinstance(part, str) else f"[{part + 1}]" for part in details["loc"])
+    key, context = "".join(steps).removeprefix("."), details.get("ctx", {})
+    if isinstance(error := context.get("error"), InputError):
+        yield from (replace(problem, key=key + problem.key) for problem in error.problems)
+    elif details["type"] == "missing":
+        example = f", for example `{_EXAMPLES[key]}`" if key in _EXAMPLES else ""
+        yield Problem(key, "is missing", f"add it{example}")
+    elif details["type"] == "extra_forbidden":
+        yield Problem(key, "unknown key", _nearest(path[-1], _keys_under(path[:-1])))
+    elif details["type"] == "literal_error":
+        cause = f"{excerpt(str(details['input']))} is not a choice"
+        yield Problem(key, cause, f"use {context['expected']}")
+    elif details["type"] == "model_type":
+        keys = ", ".join(_keys_under(path))
+        yield Problem(key, "expected keys with values", f"indent its keys under it: {keys}")
+    elif details["type"] == "tuple_type":
+        keys = ", ".join(_keys_under(path))
+        yield Problem(key, "expected a list", f"start each entry with `- `; its keys are {keys}")
+    else:
+        yield Problem(key, details["msg"], "correct the entry")
+
+
+def _keys_under(path: Sequence[str]) -> list[str]:
+    section: type[Section] = Spec
+    for part in path:
+        annotation = section.model_fields[part].annotation
+        section = next(iter(get_args(annotation)), annotation)  # type: ignore[assignment]
+    return [field.alias or name for name, field in section.model_fields.items()]
+
+
+def _homes(word: str) -> list[str]:
+    """The top-level sections that have this key."""
+    sections = [key for key in Spec.model_fields if key not in ("name", "parameters")]
+    return [key for key in sections if word in _keys_under([key])]
+
+
+def _nearest(word: str, keys: list[str]) -> str:
+    if word[:1].isdigit():
+        return "use a decimal point: a comma ends a value"
+    if (homes := _homes(word)) and not any(k.lower() == word.lower() for k in keys):
+        return f"it belongs under {' or '.join(homes)}: check the indentation"
+    by_lower_case = {key.lower(): key for key in keys}
+    matches = difflib.get_close_matches(word[:100].lower(), by_lower_case, n=1)
+    guess = f"did you mean `{by_lower_case[matches[0]]}`? " if matches else ""
+    return f"{guess}the keys here are {', '.join(keys)}"

@@ -1,0 +1,23 @@
+"""Where a spec came from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from etmgen.errors import InputError, Problem
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a spec came from, so that any later refusal can name its file and line."""
+
+    source: str = field(default="", compare=False)
+    lines: Mapping[str, int] = field(default_factory=dict, compare=False)
+
+    def locate(self, error: InputError) -> InputError:
+        return InputError(*map(self._locate, error.problems))
+
+    def _locate(self, problem: Problem) -> Problem:
+        key = problem.key
+        while key and key not in self.lines:
+            key = key[: max(key.rfind("."), key.rfind("["), 0)]
+        return replace(problem, source=self.source, line=problem.line or self.lines.get(key))

@@ -1,0 +1,51 @@
+"""How poles are read: -2+2j, -2+2i, or arithmetic such as -w + w*j."""
+
+import cmath
+import math
+import re
+from typing import Annotated
+
+from pydantic import PlainValidator, ValidationInfo
+
+from etmgen.errors import InputError
+from etmgen.spec import json_types
+from etmgen.spec.expression import MAX_CHARACTERS, NUMBER
+from etmgen.spec.matrices import flattened
+from etmgen.spec.values import MAX_MAGNITUDE, PASTED, Parameters, each, read_number
+
+_COMPLEX = re.compile(rf"(?:([+-]?{NUMBER})\s*(?=[+-]))?([+-]?)\s*({NUMBER})?\*?[ij]")
+_IMAGINARY_NUMBER = re.compile(r"(?<![\w.])([0-9.]+(?:[eE][+-]?[0-9]+)?)[ij]\b")
+_UNIT = "_imaginary_unit"
+
+
+def _read_pole(entry: object, parameters: Parameters) -> complex:
+    if isinstance(entry, complex) and cmath.isfinite(entry) and abs(entry) <= MAX_MAGNITUDE:
+        return entry
+    if not isinstance(entry, str) or len(entry) > MAX_CHARACTERS:
+        return complex(read_number(entry, parameters))
+    text = entry.translate(PASTED)
+    match = _COMPLEX.fullmatch(text)
+    if match and (text[-1] not in parameters or text[-2:-1].isdigit()):
+        real, sign, imaginary = match.groups()
+        return complex(read_number(real or 0, {}), read_number(sign + (imaginary or "1"), {}))
+    return _from_arithmetic(_IMAGINARY_NUMBER.sub(rf"(\1*{_UNIT})", text), parameters)
+
+
+def _from_arithmetic(text: str, parameters: Parameters) -> complex:
+    """It must be linear in j, so three real values of j determine it."""
+    real, plus, twice = (
+        read_number(text, {"i": j, "j": j, _UNIT: j, **parameters}) for j in (0.0, 1.0, 2.0)
+    )
+    if not math.isclose(twice - plus, plus - real, rel_tol=1e-9):
+        raise InputError.at("", "j may only multiply one term", "write it as a + b*j")
+    # Twelve digits, so that the two poles of a pair come out as exact conjugates.
+    return complex(real, float(f"{plus - real:.12g}"))
+
+
+def _read_poles(value: object, info: ValidationInfo) -> tuple[complex, ...]:
+    value = flattened(value)
+    entries = value if isinstance(value, list | tuple) else [value]
+    return each(entries, lambda entry: _read_pole(entry, info.context or {}))
+
+
+Poles = Annotated[tuple[complex, ...], PlainValidator(_read_poles), json_types.NUMBERS]

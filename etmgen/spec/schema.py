@@ -1,0 +1,119 @@
+"""The JSON Schema of a spec, made from the validator. It is for completion in editors."""
+
+import json
+from typing import Any
+
+from etmgen.spec.model import OPTIONAL_SECTIONS, Spec
+
+DESCRIPTIONS = {
+    "Spec": {
+        "name": "The prefix of the C, and the stem of its files.",
+        "parameters": "Names for numbers. Each may use those before it.",
+        "plant": "The continuous-time plant: A and B, or states, inputs and dynamics.",
+        "controller": "One of K with law, lqr, poles and feedback.",
+        "observer": "With plant.C: L, poles, or the two noise covariances.",
+        "lyapunov": "What V is. Without it, etmgen chooses.",
+        "trigger": "The rule, and how it is tuned.",
+        "target": "The step and the arithmetic of the firmware.",
+        "scenario": "The runs of simulate, compare, report and verify.",
+    },
+    "Plant": {
+        "A": "Of dx/dt = Ax + Bu.",
+        "B": "Of dx/dt = Ax + Bu. A flat list is one input.",
+        "dynamics": "A formula for the rate of each state.",
+        "C": "The measurements y = Cx. It needs an observer.",
+        "states": "Names, or names with units: {position: m}.",
+        "inputs": "Names, or names with units.",
+        "outputs": "Names of the rows of C, or names with units.",
+        "operating_point": "Where the plant rests.",
+        "input_limits": "[least, most] for each input, or one number for plus and minus.",
+    },
+    "OperatingPoint": {"x": "The resting state.", "u": "The resting input."},
+    "Controller": {
+        "K": "The gain. It needs law.",
+        "law": "u = -Kx for MATLAB and python-control, or u = Kx.",
+        "lqr": "Weights from which to find the gain.",
+        "poles": "Closed-loop poles, such as -2+2j.",
+        "feedback": "With dynamics: a formula for each input.",
+        "setpoint": "The states that firmware sets at run time, or rows that combine them.",
+        "integral_time": "The time in which the offset of a constant load falls by 1/e.",
+    },
+    "Lqr": {"Q": "State weights. A flat list is a diagonal.", "R": "Input weights."},
+    "Observer": {
+        "L": "The gain of a continuous-time observer.",
+        "poles": "The poles of its error.",
+        "process_noise": "The intensity of white noise on dx/dt.",
+        "measurement_noise": "The covariance of one sample.",
+    },
+    "Lyapunov": {
+        "P": "Of V = x'Px.",
+        "Q": "Of dV/dt = -x'Qx under continuous feedback.",
+        "decay_rate": "The rate at which V must decay, in 1/s.",
+        "kappa": "A smaller kappa than the exact one.",
+        "V": "With dynamics: a formula of the states.",
+        "region": "With dynamics: [least, most] for each state.",
+        "alpha": "Of the ISS inequality, as a formula of r.",
+        "gamma": "Of the ISS inequality, as a formula of r.",
+        "time_limit": "The most time for the search for P.",
+    },
+    "Trigger": {
+        "rule": "Which rule decides on updates.",
+        "sigma": "The share of the decay given up for fewer updates, between 0 and 1; or auto.",
+        "theta": "In seconds. A larger one is nearer to the static rule.",
+        "lambda": "The rate at which eta leaks, in 1/s.",
+        "eta0": "The first value of eta.",
+        "beta": "For the nonlinear rule: how eta leaks, as a formula of r.",
+        "tolerance": "For each state, the deviation that is good enough at rest.",
+        "max_silence": "The most time between two updates.",
+    },
+    "Target": {
+        "step": "The tick: 0.01, 10 ms or 100 Hz.",
+        "precision": "The type in which the C computes.",
+        "delay": "From a sample until its update acts. At most one step.",
+    },
+    "Scenario": {
+        "duration": "Of each run.",
+        "initial": "One state for each run.",
+        "repeats": "Runs from each initial state.",
+        "seed": "Of the noise and the losses.",
+        "noise": "The standard deviation of each measurement.",
+        "quantisation": "The size of one count of each measurement.",
+        "disturbances": "Pushes and loads.",
+        "setpoints": "Changes of the setpoint.",
+        "lost_updates": "The share of updates that never arrive.",
+        "loss_reported": "Whether firmware learns of a loss, and forces an update.",
+        "plant": "The true plant, where it differs from the model.",
+    },
+    "Disturbance": {
+        "time": "When it starts.",
+        "duration": "How long input and rate last. Without it, for ever.",
+        "input": "Added to u.",
+        "rate": "Added to dx/dt.",
+        "jump": "Added to x, once.",
+    },
+    "SetpointChange": {"time": "When it changes.", "value": "The new setpoint."},
+    "TruePlant": {
+        "A": "In place of plant.A.",
+        "B": "In place of plant.B.",
+        "dynamics": "In place of plant.dynamics.",
+        "parameters": "Other values for some parameters.",
+    },
+}
+
+
+def schema_json(comment: str) -> str:
+    schema: dict[str, Any] = Spec.model_json_schema()
+    for name, section in {**schema["$defs"], "Spec": schema}.items():
+        section.pop("description", None)
+        for key, entry in section["properties"].items():
+            entry.pop("title", None)
+            entry["description"] = DESCRIPTIONS[name][key]
+            if entry.get("default", ...) is None:
+                del entry["default"]
+    for key in OPTIONAL_SECTIONS:
+        entry = schema["properties"][key]
+        about = {"description": entry.pop("description")}
+        schema["properties"][key] = about | {"anyOf": [entry, {"type": "null"}]}
+    schema["properties"]["$schema"] = {"type": "string"}
+    opening = {"$schema": "https://json-schema.org/draft/2020-12/schema", "$comment": comment}
+    return json.dumps(opening | schema | {"title": "etmgen spec"}, indent=1) + "\n"
