@@ -89,7 +89,7 @@ class FormulaSpeller:
         if node.is_Symbol:
             return str(node.name)
         if node.is_Function:
-            return self._call(type(node).__name__, self._sum(node.args[0]))
+            return self._call(type(node).__name__.replace("Abs", "fabs"), self._sum(node.args[0]))
         return f"({self._sum(node)})"
 
     def _call(self, function: str, arguments: str) -> str:

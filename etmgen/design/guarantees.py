@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from etmgen.design.guarantee import Guarantee, listed
-from etmgen.design.nonlinear_guarantees import nonlinear_guarantees
+from etmgen.design.nonlinear_guarantees import nonlinear_guarantees, region_of
 from etmgen.design.real_loop_guarantees import real_loop_guarantees
 from etmgen.design.result import Design, LinearDesign, NonlinearDesign
 from etmgen.numeric import at_least, at_most
@@ -39,9 +39,9 @@ def assumptions(design: Design) -> list[str]:
         f"{sampled} is sampled every {design.step:.15g} s with no FAULT, "
         f"and each update acts {acts}",
     ]
-    if not is_linear:
+    if isinstance(design, NonlinearDesign):
         target = f"the target has IEEE 754 {design.precision}, a sound libm and no -ffast-math"
-        return [*of_the_loop, target]
+        return [f"the region is {region_of(design)}", *of_the_loop, target]
     return [
         *of_the_loop,
         f"the target has IEEE 754 {design.precision} (its rounding is covered) and no -ffast-math",

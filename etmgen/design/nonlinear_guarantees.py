@@ -10,8 +10,9 @@ def nonlinear_guarantees(design: NonlinearDesign) -> list[Guarantee]:
     loop, start = design.real_loop, "V(0)"
     if design.eta0:
         start = f"(V(0) + {at_least(design.eta0)})"
-    where = f"From {start} <= {at_most(design.level)}"
-    end = at_least(loop.tolerance_level) if loop.tolerance_level else at_least(design.floor, 1)
+    first = "V(0) + eta0" if design.eta0 else "V(0)"
+    where = f"From a state of the region with {first} <= {at_most(design.level)}"
+    end = at_least(loop.tolerance_level) if loop.tolerance_level else at_least(design.floor, 2)
     claims: list[tuple[str, Standing, str]] = [
         (
             "G1",
@@ -46,11 +47,13 @@ def nonlinear_guarantees(design: NonlinearDesign) -> list[Guarantee]:
 def _paper(design: NonlinearDesign, start: str) -> str:
     least = design.least_decrease
     source = "alpha(alphabar^-1(V))" if design.keeps_sample else "-dV/dt"
+    if not least.factor:
+        return f"V stays under {start}. No rate of decay was found."
     rate = f"{at_most(least.factor)} {{0}}" + ("" if least.power == 1 else f"^{least.power:g}")
     text = (
         f"In that level set {source} >= {rate.format('V')}, so the paper's phi follows dphi/dt = "
         f"-{rate.format('phi')}, and V <= phi at time (1 - sigma) t = "
-        f"{_phi(design.continuous_law, start)}."
+        f"{_phi(design.continuous_law, start)}, down to G1's floor."
     )
     if design.continuous_law.factor < (1 - design.sigma) * least.factor * (1 - 1e-9):
         return f"V <= {_phi(design.continuous_law, start)}: beta is too small for the paper's phi."
@@ -67,4 +70,12 @@ def _phi(law: PowerLaw, start: str) -> str:
     if law.power == 1:
         return f"{start} exp(-{at_most(law.factor)} t)"
     excess = law.power - 1
-    return f"{start} / (1 + {at_most(excess * law.factor)} {start}^{excess:g} t)^(1/{excess:g})"
+    inner, outer = ("" if excess == 1 else f"^{power:.4g}" for power in (excess, 1 / excess))
+    outer = outer if (1 / excess).is_integer() else f"^(1/{excess:g})"
+    return f"{start} / (1 + {at_most(excess * law.factor)} {start}{inner} t){outer}"
+
+
+def region_of(design: NonlinearDesign) -> str:
+    region = design.loop.region
+    ends = zip(design.spec.states, region.low, region.high, strict=True)
+    return ", ".join(f"{state.name} in [{low:.6g}, {high:.6g}]" for state, low, high in ends)

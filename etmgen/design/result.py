@@ -199,8 +199,6 @@ class NonlinearDesign(Design):
     law: PowerLaw
     needed_slope: float
     routines: Mapping[str, "Routine"]
-    states: Array
-    """Seeded states that fill the level set."""
     rho: float
     weight: float
     rounding_floor: float
@@ -213,13 +211,12 @@ class NonlinearDesign(Design):
 
     @property
     def level(self) -> float:
-        """The bound holds from any start with V + eta0 at most this."""
-        limits = self.real_loop.limits
-        return limits.level if limits else self.loop.level
+        """The bound holds from any start in the region with V + eta0 at most this."""
+        return self.loop.levels.top
 
     def covers(self, x: Array, eta: float = 0.0) -> NDArray[np.bool]:
         """Whether G1 applies from each state. V may well be small again outside the region."""
-        box = self.loop.box
+        box = self.loop.region
         inside = ((box.low <= x) & (x <= box.high)).all(axis=-1)
         return np.asarray(inside & (self.loop.model.V(x) + eta <= self.level))
 

@@ -58,7 +58,7 @@ def extent(simulation: Simulation, samples: Samples) -> str:
 
 def draw_levels(axes: Axes, design: Design, samples: Samples) -> None:
     V, level = design.V(samples.error), design.real_loop.tolerance_level
-    if design.bound and _envelope_applies(design, V[0]):
+    if design.bound and _envelope_applies(design, samples):
         envelope = design.bound.after(V[0] + design.eta0, samples.t) + level
         axes.plot(samples.t, envelope, "--", color=GREY, label="envelope")
     if level:
@@ -73,12 +73,12 @@ def draw_levels(axes: Axes, design: Design, samples: Samples) -> None:
     tidy(axes, "time (s)")
 
 
-def _envelope_applies(design: Design, start: float) -> bool:
+def _envelope_applies(design: Design, samples: Samples) -> bool:
     """Whether G1 is about the very V that is drawn."""
     front, limits = design.real_loop.front, design.real_loop.limits
-    inside = limits is None or start + design.eta0 <= limits.level
+    inside = limits is None or float(design.V(samples.error[0])) + design.eta0 <= limits.level
     if isinstance(design, NonlinearDesign):
-        inside = start + design.eta0 <= design.level
+        inside = bool(design.covers(samples.x[0], design.eta0))
     return inside and not (design.spec.effects or front.delay or front.has_observer)
 
 

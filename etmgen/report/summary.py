@@ -74,10 +74,13 @@ def _nonlinear_figures(design: NonlinearDesign) -> list[tuple[str, str]]:
     if design.rule == "dynamic":
         trigger += f", beta(r) = {beta.text if beta else f'{design.lambda_:.4g} r'}"
         trigger += f", theta = {design.theta:.4g} s, eta0 = {design.eta0:g}"
-    level = f"{loop.lyapunov_source}; the design rests on V <= {at_most(loop.level)}"
+    level = f"{loop.lyapunov_source}; the design rests on V <= {at_most(design.level)}"
     if loop.decreasing_level:
         level += f", and V was found to decrease wherever V <= {at_most(loop.decreasing_level)}"
-    extents = [f"+-{at_most(size, 3)}" for size in abs(design.states - loop.point.x).max(axis=0)]
+    extents = [
+        f"+-{at_most(size, 3)}"
+        for size in abs(design.loop.levels.states - loop.point.x).max(axis=0)
+    ]
     gain = design.gain_source + ("" if design.spec.controller.feedback else f"; {_gain(design)}")
     rows = [
         ("gain", gain),

@@ -21,12 +21,15 @@ def verification_json(verdict: Verdict) -> str:
 
 
 def _footprint(cost: Footprint) -> list[str]:
-    library = f", and {cost.library_bytes:,} of the compiler's libraries" * bool(cost.library_bytes)
+    library, library_ram = (
+        f", and {size:,} of the compiler's libraries" * bool(size)
+        for size in (cost.library_bytes, cost.library_ram_bytes)
+    )
     return [
         f"On an emulated {cost.target}, from {cost.counted_steps:,} counted steps",
         f"  instructions  worst {cost.worst_instructions:,}, mean {cost.mean_instructions:,.1f} a "
         f"step, for {cost.multiply_adds:,} multiply-adds. These are not cycles.",
         f"  flash         {cost.flash_bytes:,} bytes{library}",
-        f"  RAM           {cost.ram_bytes:,} bytes",
+        f"  RAM           {cost.ram_bytes:,} bytes{library_ram}",
         f"  stack         {cost.stack_bytes:,} bytes",
     ]

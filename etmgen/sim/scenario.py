@@ -83,7 +83,7 @@ def unit_states(design: Design, directions: Array) -> Array:
     """Deviations with V = 1, from directions where P = I; or as large as a nonlinear region."""
     unit = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
     if isinstance(design, NonlinearDesign):
-        return np.asarray(unit * design.loop.box.size)
+        return np.asarray(unit * design.loop.levels.box.size)
     assert isinstance(design, LinearDesign)
     return np.asarray(unit @ np.linalg.inv(np.linalg.cholesky(design.P)))
 
@@ -111,8 +111,8 @@ def spread_of_states(design: Design) -> Array:
 def _spread_in_level(design: NonlinearDesign) -> Array:
     """Seeded ones, and the earliest to trigger, drawn in until G1 applies to them."""
     rest = design.loop.point.x
-    deviations = design.states - rest
-    far = deviations[design.V(deviations) > design.loop.level / 100]
+    deviations = design.loop.levels.states - rest
+    far = deviations[design.V(deviations) > design.level / 100]
     chosen = np.vstack([far[: SPREAD - 1], design.worst_direction])
     for _ in range(200):
         chosen[design.V(chosen) + design.eta0 > design.level] *= 0.97

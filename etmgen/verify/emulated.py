@@ -106,7 +106,8 @@ class EmulatedController(HarnessedController):
             multiply_adds=self.design.multiply_adds,
             flash_bytes=self._own.flash,
             library_bytes=max(0, self._alone.flash - self._own.flash),
-            ram_bytes=self._states.shape[1] + self._alone.ram,
+            ram_bytes=self._states.shape[1] + self._own.ram,
+            library_ram_bytes=max(0, self._alone.ram - self._own.ram),
             stack_bytes=self._counter.stack_bytes(),
         )
 

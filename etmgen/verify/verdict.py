@@ -32,6 +32,7 @@ class Footprint:
     library_bytes: int
     """The compiler's routines that the C needs besides, such as software floating point."""
     ram_bytes: int
+    library_ram_bytes: int
     stack_bytes: int
 
 

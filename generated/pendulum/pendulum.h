@@ -5,12 +5,14 @@
  * Call pendulum_step every 0.01 s, and send u when it returns PENDULUM_UPDATE.
  *
  * Guarantees (the equations and V are in pendulum.design.json)
- *   G1 [checked numerically] From V(0) <= 8.437, at every tick V <= V(0) exp(-0.4134 t) + 2e-05.
+ *   G1 [checked numerically] From a state of the region with V(0) <= 8.437, at every tick V <= V(0)
+ *      exp(-0.4134 t) + 4.5e-05.
  *   G2 [proved] eta >= 0 at every tick, whatever the samples.
  *   G3 [proved] A sample returns FAULT and keeps the input if it is NaN or infinite, if the
  *      feedback or the look-ahead is not defined there, or if a result reaches 5.77e+17.
  *
  * G1 speaks of the ticks, not of the time between them, and assumes that
+ *   - the region is q in [-3, 3], v in [-3, 3];
  *   - the plant is exactly the spec's dynamics, with no noise, disturbance or input limit;
  *   - x is sampled every 0.01 s with no FAULT, and each update acts at once;
  *   - the target has IEEE 754 float32, a sound libm and no -ffast-math.

@@ -5,12 +5,14 @@
  * Call twins_step every 0.01 s, and send u when it returns TWINS_UPDATE.
  *
  * Guarantees (the equations and V are in twins.design.json)
- *   G1 [checked numerically] From V(0) <= 4.499, at every tick V <= V(0) exp(-1.105 t) + 6e-06.
+ *   G1 [checked numerically] From a state of the region with V(0) <= 4.499, at every tick V <= V(0)
+ *      exp(-1.105 t) + 9.4e-05.
  *   G2 [proved] eta >= 0 at every tick, whatever the samples.
  *   G3 [proved] A sample returns FAULT and keeps the input if it is NaN or infinite, if the
  *      feedback or the look-ahead is not defined there, or if a result reaches 5.77e+17.
  *
  * G1 speaks of the ticks, not of the time between them, and assumes that
+ *   - the region is a in [-1.5, 1.5], b in [-1.5, 1.5], rate_a in [-3, 3], rate_b in [-3, 3];
  *   - the plant is exactly the spec's dynamics, with no noise, disturbance or input limit;
  *   - x is sampled every 0.01 s with no FAULT, and each update acts at once;
  *   - the target has IEEE 754 float32, a sound libm and no -ffast-math.

@@ -103,7 +103,7 @@ static bool two_tanks_look_ahead(const float x[TWO_TANKS_NX], const float u[TWO_
                                  float *increment)
 {
     const float half_step = 0.25f;
-    const float allowance = 9.1368065e-08f; /* for the tolerance */
+    const float allowance = 8.877158e-08f; /* for the tolerance */
     float rate[TWO_TANKS_NX];
     float middle[TWO_TANKS_NX];
     float wanted[TWO_TANKS_NU];

@@ -5,8 +5,8 @@
  * Call two_tanks_step every 0.5 s, and send u when it returns TWO_TANKS_UPDATE.
  *
  * Guarantees (the equations and V are in two_tanks.design.json)
- *   G1  [checked numerically] From V(0) <= 0.03999, at every tick V <= V(0) exp(-0.04677 t) +
- *       4.001e-06.
+ *   G1  [checked numerically] From a state of the region with V(0) <= 0.03999, at every tick V <=
+ *       V(0) exp(-0.04677 t) + 4.001e-06.
  *   G3  [proved] A sample returns FAULT and keeps the input if it is NaN or infinite, if the
  *       feedback or the look-ahead is not defined there, or if a result reaches 5.77e+17.
  *   G8  [checked numerically] G1's bound ends at V = 4.001e-06, where every state is within its
@@ -16,6 +16,7 @@
  *       clamped.
  *
  * G1 speaks of the ticks, not of the time between them, and assumes that
+ *   - the region is upper in [0.1, 0.5], lower in [0.3, 0.7];
  *   - the plant is exactly the spec's dynamics, with no noise or disturbance, and no input is
  *     clamped;
  *   - x is sampled every 0.5 s with no FAULT, and each update acts at once;

@@ -163,3 +163,56 @@ def test_evaluation_and_its_error_bound():
     found = design.routines["feedback"].function.bounded(Arithmetic("float32"), given)
     error = abs(-np.sin(x[:, 0]) - x[:, 0] - x[:, 1] - found.value[:, 0])
     assert 0.05 < (error / found.error[:, 0]).max() < 1
+
+
+def in_float64(spec, step=0.01):
+    return spec | {"target": {"step": step, "precision": "float64"}}
+
+
+@pytest.mark.parametrize(
+    ("spec", "key", "words"),
+    [
+        (changed(SWING, "plant", input_limits=[0, 5]), "plant.input_limits", "both sides"),
+        (scalar("x + u", "-2*x^3/(x^2 + 1e-9)"), "controller.feedback", "pole at 1"),
+        (scalar("u", "-x", "1 + x^2 + x^8", region={"x": [-40, 40]}), "lyapunov.V", "not 0"),
+        (scalar("cos(x)*u", "-x/cos(x)", region={"x": [-2, 2]}), "controller.feedback", "1.5708"),
+        (scalar("u*sin(x)/x", "-x"), "plant.dynamics", "0/0"),
+        (changed(CUBIC, "trigger", eta0=5), "trigger.eta0", "no room"),
+        (scalar("u - 1e4", "1e4 - x", region={"x": [-1e-3, 1e-3]}), "target.precision", "float64"),
+        (in_float64(scalar("u", "-sign(x)")), "target.step", "set trigger.tolerance"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_sampling_alone_would_miss(spec, key, words):
+    problem = refusal(spec)
+    assert problem.key == key and words in str(problem)
+
+
+@pytest.mark.parametrize(
+    ("spec", "rate"),
+    [
+        (
+            changed(
+                scalar("x + u", "-2*x", region={"x": [-1, 1e3]}), "plant", input_limits=[-0.2, 5]
+            ),
+            1,
+        ),
+        (in_float64(scalar("u", "-sign(x)*sqrt(sqrt(x^2))")), 0),
+        (changed(in_float64(scalar("u", "-sign(x)"), 0.003), "trigger", tolerance=0.05), 0),
+        (scalar("u", "1 - exp(x)", "exp(x) - 1 - x", region={"x": [-0.05, 0.05]}), 0),
+    ],
+    ids=["lopsided limits", "finite time", "relay", "cancellation"],
+)
+def test_the_floor_covers_what_happens_near_rest(spec, rate):
+    design = design_of(spec)
+    growth, h = math.exp(rate * design.step), design.step
+    starts = np.outer([-1, 1], np.geomspace(1e-7, 1, 30)).reshape(-1, 1)
+    starts = starts[design.covers(starts)]
+    trace = etmgen.run_loop(
+        etmgen.CompiledController(design),
+        lambda x, u: growth * x + (growth - 1 if rate else h) * u,
+        starts,
+        15,
+    )
+    end = design.real_loop.tolerance_level or design.floor
+    assert (design.V(trace.x) <= design.law.after(design.V(starts), trace.t[:, None]) + end).all()

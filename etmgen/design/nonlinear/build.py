@@ -9,10 +9,10 @@ from etmgen.design.constants import filter_constants
 from etmgen.design.nonlinear import decay
 from etmgen.design.nonlinear.claims import check_k_infinity
 from etmgen.design.nonlinear.features import nonlinear_features
+from etmgen.design.nonlinear.levels import Levels, rounding_level
 from etmgen.design.nonlinear.loop import Loop, close_loop
 from etmgen.design.nonlinear.model import RADIUS, comparison_function, jacobian
 from etmgen.design.nonlinear.routines import Routine, plan_routines
-from etmgen.design.nonlinear.sampling import seeded_shares
 from etmgen.design.nonlinear.timing import Timing
 from etmgen.design.result import NonlinearDesign, PowerLaw
 from etmgen.design.tuning import default_theta, overrides_in_use
@@ -22,19 +22,19 @@ from etmgen.spec import Spec
 
 # The look-ahead is numerical, so the C claims only this share of the continuous rule's decay.
 CLAIMED_SHARE = 0.95
-_STATES = 1500
 
 
 def design_nonlinear(spec: Spec, ideal: bool) -> NonlinearDesign:
     loop, (trigger, notes) = close_loop(spec), overrides_in_use(spec.trigger)
     model, sigma, step = loop.model, trigger.fixed_sigma, spec.target.step
-    least = decay.least_decrease(model, loop.box, loop.level)
+    levels, states = loop.levels, loop.levels.states
+    least = decay.least_decrease(model, levels.box, levels.top)
     law = best_law = least.scaled(1 - sigma)
-    slope = needed_slope = decay.least_slope(law, loop.level)
+    slope = needed_slope = decay.least_slope(law, levels.top)
     checked, beta = loop.claims, comparison_function(trigger.beta, "trigger.beta")
     if beta is not None:
         checked += (check_k_infinity(beta, "trigger.beta"),)
-        law = decay.allowed_by(beta, law, loop.level)
+        law = decay.allowed_by(beta, law, levels.top)
         if (ratio := beta / RADIUS).is_number:
             slope, beta = float(ratio), None
     if law.factor < best_law.factor * (1 - 1e-9):
@@ -43,26 +43,28 @@ def design_nonlinear(spec: Spec, ideal: bool) -> NonlinearDesign:
             f"`beta: {needed_slope * 1.001:.4g}*r` meets it."
         )
 
-    states = _states_in_level(loop)
     a, speed = _speeds(loop, states)
     slope = slope or speed
     theta = default_theta(a, slope) if trigger.theta is None else trigger.theta
     routines = plan_routines(model, sigma, beta)
-    timing, claimed = Timing(model, routines, states, speed, slope), law.scaled(CLAIMED_SHARE)
-    rule_theta = theta if trigger.rule == "dynamic" else math.inf
-    max_step = timing.longest_step(rule_theta, claimed)
-    if not ideal:
-        _require_step(timing, step, max_step, rule_theta, claimed)
-    shortest, worst_state = timing.first_event(rule_theta)
-
     arithmetic = Arithmetic("float64" if ideal else spec.target.precision)
+    claimed = law.scaled(CLAIMED_SHARE)
+    spare = (1 - CLAIMED_SHARE) / 2
+    floor = levels.unchecked
+    floor += rounding_level(model, routines["supply"], states, claimed, spare, arithmetic)
+    _require_room(spec, levels, claimed, floor)
+
+    aim = max(levels.tolerance - floor, 0.0)
+    timing = Timing(model, routines, states, speed, slope, claimed, floor, aim)
+    rule_theta = theta if trigger.rule == "dynamic" else math.inf
+    max_step = timing.longest_step(rule_theta) if ideal else _checked_step(timing, step, rule_theta)
+    shortest, worst_state = timing.first_event(rule_theta)
     try:
         rho, weight = filter_constants(arithmetic, slope * step, theta / step, trigger.rule)
         _require_constants(routines, step, arithmetic)
     except PrecisionLimit as limit:
         raise limit.refusal(arithmetic) from None
-    floor = _floor(loop, arithmetic)
-    real_loop = nonlinear_features(spec, loop, claimed, floor)
+    real_loop = nonlinear_features(spec, loop, timing.allowance(step))
     return NonlinearDesign(
         spec=spec,
         A=loop.system.A,
@@ -88,23 +90,10 @@ def design_nonlinear(spec: Spec, ideal: bool) -> NonlinearDesign:
         law=claimed,
         needed_slope=needed_slope,
         routines=routines,
-        states=states,
         rho=rho,
         weight=weight,
         rounding_floor=floor,
     )
-
-
-def _states_in_level(loop: Loop) -> Array:
-    """Those outside it are drawn in along their rays, so that many lie on its edge."""
-    shares = seeded_shares(len(loop.point.x))
-    shares = shares[np.random.default_rng(0).permutation(len(shares))[:_STATES]]
-    for _ in range(400):
-        outside = ~(loop.model.V(loop.box.at(shares)) <= loop.level)
-        if not outside.any():
-            break
-        shares[outside] *= 0.97
-    return loop.box.at(shares)
 
 
 def _speeds(loop: Loop, states: Array) -> tuple[float, float]:
@@ -117,16 +106,20 @@ def _speeds(loop: Loop, states: Array) -> tuple[float, float]:
     return a, float(abs(np.linalg.eigvals(both)).max()) or a or 1.0
 
 
-def _require_step(timing: Timing, step: float, longest: float, theta: float, law: PowerLaw) -> None:
-    if step <= longest and timing.keeps(step, theta, law, ticks=200):
-        return
-    shorter = longest if step > longest else step / 2
+def _checked_step(timing: Timing, step: float, theta: float) -> float:
+    """max_step, once the spec's step is known to be within it."""
+    longest = timing.longest_step(theta)
+    if step <= longest and timing.keeps(step, theta, ticks=200):
+        return longest
+    while longest >= step or (longest and not timing.keeps(longest, theta, ticks=200)):
+        longest = 0.8 * min(longest, step) * (longest > 1e-4 * step)
+    shorter = f"use a step of {at_most(longest, 3)} s or less, " if longest else ""
     raise InputError.at(
         "target.step",
-        f"at {step:g} s the rule does not keep its bound on the whole region; max_step is "
-        f"{at_most(longest, 3)} s (estimated)",
-        (f"use a step of {at_most(shorter, 3)} s or less, " if longest else "")
-        + "raise sigma, or narrow lyapunov.region",
+        f"at {step:g} s the rule does not keep its bound on the whole level set; "
+        + (f"max_step is {at_most(longest, 3)} s (estimated)" if longest else "no step was found"),
+        f"{shorter}raise sigma, or narrow lyapunov.region; if the plant or the feedback is not "
+        "smooth at rest, set trigger.tolerance",
     )
 
 
@@ -135,10 +128,15 @@ def _require_constants(routines: dict[str, Routine], step: float, arithmetic: Ar
     arithmetic.require_normal(np.array([step / 2, *numbers]))
 
 
-def _floor(loop: Loop, arithmetic: Arithmetic) -> float:
-    """An estimate of the V below which rounding, and not the rule, decides."""
-    rest = loop.point.x
-    coarse = rest + np.diag(1000 * arithmetic.unit * abs(rest))
-    return max(
-        20 * arithmetic.unit * loop.level, 1e-12 * loop.level, float(loop.model.V(coarse).sum())
-    )
+def _require_room(spec: Spec, levels: Levels, law: PowerLaw, floor: float) -> None:
+    wider = "" if spec.target.precision == "float64" else "use float64, or "
+    if levels.tolerance and not law.factor:
+        cause = "it needs a guaranteed decay, and this design has none"
+        raise InputError.at("trigger.tolerance", cause, "remove it, or remove trigger.beta")
+    if floor > levels.top / 10:
+        cause = f"rounding can hold V at {floor:.2g}, and the level set ends at {levels.top:.2g}"
+        fix = f"{wider}widen the region, or write the formulas so that nothing large cancels"
+        raise InputError.at("target.precision", cause, fix)
+    if 0 < levels.tolerance <= 2 * floor:
+        cause = f"it is finer than the design resolves: V = {levels.tolerance:.2g}, and {floor:.2g}"
+        raise InputError.at("trigger.tolerance", cause, f"{wider}widen it")

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
+from etmgen.design import matrices
+from etmgen.design.arithmetic import Arithmetic
 from etmgen.design.guarantee import Standing
 from etmgen.design.nonlinear import proofs
 from etmgen.design.nonlinear.model import RADIUS, Model, Plant, of_radius
-from etmgen.design.nonlinear.sampling import Box, minimise, seeded_shares
+from etmgen.design.nonlinear.numeric import Bounded
+from etmgen.design.nonlinear.sampling import Box, minimise
 from etmgen.design.nonlinear.symbolic import Expr, exact, fabs
 from etmgen.errors import InputError
 from etmgen.numeric import Array
@@ -39,19 +42,23 @@ def spell_point(symbols: Sequence[Expr], values: Array) -> str:
 
 def check_equilibrium(plant: Plant, x: Array, u: Array, size: Array) -> Claim:
     """`size` is a distance from the point, to tell a rate that is zero from one that is small."""
-    rates = plant.f(x, u)
+    rates, place = plant.f(x, u), spell_point(plant.x + plant.u, np.append(x, u))
     nearby = plant.f(
         x + size * np.vstack([np.eye(len(x)), -np.eye(len(x))]), np.tile(u, (2 * len(x), 1))
     )
     scale = abs(np.nan_to_num(nearby)).max(axis=0) + abs(
         np.nan_to_num(plant.jacobians(x, u)[1])
     ) @ abs(u)
+    if not np.isfinite(rates).all():
+        cause = f"is not defined at the operating point, {place}"
+        raise InputError.at(
+            "plant.dynamics", cause, "write it, and the feedback, without 0/0 there"
+        )
     if (moving := ~(abs(rates) <= _SLACK * scale)).any():
         index = int(np.argmax(moving))
         raise InputError.at(
             f"plant.dynamics[{index + 1}]",
-            "the operating point is no equilibrium: at "
-            f"{spell_point(plant.x + plant.u, np.append(x, u))} "
+            f"the operating point is no equilibrium: at {place} "
             f"this rate is {rates[index]:.6g}, not 0",
             "correct the formulas, or give plant.operating_point with enough digits",
         )
@@ -63,13 +70,15 @@ def check_k_infinity(function: Expr, key: str) -> Claim:
     subject, fix = f"{key.partition('.')[2]} is K-infinity", "use a rising function such as 0.5*r^2"
     if proofs.is_sum_of_rising_powers(function, RADIUS):
         return Claim(subject, "proved")
-    radii = np.append(0.0, np.geomspace(1e-4, 1e12, 1601))
+    radii = np.append(0.0, np.geomspace(1e-4, 1e18, 2201))
     values = of_radius(function, radii)
     if values[0] != 0:
         raise InputError.at(key, f"is not of class K-infinity: at r = 0 it is {values[0]:.6g}", fix)
     with np.errstate(invalid="ignore"):
-        stalls = ~(values[1:] > values[:-1]) & ~np.isposinf(values[1:])
-    stalls[-1] |= values[-1] < 1.2 * values[len(values) * 5 // 8]
+        # Near zero, log(1 + r^4) and its like move only in steps of one rounding.
+        rounds = (values[1:] == values[:-1]) & (values[1:] < 1e-12) & (radii[1:] < 0.1)
+        stalls = ~(values[1:] > values[:-1]) & ~np.isposinf(values[1:]) & ~rounds
+    stalls[-1] |= values[-1] < 1.2 * values[-501]
     if stalls.any():
         i = int(np.argmax(stalls))
         cause = f"it is {values[i]:.6g} at r = {radii[i]:.4g} and {values[i + 1]:.6g} at r = "
@@ -78,8 +87,40 @@ def check_k_infinity(function: Expr, key: str) -> Claim:
     return Claim(subject, "checked numerically")
 
 
-def check_defined(model: Model, box: Box) -> None:
-    x = box.at(np.vstack([np.zeros(len(box.low)), seeded_shares(len(box.low))]))
+def check_no_unstable_pole(closed: Array) -> None:
+    """It would show only nearer to the operating point than any sample."""
+    if not np.isfinite(closed).all():
+        return
+    pole = matrices.slowest_pole(closed)
+    if pole.real > 1e-6 * np.linalg.norm(closed, 2) + 1e-12:
+        cause = f"the linearised closed loop has a pole at {matrices.spell_pole(pole)}"
+        cause += ", so V grows right beside the operating point"
+        raise InputError.at("controller.feedback", cause, "add a linear term that outweighs it")
+
+
+def _check_no_pole(model: Model, x: Array, key: str, outputs: Sequence[Expr]) -> None:
+    """A sample never lands on a pole, but a divisor with both signs has one."""
+    inputs = dict(zip(model.plant.u, model.feedback, strict=True))
+    nodes = {node for output in outputs for node in output.atoms(sympy.Pow, sympy.tan)}
+    divisors = [
+        n.base if n.is_Pow else sympy.cos(n.args[0]) for n in nodes if not n.is_Pow or n.exp < 0
+    ]
+    for divisor in sorted(divisors, key=str):
+        function = model.on_states(divisor.xreplace(inputs))
+        values = function(x)[:, 0]
+        if values.min() < 0 < values.max():
+            below, above = x[values.argmin()], x[values.argmax()]
+            for _ in range(40):
+                middle = (below + above) / 2
+                below, above = (middle, above) if function(middle)[0] < 0 else (below, middle)
+            cause = f"it divides by zero at {spell_point(model.plant.x, below)}"
+            raise InputError.at(key, cause, "narrow lyapunov.region, or correct the formula")
+
+
+def check_defined(model: Model, x: Array) -> None:
+    _check_no_pole(model, x, "controller.feedback", model.feedback)
+    _check_no_pole(model, x, "plant.dynamics", model.plant.rates)
+    _check_no_pole(model, x, "lyapunov.V", [model.level])
     for key, outputs in (
         ("controller.feedback", model.feedback),
         ("plant.dynamics", model.closed_rates),
@@ -92,8 +133,9 @@ def check_defined(model: Model, box: Box) -> None:
 
 
 def check_positive(model: Model, box: Box) -> Claim:
-    at_rest, scale = float(model.V(box.centre)), float(abs(model.V(box.high)))
-    if abs(at_rest) > 1e-12 * scale:
+    centre = Bounded(box.centre, 1e-7 * abs(box.centre), np.array(False))
+    found = model.on_states(model.level).bounded(Arithmetic("float64"), centre)
+    if abs(at_rest := float(found.value[0])) > 10 * found.error[0]:
         cause = f"is {at_rest:.6g} at {spell_point(model.plant.x, box.centre)}, not 0"
         raise InputError.at("lyapunov.V", cause, "subtract that value")
     is_proved = _is_positive(model, model.level, box)
@@ -104,7 +146,7 @@ def check_positive(model: Model, box: Box) -> Claim:
             slope = abs(model.on_states(*model.gradient)(x)) @ box.size
             return np.asarray(model.V(x) / (slope * abs(shares).max(axis=1) + 1e-300))
 
-        least, shares = minimise(share, len(box.low))
+        least, shares = minimise(share, len(box.low), box.nearest)
         if least <= _SLACK:
             x = box.at(shares)
             place = spell_point(model.plant.x, x)
@@ -123,14 +165,15 @@ def check_decrease(model: Model, box: Box) -> Claim:
             speed = np.linalg.norm(model.on_states(*model.closed_rates)(x) / box.size, axis=1)
             return np.asarray(model.D(x) / (slope * speed + 1e-300))
 
-        least, shares = minimise(cosine, len(box.low))
+        least, shares = minimise(cosine, len(box.low), box.nearest)
         if least <= _ZERO:
             x = box.at(shares)
             raise InputError.at(
                 "lyapunov.V",
                 f"does not decrease under the feedback: at {spell_point(model.plant.x, x)}, "
                 f"dV/dt = {0.0 - model.D(x):.6g}",
-                "correct V or the feedback, narrow lyapunov.region, or remove V to get one",
+                "correct V or the feedback, narrow lyapunov.region, or remove V to get one; "
+                "if V is an energy that only stalls there, add a small cross term",
             )
     return Claim.checked("V decreases", is_proved)
 
@@ -151,7 +194,7 @@ def check_iss(model: Model, box: Box) -> Claim:
         scale = abs(terms).sum(axis=-1) + alpha + gamma + 1e-300
         return np.asarray((gamma - alpha - terms.sum(axis=-1)) / scale)
 
-    if not is_proved and (worst := minimise(margin, 2 * n))[0] < -_SLACK:
+    if not is_proved and (worst := minimise(margin, 2 * n, box.nearest))[0] < -_SLACK:
         x, e, terms, alpha, gamma = sides(worst[1])
         without_error = model.D(x) < alpha * (1 - _SLACK)
         raise InputError.at(

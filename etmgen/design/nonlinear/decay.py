@@ -7,7 +7,7 @@ below by c v^p, for which phi has a closed form.
 import numpy as np
 
 from etmgen.design.nonlinear.model import Model, of_radius
-from etmgen.design.nonlinear.sampling import NEAREST, Box, minimise
+from etmgen.design.nonlinear.sampling import Box, minimise
 from etmgen.design.nonlinear.symbolic import Expr
 from etmgen.design.result import PowerLaw
 from etmgen.numeric import Array
@@ -27,9 +27,9 @@ def least_decrease(model: Model, box: Box, level: float) -> PowerLaw:
         return minimise(ratio, len(box.low), nearest, farthest)[0]
 
     for power in _POWERS:
-        inner, outer = (least(power, size, size) for size in (NEAREST, 10 * NEAREST))
+        inner, outer = (least(power, size, size) for size in (box.nearest, 10 * box.nearest))
         if inner >= 0.5 * outer or np.isinf(outer):
-            return PowerLaw(max(0.0, min(inner, least(power, NEAREST, 1.0))), power)
+            return PowerLaw(max(0.0, min(inner, least(power, box.nearest, 1.0))), power)
     return PowerLaw(0.0, 1.0)
 
 

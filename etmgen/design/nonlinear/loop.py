@@ -9,6 +9,7 @@ from etmgen.design.gain import find_gain
 from etmgen.design.lyapunov import default_lyapunov, given_lyapunov
 from etmgen.design.nonlinear import claims, linearise
 from etmgen.design.nonlinear.claims import Claim
+from etmgen.design.nonlinear.levels import Levels, find_levels
 from etmgen.design.nonlinear.model import Model, Plant, comparison_function, converted, jacobian
 from etmgen.design.nonlinear.numeric import compiled
 from etmgen.design.nonlinear.sampling import Box, least_on_boundary
@@ -42,9 +43,8 @@ class Loop:
     model: Model
     point: OperatingPoint
     system: System
-    box: Box
-    level: float
-    """The level set of V on which the design rests."""
+    region: Box
+    levels: Levels
     claims: tuple[Claim, ...]
     gain_source: str
     lyapunov_source: str
@@ -99,12 +99,16 @@ def close_loop(spec: Spec) -> Loop:
         gamma=comparison_function(given.gamma, "lyapunov.gamma"),
     )
     checked = (point.equilibrium, *_check(model, point.box))
-    level = least_on_boundary(model.V, point.box)
-    return Loop(model, point, system, point.box, level, checked, gain_source, "given")
+    levels = find_levels(spec, model, point.box, least_on_boundary(model.V, point.box), point.u)
+    # Again on the level set alone, which can be far smaller than the region.
+    if any(claim.standing != "proved" for claim in checked[1:]):
+        _check(model, levels.box)
+    claims.check_no_unstable_pole(A + B @ K)
+    return Loop(model, point, system, point.box, levels, checked, gain_source, "given")
 
 
 def _check(model: Model, box: Box) -> list[Claim]:
-    claims.check_defined(model, box)
+    claims.check_defined(model, np.vstack([box.centre, box.samples()]))
     positive = claims.check_positive(model, box)
     decreases = claims.check_decrease(model, box)
     if model.alpha is None:
@@ -131,12 +135,15 @@ def _with_quadratic_level(spec: Spec, model: Model, point: OperatingPoint, syste
     # At the edge of the largest set V barely falls, which would leave the rule nothing to spend.
     level = linearise.decreasing_level(model, P, largest, lyapunov.kappa / 2)
     extent = np.sqrt(level) * lyapunov.sizes
+    region = Box(point.x - extent, point.x + extent, point.x)
+    levels = find_levels(spec, model, region, level, point.u)
+    claims.check_defined(model, levels.states)
     return Loop(
         model,
         point,
         system,
-        Box(point.x - extent, point.x + extent, point.x),
-        level,
+        region,
+        levels,
         (point.equilibrium, Claim("V decreases", "checked numerically")),
         "the given feedback",
         f"e'Pe with P {lyapunov.source}, from the linearised loop",

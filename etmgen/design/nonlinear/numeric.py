@@ -18,6 +18,7 @@ from etmgen.numeric import Array
 # What a C library's function may err by, in roundings. This is an assumption.
 _LIBM_ROUNDINGS = 6
 _NUMPY: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in FUNCTIONS}
+_NUMPY["Abs"] = np.fabs  # what sympy makes of sqrt(x^2)
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,11 @@ _MOST_TERMS, _MOST_DEGREE, _MOST_VARIABLES = 500, 24, 12
 def is_positive(
     expression: Expr, variables: Sequence[Expr], ends: Sequence[tuple[float, float]], strictly: bool
 ) -> bool:
-    """Between `ends`; if `strictly`, everywhere there but at the origin."""
+    """Between `ends`; if `strictly`, everywhere there but at the origin, where it is zero."""
     polynomial = _as_polynomial(expression, variables)
     if polynomial is None:
+        return False
+    if strictly and polynomial.coeff_monomial(1) != 0:
         return False
     if len(variables) == 1:
         return _on_interval(polynomial, exact(ends[0][0]), exact(ends[0][1]), strictly)

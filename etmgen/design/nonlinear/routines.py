@@ -91,7 +91,7 @@ def _describe(part: Expr) -> str:
         return f"product_{subject}"
     if part.is_Pow:
         return _POWER_WORDS.get(float(part.exp), "power_{}").format(subject)
-    return f"{type(part).__name__}_{subject}"
+    return f"{type(part).__name__.lower()}_{subject}"
 
 
 def plan_routines(model: Model, sigma: float, beta: Expr | None) -> dict[str, Routine]:

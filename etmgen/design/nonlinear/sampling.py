@@ -8,7 +8,6 @@ import numpy as np
 from etmgen.numeric import Array
 
 POINTS = 6000
-# Nearer to the operating point than this share of the box, rounding would drown any claim.
 NEAREST = 1e-3
 _STARTS, _TRIES, _ROUNDS = 24, 12, 70
 
@@ -20,11 +19,16 @@ class Box:
     low: Array
     high: Array
     centre: Array
+    nearest: float = NEAREST
+    """The share of the box inside which nothing is sampled."""
 
     def at(self, shares: Array) -> Array:
         """Shares run from -1 to 1, with 0 at the centre."""
         extent = np.where(shares < 0, self.centre - self.low, self.high - self.centre)
         return np.asarray(self.centre + shares * extent)
+
+    def samples(self) -> Array:
+        return self.at(seeded_shares(len(self.low), self.nearest))
 
     @property
     def size(self) -> Array:
@@ -72,3 +76,18 @@ def minimise(
 
 def least_on_boundary(function: Objective, box: Box) -> float:
     return minimise(lambda shares: function(box.at(shares)), len(box.low), 1.0, 1.0)[0]
+
+
+def around_level(function: Objective, level: float, box: Box) -> Box:
+    """The part of the box that the level set needs, with a little to spare."""
+
+    def reach(axis: int, direction: int) -> float:
+        def shortfall(shares: Array) -> Array:
+            return np.where(function(box.at(shares)) <= level, -direction * shares[:, axis], np.inf)
+
+        return min(1.0, max(1e-9, -1.1 * minimise(shortfall, len(box.low), 1e-9)[0]))
+
+    low, high = (
+        box.at(side * np.array([reach(i, side) for i in range(len(box.low))])) for side in (-1, 1)
+    )
+    return Box(low, high, box.centre)

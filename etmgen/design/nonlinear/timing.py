@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,13 @@ class Timing:
     """The largest norm of the open or closed loop's Jacobian among the states."""
     slope: float
     """Of beta, where it is linear."""
+    law: PowerLaw
+    floor: float
+    tolerance: float
+    """The level of V that the allowance aims at. The floor comes on top."""
+
+    def allowance(self, step: float) -> float:
+        return self.tolerance - float(self.law.after(self.tolerance, step))
 
     def first_event(self, theta: float) -> tuple[float, Array]:
         """Of the continuous rule, after an update with eta = 0. The static rule is theta = inf."""
@@ -43,21 +50,24 @@ class Timing:
             piece = min(0.03 * time, 0.3 / self.speed)
         return time, start[0]
 
-    def longest_step(self, theta: float, law: PowerLaw) -> float:
+    def longest_step(self, theta: float) -> float:
         """0 if even a very short one fails."""
-        step = self.first_event(0.0)[0]
+        outside = self.states[self.model.V(self.states) > self.tolerance]
+        step = replace(self, states=outside).first_event(0.0)[0]
         for _ in range(_MOST_SHRINKS):
-            if self.keeps(step, theta, law) and self.keeps(_SHRINK * step, theta, law):
+            if self.keeps(step, theta) and self.keeps(_SHRINK * step, theta):
                 return step
             step *= _SHRINK
         return 0.0
 
-    def keeps(self, step: float, theta: float, law: PowerLaw, ticks: int = _TICKS) -> bool:
+    def keeps(self, step: float, theta: float, ticks: int = _TICKS) -> bool:
         """Whether a fresh input always earns, and runs of the C's rule stay under the law."""
         model = self.model
         if not (self._increment(self.states, model.k(self.states), self.states, step) >= 0).all():
             return False
-        x = sample = self.states[:: max(1, len(self.states) // _RUNS)]
+        x = self.states[:: max(1, len(self.states) // _RUNS)]
+        # A feedback that is not smooth chatters at rest, so some runs start nearly there.
+        x = sample = np.vstack([x, model.rest + 1e-3 * (x[::8] - model.rest)])
         start, u, eta = model.V(x), model.k(x), np.zeros(len(x))
         for tick in range(ticks):
             leaked = np.zeros_like(eta) if math.isinf(theta) else self._leaked(eta, step)
@@ -66,7 +76,8 @@ class Timing:
             u, sample = np.where(update, model.k(x), u), np.where(update, x, sample)
             eta = np.maximum(leaked + self._increment(x, u, sample, step), 0.0)
             x = self._flow(x, u, step)
-            if not (model.V(x) <= law.after(start, (tick + 1) * step) + 1e-9 * start).all():
+            bound = self.law.after(start, (tick + 1) * step) + self.tolerance + self.floor
+            if not (model.V(x) <= bound + 1e-9 * start).all():
                 return False
         return True
 
@@ -75,7 +86,8 @@ class Timing:
         return self.routines["supply"].function(x, *others)[..., 0]
 
     def _increment(self, x: Array, u: Array, sample: Array, step: float) -> Array:
-        return step * self._supply(x + step / 2 * self.model.plant.f(x, u), u, sample)
+        middle = x + step / 2 * self.model.plant.f(x, u)
+        return step * self._supply(middle, u, sample) + self.allowance(step)
 
     def _leaked(self, eta: Array, time: float) -> Array:
         if "beta" not in self.routines:

@@ -1,0 +1,128 @@
+"""The levels of V between which a nonlinear design is checked, and so between which G1 speaks."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from etmgen.design.arithmetic import Arithmetic
+from etmgen.design.limits import Limits, rounded_limits
+from etmgen.design.nonlinear.model import Model
+from etmgen.design.nonlinear.numeric import Bounded
+from etmgen.design.nonlinear.routines import Routine
+from etmgen.design.nonlinear.sampling import (
+    Box,
+    around_level,
+    least_on_boundary,
+    minimise,
+    seeded_shares,
+)
+from etmgen.design.result import PowerLaw
+from etmgen.errors import InputError
+from etmgen.numeric import Array
+from etmgen.spec import Spec
+from etmgen.spec.signals import spread
+
+_STATES = 1500
+# Nearer than this share, even doubles no longer resolve formulas that cancel.
+_NEAREST_EVER = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    top: float
+    """Its level set is inside the region, and no input is clamped in it."""
+    box: Box
+    """Just around that set."""
+    unchecked: float
+    """Covers the core of that box, where nothing is sampled."""
+    tolerance: float
+    limits: Limits | None
+    states: Array
+    """Seeded states of the level set. Many lie on its edge, and many on the edge of the core."""
+
+
+def find_levels(spec: Spec, model: Model, region: Box, top: float, u_op: Array) -> Levels:
+    limits = None
+    if ends := rounded_limits(spec, u_op, Arithmetic(spec.target.precision)):
+        top = _unclamped_level(model, region, top, *ends)
+        limits = Limits(*ends, top)
+    if spec.trigger.eta0 > top / 2 and spec.trigger.rule == "dynamic":
+        cause = f"it leaves little or no room in the level set, V + eta0 <= {top:.4g}"
+        raise InputError.at("trigger.eta0", cause, "lower it")
+    box = around_level(model.V, top, region)
+    tolerance = _tolerance_level(spec, model, box, top)
+    while (unchecked := _core_level(model, box)) > (tolerance or top / 100) / 10:
+        if box.nearest <= _NEAREST_EVER:
+            break
+        box = replace(box, nearest=max(box.nearest / 4, _NEAREST_EVER))
+    return Levels(top, box, unchecked, tolerance, limits, _states(model, box, top))
+
+
+def _unclamped_level(model: Model, box: Box, top: float, least: Array, most: Array) -> float:
+    def level_if_clamped(shares: Array) -> Array:
+        x = box.at(shares)
+        u = model.k(x)
+        return np.where(((u < least) | (u > most)).any(axis=1), model.V(x), np.inf)
+
+    level, shares = minimise(level_if_clamped, len(box.low), 1e-9)
+    if level < top and abs(shares).max() < 1e-7:
+        cause = "the feedback passes them right beside the operating point"
+        raise InputError.at(
+            "plant.input_limits", cause, "leave room on both sides of the resting input"
+        )
+    return min(top, 0.99 * level)
+
+
+def _tolerance_level(spec: Spec, model: Model, box: Box, top: float) -> float:
+    if spec.trigger.tolerance is None:
+        return 0.0
+    widths = np.array(spread(spec.trigger.tolerance, spec.states, np.inf))
+    low, high = np.maximum(box.centre - widths, box.low), np.minimum(box.centre + widths, box.high)
+    level = least_on_boundary(model.V, Box(low, high, box.centre))
+    if level > top / 2:
+        cause = "it fills most of the level set that the region and the limits leave"
+        raise InputError.at("trigger.tolerance", cause, "narrow it, or widen them")
+    return level
+
+
+def _core_level(model: Model, box: Box) -> float:
+    """Twice the highest V on its edge, which leaves room for a step out of the core."""
+    size = box.nearest
+    return -2 * minimise(lambda shares: -model.V(box.at(shares)), len(box.low), size, size)[0]
+
+
+def _states(model: Model, box: Box, top: float) -> Array:
+    shares = seeded_shares(len(box.low), box.nearest)
+    shares = shares[np.random.default_rng(0).permutation(len(shares))[:_STATES]]
+    shares[::7] *= box.nearest / abs(shares[::7]).max(axis=1, keepdims=True)
+    for _ in range(400):
+        outside = ~(model.V(box.at(shares)) <= top)
+        if not outside.any():
+            break
+        shares[outside] *= 0.97
+    return box.at(shares)
+
+
+def rounding_level(
+    model: Model,
+    supply: Routine,
+    states: Array,
+    law: PowerLaw,
+    spare: float,
+    arithmetic: Arithmetic,
+) -> float:
+    """Where the C's rounding can hold V up. It may use the share `spare` of the law's rate."""
+    no_doubt = np.full(len(states), False)
+    x = Bounded(states, arithmetic.unit * abs(states), no_doubt)
+    u = model.on_states(*model.feedback).bounded(arithmetic, x)
+    in_supply = supply.function.bounded(arithmetic, x, *((u, u) if model.alpha is None else (x,)))
+    in_rates = model.plant.f.bounded(Arithmetic("float64"), replace(x, error=0 * states), u)
+    error = in_supply.error[:, 0] + np.vecdot(
+        abs(model.on_states(*model.gradient)(states)), in_rates.error
+    )
+    V = model.V(states)
+    excess = np.nan_to_num(error - spare * law.factor * V**law.power, nan=0.0)
+    if not law.factor:
+        return float(V[error > model.D(states)].max(initial=0.0))
+    # At a state where the error wins, V need be no higher than it is there.
+    return 2 * float(np.minimum(np.maximum(excess / law.factor, 0) ** (1 / law.power), V).max())
