@@ -1,6 +1,9 @@
 """Data flows one way: no package imports from one on its right."""
 
 import ast
+import re
+
+import pytest
 
 import etmgen
 from tests.support import ROOT
@@ -30,6 +33,21 @@ def test_imports_point_left():
         )
         for path in (ROOT / "etmgen" / layer).rglob("*.py"):
             assert imported_layers(path.read_text()) <= allowed, path
+
+
+@pytest.mark.parametrize(
+    ("library", "home"),
+    [
+        ("sympy", "design/nonlinear"),
+        ("clarabel", "design/search"),
+        ("unicorn", "verify"),
+        ("click", "cli"),
+    ],
+)
+def test_a_library_stays_in_its_place(library, home):
+    package, pattern = ROOT / "etmgen", re.compile(rf"^\s*(import|from) {library}\b", re.M)
+    users = {path.parent for path in package.rglob("*.py") if pattern.search(path.read_text())}
+    assert users == {package / home}
 
 
 def test_every_public_name_loads_and_is_documented():

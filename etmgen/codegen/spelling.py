@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from etmgen.design.stages import Stage
+from etmgen.design.real_loop.stages import Stage
 from etmgen.numeric import Array
 from etmgen.spec import Precision
 

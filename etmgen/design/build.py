@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from etmgen.design import paper
-from etmgen.design.budget import Budget
-from etmgen.design.choice import choose
 from etmgen.design.gain import find_gain
 from etmgen.design.intervals import first_loss
-from etmgen.design.real_loop import design_real_loop
+from etmgen.design.real_loop.build import design_real_loop
 from etmgen.design.result import Design, LinearDesign
+from etmgen.design.search.budget import Budget
+from etmgen.design.search.choice import choose
 from etmgen.design.system import System
 from etmgen.errors import InputError
 from etmgen.progress import Progress, silent

@@ -52,6 +52,13 @@ def balancing_scale(matrix: Array) -> Array:
     return np.clip(scale, 2.0**-200, 2.0**200).astype(float)
 
 
+def solve_stein(E: Array, weight: Array) -> Array:
+    """X = E'XE + weight, solved in balanced coordinates."""
+    scale = balancing_scale(E - np.diag(np.diag(E)))
+    outer, balanced = np.outer(scale, scale), E * scale / scale[:, None]
+    return np.asarray(scipy.linalg.solve_discrete_lyapunov(balanced.T, weight * outer) / outer)
+
+
 def hold_transition(A: Array, B: Array, duration: float) -> Array:
     """The matrix that carries (x, u) over a time in which u is constant."""
     n, m = B.shape

@@ -1,8 +1,9 @@
 """What a nonlinear design promises, in words. None of it is proved of the C but G2, G3 and G9."""
 
 from etmgen.design.guarantee import Guarantee, Standing
-from etmgen.design.real_loop_guarantees import heartbeat
-from etmgen.design.result import NonlinearDesign, PowerLaw
+from etmgen.design.power_law import PowerLaw
+from etmgen.design.real_loop.guarantees import heartbeat
+from etmgen.design.result import NonlinearDesign
 from etmgen.numeric import at_least, at_most
 
 

@@ -8,7 +8,7 @@ from dataclasses import asdict
 import numpy as np
 
 from etmgen.design.guarantees import assumptions, guarantees
-from etmgen.design.real_loop_guarantees import region_alone
+from etmgen.design.real_loop.guarantees import region_alone
 from etmgen.design.result import Design, LinearDesign, NonlinearDesign
 
 FORMAT = 1

@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from etmgen.design.arithmetic import Arithmetic
 from etmgen.design.constants import Constants
-from etmgen.design.real_loop import RealLoop
+from etmgen.design.power_law import PowerLaw
+from etmgen.design.real_loop.build import RealLoop
 from etmgen.numeric import Array, quadratic
 from etmgen.spec import Precision, Rule, Spec
 
@@ -19,23 +20,6 @@ if TYPE_CHECKING:
     from etmgen.design.nonlinear.claims import Claim
     from etmgen.design.nonlinear.loop import Loop
     from etmgen.design.nonlinear.routines import Routine
-
-
-@dataclass(frozen=True)
-class PowerLaw:
-    """dV/dt = -factor V^power."""
-
-    factor: float
-    power: float = 1.0
-
-    def scaled(self, share: float) -> "PowerLaw":
-        return PowerLaw(share * self.factor, self.power)
-
-    def after(self, start: ArrayLike, time: ArrayLike) -> Array:
-        start, fall, excess = np.asarray(start), self.factor * np.asarray(time), self.power - 1
-        if not excess:
-            return np.asarray(start * np.exp(-fall))
-        return np.asarray(start / (1 + excess * fall * abs(start) ** excess) ** (1 / excess))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,5 +1,6 @@
 """Matrices from .mat, .npz and .csv files beside the spec."""
 
+import math
 import re
 import warnings
 import zipfile
@@ -70,10 +71,7 @@ def _chosen(shapes: Mapping[str, tuple[int, ...]], variable: str | None, key: st
         listed = ", ".join(list(shapes)[:12]) or "nothing"
         fix = "name the variable after a colon, as in model.mat:Ac"
         raise InputError.at("", f"the file has no variable `{name}`: it has {listed}", fix)
-    count = 1
-    for size in shapes[name]:
-        count *= size
-    if count > MAX_VALUES:
+    if math.prod(shapes[name]) > MAX_VALUES:
         raise InputError.at("", f"`{name}` has more than {MAX_VALUES:,} entries", "reduce it")
     return name
 

@@ -14,8 +14,9 @@ from etmgen.spec.explain import explain
 from etmgen.spec.files import with_files_read
 from etmgen.spec.model import Spec
 from etmgen.spec.origin import Origin
+from etmgen.spec.parameters import read_parameters
 from etmgen.spec.systems import with_system_unpacked
-from etmgen.spec.values import Parameters, read_parameters
+from etmgen.spec.values import Parameters
 
 _Data = Mapping[str, object]
 _STAND_INS: _Data = {"name": "stand_in", "controller": {}, "target": {"step": 1}}

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, PrivateAttr, model_validator
 
 from etmgen.errors import InputError
-from etmgen.spec import formulas, json_types, matrices, signals, values
+from etmgen.spec import formulas, json_types, matrices, signals, times, values
 from etmgen.spec.names import check_name
 from etmgen.spec.origin import Origin
 from etmgen.spec.poles import Poles
@@ -64,7 +64,7 @@ class Controller(Section):
     poles: Poles | None = None
     feedback: formulas.Formulas | None = None
     setpoint: signals.Tracked | None = None
-    integral_time: values.Duration | None = None
+    integral_time: times.Duration | None = None
 
 
 class Observer(Section):
@@ -83,18 +83,18 @@ class Lyapunov(Section):
     region: formulas.Region | None = None
     alpha: formulas.OfArgument | None = None
     gamma: formulas.OfArgument | None = None
-    time_limit: values.Duration = 60.0
+    time_limit: times.Duration = 60.0
 
 
 class Trigger(Section):
     rule: Rule = "dynamic"
     sigma: values.OrAuto[values.Sigma] = DEFAULT_SIGMA
-    theta: values.OrAuto[values.Time] = None
+    theta: values.OrAuto[times.Time] = None
     lambda_: values.OrAuto[values.Positive] = Field(default=None, alias="lambda")
     eta0: values.NonNegative = 0.0
     beta: values.OrAuto[formulas.OfArgument] = None
     tolerance: signals.PositivePerSignal | None = None
-    max_silence: values.Duration | None = None
+    max_silence: times.Duration | None = None
 
     @property
     def fixed_sigma(self) -> float:
@@ -104,21 +104,21 @@ class Trigger(Section):
 
 
 class Target(Section):
-    step: values.Period
+    step: times.Period
     precision: Precision = "float32"
-    delay: values.Time = 0.0
+    delay: times.Time = 0.0
 
 
 class Disturbance(Section):
-    time: values.Time = 0.0
-    duration: values.Duration | None = None
+    time: times.Time = 0.0
+    duration: times.Duration | None = None
     input: signals.PerSignal | None = None
     rate: signals.PerSignal | None = None
     jump: signals.PerSignal | None = None
 
 
 class SetpointChange(Section):
-    time: values.Time = 0.0
+    time: times.Time = 0.0
     value: signals.PerSignal
 
 
@@ -130,7 +130,7 @@ class TruePlant(Section):
 
 
 class Scenario(Section):
-    duration: values.Duration | None = None
+    duration: times.Duration | None = None
     initial: matrices.StateList | None = None
     repeats: values.Count = 1
     seed: values.Seed = 0

@@ -1,4 +1,4 @@
-"""How text becomes the numbers, times and choices that a spec's fields hold.
+"""How text becomes the numbers and choices that a spec's fields hold.
 
 Each reader raises InputError with a key relative to its field, such as `[2][1]`.
 """
@@ -8,18 +8,16 @@ import numbers
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from typing import Annotated, TypeVar
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from etmgen.errors import MAX_PROBLEMS, InputError, Problem
 from etmgen.spec import json_types
-from etmgen.spec.expression import MAX_CHARACTERS, NAME, NUMBER, evaluate, excerpt, parse_expression
+from etmgen.spec.expression import MAX_CHARACTERS, NUMBER, evaluate, excerpt, parse_expression
 
 MAX_DIMENSION = 128
 MAX_RUNS = 10_000
-MAX_PARAMETERS = 1000
 # Products of several entries must stay inside the range of a double.
 MAX_MAGNITUDE = 1e60
 
@@ -27,20 +25,6 @@ Parameters = Mapping[str, float]
 _Item = TypeVar("_Item")
 
 _PLAIN_NUMBER = re.compile(rf"[+-]?(?!0[0-9]){NUMBER}")
-_WITH_UNIT = re.compile(
-    r"(.*(?:[0-9.)]|\w\s))\s*([A-Za-z\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]+)"
-)
-_SECONDS = {
-    "ns": "1e-9",
-    "us": "1e-6",
-    "ms": "1e-3",
-    "s": "1",
-    "sec": "1",
-    "min": "60",
-    "h": "3600",
-}
-_SECONDS |= {"\N{MICRO SIGN}s": "1e-6", "\N{GREEK SMALL LETTER MU}s": "1e-6"}
-_HERTZ = {"Hz": "1", "hz": "1", "kHz": "1e3", "KHz": "1e3", "khz": "1e3", "MHz": "1e6"}
 # What a web page, a PDF or a word processor gives for a space and a minus sign.
 PASTED = str.maketrans(
     "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{MINUS SIGN}\N{EN DASH}",
@@ -78,59 +62,7 @@ def _is_plain(text: str) -> bool:
     return len(text) <= MAX_CHARACTERS and bool(_PLAIN_NUMBER.fullmatch(text))
 
 
-def _with_unit(value: object, units: Mapping[str, str], parameters: Parameters) -> Decimal | None:
-    """In decimal, so that 10 ms is the very same number as 0.01."""
-    is_short = isinstance(value, str) and len(value) <= MAX_CHARACTERS
-    match = _WITH_UNIT.fullmatch(str(value).translate(PASTED).strip()) if is_short else None
-    if not match or match[2] not in units:
-        return None
-    return Decimal(repr(read_number(match[1], parameters))) * Decimal(units[match[2]])
-
-
-def _read_time(value: object, parameters: Parameters) -> float:
-    seconds = _with_unit(value, _SECONDS, parameters)
-    return read_number(value if seconds is None else float(seconds), parameters)
-
-
-def _read_period(value: object, parameters: Parameters) -> float:
-    if (hertz := _with_unit(value, _HERTZ, parameters)) is not None:
-        return read_number(float(1 / hertz) if hertz else 0.0, parameters)
-    try:
-        return _read_time(value, parameters)
-    except InputError as error:
-        problem = error.problems[0]
-        fix = "write seconds with a decimal point, as 0.01, or add a unit, as 10 ms or 100 Hz"
-        raise InputError.at("", problem.cause, fix) from None
-
-
-def read_parameters(
-    value: object, section: str = "parameters", replacing: Mapping[str, object] | None = None
-) -> tuple[dict[str, float], list[Problem]]:
-    """Each may use the ones before it, and follows them where they are replaced.
-
-    One that cannot be read counts as 1, so that the rest of the spec can still be checked.
-    """
-    if not isinstance(value, Mapping) or len(value) > MAX_PARAMETERS:
-        cause = f"expected up to {MAX_PARAMETERS:,} names with values"
-        return {}, [Problem(section, cause, "write {m: 0.5, g: 9.81}")]
-    known: dict[str, float] = {}
-    problems: list[Problem] = []
-    for name, entry in {**(replacing or {}), **value}.items():
-        key = f"{section}.{name}"
-        if replacing is not None and name not in replacing:
-            problems.append(Problem(key, "the spec has no such parameter", "use one that it has"))
-        elif not (isinstance(name, str) and re.fullmatch(NAME, name)):
-            problems.append(Problem(key, "not a name", "use ASCII letters, digits and underscores"))
-            continue
-        try:
-            known[name] = read_number(entry, known)
-        except InputError as error:
-            known[name] = 1.0
-            problems += _under(key, error)
-    return known, problems
-
-
-def _under(key: str, error: InputError) -> list[Problem]:
+def under(key: str, error: InputError) -> list[Problem]:
     return [replace(problem, key=key + problem.key) for problem in error.problems]
 
 
@@ -147,7 +79,7 @@ def each(
         try:
             items.append(read(entry))
         except InputError as error:
-            problems += _under(f"[{index}]", error)
+            problems += under(f"[{index}]", error)
         if len(problems) > MAX_PROBLEMS:
             break
     if problems:
@@ -203,9 +135,6 @@ _COUNT = Bound(lambda x: 1 <= x <= MAX_RUNS and x == int(x), f"1, 2, ... {MAX_RU
 
 Positive = Annotated[float, POSITIVE.validator(), json_types.NUMBER]
 NonNegative = Annotated[float, NON_NEGATIVE.validator(), json_types.NUMBER]
-Duration = Annotated[float, POSITIVE.validator(_read_time), json_types.NUMBER]
-Time = Annotated[float, NON_NEGATIVE.validator(_read_time), json_types.NUMBER]
-Period = Annotated[float, POSITIVE.validator(_read_period), json_types.NUMBER]
 Sigma = Annotated[float, _SIGMA.validator()]
 Share = Annotated[float, _SHARE.validator(), json_types.NUMBER]
 Seed = Annotated[int, _SEED.validator(), json_types.NUMBER]

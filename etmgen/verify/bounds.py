@@ -3,7 +3,7 @@
 import numpy as np
 
 from etmgen.design import Design, LinearDesign, NonlinearDesign
-from etmgen.design.limits import Limits
+from etmgen.design.real_loop.limits import Limits
 from etmgen.numeric import counted, quadratic
 from etmgen.sim.controller import Marks, Status
 from etmgen.verify.replay import Ticks

@@ -175,9 +175,9 @@ static void cart_find_innovation(const float deviation[CART_NY], const float pri
 static void cart_find_estimate(const float prior[CART_NX], const float innovation[CART_NY],
                                float estimate[CART_NX])
 {
-    estimate[0] = prior[0] + 0.3275866f * innovation[0] - 2.7514674e-05f * innovation[1];
+    estimate[0] = prior[0] + 0.3275866f * innovation[0] - 2.7514676e-05f * innovation[1];
     estimate[1] = prior[1] + 12.916116f * innovation[0] - 0.009727079f * innovation[1];
-    estimate[2] = prior[2] - 0.0005502935f * innovation[0] + 0.32942346f * innovation[1];
+    estimate[2] = prior[2] - 0.00055029354f * innovation[0] + 0.32942346f * innovation[1];
     estimate[3] = prior[3] + 0.09619146f * innovation[0] + 13.078933f * innovation[1];
 }
 
@@ -216,8 +216,8 @@ static void cart_find_load(const float old_load[CART_NY], const float innovation
 static void cart_find_error(const float estimate[CART_NX], const float load[CART_NY],
                             float error[CART_NX])
 {
-    error[0] = estimate[0] + 0.6724134f * load[0] + 2.7514674e-05f * load[1];
-    error[1] = estimate[1] + 59.05845f * load[0] - 0.0010198697f * load[1];
+    error[0] = estimate[0] + 0.6724134f * load[0] + 2.7514676e-05f * load[1];
+    error[1] = estimate[1] + 59.05845f * load[0] - 0.0010198698f * load[1];
     error[2] = estimate[2] + 264.11026f * load[0] + 106.30039f * load[1];
     error[3] = estimate[3] - 0.15613084f * load[0] + 59.34954f * load[1];
 }

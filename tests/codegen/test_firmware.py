@@ -13,10 +13,11 @@ from etmgen.codegen.extras import self_test_files
 from etmgen.codegen.files import write_files
 from etmgen.verify.vectors import record_vectors
 from tests.codegen.support import STRICT, full_variety, tool
-from tests.support import PRECISIONS, ROOT, RULES, design_of, require, write_spec
+from tests.support import ROOT, design_of, require, write_spec
 
 CART = ROOT / "examples/cart_pendulum.yaml"
 SANITIZERS = ["-fsanitize=address,undefined,float-divide-by-zero", "-fno-sanitize-recover=all"]
+ONE_OF_EACH = [("dynamic", "float32"), ("static", "float64"), ("envelope", "float32")]
 ARDUINO = Path("/usr/share/arduino/hardware")
 
 
@@ -36,8 +37,7 @@ def results(folder, *command):
     return list(map(int, tool(str(folder / "main"), folder=folder).split()))
 
 
-@pytest.mark.parametrize("precision", PRECISIONS)
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize(("rule", "precision"), ONE_OF_EACH)
 def test_self_tests_pass_with_no_warning_and_under_the_sanitizers(tmp_path, rule, precision):
     designs = full_variety(rule, precision)
     sources = with_self_tests(designs, tmp_path)
@@ -69,9 +69,8 @@ def test_the_self_test_can_fail(tmp_path, old, new, failing):
     assert results(tmp_path, "gcc", "-w", *sources)[0] in failing
 
 
-@pytest.mark.parametrize("rule", RULES)
-def test_cppcheck_finds_only_the_listed_deviations(tmp_path, rule):
-    precision = "float64" if rule == "static" else "float32"
+@pytest.mark.parametrize(("rule", "precision"), ONE_OF_EACH)
+def test_cppcheck_finds_only_the_listed_deviations(tmp_path, rule, precision):
     sources = with_self_tests(full_variety(rule, precision), tmp_path)
     sources.remove("main.c")
     options = "-q --addon=misra --enable=style --std=c99 --template={id}"

@@ -11,7 +11,7 @@ import scipy.integrate
 import scipy.linalg
 
 import etmgen
-from etmgen.design import budget, ladder
+from etmgen.design.search import budget, ladder
 from etmgen.sim.simulation import Simulation
 from tests.support import PAPER, RULES, design_of, random_spec, refusal, write_spec
 

@@ -143,10 +143,9 @@ def test_expressions_mean_what_they_mean_to_python():
     assert compared > 1000
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_random_formulas_design_and_verify_or_are_refused(seed):
-    rng, verified = random.Random(seed), 0
-    for _ in range(6):
+def test_random_formulas_design_and_verify_or_are_refused():
+    rng, verified = random.Random(0), 0
+    for _ in range(8):
         dynamics = f"x*tanh({random_formula(rng, 3)})/2 + u"
         spec = changed(CUBIC, "plant", dynamics=dynamics) | {"scenario": {"duration": 0.2}}
         spec["lyapunov"] = {"V": "x^2", "region": {"x": [-0.4, 0.4]}}

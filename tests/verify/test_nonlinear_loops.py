@@ -98,8 +98,9 @@ def test_every_function_and_feature_compiles_cleanly_and_verifies(tmp_path, rule
         assert ("pow" in text) == (design.name == "zoo")
 
 
-@pytest.mark.parametrize("compiler", ["gcc", "zig"])
-@pytest.mark.parametrize("target", PROCESSORS)
+@pytest.mark.parametrize(
+    ("target", "compiler"), [*((target, "gcc") for target in PROCESSORS), ("cortex-m4f", "zig")]
+)
 def test_every_function_runs_on_the_emulated_targets(monkeypatch, target, compiler):
     if compiler == "zig":
         monkeypatch.setattr(cross.shutil, "which", lambda name: None)

@@ -14,7 +14,8 @@ from etmgen.design.nonlinear.loop import Loop, close_loop
 from etmgen.design.nonlinear.model import RADIUS, comparison_function, jacobian
 from etmgen.design.nonlinear.routines import Routine, plan_routines
 from etmgen.design.nonlinear.timing import Timing
-from etmgen.design.result import NonlinearDesign, PowerLaw
+from etmgen.design.power_law import PowerLaw
+from etmgen.design.result import NonlinearDesign
 from etmgen.design.tuning import default_theta, overrides_in_use
 from etmgen.errors import InputError
 from etmgen.numeric import Array, at_most

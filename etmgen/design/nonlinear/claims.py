@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from etmgen.design import matrices
 from etmgen.design.arithmetic import Arithmetic
 from etmgen.design.guarantee import Standing
 from etmgen.design.nonlinear import proofs
-from etmgen.design.nonlinear.model import RADIUS, Model, Plant, of_radius
+from etmgen.design.nonlinear.model import RADIUS, Model, Plant, of_radius, spell_point
 from etmgen.design.nonlinear.numeric import Bounded
 from etmgen.design.nonlinear.sampling import Box, minimise
 from etmgen.design.nonlinear.symbolic import Expr, exact, fabs
@@ -31,13 +30,6 @@ class Claim:
     @classmethod
     def checked(cls, subject: str, is_proved: bool) -> "Claim":
         return cls(subject, "proved" if is_proved else "checked numerically")
-
-
-def spell_point(symbols: Sequence[Expr], values: Array) -> str:
-    names = (symbol.name.partition("_")[2] for symbol in symbols)
-    return ", ".join(
-        f"{name} = {value + 0.0:.6g}" for name, value in zip(names, values, strict=True)
-    )
 
 
 def check_equilibrium(plant: Plant, x: Array, u: Array, size: Array) -> Claim:
@@ -85,51 +77,6 @@ def check_k_infinity(function: Expr, key: str) -> Claim:
         cause += f"{radii[i + 1]:.4g}, where it must rise, and without bound"
         raise InputError.at(key, f"is not of class K-infinity: {cause}", fix)
     return Claim(subject, "checked numerically")
-
-
-def check_no_unstable_pole(closed: Array) -> None:
-    """It would show only nearer to the operating point than any sample."""
-    if not np.isfinite(closed).all():
-        return
-    pole = matrices.slowest_pole(closed)
-    if pole.real > 1e-6 * np.linalg.norm(closed, 2) + 1e-12:
-        cause = f"the linearised closed loop has a pole at {matrices.spell_pole(pole)}"
-        cause += ", so V grows right beside the operating point"
-        raise InputError.at("controller.feedback", cause, "add a linear term that outweighs it")
-
-
-def _check_no_pole(model: Model, x: Array, key: str, outputs: Sequence[Expr]) -> None:
-    """A sample never lands on a pole, but a divisor with both signs has one."""
-    inputs = dict(zip(model.plant.u, model.feedback, strict=True))
-    nodes = {node for output in outputs for node in output.atoms(sympy.Pow, sympy.tan)}
-    divisors = [
-        n.base if n.is_Pow else sympy.cos(n.args[0]) for n in nodes if not n.is_Pow or n.exp < 0
-    ]
-    for divisor in sorted(divisors, key=str):
-        function = model.on_states(divisor.xreplace(inputs))
-        values = function(x)[:, 0]
-        if values.min() < 0 < values.max():
-            below, above = x[values.argmin()], x[values.argmax()]
-            for _ in range(40):
-                middle = (below + above) / 2
-                below, above = (middle, above) if function(middle)[0] < 0 else (below, middle)
-            cause = f"it divides by zero at {spell_point(model.plant.x, below)}"
-            raise InputError.at(key, cause, "narrow lyapunov.region, or correct the formula")
-
-
-def check_defined(model: Model, x: Array) -> None:
-    _check_no_pole(model, x, "controller.feedback", model.feedback)
-    _check_no_pole(model, x, "plant.dynamics", model.plant.rates)
-    _check_no_pole(model, x, "lyapunov.V", [model.level])
-    for key, outputs in (
-        ("controller.feedback", model.feedback),
-        ("plant.dynamics", model.closed_rates),
-        ("lyapunov.V", (model.level, *model.gradient)),
-    ):
-        if (bad := ~np.isfinite(model.on_states(*outputs)(x)).all(axis=1)).any():
-            cause = f"is not defined at {spell_point(model.plant.x, x[np.argmax(bad)])}"
-            cause += ", or has no gradient there" * (key == "lyapunov.V")
-            raise InputError.at(key, cause, "narrow lyapunov.region, or correct the formula")
 
 
 def check_positive(model: Model, box: Box) -> Claim:

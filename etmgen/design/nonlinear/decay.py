@@ -9,7 +9,7 @@ import numpy as np
 from etmgen.design.nonlinear.model import Model, of_radius
 from etmgen.design.nonlinear.sampling import Box, minimise
 from etmgen.design.nonlinear.symbolic import Expr
-from etmgen.design.result import PowerLaw
+from etmgen.design.power_law import PowerLaw
 from etmgen.numeric import Array
 
 _POWERS = (1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0)

@@ -1,10 +1,10 @@
 """Tolerance, heartbeat and limits for the nonlinear rule."""
 
 from etmgen.design.arithmetic import Arithmetic
-from etmgen.design.front import plain_front
 from etmgen.design.nonlinear.loop import Loop
-from etmgen.design.real_loop import RealLoop, resting_input, silent_ticks
-from etmgen.design.stages import Stages
+from etmgen.design.real_loop.build import RealLoop, resting_input, silent_ticks
+from etmgen.design.real_loop.front import plain_front
+from etmgen.design.real_loop.stages import Stages
 from etmgen.spec import Spec
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from etmgen.design.arithmetic import Arithmetic
-from etmgen.design.limits import Limits, rounded_limits
 from etmgen.design.nonlinear.model import Model
 from etmgen.design.nonlinear.numeric import Bounded
 from etmgen.design.nonlinear.routines import Routine
@@ -16,7 +15,8 @@ from etmgen.design.nonlinear.sampling import (
     minimise,
     seeded_shares,
 )
-from etmgen.design.result import PowerLaw
+from etmgen.design.power_law import PowerLaw
+from etmgen.design.real_loop.limits import Limits, rounded_limits
 from etmgen.errors import InputError
 from etmgen.numeric import Array
 from etmgen.spec import Spec

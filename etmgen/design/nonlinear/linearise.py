@@ -3,8 +3,7 @@
 import numpy as np
 import sympy
 
-from etmgen.design.nonlinear.claims import spell_point
-from etmgen.design.nonlinear.model import Model, Plant
+from etmgen.design.nonlinear.model import Model, Plant, spell_point
 from etmgen.design.nonlinear.sampling import Box, minimise
 from etmgen.design.nonlinear.symbolic import Expr, exact
 from etmgen.errors import InputError

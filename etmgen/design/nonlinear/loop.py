@@ -7,10 +7,17 @@ import numpy as np
 from etmgen.design import matrices
 from etmgen.design.gain import find_gain
 from etmgen.design.lyapunov import default_lyapunov, given_lyapunov
-from etmgen.design.nonlinear import claims, linearise
+from etmgen.design.nonlinear import claims, linearise, singularities
 from etmgen.design.nonlinear.claims import Claim
 from etmgen.design.nonlinear.levels import Levels, find_levels
-from etmgen.design.nonlinear.model import Model, Plant, comparison_function, converted, jacobian
+from etmgen.design.nonlinear.model import (
+    Model,
+    Plant,
+    comparison_function,
+    converted,
+    jacobian,
+    spell_point,
+)
 from etmgen.design.nonlinear.numeric import compiled
 from etmgen.design.nonlinear.sampling import Box, least_on_boundary
 from etmgen.design.nonlinear.symbolic import to_sympy
@@ -67,7 +74,7 @@ def operating_point(spec: Spec) -> OperatingPoint:
         )
         given = spec.plant.operating_point.u
         if given is not None and not np.allclose(u, spread(given, spec.inputs), rtol=1e-6):
-            cause = f"the feedback gives {claims.spell_point(plant.u, u)} there"
+            cause = f"the feedback gives {spell_point(plant.u, u)} there"
             raise InputError.at("plant.operating_point.u", cause, "remove it")
     else:
         u = linearise.resting_input(plant, spec, x)
@@ -103,12 +110,12 @@ def close_loop(spec: Spec) -> Loop:
     # Again on the level set alone, which can be far smaller than the region.
     if any(claim.standing != "proved" for claim in checked[1:]):
         _check(model, levels.box)
-    claims.check_no_unstable_pole(A + B @ K)
+    singularities.check_no_unstable_pole(A + B @ K)
     return Loop(model, point, system, point.box, levels, checked, gain_source, "given")
 
 
 def _check(model: Model, box: Box) -> list[Claim]:
-    claims.check_defined(model, np.vstack([box.centre, box.samples()]))
+    singularities.check_defined(model, np.vstack([box.centre, box.samples()]))
     positive = claims.check_positive(model, box)
     decreases = claims.check_decrease(model, box)
     if model.alpha is None:
@@ -137,7 +144,7 @@ def _with_quadratic_level(spec: Spec, model: Model, point: OperatingPoint, syste
     extent = np.sqrt(level) * lyapunov.sizes
     region = Box(point.x - extent, point.x + extent, point.x)
     levels = find_levels(spec, model, region, level, point.u)
-    claims.check_defined(model, levels.states)
+    singularities.check_defined(model, levels.states)
     return Loop(
         model,
         point,

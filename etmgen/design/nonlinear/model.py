@@ -108,3 +108,10 @@ def jacobian(outputs: Sequence[Expr], symbols: tuple[Expr, ...], points: Array) 
     entries = tuple(output.diff(symbol) for output in outputs for symbol in symbols)
     shape = (*points.shape[:-1], len(outputs), len(symbols))
     return compiled(entries, symbols)(points).reshape(shape) + 0.0
+
+
+def spell_point(symbols: Sequence[Expr], values: Array) -> str:
+    names = (symbol.name.partition("_")[2] for symbol in symbols)
+    return ", ".join(
+        f"{name} = {value + 0.0:.6g}" for name, value in zip(names, values, strict=True)
+    )

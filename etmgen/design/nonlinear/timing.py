@@ -8,7 +8,7 @@ import numpy as np
 
 from etmgen.design.nonlinear.model import Model
 from etmgen.design.nonlinear.routines import Routine
-from etmgen.design.result import PowerLaw
+from etmgen.design.power_law import PowerLaw
 from etmgen.numeric import Array
 
 _RUNS, _TICKS = 96, 60

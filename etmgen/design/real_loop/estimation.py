@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
-from etmgen.design.front import Front
 from etmgen.design.lyapunov import LyapunovFunction
-from etmgen.design.matrices import balancing_scale, sampled
+from etmgen.design.matrices import sampled, solve_stein
+from etmgen.design.real_loop.front import Front
 from etmgen.design.system import System
 from etmgen.numeric import Array
 
@@ -69,10 +68,3 @@ def observer_bound(
     at_first = float(np.linalg.norm(gap @ first, 2))
     moves = weighted_sum(gap @ (E - shrink * np.eye(len(E))))
     return ObserverBound(2 * at_first + moves + weighted_sum(root @ errors.push), rate)
-
-
-def solve_stein(E: Array, weight: Array) -> Array:
-    """X = E'XE + weight, solved in balanced coordinates."""
-    scale = balancing_scale(E - np.diag(np.diag(E)))
-    outer, balanced = np.outer(scale, scale), E * scale / scale[:, None]
-    return np.asarray(scipy.linalg.solve_discrete_lyapunov(balanced.T, weight * outer) / outer)

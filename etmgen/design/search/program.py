@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from etmgen.design.budget import Budget
 from etmgen.design.held_loop import HeldLoop
 from etmgen.design.lyapunov import LyapunovFunction
+from etmgen.design.search.budget import Budget
 from etmgen.numeric import Array, symmetric
 
 # Beyond this, one iteration of the solver takes minutes and gigabytes.

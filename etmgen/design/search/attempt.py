@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
-from etmgen.design.budget import Budget, OutOfTime
 from etmgen.design.fixed_step import FixedStep
-from etmgen.design.ladder import Ladder
 from etmgen.design.lyapunov import default_lyapunov, least_kappa
+from etmgen.design.search.budget import Budget, OutOfTime
+from etmgen.design.search.ladder import Ladder
 from etmgen.design.system import System
 from etmgen.spec import Spec
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from etmgen.design.arithmetic import Arithmetic
-from etmgen.design.front import Front
 from etmgen.design.matrices import sampled
+from etmgen.design.real_loop.front import Front
 from etmgen.design.system import System
 from etmgen.numeric import Array
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from etmgen.design.budget import Budget
 from etmgen.design.periodic import longest_period, periodic_rate
-from etmgen.design.program import MOST_STATES
-from etmgen.design.search import Search, search
-from etmgen.design.sigma import candidate_sigmas
+from etmgen.design.search.attempt import Search, search
+from etmgen.design.search.budget import Budget
+from etmgen.design.search.program import MOST_STATES
+from etmgen.design.search.sigma import candidate_sigmas
 from etmgen.errors import InputError
 from etmgen.numeric import at_most
 from etmgen.spec import Spec

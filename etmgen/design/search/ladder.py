@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from etmgen.design.budget import Budget
 from etmgen.design.fixed_step import FixedStep
 from etmgen.design.lyapunov import LyapunovFunction, from_matrix, solve_lyapunov
 from etmgen.design.periodic import longest_period
-from etmgen.design.program import MOST_STATES, Program
+from etmgen.design.search.budget import Budget
+from etmgen.design.search.program import MOST_STATES, Program
 from etmgen.design.system import System
 from etmgen.errors import InputError
 from etmgen.numeric import Array

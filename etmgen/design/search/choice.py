@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from etmgen.design import matrices
-from etmgen.design.budget import Budget
 from etmgen.design.fixed_step import FixedStep
 from etmgen.design.lyapunov import given_lyapunov, least_kappa
-from etmgen.design.search import Search, search
-from etmgen.design.shortfall import shortfall
-from etmgen.design.sigma import candidate_sigmas, fewest_updates
+from etmgen.design.search.attempt import Search, search
+from etmgen.design.search.budget import Budget
+from etmgen.design.search.shortfall import shortfall
+from etmgen.design.search.sigma import candidate_sigmas, fewest_updates
 from etmgen.design.system import System
 from etmgen.errors import InputError
 from etmgen.numeric import at_most

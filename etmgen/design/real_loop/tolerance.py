@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from etmgen.design.estimation import ErrorSystem, solve_stein
 from etmgen.design.fixed_step import FixedStep
-from etmgen.design.matrices import sampled
+from etmgen.design.matrices import sampled, solve_stein
+from etmgen.design.real_loop.estimation import ErrorSystem
 from etmgen.numeric import Array
 from etmgen.spec import Spec
 from etmgen.spec.signals import spread

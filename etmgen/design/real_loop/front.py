@@ -12,7 +12,7 @@ import numpy as np
 
 from etmgen.design import matrices
 from etmgen.design.arithmetic import Arithmetic
-from etmgen.design.observer import find_observer
+from etmgen.design.real_loop.observer import find_observer
 from etmgen.design.system import System
 from etmgen.errors import InputError
 from etmgen.numeric import Array

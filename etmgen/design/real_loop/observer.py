@@ -76,15 +76,26 @@ def _from_noise(A: Array, transition: Array, C: Array, given: Observer, step: fl
     R = matrices.definite_input(
         given.measurement_noise, "observer.measurement_noise", "give each a variance above 0"
     )
+    gathered = _gathered(A, intensity, step)
+
+    def gain(X: Array) -> Array:
+        return np.asarray(np.linalg.solve(C @ X @ C.T + R, C @ X).T, dtype=float)
+
     try:
-        X = scipy.linalg.solve_discrete_are(transition.T, C.T, _gathered(A, intensity, step), R)
+        L = gain(scipy.linalg.solve_discrete_are(transition.T, C.T, gathered, R).astype(float))
+        # scipy's solution can be off by 1e-8, which would make the C differ between machines.
+        for _ in range(2):
+            passed = transition @ L
+            L = gain(
+                matrices.solve_stein((transition - passed @ C).T, gathered + passed @ R @ passed.T)
+            )
     except ValueError:
         raise InputError.at(
             "observer",
             "no filter for these covariances has a decaying error",
             "check that C sees every mode that is not stable, and that process_noise moves each",
         ) from None
-    return np.asarray(np.linalg.solve(C @ X @ C.T + R, C @ X).T, dtype=float)
+    return L
 
 
 def _gathered(A: Array, intensity: Array, step: float) -> Array:

@@ -8,12 +8,12 @@ import numpy as np
 
 from etmgen.design.arithmetic import Arithmetic, PrecisionLimit
 from etmgen.design.constants import Constants
-from etmgen.design.estimation import ErrorSystem, ObserverBound, observer_bound
 from etmgen.design.fixed_step import FixedStep
-from etmgen.design.front import Front, find_front
-from etmgen.design.limits import Limits, find_limits
-from etmgen.design.stages import Stages, plan_stages
-from etmgen.design.tolerance import level_for_noise, tolerance_level
+from etmgen.design.real_loop.estimation import ErrorSystem, ObserverBound, observer_bound
+from etmgen.design.real_loop.front import Front, find_front
+from etmgen.design.real_loop.limits import Limits, find_limits
+from etmgen.design.real_loop.stages import Stages, plan_stages
+from etmgen.design.real_loop.tolerance import level_for_noise, tolerance_level
 from etmgen.errors import InputError
 from etmgen.numeric import Array, at_least
 from etmgen.spec import Spec

@@ -1,0 +1,1 @@
+"""What real loops add to the linear design: observer, setpoint, delay, limits, tolerance."""

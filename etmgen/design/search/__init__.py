@@ -1,0 +1,1 @@
+"""Chooses P and sigma where the spec leaves them open."""

@@ -1,0 +1,37 @@
+"""Names for numbers."""
+
+import re
+from collections.abc import Mapping
+
+from etmgen.errors import InputError, Problem
+from etmgen.spec.expression import NAME
+from etmgen.spec.values import read_number, under
+
+MAX_PARAMETERS = 1000
+
+
+def read_parameters(
+    value: object, section: str = "parameters", replacing: Mapping[str, object] | None = None
+) -> tuple[dict[str, float], list[Problem]]:
+    """Each may use the ones before it, and follows them where they are replaced.
+
+    One that cannot be read counts as 1, so that the rest of the spec can still be checked.
+    """
+    if not isinstance(value, Mapping) or len(value) > MAX_PARAMETERS:
+        cause = f"expected up to {MAX_PARAMETERS:,} names with values"
+        return {}, [Problem(section, cause, "write {m: 0.5, g: 9.81}")]
+    known: dict[str, float] = {}
+    problems: list[Problem] = []
+    for name, entry in {**(replacing or {}), **value}.items():
+        key = f"{section}.{name}"
+        if replacing is not None and name not in replacing:
+            problems.append(Problem(key, "the spec has no such parameter", "use one that it has"))
+        elif not (isinstance(name, str) and re.fullmatch(NAME, name)):
+            problems.append(Problem(key, "not a name", "use ASCII letters, digits and underscores"))
+            continue
+        try:
+            known[name] = read_number(entry, known)
+        except InputError as error:
+            known[name] = 1.0
+            problems += under(key, error)
+    return known, problems
