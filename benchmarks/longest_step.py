@@ -14,7 +14,10 @@ import etmgen
 from etmgen.design.matrices import slowest_pole
 from etmgen.design.periodic import longest_period
 
-EXAMPLES = sorted((Path(__file__).parent.parent / "examples").glob("*.yaml"))
+EXAMPLES = [
+    Path(__file__).parent.parent / f"examples/{name}.yaml"
+    for name in ("tabuada", "dc_motor", "crane")
+]
 
 
 def longest_step(spec: etmgen.Spec, limit: float) -> tuple[float, str]:
@@ -28,26 +31,32 @@ def longest_step(spec: etmgen.Spec, limit: float) -> tuple[float, str]:
     raise AssertionError("the step was not out of reach")
 
 
+def timed_design(spec: etmgen.Spec, step: float) -> tuple[etmgen.Design, str]:
+    start = time.perf_counter()
+    design = etmgen.make_design(spec.changed("target", step=step))
+    return design, f"{time.perf_counter() - start:.1f}"
+
+
 def measure(path: Path) -> list[object]:
     spec = etmgen.load_spec(path).changed("trigger", sigma=0.1)
     spec = spec.changed("lyapunov", P=None, Q=None, decay_rate=None)
     default = etmgen.make_design(spec)
     rate = -0.9 * slowest_pole(default.A + default.B @ default.K).real
     limit = longest_period(default.A, default.B, default.K, rate, 100 / rate)
-    step, seconds = longest_step(spec, limit)
-    verdict = etmgen.verify_design(etmgen.make_design(spec.changed("target", step=step)))
-    row = [spec.name, default.n_states, default.max_step, limit, step, seconds]
-    row.append("pass" if verdict else "FAIL")
+    step, refusal_seconds = longest_step(spec, limit)
+    design, seconds = timed_design(spec, step)
+    assert etmgen.verify_design(design), spec.name
+    row = [spec.name, default.n_states, default.max_step, limit, step, seconds, refusal_seconds]
     if default.n_states <= 12:
         free = spec.changed("lyapunov", decay_rate=rate).changed("trigger", sigma=None)
-        step, seconds = longest_step(free, limit)
-        row += [step, f"{step / limit:.0%}", seconds]
+        step = longest_step(free, limit)[0]
+        row += [step, f"{step / limit:.0%}", timed_design(free, step)[1]]
     return row
 
 
 def main() -> None:
     rows = [measure(path) for path in list(map(Path, sys.argv[1:])) or EXAMPLES]
-    headers = ["plant", "states", "default P", "limit", "sigma = 0.1", "time", "verify"]
+    headers = ["plant", "states", "default P", "limit", "sigma = 0.1", "time", "to refuse"]
     print(tabulate(rows, [*headers, "sigma: auto", "of the limit", "time"], "github", ".3g"))
     print("Steps and times are in seconds. * stopped by the time limit")
 
