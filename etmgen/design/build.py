@@ -94,6 +94,8 @@ def _linear_design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Lin
         "envelope": lyapunov.chi / tuning.lambda_,
     }[rule]
     notes = gain.notes + choice.notes + tuning.notes + real_loop.notes
+    if len(A) > 1 and 0 < np.linalg.norm(A - np.eye(len(A)), np.inf) < 0.5:
+        notes += ("A is near the identity, as a discrete-time model's is. It must be continuous.",)
     if not (loop.input_acts or spec.tracked):
         notes += ("BK = 0: the plant decays by itself, and no update can change its course.",)
     if (margin := constants.increment.margin) > _NOTABLE_MARGIN:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from etmgen.design.guarantee import Guarantee, listed
 from etmgen.design.nonlinear_guarantees import nonlinear_guarantees, region_of
 from etmgen.design.real_loop.guarantees import real_loop_guarantees
 from etmgen.design.result import Design, LinearDesign, NonlinearDesign
+from etmgen.design.statement import Guarantee, listed
 from etmgen.numeric import at_least, at_most
 
 

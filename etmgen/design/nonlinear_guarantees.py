@@ -1,9 +1,12 @@
-"""What a nonlinear design promises, in words. None of it is proved of the C but G2, G3 and G9."""
+"""What a nonlinear design promises, in words. None of it is proved of the C but G2, G3 and G9.
 
-from etmgen.design.guarantee import Guarantee, Standing
+It is outside the nonlinear package so that a linear design does not load that.
+"""
+
 from etmgen.design.power_law import PowerLaw
 from etmgen.design.real_loop.guarantees import heartbeat
 from etmgen.design.result import NonlinearDesign
+from etmgen.design.statement import Guarantee, Standing
 from etmgen.numeric import at_least, at_most
 
 

@@ -69,8 +69,13 @@ def _syntax_problem(error: yaml.MarkedYAMLError, text: str) -> Problem:
     cause = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark and error.context_mark.line != index:
         cause += f" ({error.context} that starts on line {error.context_mark.line + 1})"
-    tabbed = any("\t" in line for line in text.splitlines()[index : index + 1])
-    fix = "replace the tab with spaces" if tabbed else "check the brackets, colons and indentation"
+    line = "".join(text.splitlines()[index : index + 1])
+    hints = {
+        "\t": "replace the tab with spaces",
+        "%": "start a comment with #; quote a unit with %",
+    }
+    general = "check the brackets, colons and indentation"
+    fix = next((hint for mark, hint in hints.items() if mark in line), general)
     return Problem("", cause, fix, line=index + 1)
 
 

@@ -39,7 +39,8 @@ def explain(details: ErrorDetails) -> Iterator[Problem]:
         yield Problem(key, cause, f"use {context['expected']}")
     elif details["type"] == "model_type":
         keys = ", ".join(_keys_under(path))
-        yield Problem(key, "expected keys with values", f"indent its keys under it: {keys}")
+        fix = f"indent its keys under it, with a space after each colon: {keys}"
+        yield Problem(key, "expected keys with values", fix)
     elif details["type"] == "tuple_type":
         keys = ", ".join(_keys_under(path))
         yield Problem(key, "expected a list", f"start each entry with `- `; its keys are {keys}")

@@ -41,6 +41,12 @@ _OPERATORS: dict[str, Callable[..., float]] = {
     "^": math.pow,
     "unary -": operator.neg,
 }
+_HINTS = {
+    ",": "use a decimal point, and put lists in [brackets]",
+    "%": "start a comment with #, and write a share as 0.05",
+    ".": "write * and ^ without a dot; a file is NAME.csv, or NAME.mat or NAME.npz with :VARIABLE",
+    "\N{PLUS-MINUS SIGN}": "write both values; for input_limits, one number stands for both",
+}
 
 
 @dataclass(frozen=True)
@@ -152,8 +158,10 @@ class _Parser:
             return self._refusal("it ends too early", "complete it, and close every bracket")
         token = self._pending[-1]
         fix = "write one number, such as 0.5 or -1/50, and separate entries with commas"
-        if token == ",":
-            fix = "use a decimal point, and put lists in [brackets]"
+        if token in _HINTS:
+            fix = _HINTS[token]
+        elif token[0].isalpha():
+            fix = "write * for a product; only times take a unit, so put any other in a # comment"
         return self._refusal(f"{excerpt(token)} is not expected there", fix)
 
     def _refusal(self, cause: str, fix: str) -> InputError:

@@ -1,5 +1,6 @@
 """Matrices from .mat, .npz and .csv files beside the spec."""
 
+import csv
 import math
 import re
 import warnings
@@ -46,9 +47,10 @@ def _read(folder: Path, name: str, kind: str, variable: str | None, key: str) ->
             cause = f"{name} is outside the spec's folder"
             raise InputError.at("", cause, "put it beside the spec, or in a folder below")
         most = MAX_BYTES if kind == "csv" else MAX_FILE_BYTES
-        if not file.is_file() or file.stat().st_size > most:
-            cause = f"{name} is not a file of at most {most:,} bytes"
-            raise InputError.at("", cause, "give its path from the spec's folder")
+        if not file.is_file():
+            raise InputError.at("", f"{name} was not found", "give its path from the spec's folder")
+        if file.stat().st_size > most:
+            raise InputError.at("", f"{name} has more than {most:,} bytes", "save only the model")
         if kind == "csv":
             return _from_csv(decode(file.read_bytes()), name)
         with warnings.catch_warnings(action="ignore"):
@@ -99,16 +101,17 @@ def _from_npz(file: Path, variable: str | None, key: str) -> Any:
 
 
 def _from_csv(text: str, name: str) -> list[str] | list[list[str]]:
-    separator = ";" if ";" in text else "," if "," in text and "\t" not in text else None
+    separator = next((mark for mark in ";\t," if mark in text), None)
     rows = []
     for number, line in enumerate(text.translate(PASTED).splitlines(), 1):
-        line = line.strip().rstrip(separator or " ")
-        if not line or line.startswith(("#", "%", "sep=")):
+        line = line.rstrip(f"{separator or ''} ")
+        if not line.strip() or line.lstrip().startswith(("#", "%", "sep=")):
             continue
-        rows.append([cell.strip().strip('"') for cell in line.split(separator)])
+        cells = next(csv.reader([line], delimiter=separator)) if separator else line.split()
+        rows.append([cell.strip() for cell in cells])
         for cell in rows[-1]:
             if len(cell) > 100 or not re.fullmatch(rf"[+-]?{NUMBER}", cell):
                 fix = "use a decimal point" if "," in cell else "keep only numbers, with no heading"
-                cause = f"{name}:{number}: {excerpt(cell)} is not a number"
+                cause = f"{name}:{number}: {excerpt(cell) if cell else 'a blank'} is not a number"
                 raise InputError.at("", cause, fix)
     return rows[0] if len(rows) == 1 else rows

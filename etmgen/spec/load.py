@@ -1,6 +1,7 @@
 """From a file, a text or a mapping to a Spec, with all its problems found at once and located."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -78,15 +79,20 @@ def _with_comma_hint(problem: Problem, suspects: Sequence[str]) -> Problem:
 def _build(data: object, folder: Path, problems: list[Problem]) -> Spec | None:
     if not isinstance(data, Mapping):
         cause = "the spec is empty" if data is None else "the spec is not a set of `key: value`"
-        raise InputError.at("", cause, "`etmgen init` writes one to start from")
+        is_path = isinstance(data, str) and data.endswith((".yaml", ".yml", ".json"))
+        fix = "read a file with load_spec" if is_path else "`etmgen init` writes one to start from"
+        raise InputError.at("", cause, fix)
     data = {key: value for key, value in with_system_unpacked(data).items() if key != "$schema"}
     unread: list[Problem] = []
-    data = with_files_read(data, folder, unread)
-    parameters, bad_parameters = read_parameters(data.get("parameters") or {})
+    as_written, data = data, with_files_read(data, folder, unread)
+    problems += _doubtful_column(as_written, data)
+    given = data.get("parameters")
+    parameters, bad_parameters = read_parameters({} if given is None else given)
     problems += [*unread, *bad_parameters]
 
     spec, errors = _model(_with_true_plant(data, problems), parameters)
     if spec is not None:
+        spec = _with_initial_as_row(spec)
         problems += inconsistencies(spec)
         return spec
     problems += [each for each in errors if each.key not in {file.key for file in unread}]
@@ -95,6 +101,30 @@ def _build(data: object, folder: Path, problems: list[Problem]) -> Spec | None:
     if rest is not None and not any(each.key in ("plant.A", "plant.B") for each in errors):
         problems += [each for each in shape_problems(rest) if each.cause != "is missing"]
     return None
+
+
+def _doubtful_column(as_written: _Data, data: _Data) -> list[Problem]:
+    """B = [0,5; 1,5] has one input or two, and with poles nothing else says which."""
+    written, plant, controller = as_written.get("plant"), data.get("plant"), data.get("controller")
+    if not (isinstance(written, Mapping) and isinstance(plant, Mapping)):
+        return []
+    if "inputs" in plant or not (isinstance(controller, Mapping) and "poles" in controller):
+        return []
+    text, rows = written.get("B"), plant.get("B")
+    if isinstance(text, str) and text.lower().endswith(".csv") and isinstance(rows, list):
+        text = "[" + ";".join(",".join(row) for row in rows if isinstance(row, list)) + "]"
+    if not (isinstance(text, str) and re.fullmatch(r"\[(\s*[+-]?\d+,\d+\s*;?)++\]", text)):
+        return []
+    fix = "use decimal points for one input; for two, name them under plant.inputs"
+    return [Problem("plant.B", "its commas may be decimal commas", fix)]
+
+
+def _with_initial_as_row(spec: Spec) -> Spec:
+    """MATLAB writes a state as a column."""
+    initial = spec.scenario.initial or ()
+    if len(initial) == len(spec.states) > 1 and len(initial[0]) == 1:
+        return spec.changed("scenario", initial=(tuple(row[0] for row in initial),))
+    return spec
 
 
 def _with_true_plant(data: _Data, problems: list[Problem]) -> _Data:

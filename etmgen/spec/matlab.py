@@ -4,8 +4,17 @@ import re
 
 from etmgen.errors import InputError
 from etmgen.spec.expression import excerpt
+from etmgen.spec.values import MAX_DIMENSION
 
-_VALUE = re.compile(r"(?m)(?<=[\w\"']:)([ \t]+)\[([^][{}:#\"']*)\]('?)(;?)(?=[ \t]*(?:#|,|}|\r?$))")
+# Either a comment, which is passed over, or a key's value in brackets.
+_VALUE = re.compile(
+    r"""(?mx) (?<!\S)\#.* | (?<=[\w"']:) (\s+) \[ ((?:[^][{}:#%"']|[#%].*\n)*+) \]
+        (\.?')? (;?) (?=[ \t]*(?:\#|,|}|$))"""
+)
+# Only where it cannot be a share, as in `5 %`.
+_PERCENT_COMMENT = re.compile(r"(?m)(^[ \t]*|\]\.?'?;?[ \t]+|;[ \t]+)%")
+_ROW_BREAK = re.compile(r"(?<=[\w.)])[ \t]*\n\s*(?=[\w.(]|[-+]\S)")
+_BUILT = re.compile(r"(-|[\w.+-]+\s*\*)?\s*(?:(\[.*)|diag\((.*)\)|eye\(([1-9][0-9]?)\))", re.DOTALL)
 _FORMULA_KEYS = ("dynamics:", "feedback:")
 _CONTINUATION = re.compile(r"\.\.\.[^\n]*\n")
 # A space parts two entries unless an operator asks for more: `1 -2` is two, and `1 - 2` is one.
@@ -17,22 +26,25 @@ def quote_matrices(text: str) -> str:
 
     def quoted(match: re.Match[str]) -> str:
         gap, inside, transposed, closing = match.groups()
-        has_rows = ";" in inside or ("\n" in inside.strip() and "," not in inside)
-        if text.endswith(_FORMULA_KEYS, 0, match.start()) and ";" not in inside:
-            return match[0]  # one long formula may take several lines
-        if not (has_rows or transposed or closing):
+        if inside is None:
             return match[0]
-        one_line = re.sub(r"\s+", " ", _CONTINUATION.sub(" ", inside).replace("\n", ";"))
-        escaped = one_line.replace("\\", "\\\\")
-        return f'{gap}"[{escaped}]{transposed}"' + "\n" * inside.count("\n")
+        bare = _CONTINUATION.sub(" ", re.sub(r"[#%].*", "", inside))
+        # One long formula may take several lines.
+        is_formula = text.endswith(_FORMULA_KEYS, 0, match.start())
+        rows = bare if is_formula else _ROW_BREAK.sub(";", bare)
+        if not (";" in rows or "..." in inside or transposed or closing):
+            return match[0]
+        one_line = " ".join(rows.split()).replace("\\", "\\\\")
+        return f'{gap}"[{one_line}]{(transposed or "")[-1:]}"' + "\n" * inside.count("\n")
 
+    text = _PERCENT_COMMENT.sub(r"\1#", text)
     return _VALUE.sub(quoted, text)
 
 
 def as_lists(value: object) -> object:
     """The value with any MATLAB notation turned into a list, or a list of rows."""
-    if isinstance(value, str) and value.lstrip().startswith("["):
-        return _from_text(value.strip().removesuffix(";"))
+    if isinstance(value, str) and (built := _BUILT.fullmatch(value.strip().removesuffix(";"))):
+        return _built(*built.groups())
     if not (isinstance(value, list) and value and all(isinstance(entry, str) for entry in value)):
         return value
     if len(value) == 1 or any(";" in entry for entry in value):
@@ -46,6 +58,25 @@ def as_lists(value: object) -> object:
                 "a minus that subtracts; and use a decimal point",
             )
     return value
+
+
+def _built(factor: str | None, plain: str | None, diagonal: str | None, size: str | None) -> object:
+    """Such as -[1 2], diag([1 2]) and 0.1*eye(2)."""
+
+    def scaled(entry: str | list[str]) -> object:
+        if isinstance(entry, list):
+            return list(map(scaled, entry))
+        return f"{factor}({entry})" if factor else entry
+
+    if plain:
+        return list(map(scaled, _from_text(plain)))
+    entries = _from_text(diagonal.strip()) if diagonal is not None else ["1"] * int(size or 0)
+    if len(entries) > MAX_DIMENSION:
+        raise InputError.at("", f"more than {MAX_DIMENSION} entries", "make it smaller")
+    flat = [each[0] if isinstance(each, list) and len(each) == 1 else each for each in entries]
+    return [
+        [scaled(each) if i == j else "0" for j in range(len(flat))] for i, each in enumerate(flat)
+    ]
 
 
 def _from_text(text: str) -> list[str] | list[list[str]]:

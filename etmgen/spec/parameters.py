@@ -27,7 +27,10 @@ def read_parameters(
         if replacing is not None and name not in replacing:
             problems.append(Problem(key, "the spec has no such parameter", "use one that it has"))
         elif not (isinstance(name, str) and re.fullmatch(NAME, name)):
-            problems.append(Problem(key, "not a name", "use ASCII letters, digits and underscores"))
+            fix = "use ASCII letters, digits and underscores"
+            if entry is None and str(name)[:1].isdigit():
+                fix = "use a decimal point: a comma ends a value"
+            problems.append(Problem(key, "not a name", fix))
             continue
         try:
             known[name] = read_number(entry, known)

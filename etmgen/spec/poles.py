@@ -1,7 +1,7 @@
 """How poles are read: -2+2j, -2+2i, or arithmetic such as -w + w*j."""
 
-import cmath
 import math
+import numbers
 import re
 from typing import Annotated
 
@@ -9,9 +9,9 @@ from pydantic import PlainValidator, ValidationInfo
 
 from etmgen.errors import InputError
 from etmgen.spec import json_types
-from etmgen.spec.expression import MAX_CHARACTERS, NUMBER
+from etmgen.spec.expression import MAX_CHARACTERS, NUMBER, excerpt
 from etmgen.spec.matrices import flattened
-from etmgen.spec.values import MAX_MAGNITUDE, PASTED, Parameters, each, read_number
+from etmgen.spec.values import PASTED, Parameters, each, read_number
 
 _COMPLEX = re.compile(rf"(?:([+-]?{NUMBER})\s*(?=[+-]))?([+-]?)\s*({NUMBER})?\*?[ij]")
 _IMAGINARY_NUMBER = re.compile(r"(?<![\w.])([0-9.]+(?:[eE][+-]?[0-9]+)?)[ij]\b")
@@ -19,8 +19,8 @@ _UNIT = "_imaginary_unit"
 
 
 def _read_pole(entry: object, parameters: Parameters) -> complex:
-    if isinstance(entry, complex) and cmath.isfinite(entry) and abs(entry) <= MAX_MAGNITUDE:
-        return entry
+    if isinstance(entry, numbers.Complex) and not isinstance(entry, numbers.Real):
+        return complex(read_number(entry.real, {}), read_number(entry.imag, {}))
     if not isinstance(entry, str) or len(entry) > MAX_CHARACTERS:
         return complex(read_number(entry, parameters))
     text = entry.translate(PASTED)
@@ -28,7 +28,16 @@ def _read_pole(entry: object, parameters: Parameters) -> complex:
     if match and (text[-1] not in parameters or text[-2:-1].isdigit()):
         real, sign, imaginary = match.groups()
         return complex(read_number(real or 0, {}), read_number(sign + (imaginary or "1"), {}))
-    return _from_arithmetic(_IMAGINARY_NUMBER.sub(rf"(\1*{_UNIT})", text), parameters)
+    try:
+        return _from_arithmetic(_IMAGINARY_NUMBER.sub(rf"(\1*{_UNIT})", text), parameters)
+    except InputError as error:
+        cause = error.problems[0].cause
+        cause = (
+            f"cannot read {excerpt(text)} as a pole" if _IMAGINARY_NUMBER.search(text) else cause
+        )
+        raise InputError.at(
+            "", cause, "write it as -2+2j, or as -w + w*j over parameters"
+        ) from None
 
 
 def _from_arithmetic(text: str, parameters: Parameters) -> complex:
@@ -42,9 +51,16 @@ def _from_arithmetic(text: str, parameters: Parameters) -> complex:
     return complex(real, float(f"{plus - real:.12g}"))
 
 
+def _both_signs(entry: object) -> list[object]:
+    if isinstance(entry, str) and "\N{PLUS-MINUS SIGN}" in entry:
+        return [entry.replace("\N{PLUS-MINUS SIGN}", sign, 1) for sign in "+-"]
+    return [entry]
+
+
 def _read_poles(value: object, info: ValidationInfo) -> tuple[complex, ...]:
     value = flattened(value)
     entries = value if isinstance(value, list | tuple) else [value]
+    entries = [pole for entry in entries for pole in _both_signs(entry)]
     return each(entries, lambda entry: _read_pole(entry, info.context or {}))
 
 

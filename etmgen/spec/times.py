@@ -7,18 +7,20 @@ from typing import Annotated
 
 from etmgen.errors import InputError
 from etmgen.spec import json_types
-from etmgen.spec.expression import MAX_CHARACTERS
+from etmgen.spec.expression import MAX_CHARACTERS, NAME, NUMBER
 from etmgen.spec.values import NON_NEGATIVE, PASTED, POSITIVE, Parameters, read_number
 
-_WITH_UNIT = re.compile(
-    r"(.*(?:[0-9.)]|\w\s))\s*([A-Za-z\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]+)"
-)
+_UNIT = r"[A-Za-z\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]+"
+_WITH_UNIT = re.compile(rf"(.*(?:[0-9.)]|\w\s))\s*({_UNIT});?")
+_ONE_QUANTITY = re.compile(rf"[+-]?(?:{NUMBER}|{NAME}|\([^()]*\))\s*")
 _SECONDS = {
     "ns": "1e-9",
     "us": "1e-6",
     "ms": "1e-3",
     "s": "1",
     "sec": "1",
+    "msec": "1e-3",
+    "usec": "1e-6",
     "min": "60",
     "h": "3600",
 }
@@ -30,8 +32,14 @@ def _with_unit(value: object, units: Mapping[str, str], parameters: Parameters) 
     """In decimal, so that 10 ms is the very same number as 0.01."""
     is_short = isinstance(value, str) and len(value) <= MAX_CHARACTERS
     match = _WITH_UNIT.fullmatch(str(value).translate(PASTED).strip()) if is_short else None
-    if not match or match[2] not in units:
+    if not match or match[2] not in units or re.search(rf"(?<![\w.]){NAME}$", match[1]):
         return None
+    if match[2] in parameters:
+        fix = f"write {match[1].strip()}*{match[2]} for the parameter, or use another unit"
+        raise InputError.at("", f"`{match[2]}` is both a unit and a parameter", fix)
+    if not _ONE_QUANTITY.fullmatch(match[1]):
+        fix = f"give it one number with a decimal point, or brackets: (1/3) {match[2]}"
+        raise InputError.at("", f"it is not clear what `{match[2]}` is the unit of", fix)
     return Decimal(repr(read_number(match[1], parameters))) * Decimal(units[match[2]])
 
 
@@ -47,6 +55,8 @@ def _read_period(value: object, parameters: Parameters) -> float:
         return _read_time(value, parameters)
     except InputError as error:
         problem = error.problems[0]
+        if "%" in str(value) or "unit" in problem.cause:
+            raise
         fix = "write seconds with a decimal point, as 0.01, or add a unit, as 10 ms or 100 Hz"
         raise InputError.at("", problem.cause, fix) from None
 

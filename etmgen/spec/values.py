@@ -25,11 +25,11 @@ Parameters = Mapping[str, float]
 _Item = TypeVar("_Item")
 
 _PLAIN_NUMBER = re.compile(rf"[+-]?(?!0[0-9]){NUMBER}")
-# What a web page, a PDF or a word processor gives for a space and a minus sign.
+# What a web page, a PDF or a word processor gives for a space, a minus sign and the like.
 PASTED = str.maketrans(
     "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{MINUS SIGN}\N{EN DASH}",
     "   --",
-)
+) | str.maketrans({"\N{MULTIPLICATION SIGN}": "*", "\N{GREEK SMALL LETTER PI}": "pi"})
 
 
 def read_number(value: object, parameters: Parameters) -> float:
@@ -39,7 +39,7 @@ def read_number(value: object, parameters: Parameters) -> float:
         found = "nothing" if value is None else f"a {type(value).__name__}"
         raise InputError.at("", f"expected a number, found {found}", "write one real number here")
     if isinstance(value, str):
-        value = value.translate(PASTED).strip()
+        value = value.translate(PASTED).strip().removesuffix(";")
     try:
         if isinstance(value, str) and not _is_plain(value):
             number = evaluate(parse_expression(value), parameters)

@@ -100,12 +100,17 @@ def test_periodic_control_on_ticks_matches_its_closed_form():
 def test_the_tutorials_comparison():
     simulation = Simulation.for_spec(etmgen.load_spec(ROOT / "examples/cart_pendulum.yaml"))
     own = simulation.run()
-    periodic = TickedPeriodicControl(simulation).at(200 / own.updates)
+    periodic = TickedPeriodicControl(simulation)
     page = (ROOT / "docs/tutorial.md").read_text("utf-8")
-    for label, result in (("the trigger", own), ("periodic, at the same mean rate", periodic)):
+    for label, result in (
+        ("the trigger", own),
+        ("periodic, at the same mean rate", periodic.at(200 / own.updates)),
+        ("periodic, at the same cost", periodic.at(0.02)),
+        ("periodic, at every tick", periodic.at(0.005)),
+    ):
         row = page.split(f"| {label} |")[1].split("|")[:4]
         figures = [result.updates / 200, result.cost, *result.peak_error[::2]]
-        assert list(map(float, row)) == pytest.approx(figures, rel=0.1)
+        assert list(map(float, row)) == pytest.approx(figures, rel=0.02)
 
 
 def test_names_reach_the_csv_and_the_plot(run):

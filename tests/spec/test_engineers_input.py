@@ -30,6 +30,12 @@ A_TEXT = "[[0, 1], [-2, 3]]"
         (A_TEXT, "[0, 1; -2, 3]"),
         (A_TEXT, "[0 1;-2 3];  # pasted"),
         (A_TEXT, "[0 -2; 1 3]'"),
+        (A_TEXT, "[0 -2; 1 3].'; % it's [A]"),
+        (A_TEXT, "[0 1;  % x: [m]\n  -2 3]\n% the input"),
+        (A_TEXT, "\n    [0, 1  # position\n     -2, 3]"),
+        ("[[1, -4]]", "[1, ...\n    -4]"),
+        ("[[1, -4]]", "-[-1 4]"),
+        ("0.01", "10 msec;"),
         (A_TEXT, "[ 0\t1\n-2  3 ]"),
         (A_TEXT, "[0 1; ...\n      -2 3]"),
         (A_TEXT, "[0 2 - 1; (1 -3) sqrt(4) + 1]"),
@@ -48,7 +54,14 @@ def test_other_spellings(old, new):
 
 
 @pytest.mark.parametrize(
-    "poles", ["[-2+2i -2-2i]", "[-2 + 2i; -2 - 2i]", "[-w+w*1i, -w - w*i]", "[-2+2*j, -w - 2j]"]
+    "poles",
+    [
+        "[-2+2i -2-2i]",
+        "[-2 + 2i; -2 - 2i]",
+        "[-w+w*1i, -w - w*i]",
+        "[-2+2*j, -w - 2j]",
+        "[-2\N{PLUS-MINUS SIGN}2j]",
+    ],
 )
 def test_poles(poles):
     text = PAPER_TEXT.replace("K: [[1, -4]]", f"poles: {poles}\nparameters: {{w: 2}}")
@@ -58,6 +71,27 @@ def test_poles(poles):
 def test_a_unit_does_not_take_a_parameters_name():
     text = PAPER_TEXT.replace("0.01", "2*ms\nparameters: {ms: 0.005}")
     assert etmgen.parse_spec(text).target.step == 0.01
+    text = PAPER_TEXT.replace("0.01", "T1s\nparameters: {T1: 0.02, T1s: 0.01}")
+    assert etmgen.parse_spec(text).target.step == 0.01
+
+
+def test_matlabs_helpers_and_a_column_for_a_state():
+    matlab = {"lqr": {"Q": "diag([100, 1])", "R": "0.1*eye(1)"}}
+    spec = etmgen.parse_spec(PAPER | {"controller": matlab, "scenario": {"initial": "[3; 4]"}})
+    assert (spec.controller.lqr.Q, spec.controller.lqr.R) == (((100, 0), (0, 1)), ((0.1,),))
+    assert spec.scenario.initial == ((3, 4),)
+
+
+def test_a_column_with_decimal_commas_is_not_taken_for_two_inputs():
+    spec = PAPER | {"plant": {"A": A, "B": "[0,5; 1,5]"}, "controller": {"poles": [-1, -2]}}
+    assert "decimal commas" in problems_of(spec)[0].cause
+    assert etmgen.parse_spec(spec | {"plant": spec["plant"] | {"inputs": ["a", "b"]}})
+
+
+def test_a_discrete_time_matrix_is_noted():
+    spec = PAPER | {"plant": {"A": "[1 0.01; 0 0.99]", "B": [0, 0.01]}, "lyapunov": None}
+    spec = etmgen.parse_spec(spec | {"controller": {"poles": [-1, -2]}, "target": {"step": 1e-3}})
+    assert any("discrete-time" in note for note in etmgen.make_design(spec).notes)
 
 
 def test_json_with_tabs_and_a_schema_key():
@@ -80,6 +114,10 @@ def test_lines_keep_their_numbers_after_a_matrix_of_several():
         (A_TEXT, "[0 1; -2]", 3, "same length"),
         (A_TEXT, "[0 1; NaN 3]", 3, "`NaN` is neither"),
         ("0.01", "10 parsec", 11, "10 ms"),
+        ("0.01", "0.005 + 5 ms", 11, "not clear what `ms`"),
+        ("0.01", "50h\nparameters: {h: 1}", 11, "50*h"),
+        ("0.01", "0.01 % seconds", 11, "comment with #"),
+        ("0.01", "0.01\ntrigger: {tolerance: 4 mm}", 12, "only times take a unit"),
         ("0.01", "0 Hz", 11, "positive"),
         ("0.01", "no", 11, "`no` is neither"),
         ("tabuada", "no", 1, "other YAML readers"),
@@ -132,7 +170,7 @@ def test_csv(load, tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("reference", "content", "words"),
     [
-        ("none.mat", None, "not a file"),
+        ("none.mat", None, "not found"),
         ("../A.csv", None, "outside the spec's folder"),
         ("model.mat:F", None, "it has A, Ac"),
         ("model.mat:sys", None, "ssdata"),
@@ -144,6 +182,8 @@ def test_csv(load, tmp_path, text, encoding):
         ("bad.npz", "PK", "cannot be read"),
         ("bad.csv", "0;1\n-2;3,5", "bad.csv:2: `3,5` is not a number\n  fix: use a decimal point"),
         ("bad.csv", "x1,x2\n0,1\n-2,3", "no heading"),
+        ("bad.csv", '"0,5"\n"1,5"', "decimal point"),
+        ("bad.csv", "0\t\t1\n2\t3\t", "a blank"),
         ("bad.csv", "0,1\n-2", "same length"),
     ],
 )

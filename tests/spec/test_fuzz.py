@@ -5,6 +5,7 @@ import math
 import random
 import re
 
+import numpy as np
 import pytest
 import yaml
 
@@ -63,7 +64,22 @@ VALUES = [
         "r",
         "[1 2]",
     ],
-    *[[], [[]], [0, 0], [[1]], [[1, 2], [3]], [None], ["x1"], {}, {"x1": 1}, {1: 2}, [{}], b"x"],
+    *[
+        [],
+        [[]],
+        [0, 0],
+        [[1]],
+        [[1, 2], [3]],
+        [None],
+        ["x1"],
+        {},
+        {"x1": 1},
+        {1: 2},
+        [{}],
+        b"x",
+        np.array([1, 2]),
+        np.eye(2),
+    ],
 ]
 KEYS = """plant.C plant.states plant.input_limits plant.operating_point plant.dynamics observer
     controller.setpoint controller.poles controller.feedback lyapunov.decay_rate lyapunov.V

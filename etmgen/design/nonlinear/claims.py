@@ -7,12 +7,12 @@ import numpy as np
 import sympy
 
 from etmgen.design.arithmetic import Arithmetic
-from etmgen.design.guarantee import Standing
 from etmgen.design.nonlinear import proofs
 from etmgen.design.nonlinear.model import RADIUS, Model, Plant, of_radius, spell_point
 from etmgen.design.nonlinear.numeric import Bounded
 from etmgen.design.nonlinear.sampling import Box, minimise
 from etmgen.design.nonlinear.symbolic import Expr, exact, fabs
+from etmgen.design.statement import Standing
 from etmgen.errors import InputError
 from etmgen.numeric import Array
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from etmgen.design.guarantee import Guarantee, listed
 from etmgen.design.result import Design, LinearDesign
+from etmgen.design.statement import Guarantee, listed
 from etmgen.numeric import Array, at_least, at_most
 
 
