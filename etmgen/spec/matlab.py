@@ -16,7 +16,7 @@ _PERCENT_COMMENT = re.compile(r"(?m)(^[ \t]*|\]\.?'?;?[ \t]+|;[ \t]+)%")
 _ROW_BREAK = re.compile(r"(?<=[\w.)])[ \t]*\n\s*(?=[\w.(]|[-+]\S)")
 _BUILT = re.compile(r"(-|[\w.+-]+\s*\*)?\s*(?:(\[.*)|diag\((.*)\)|eye\(([1-9][0-9]?)\))", re.DOTALL)
 _FORMULA_KEYS = ("dynamics:", "feedback:")
-_CONTINUATION = re.compile(r"\.\.\.[^\n]*\n")
+_CONTINUATION = re.compile(r"\.\.\..*\n?")
 # A space parts two entries unless an operator asks for more: `1 -2` is two, and `1 - 2` is one.
 _GAP = re.compile(r"(?<=[\w.)])\s+(?=[\w.(]|[-+]\S)")
 
