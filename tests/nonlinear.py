@@ -1,5 +1,7 @@
 """Nonlinear specs that several test modules use."""
 
+from functools import cache
+
 from tests.support import design_of
 
 CUBIC = {
@@ -42,6 +44,7 @@ def changed(base, section, **keys):
     return base | {section: base.get(section, {}) | keys}
 
 
+@cache
 def nonlinear_variety(rule, precision):
     def design(base, **trigger):
         spec = changed(base, "target", precision=precision)

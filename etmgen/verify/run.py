@@ -54,9 +54,12 @@ def verify_design(
 ) -> Verdict:
     """What `etmgen verify` does: on the host, or with `target` on an emulated processor."""
     runs = undisturbed_runs(design)
+    stressed = Runs(np.zeros((stress.RUNS, design.n_states)), stress.TICKS, 0.0, "")
     scenario_runs = plan_runs(design) if design.spec.effects else None
     if target is None:
-        return _verify(CompiledController(design, directory, flags=flags), runs, scenario_runs)
+        return _verify(
+            CompiledController(design, directory, flags=flags), runs, scenario_runs, stressed
+        )
     if target not in PROCESSORS:
         raise InputError.at("target", f"`{target}` is not known", f"use {', '.join(PROCESSORS)}")
     try:
@@ -69,8 +72,10 @@ def verify_design(
     controller = EmulatedController(design, directory, PROCESSORS[target], flags)
     try:
         cost = controller.first_step_instructions(design.real_loop.front.C @ runs.initial[0])
-        runs = _affordable(runs, cost)
-        verdict = _verify(controller, runs, scenario_runs and _affordable(scenario_runs, cost))
+        runs, stressed = _affordable(runs, cost), _affordable(stressed, cost)
+        verdict = _verify(
+            controller, runs, scenario_runs and _affordable(scenario_runs, cost), stressed
+        )
         return replace(verdict, footprint=controller.footprint())
     except MachineFault as fault:
         check = Check("machine", False, f"on {target}, {fault}")
@@ -85,7 +90,9 @@ def _affordable(runs: Runs, instructions: int) -> Runs:
     return Runs(runs.initial, ticks, runs.duration * ticks / runs.ticks, source)
 
 
-def _verify(controller: HarnessedController, runs: Runs, scenario_runs: Runs | None) -> Verdict:
+def _verify(
+    controller: HarnessedController, runs: Runs, scenario_runs: Runs | None, stressed: Runs
+) -> Verdict:
     design = controller.design
     coverage = [f"compiled with {controller.command}"]
 
@@ -98,7 +105,7 @@ def _verify(controller: HarnessedController, runs: Runs, scenario_runs: Runs | N
         checks += _scenario_checks(controller, scenario_runs)
     wrong = "; ".join(controller.wrong_macros())
     checks.append(Check("header", not wrong, wrong or "states the design's step and limit"))
-    return Verdict((*checks, _stress_check(controller)), tuple(coverage))
+    return Verdict((*checks, _stress_check(controller, stressed)), tuple(coverage))
 
 
 def _envelope_check(design: Design) -> _Checker:
@@ -155,10 +162,9 @@ def _scenario_checks(controller: Controller, runs: Runs) -> list[Check]:
     return [_as_one("scenario", checkers), pushes.result()]
 
 
-def _stress_check(controller: Controller) -> Check:
+def _stress_check(controller: Controller, runs: Runs) -> Check:
     design = controller.design
     checkers = _on_any_plant(design, "stress")
-    runs = Runs(np.zeros((stress.RUNS, design.n_states)), stress.TICKS, 0.0, "")
     _run(controller, stress.StressWorld(design), runs, checkers)
     return _as_one("stress", checkers)
 

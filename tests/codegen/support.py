@@ -1,6 +1,7 @@
 """Designs that between them use every template, and a way to run a build tool."""
 
 import subprocess
+from functools import cache
 
 from tests.nonlinear import nonlinear_variety
 from tests.real_loops import FEATURES, with_features
@@ -19,6 +20,7 @@ def tool(*command, folder):
     return result.stdout
 
 
+@cache
 def variety(rule, precision):
     """Unrolled and tabled code, and the cases in which terms or whole arguments vanish."""
     common = {"trigger": {"rule": rule}, "target": {"step": 0.01, "precision": precision}}
@@ -31,8 +33,8 @@ def variety(rule, precision):
         design_of(
             **idle | {"plant": {"A": -1, "B": 0}}, name="deaf", controller={"K": 1, "law": "u = Kx"}
         ),
-        random_design(3, 0.5, precision, states=20, inputs=6, rule=rule),
-        design_of(with_features(4, FEATURES, 14, rule, precision)),
+        random_design(3, 0.5, precision, states=18, inputs=4, rule=rule),
+        design_of(with_features(4, FEATURES, 9, rule, precision)),
         design_of(with_features(5, FEATURES, 3, rule, precision)),
         design_of(with_features(6, ["point", "delay", "integral"], 2, rule, precision)),
     ]

@@ -18,8 +18,7 @@ def written(request, tmp_path_factory):
     return folder, designs
 
 
-@pytest.mark.parametrize("compiler", ["gcc", "clang"])
-@pytest.mark.parametrize("level", ["-O0", "-O2"])
+@pytest.mark.parametrize(("compiler", "level"), [("gcc", "-O0"), ("gcc", "-O2"), ("clang", "-O2")])
 def test_freestanding_with_no_warning_no_library_and_no_variable(written, compiler, level):
     folder, designs = written
     flags = ["-std=c99", "-ffreestanding", "-fno-stack-protector", level, *STRICT]

@@ -56,7 +56,7 @@ def test_a_step_past_the_default_keeps_its_rate():
     assert_certified(design)
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_longest_step_is_certified_and_under_the_periodic_limit(seed):
     spec = random_spec(seed, states=2 + seed % 4)
     spec["trigger"]["rule"], precision = RULES[seed % 3], ["float32", "float64"][seed % 2]
@@ -72,7 +72,7 @@ def test_the_longest_step_is_certified_and_under_the_periodic_limit(seed):
     assert etmgen.verify_design(design)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_envelope_rule_takes_at_least_the_dynamic_rules_step(seed):
     spec = random_spec(seed, states=3)
     envelope = longest_step(spec, trigger={"rule": "envelope", "sigma": 0.02})

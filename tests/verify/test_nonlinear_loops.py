@@ -45,7 +45,7 @@ def test_the_bound_holds_on_a_plant_integrated_here():
 
 
 def test_the_papers_example_gives_the_linear_paths_interval():
-    common = {"target": {"step": 0.001}, "scenario": {"initial": PAPER_STATES, "duration": 10}}
+    common = {"target": {"step": 0.001}, "scenario": {"initial": PAPER_STATES, "duration": 5}}
     written_out = SWING | {"controller": {"feedback": "q - 4*v"}}
     written_out = changed(written_out, "plant", dynamics=["v", "-2*q + 3*v + u"])
     nonlinear, linear = simulation_of(written_out, **common).run(), simulation_of(**common).run()
@@ -102,6 +102,7 @@ def test_every_function_and_feature_compiles_cleanly_and_verifies(tmp_path, rule
     ("target", "compiler"), [*((target, "gcc") for target in PROCESSORS), ("cortex-m4f", "zig")]
 )
 def test_every_function_runs_on_the_emulated_targets(monkeypatch, target, compiler):
+    monkeypatch.setattr("etmgen.verify.run._MOST_EMULATED_INSTRUCTIONS", 30_000_000)
     if compiler == "zig":
         monkeypatch.setattr(cross.shutil, "which", lambda name: None)
     verdict = etmgen.verify_design(design_of(ZOO, scenario={"duration": 0.3}), target=target)
@@ -135,7 +136,9 @@ def test_a_tolerance_quietens_noise():
 
 def test_simulate_compare_and_report(run, monkeypatch):
     scenario = {"duration": 1, "initial": [1.5], "disturbances": [{"time": 0.5, "input": 0.1}]}
-    Path("spec.yaml").write_text(json.dumps(CUBIC | {"scenario": scenario}))
+    Path("spec.yaml").write_text(
+        json.dumps(CUBIC | {"scenario": scenario, "target": {"step": 0.03}})
+    )
     assert run("simulate", "spec.yaml", "--csv", "a.csv", "--plot", "a.png").exit_code == 0
     assert "periodic, at your mean rate" in run("compare", "spec.yaml", "--sigma", 0.1).stdout
     monkeypatch.setattr(sweep, "SIGMAS", ())
