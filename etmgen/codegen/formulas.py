@@ -30,7 +30,7 @@ class FormulaSpeller:
         self.calls: set[str] = set()
 
     def body(self, routine: "Routine") -> Body:
-        parts, outputs = routine.shared()
+        parts, outputs = routine.shared
         used = set().union(*(output.free_symbols for output in routine.outputs))
         return Body(
             unused=[array for array, symbols in routine.inputs.items() if used.isdisjoint(symbols)],

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from etmgen.design.lyapunov import solve_lyapunov
 from etmgen.numeric import Array
 
 
@@ -15,3 +18,8 @@ class System(NamedTuple):
     @property
     def closed(self) -> Array:
         return self.A + self.B @ self.K
+
+    def state_variances(self) -> Array:
+        """Under white noise at the inputs. A state that no input moves gets the largest."""
+        reach = np.diag(solve_lyapunov(self.closed.T, self.B @ self.B.T))
+        return np.where(reach > 0, reach, reach.max() or 1.0)

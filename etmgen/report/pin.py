@@ -8,8 +8,9 @@ from etmgen.errors import InputError
 def pin_text(design: Design) -> str:
     if not isinstance(design, LinearDesign):
         raise InputError.at("--pin", "a nonlinear rule has no searched P", "leave it out")
-    sigma = f", and under trigger write `sigma: {design.sigma!r}` in place of `auto`"
-    sigma *= design.spec.trigger.sigma is None
+    sigma = ""
+    if design.spec.trigger.sigma is None:
+        sigma = f", and under trigger write `sigma: {design.sigma!r}` in place of `auto`"
     return "\n".join(
         [
             f"# Replace the spec's lyapunov section with this{sigma}.",

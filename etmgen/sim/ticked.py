@@ -10,7 +10,7 @@ from etmgen.numeric import Array, quadratic
 from etmgen.sim.controller import Status
 from etmgen.sim.front import ReferenceFront
 from etmgen.sim.loop import run_in_chunks
-from etmgen.sim.quadrature import held_integral
+from etmgen.sim.quadrature import held_cost
 from etmgen.sim.reference import ReferenceController
 from etmgen.sim.samples import Samples
 from etmgen.sim.scenario_world import ScenarioWorld, true_matrices
@@ -69,9 +69,8 @@ class _TickCost:
         scenario, (n, m) = design.spec.scenario, B.shape
         self._is_driven = bool(scenario.disturbances or scenario.setpoints)
         drive = np.hstack([B, np.eye(n)]) if self._is_driven else B
-        form = np.pad(weight, (0, drive.shape[1]))
-        self._during_delay = held_integral(self._A, drive, form, front.delay)
-        self._after_delay = held_integral(self._A, drive, form, design.step - front.delay)
+        self._during_delay = held_cost(self._A, drive, weight, front.delay)
+        self._after_delay = held_cost(self._A, drive, weight, design.step - front.delay)
         self._over_delay = hold_transition(self._A, drive, front.delay).T
         self._inputs = slice(n, n + m)
 

@@ -172,14 +172,8 @@ def _is_iss_proved(model: Model, box: Box) -> bool:
     errors = [sympy.Dummy(real=True) for _ in plant.x]
     stale = {state: state + error for state, error in zip(plant.x, errors, strict=True)}
     inputs = {u: k.xreplace(stale) for u, k in zip(plant.u, model.feedback, strict=True)}
-    change = sum(
-        g * rate.xreplace(inputs) for g, rate in zip(model.gradient, plant.rates, strict=True)
-    )
-    margin = (
-        at_norm(model.gamma, errors)
-        - at_norm(model.alpha, plant.x)
-        - _centred(model, sympy.S(change))
-    )
+    change = model.change_along(rate.xreplace(inputs) for rate in plant.rates)
+    margin = at_norm(model.gamma, errors) - at_norm(model.alpha, plant.x) - _centred(model, change)
     least = proofs.least_over(margin, errors, plant.x)
     if least is not None:
         return proofs.is_positive(least, plant.x, _ends(box), False)

@@ -20,10 +20,10 @@ def resting_input(plant: Plant, spec: Spec, x: Array) -> Array:
     u = np.array(spread(given, spec.inputs))
     for _ in range(0 if given is not None else 30):
         rates, B = plant.f(x, u), plant.jacobians(x, u)[1]
-        if not (np.isfinite(rates).all() and np.isfinite(B).all()):
+        if not (rates.any() and np.isfinite(rates).all() and np.isfinite(B).all()):
             break
         # A force that enters squared has no slope at zero.
-        u = u - np.linalg.lstsq(B, rates)[0] if B.any() or not rates.any() else u + 1
+        u = u - np.linalg.lstsq(B, rates)[0] if B.any() else u + 1
     return np.array([float(f"{value:.14g}") if abs(value) > 1e-12 else 0.0 for value in u])
 
 
@@ -39,17 +39,13 @@ def linearised(plant: Plant, x: Array, u: Array) -> tuple[Array, Array]:
     return A * (abs(A) > scale) + 0.0, B * (abs(B) > scale) + 0.0
 
 
-def _deviations(plant: Plant, rest: Array) -> list[Expr]:
-    return [state - exact(value) for state, value in zip(plant.x, rest, strict=True)]
-
-
 def linear_feedback(plant: Plant, rest: Array, u: Array, K: Array) -> tuple[Expr, ...]:
     gain = sympy.Matrix(K.shape[0], K.shape[1], [exact(entry) for entry in K.ravel()])
-    return tuple(gain * sympy.Matrix(_deviations(plant, rest)) + sympy.Matrix([*map(exact, u)]))
+    return tuple(gain * sympy.Matrix(plant.deviations(rest)) + sympy.Matrix([*map(exact, u)]))
 
 
 def quadratic_level(plant: Plant, rest: Array, P: Array) -> Expr:
-    e, pairs = _deviations(plant, rest), zip(*np.triu_indices(len(P)), strict=True)
+    e, pairs = plant.deviations(rest), zip(*np.triu_indices(len(P)), strict=True)
     return sympy.Add(*(exact(P[i, j] * (1 if i == j else 2)) * e[i] * e[j] for i, j in pairs))
 
 

@@ -1,6 +1,6 @@
 """A nonlinear plant, its feedback and its Lyapunov function, as expressions and as functions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 
 from etmgen.design.nonlinear.numeric import Compiled, compiled
-from etmgen.design.nonlinear.symbolic import Expr, expanded_if_cheap, to_sympy
+from etmgen.design.nonlinear.symbolic import Expr, exact, expanded_if_cheap, to_sympy
 from etmgen.numeric import Array
 from etmgen.spec import Spec
 from etmgen.spec.formulas import ARGUMENT, Formula
@@ -20,6 +20,11 @@ RADIUS = sympy.Symbol(ARGUMENT, nonnegative=True)
 def symbols_for(prefix: str, signals: Sequence[Signal]) -> tuple[Expr, ...]:
     """The prefix keeps any name of the user's apart from C's keywords and macros."""
     return tuple(sympy.Symbol(f"{prefix}_{signal.name}", real=True) for signal in signals)
+
+
+def signal_name(symbol: Expr) -> str:
+    """The user's name, without the prefix."""
+    return str(symbol.name.partition("_")[2])
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,9 @@ class Plant:
     @property
     def f(self) -> Compiled:
         return compiled(self.rates, self.x, self.u)
+
+    def deviations(self, rest: Iterable[float]) -> list[Expr]:
+        return [state - exact(value) for state, value in zip(self.x, rest, strict=True)]
 
     def jacobians(self, x: Array, u: Array) -> tuple[Array, Array]:
         both = jacobian(self.rates, self.x + self.u, np.concatenate([x, u], axis=-1))
@@ -68,8 +76,12 @@ class Model:
     @cached_property
     def decrease(self) -> Expr:
         """D: how fast V falls under continuous feedback. Expanding lets terms cancel exactly."""
-        plain = -sum(g * rate for g, rate in zip(self.gradient, self.closed_rates, strict=True))
-        return min(expanded_if_cheap(sympy.S(plain)), sympy.S(plain), key=sympy.count_ops)
+        plain = -self.change_along(self.closed_rates)
+        return min(expanded_if_cheap(plain), plain, key=sympy.count_ops)
+
+    def change_along(self, rates: Iterable[Expr]) -> Expr:
+        """dV/dt while the states move at these rates."""
+        return sympy.S(sum(g * rate for g, rate in zip(self.gradient, rates, strict=True)))
 
     def on_states(self, *outputs: Expr) -> Compiled:
         return compiled(outputs, self.plant.x)
@@ -91,7 +103,7 @@ class Model:
 
 
 def converted(formulas: Sequence[Formula], symbols: Sequence[Expr], key: str) -> tuple[Expr, ...]:
-    known = {symbol.name.partition("_")[2]: symbol for symbol in symbols}
+    known = {signal_name(symbol): symbol for symbol in symbols}
     keys = [f"{key}[{index + 1}]" for index in range(len(formulas))]
     return tuple(to_sympy(f, known, k) for f, k in zip(formulas, keys, strict=True))
 
@@ -111,7 +123,7 @@ def jacobian(outputs: Sequence[Expr], symbols: tuple[Expr, ...], points: Array) 
 
 
 def spell_point(symbols: Sequence[Expr], values: Array) -> str:
-    names = (symbol.name.partition("_")[2] for symbol in symbols)
+    names = map(signal_name, symbols)
     return ", ".join(
         f"{name} = {value + 0.0:.6g}" for name, value in zip(names, values, strict=True)
     )

@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy
 
 from etmgen.design.nonlinear.claims import at_norm
-from etmgen.design.nonlinear.model import RADIUS, Model
+from etmgen.design.nonlinear.model import RADIUS, Model, signal_name
 from etmgen.design.nonlinear.numeric import Compiled, compiled
 from etmgen.design.nonlinear.symbolic import Expr, exact
 
@@ -30,9 +31,10 @@ class Routine:
 
     @property
     def operations(self) -> int:
-        parts, outputs = self.shared()
+        parts, outputs = self.shared
         return int(sympy.count_ops([*(part for _, part in parts), *outputs]))
 
+    @cached_property
     def shared(self) -> tuple[list[tuple[Expr, Expr]], list[Expr]]:
         """Named parts in the order of their use, and the outputs in terms of them."""
         placeholders = (sympy.Dummy(real=True) for _ in itertools.count())
@@ -79,7 +81,7 @@ class _Namer:
 
 def _describe(part: Expr) -> str:
     """By what it does, and to which of the user's signals."""
-    words = sorted({symbol.name.partition("_")[2] or symbol.name for symbol in part.free_symbols})
+    words = sorted({signal_name(symbol) or symbol.name for symbol in part.free_symbols})
     subject = "_".join(words) if sum(map(len, words)) + len(words) <= _LONGEST_NAME else "many"
     if part.is_Add:
         is_difference = sorted(bool(term.as_coeff_Mul()[0] > 0) for term in part.args) == [
@@ -110,21 +112,19 @@ def plan_routines(model: Model, sigma: float, beta: Expr | None) -> dict[str, Ro
 
 
 def _renamed(prefix: str, symbols: tuple[Expr, ...]) -> tuple[Expr, ...]:
-    return tuple(sympy.Symbol(f"{prefix}_{s.name.partition('_')[2]}", real=True) for s in symbols)
+    return tuple(sympy.Symbol(f"{prefix}_{signal_name(s)}", real=True) for s in symbols)
 
 
 def _supply_from_iss(model: Model, sigma: Expr) -> Routine:
     x, held = model.plant.x, _renamed("held", model.plant.x)
-    earned = at_norm(
-        model.alpha, [state - exact(v) for state, v in zip(x, model.rest, strict=True)]
-    )
+    earned = at_norm(model.alpha, model.plant.deviations(model.rest))
     spent = at_norm(model.gamma, [old - new for old, new in zip(held, x, strict=True)])
     return Routine({"x": x, "x_held": held}, (sigma * earned - spent,))
 
 
 def _supply_from_v(model: Model, sigma: Expr) -> Routine:
     plant, wanted = model.plant, _renamed("wanted", model.plant.u)
-    push = sympy.S(sum(g * rate for g, rate in zip(model.gradient, plant.rates, strict=True)))
+    push = model.change_along(plant.rates)
     slopes = [push.diff(u) for u in plant.u]
     if any(slope.has(*plant.u) for slope in slopes) or _jumps_with(push, plant.u):
         spent = push - push.xreplace(dict(zip(plant.u, wanted, strict=True)))

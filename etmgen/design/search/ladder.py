@@ -109,9 +109,7 @@ class Ladder:
         shifted = closed + self.kappa / 2 * np.eye(len(closed))
         with suppress(ArithmeticError, np.linalg.LinAlgError):
             staleness = solve_lyapunov(shifted, (K @ closed).T @ K @ closed)
-            reach = np.diag(solve_lyapunov(closed.T, B @ B.T))
-            sizes = np.where(reach > 0, reach, reach.max())
-            states = solve_lyapunov(shifted, np.diag(1 / sizes))
+            states = solve_lyapunov(shifted, np.diag(1 / self.system.state_variances()))
             share = np.trace(B.T @ staleness @ B) / np.trace(B.T @ states @ B)
             return np.asarray(staleness + _STATE_WEIGHT * share * states)
         return None

@@ -7,7 +7,6 @@ import numpy as np
 
 from etmgen.design import matrices
 from etmgen.design.fixed_step import FixedStep
-from etmgen.design.lyapunov import solve_lyapunov
 from etmgen.design.system import System
 from etmgen.numeric import Array, at_most
 
@@ -34,8 +33,7 @@ def fewest_updates(candidates: Sequence[FixedStep], step: float) -> FixedStep:
 
 def _typical_states(system: System) -> Array:
     """Each state is as large as noise at the inputs would make it."""
-    reach = np.diag(solve_lyapunov(system.closed.T, system.B @ system.B.T))
-    sizes = np.sqrt(np.where(reach > 0, reach, reach.max() or 1.0))
+    sizes = np.sqrt(system.state_variances())
     return np.asarray(np.random.default_rng(0).standard_normal((_RUNS, len(sizes))) * sizes)
 
 
