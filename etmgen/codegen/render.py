@@ -99,7 +99,7 @@ def design_context(design: Design) -> dict[str, object]:
         "design": design,
         "wiring": design.wiring,
         "wording": design.wording(),
-        "opening": opening(design),
+        "opening": opening(design, with_scenario=False),
         "program": design.program,
         "code": Printer(design.program, design.name, design.precision),
         "named": _named_signals(design),

@@ -14,6 +14,7 @@ from etmgen.design.integer.build import TooCoarse, in_integers
 from etmgen.design.linear.build import design_linear
 from etmgen.design.linear.feedback_design import FeedbackDesign
 from etmgen.design.link.build import with_link
+from etmgen.design.plant_notes import plant_notes
 from etmgen.design.sampled.build import design_sampled, retuned
 from etmgen.design.sampled.design import SampledDesign
 from etmgen.design.search.budget import Budget
@@ -69,7 +70,8 @@ def build_design(
         )
         raise _refusal(spec, refusal, doubts) from error
     doubts = spec.reading_notes + doubts
-    return replace(design, notes=design.notes + name_notes(spec.name) + doubts, warnings=doubts)
+    notes = (*design.notes, *plant_notes(design), *name_notes(spec.name), *doubts)
+    return replace(design, notes=notes, warnings=doubts)
 
 
 def _refusal(spec: Spec, error: InputError, doubts: tuple[str, ...]) -> InputError:

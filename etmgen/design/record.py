@@ -45,6 +45,7 @@ def _record(design: Design) -> dict[str, object]:
         "name": design.name,
         "spec_digest": spec_digest(design),
         "design": design.kind,
+        "method": design.method,
         "rule": design.rule,
         "precision": design.precision,
         "gain_source": design.gain_source,

@@ -1,11 +1,28 @@
 """A linear controller's matrices, read off its program by running that on unit vectors."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
+from etmgen.model.sampled import SampledModel
+from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
+from etmgen.spec import Spec
+from etmgen.step.controllers import Gains, feedback_of
 from etmgen.step.feedback import Feedback
+from etmgen.step.ports import Ports
 from etmgen.step.run import Run
 from etmgen.synthesis.sampled.loop import TickMaps
+
+
+def controller_maps(
+    spec: Spec, wiring: Wiring, model: SampledModel, gains: Gains, K: Array
+) -> TickMaps:
+    """Counted from the operating point, and with no limits. K is on what the rule is given."""
+    linear = replace(wiring, x_op=0 * wiring.x_op, u_op=0 * wiring.u_op, limits=None)
+    ports = Ports(spec, linear.u_op, math.inf, K.shape[1])
+    return tick_maps(feedback_of(ports, linear, model, gains, remainders=False), K)
 
 
 def tick_maps(feedback: Feedback, K: Array) -> TickMaps:

@@ -4,8 +4,9 @@
  *
  * Call      cart_step every 0.005 s, and send u when it returns CART_UPDATE.
  * Updates   about 1 tick in 20 while it settles (estimated, without noise).
- * Settling  the error's bound halves every 1.6 s, down to about 0.053 m in position (G1). Noise and
- *           disturbances add to that, and so does rounding.
+ * Settling  the error's bound halves every 1.6 s, down to about 0.0526 m in position (G1). The
+ *           bound on rounding grows by 0.38% of the setpoint. Noise, disturbances and rounding add
+ *           to that.
  * Holds for every plant with M 0.54 to 0.66, m 0.225 to 0.275, l 0.27 to 0.33 (proved), while no
  *           input is at a limit.
  *
@@ -13,7 +14,7 @@
  *   G1  [proved] For every plant of the set, at every tick, sqrt(V) <= sqrt(V(0) exp(-0.8705 t) +
  *       0.002801) + D. V = s'Ps, where s is the true state, then the struct's prediction, then the
  *       struct's load, then the input that acts during the delay, counted from the plant's own
- *       rest. Rounding adds D = 3.91e-31 + 0.004 |setpoint| + 6.6e-06 |force| + 0.12 |load on
+ *       rest. Rounding adds D = 3.91e-31 + 0.004 |setpoint| + 6.6e-06 |force| + 0.021 |load on
  *       force| + 0.052 peak, where peak is the largest that the rest of this bound has been, and
  *       |...| is the largest size so far of that input or setpoint.
  *   G2  [proved] eta >= 0 at every tick, whatever the samples.
@@ -22,7 +23,7 @@
  *       size returns FAULT and keeps the input. So does any that would make the rule overflow.
  *   G7  [proved] A jump of the true state at a tick adds to G1's bound on sqrt(V) at most 22 per m
  *       of position, 1.72 per m/s of speed, 17.2 per rad of angle, 0.971 per rad/s of angle_rate; a
- *       move of the setpoint adds 1.76 per m of position; a change of a constant load adds 2.23 per
+ *       move of the setpoint adds 1.76 per m of position; a change of a constant load adds 0.4 per
  *       N of force. That fades as exp(-0.4352 t), from that tick. Noise, by its largest size, adds
  *       at most 1.15e+03 per m of cart_encoder, 776 per rad of angle_encoder.
  *   G8  [proved] With no load, in the long run sqrt(V) <= 0.0557 + 0.004 |setpoint| + 6.6e-06
@@ -38,7 +39,7 @@
  *       unit of sqrt(V) allows position 0.945 m, speed 3.03 m/s, angle 0.867 rad, angle_rate 6.07
  *       rad/s.
  *   G12 [proved] Under a constant load on the input, if no input is clamped, position settles
- *       within 0.0526 + 0.0038 |setpoint| + 6.2e-06 |force| + 0.11 |load on force| m of the
+ *       within 0.0526 + 0.0038 |setpoint| + 6.2e-06 |force| + 0.02 |load on force| m of the
  *       setpoint. The further terms are for rounding, by the sizes at rest.
  *   G15 [proved] For every plant of the set, at any time t, the cost so far is at most V(0) +
  *       0.8706 t * (0.002801 + D^2). It is the sum over the ticks of (x'Qx + u'Ru) times the step,

@@ -5,7 +5,8 @@
  * Call      two_tanks_step every 0.5 s, and send u when it returns TWO_TANKS_UPDATE.
  * Updates   `etmgen simulate` counts them.
  * Settling  the bound on V halves every 15 s (G1).
- * Holds for the spec's exact dynamics, from the region that G1 gives, while no input is at a limit.
+ * Holds for the spec's exact dynamics, from the region that G1 gives (checked numerically), while
+ *           no input is at a limit.
  *
  * Guarantees (the design record is two_tanks.design.json)
  *   G1  [checked numerically] From a state of the region with V(0) <= 0.03999, at every tick V <=

@@ -19,7 +19,7 @@ def test_design_prints_one_screen_with_units(run):
     assert result.exit_code == 0 and SOURCE.is_file()
     note = re.search(r"^Note: .* exact model.*\n(?: .*\n){0,2}(?=Wrote)", result.stdout, re.M)[0]
     opening = lines.index("The design")
-    assert opening <= 5 and len(lines) - opening - note.count("\n") <= 24
+    assert opening <= 6 and len(lines) - opening - note.count("\n") <= 24
     assert max(map(len, lines)) <= 100 and result.stdout.isascii()
     for words in ("lambda = 0.4352 1/s", "max_step = 0.1202 s", "V <= V(0) exp(-0.4352 t)"):
         assert words in result.stdout

@@ -124,9 +124,11 @@ class Design(ABC):
         return self.bound is not None
 
     @property
-    def settles_within(self) -> Array | None:
-        """For each watched signal, where its bound ends, without the terms that grow."""
-        return None
+    def method(self) -> str:
+        """How it was designed: paper, sampled, deadband, linearised or nonlinear."""
+        if self.spec.plant.dynamics:
+            return "nonlinear" if self.spec.has_nonlinear_rule else "linearised"
+        return "deadband" if self.rule == "deadband" else self.kind
 
     @property
     def plant_ranges(self) -> str:

@@ -59,6 +59,11 @@ def first_level(eta0: float) -> str:
     return f"(V(0) + {at_least(eta0)})" if eta0 else "V(0)"
 
 
+def halving_time(rate: float) -> str:
+    """Of an error whose square falls at that rate."""
+    return f"{float(at_least(2 * math.log(2) / rate, 2)):g}"
+
+
 def gain_text(K: Array) -> str:
     if K.size > _MOST_GAIN_ENTRIES:
         return "K is in the design record"

@@ -23,6 +23,10 @@ class Strays(NamedTuple):
     per_width: Array
     """For each watched signal, per unit of each signal that has a deadband."""
 
+    def at(self, sizes: Sizes) -> Array:
+        """What the rounding comes to, for each watched signal."""
+        return np.array([each.at(sizes) for each in self.rounding])
+
 
 @dataclass(frozen=True, eq=False)
 class StrayAnalysis:

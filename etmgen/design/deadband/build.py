@@ -27,6 +27,7 @@ from etmgen.synthesis.tuning import overrides_in_use
 
 # Of the tolerance. Past this, the C keeps what its sums drop, if that helps.
 _MOST_PLAIN_ROUNDING = 0.03
+_MOST_PLAIN_ROUNDING_FAR_OUT = 0.25
 _EXPLANATION = (
     "With w = u_held - wanted, the input is kept while every entry of w is within its deadband. "
     "The loop is then the one that updates at every tick, with an error of at most that in u."
@@ -50,9 +51,15 @@ def design_deadband(spec: Spec, checks_widths: bool = True) -> DeadbandDesign:
         return found, deadband_widths(spec, found.per_width, room), remainders
 
     found, widths, remainders = attempt(remainders=False)
-    is_coarse = (found.usual > _MOST_PLAIN_ROUNDING * found.per_width @ widths).any()
-    if is_coarse and ((careful := attempt(remainders=True))[0].usual < found.usual / 2).any():
-        found, widths, remainders = careful
+    strays = found.per_width @ widths
+    for sizes, most in (
+        (whole.usual_sizes, _MOST_PLAIN_ROUNDING),
+        (whole.largest_sizes, _MOST_PLAIN_ROUNDING_FAR_OUT),
+    ):
+        if not remainders and (found.at(sizes) > most * strays).any():
+            careful = attempt(remainders=True)
+            if (careful[0].at(sizes) < found.at(sizes) / 2).any():
+                found, widths, remainders = careful
     per_width = found.per_width * (1 + FloatFormat(spec.target.precision).error(2))
     if checks_widths:
         require_within(spec, per_width @ widths, tolerance, widths)

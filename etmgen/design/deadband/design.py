@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from etmgen.design.bounds.settling import Settling
 from etmgen.design.bounds.true_state import RoundingTerms
 from etmgen.design.common.statement import Wording
 from etmgen.design.deadband.analysis import StrayAnalysis
@@ -28,8 +29,8 @@ class DeadbandDesign(LoopDesign):
         return self.per_width @ self.deadband
 
     @property
-    def settles_within(self) -> Array:
-        return self.strays + [each.constant for each in self.rounding]
+    def settling(self) -> Settling:
+        return Settling.of_sizes(self.strays, self.rounding, self.loop, self.wiring)
 
     @property
     def is_guaranteed(self) -> bool:

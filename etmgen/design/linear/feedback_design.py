@@ -8,14 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.design.bounds.region import moving_inputs
+from etmgen.design.bounds.settling import Settling
 from etmgen.design.common.design import Design
+from etmgen.model.plant_set import PlantSet
 from etmgen.model.sampled import SampledModel
 from etmgen.numeric import Array, quadratic
 from etmgen.step.controllers import Gains
 from etmgen.step.integer.rules import IntegerRule
 from etmgen.step.linear import LinearStep
+from etmgen.step.maps import controller_maps
 from etmgen.synthesis.compensator import Compensator
 from etmgen.synthesis.estimator import Estimator, Steady
+from etmgen.synthesis.sampled.loop import Loop
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +92,32 @@ class FeedbackDesign(Design):
     def rounds_ahead(self) -> bool:
         """Whether there is any arithmetic between the sample and the rule."""
         return not self.parts.feedback.is_plain
+
+    @property
+    @abstractmethod
+    def settling(self) -> Settling:
+        """For each watched signal."""
+
+    @property
+    def settles_within(self) -> Array:
+        return self.settling.constant
+
+    @property
+    def offset_per_setpoint(self) -> float:
+        """What the bound on a set signal grows by, as a share of the largest setpoint."""
+        tracked = self.spec.tracked
+        rows = [row for row, signal in enumerate(self.spec.watched) if signal in tracked]
+        return float(self.settling.per_setpoint[rows].sum(axis=1).max(initial=0.0))
+
+    @property
+    def removes_offset(self) -> bool:
+        return self.compensator.integrates if self.compensator else self.estimator.load_gain > 0
+
+    def closed_loop(self) -> Loop:
+        """From tick to tick, around the linear model."""
+        spec = self.spec.changed("plant", A=self.A.tolist(), B=self.B.tolist())
+        maps = controller_maps(spec, self.wiring, self.model, self.gains, self.rule_gain)
+        return Loop.of(PlantSet(spec, self.wiring.delay), maps, self.wiring.C)
 
     def steady_state(self, setpoint: Array) -> Array:
         moved = setpoint - self.wiring.first_setpoint

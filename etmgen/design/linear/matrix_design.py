@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.design.bounds.region import Unclamped
+from etmgen.design.bounds.settling import Settling
 from etmgen.design.bounds.true_state import Bounds
 from etmgen.design.linear.feedback_design import FeedbackDesign
 from etmgen.numeric import Array
@@ -37,10 +38,26 @@ class MatrixDesign(FeedbackDesign):
         return self.constants.fresh_limit
 
     @property
-    def settles_within(self) -> Array | None:
-        level, bounds = self.tolerance_level, self.bounds
-        end = bounds.rounding.at_rest(level) if bounds and self.rounds_ahead else math.sqrt(level)
-        return end * self.extent(self.wiring.watched) if level else None
+    def settling(self) -> Settling:
+        return self.settling_of_root().times(self.extent(self.wiring.watched))
+
+    @property
+    def offset_per_setpoint(self) -> float:
+        of_tracked = self.settling_of_root().times(self.extent(self.wiring.tracked))
+        return float(of_tracked.per_setpoint.sum(axis=1).max(initial=0.0))
+
+    def settling_of_root(self) -> Settling:
+        """Of sqrt(V)."""
+        per_setpoint = np.zeros((1, len(self.wiring.tracked)))
+        per_load = np.zeros((1, self.n_inputs))
+        if not (self.bounds and self.rounds_ahead):
+            return Settling(np.sqrt([self.tolerance_level]), per_setpoint, per_load)
+        rounding = self.bounds.rounding
+        end = rounding.at_rest(self.tolerance_level) + rounding.per_input @ abs(self.wiring.u_op)
+        per_setpoint += rounding.per_setpoint + rounding.per_input @ abs(self.per_setpoint.input)
+        if self.estimator.load_gain:
+            per_load += rounding.per_input_load + rounding.per_input
+        return Settling(np.array([end]), per_setpoint, per_load)
 
     def extent(self, rows: Array) -> Array:
         """The largest size of each combination of the states in `rows`, for V = 1."""

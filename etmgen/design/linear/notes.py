@@ -5,18 +5,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from etmgen.design.bounds.true_state import RoundingTerms, Sizes
+from etmgen.design.bounds.settling import LIKELY_MOVE, likely_loads, moves_of_tolerances
+from etmgen.design.bounds.true_state import RoundingTerms
+from etmgen.design.common.statement import listed
+from etmgen.design.linear.feedback_design import FeedbackDesign
 from etmgen.design.linear.matrix_design import MatrixDesign
 from etmgen.design.linear.tolerance import LEVEL_OVER_NOISE
-from etmgen.numeric import at_least
+from etmgen.numeric import Array, at_least
 from etmgen.spec.signals import spread
 
 _NOTABLE_EXCESS = 1.25
 _NOTABLE_MARGIN = 0.01
 
 
-def linear_notes(design: MatrixDesign, decays: bool, usual: Sizes | None = None) -> Iterator[str]:
-    """`decays` is whether lambda is small enough for the proof. `usual` is for a compensator."""
+def linear_notes(design: MatrixDesign, decays: bool) -> Iterator[str]:
+    """`decays` is whether lambda is small enough for the proof."""
     spec, wiring, level = design.spec, design.wiring, design.tolerance_level
     is_offset = bool(wiring.x_op.any() or wiring.u_op.any() or spec.tracked)
     if design.advised_tolerance is not None:
@@ -28,7 +31,7 @@ def linear_notes(design: MatrixDesign, decays: bool, usual: Sizes | None = None)
         yield (
             "The scenario's noise will cause updates at rest. To quieten the loop, try "
             f"`tolerance: {values}` under trigger. Its price: the states may then wander that "
-            f"far{f'{price}, or more (estimated)' * (usual is None)}."
+            f"far{f'{price}, or more (estimated)' * (not design.compensator)}."
         )
     elif is_offset and not level:
         yield "Away from zero, rounding alone can cause updates at rest. Set trigger.tolerance."
@@ -40,31 +43,7 @@ def linear_notes(design: MatrixDesign, decays: bool, usual: Sizes | None = None)
     if decays and not design.bound:
         yield f"The rounding of {design.precision} is too coarse at this step for a bound. {advice}"
     if design.bounds and design.rounds_ahead and level:
-        rounding, end = design.bounds.rounding, math.sqrt(level)
-        excess = (
-            end + float(rounding.at(usual)) if usual else _resting_size(design, rounding)
-        ) / end
-        events = spec.scenario.setpoints or spec.scenario.disturbances
-        where = " under the scenario's setpoints and loads" * bool(events and not usual)
-        if (
-            excess > _NOTABLE_EXCESS
-            and spec.uncertain
-            and not usual
-            and spec.tracked
-            and not design.estimator.load_gain
-            and _resting_size(design, design.bounds.rounding, False) / math.sqrt(level)
-            <= _NOTABLE_EXCESS
-        ):
-            yield (
-                f"A plant other than the model may rest off the setpoint: the bound at rest{where} "
-                f"is {at_least(excess, 2)} times the tolerance. Set controller.integral_time."
-            )
-        elif excess > _NOTABLE_EXCESS:
-            yield (
-                f"The tolerance cannot be guaranteed in {design.precision}: with rounding, the "
-                f"bound at rest{where} is {at_least(excess, 2)} times as wide. {advice}"
-            )
-
+        yield from _wide_bound(design, design.bounds.rounding, advice)
     if not (spec.tracked or (design.B @ design.K).any()):
         yield "BK = 0: the plant decays by itself, and no update can change its course."
     if (margin := design.constants.increment.margin) > _NOTABLE_MARGIN:
@@ -74,17 +53,54 @@ def linear_notes(design: MatrixDesign, decays: bool, usual: Sizes | None = None)
         )
 
 
-def _resting_size(design: MatrixDesign, rounding: RoundingTerms, moved: bool = True) -> float:
-    """G12's bound on sqrt(V), at the scenario's largest setpoint and with all its lasting loads."""
-    spec, first = design.spec, design.wiring.first_setpoint
-    setpoints = [spread(each.value, spec.tracked, math.nan) for each in spec.scenario.setpoints]
-    moves = moved * np.nanmax(abs(np.array([first, *setpoints]) - first), axis=0)
-    inputs = abs(design.wiring.u_op) + abs(design.estimator.per_setpoint.input) @ moves
-    end = rounding.at_rest(design.tolerance_level)
-    end += rounding.per_setpoint @ moves + rounding.per_input @ inputs
-    for each in spec.scenario.disturbances if design.estimator.load_gain else ():
-        if each.duration is None:
-            load, rate = spread(each.input, spec.inputs), spread(each.rate, spec.states)
-            end += (rounding.per_input_load + rounding.per_input) @ np.abs(load)
-            end += (rounding.per_load or 0.0) * np.sqrt(design.V(np.array(rate)))
-    return float(end)
+def _wide_bound(design: MatrixDesign, rounding: RoundingTerms, advice: str) -> Iterator[str]:
+    spec, settling = design.spec, design.settling_of_root()
+    end = math.sqrt(design.tolerance_level)
+    moves, loads, where = moves_and_loads(design)
+    bound = float(settling.at(moves, loads)[0])
+    if rounding.per_load and design.removes_offset:
+        for each in spec.scenario.disturbances:
+            if each.duration is None:
+                rate = np.array(spread(each.rate, spec.states))
+                bound += rounding.per_load * math.sqrt(design.V(rate))
+    if bound <= _NOTABLE_EXCESS * end:
+        return
+    times = at_least(bound / end, 2)
+    is_the_plants = spec.uncertain and not (design.compensator or design.removes_offset)
+    if is_the_plants and settling.constant[0] <= _NOTABLE_EXCESS * end:
+        yield (
+            f"A plant other than the model may rest off the setpoint: the bound at rest{where} "
+            f"is {times} times the tolerance. Set controller.integral_time."
+        )
+    else:
+        yield (
+            f"The tolerance cannot be guaranteed in {design.precision}: with rounding, the bound "
+            f"at rest{where} is {times} times as wide. It takes every rounding at its worst, so "
+            f"it is loose. {advice}"
+        )
+
+
+def moves_and_loads(design: FeedbackDesign) -> tuple[Array, Array, str]:
+    """The scenario's largest setpoint and its lasting loads, or else likely ones; and in words."""
+    spec, wiring = design.spec, design.wiring
+    if spec.scenario.setpoints or spec.scenario.disturbances:
+        first = wiring.first_setpoint
+        given = [spread(each.value, spec.tracked, math.nan) for each in spec.scenario.setpoints]
+        moves = np.nanmax(abs(np.array([first, *given]) - first), axis=0)
+        loads = np.zeros(design.n_inputs)
+        for each in spec.scenario.disturbances:
+            if each.duration is None:
+                loads += np.abs(spread(each.input, spec.inputs))
+        return moves, loads, " under the scenario's setpoints and loads"
+    moves = moves_of_tolerances(spec, wiring, design.per_setpoint, LIKELY_MOVE)
+    if not spec.tracked:
+        return moves, np.zeros(design.n_inputs), ""
+    loads = likely_loads(wiring) if wiring.limits else abs(design.per_setpoint.input) @ moves
+    where = f", after a move of the setpoint by {listed(spec.tracked, _figures(moves))}"
+    if loads.any() and design.removes_offset:
+        where += f" and under a load of {listed(spec.inputs, _figures(loads))}"
+    return moves, loads, f"{where},"
+
+
+def _figures(values: Array) -> list[str]:
+    return [f"{value:.3g}" for value in values]

@@ -153,8 +153,8 @@ def decay(design: MatrixDesign) -> Guarantee:
         return proved("G1", decay_behind_estimation(design, bound))
     until = "it nears that level" if level else f"{design.precision} underflows"
     text = (
-        f"At every tick, V <= {bound}, where V = x'Px: the bound on V halves every "
-        f"{at_least(math.log(2) / design.decay_rate, 3)} s until {until}."
+        f"At every tick, V <= {bound}, where V = x'Px: the error's bound halves every "
+        f"{statement.halving_time(design.decay_rate)} s until {until}."
     )
     return Guarantee("G1", "code", "proved", text)
 

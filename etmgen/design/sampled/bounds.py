@@ -48,7 +48,15 @@ class SetAnalysis:
         slips, (n, count) = LoopSlips(self.whole, step, by_size=False), steady.state.shape
         # A plant that differs does not rest where the model does, which acts as a lasting push.
         at_rest = np.vstack([steady.state, *[steady.input] * (loop.plants.depth + 1)])
-        gains, driven = self._gains(slips, np.hstack([at_rest, loop.loaded]), count)
+        # With integral action V counts from the plant's own rest, which a load only moves.
+        adapts = estimator.load_gain > 0
+        if adapts:
+            loaded_rest = self.whole.rests[: loop.size, count:]
+            drives = np.hstack([at_rest, loop.drive[:, : loop.size] @ loaded_rest + loop.loaded])
+            gains, driven = self._gains(slips, drives, drives.shape[1])
+            driven[count:] += lengths((certificate.root @ loaded_rest).T)[:, 0]
+        else:
+            gains, driven = self._gains(slips, np.hstack([at_rest, loop.loaded]), count)
         if self.unclamped:
             gains += self.unclamped.weights @ abs(slips.slips.misreadings(slips.of_input))
         by_state = slips.slips.sizes(
@@ -60,8 +68,6 @@ class SetAnalysis:
             return None
         share = float(weights @ by_state[:, 0]) * (not step.feedback.is_plain)
         offset, load = np.split(driven, [count])
-        # With integral action V counts from the plant's own rest, which these only move.
-        adapts = estimator.load_gain > 0
         rounding = RoundingTerms(
             constant=float(weights @ slips.by(ONE)[:, 0]),
             per_setpoint=weights @ slips.by("setpoint") + (share + (not adapts)) * offset,

@@ -134,7 +134,8 @@ def _design(problem: SampledProblem, found: Found) -> SampledDesign:
         if usual is None:
             return terms.per_level / _MOST_PLAIN_SHARE
         fine = math.sqrt(level) or _FINE_SHARE_OF_A_MOVE * float(move @ usual.setpoint)
-        return float(terms.at(usual)) / fine / _MOST_PLAIN_SHARE
+        share = float(terms.at(usual)) / fine / _MOST_PLAIN_SHARE
+        return max(share, float(terms.at(problem.largest_sizes)) / fine)
 
     analysis = SetAnalysis(problem, found, unclamped) if spec.features or spec.effects else None
     parts, bounds = lowering.lowered(_explanation(rate, theta, spec), analysis, excess)
@@ -170,7 +171,7 @@ def _design(problem: SampledProblem, found: Found) -> SampledDesign:
         plants_tried=len(found.cover.moves),
         worst_plant=found.worst,
     )
-    return replace(design, notes=(*design.notes, *linear_notes(design, True, usual)))
+    return replace(design, notes=(*design.notes, *linear_notes(design, True)))
 
 
 def _level_for_noise(

@@ -1,11 +1,16 @@
 """Closes a spec's controller around its set of plants."""
 
-import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from etmgen.design.bounds.settling import (
+    FARTHEST_MOVE,
+    LIKELY_MOVE,
+    likely_loads,
+    moves_of_tolerances,
+    sizes_at_rest,
+)
 from etmgen.design.bounds.true_state import Sizes
 from etmgen.model import matrices
 from etmgen.model.plant_set import PlantSet
@@ -16,9 +21,8 @@ from etmgen.numeric import Array, at_least
 from etmgen.spec import Spec
 from etmgen.spec.sections import Cost
 from etmgen.spec.signals import spread
-from etmgen.step.controllers import Gains, feedback_of
-from etmgen.step.maps import tick_maps
-from etmgen.step.ports import Ports
+from etmgen.step.controllers import Gains
+from etmgen.step.maps import controller_maps
 from etmgen.synthesis.compensator import Compensator, find_compensator
 from etmgen.synthesis.estimator import Estimator, Steady, find_estimator
 from etmgen.synthesis.gain import Gain, sampled_gain
@@ -31,8 +35,6 @@ from etmgen.synthesis.sampled.worst import worst_plants
 _TREND_SPEED = 1.5
 # By which a mean moves in a tick.
 _MOST_SHARE = 0.5
-# A setpoint is taken to move by this many tolerances, and a load to take this share of the limits.
-_TOLERANCES_PER_MOVE, _LOAD_SHARE = 50, 0.1
 
 
 class WholeLoop:
@@ -83,11 +85,8 @@ class WholeLoop:
             self.loop = self._closed()
 
     def _closed(self) -> Loop:
-        wiring = self.wiring
-        linear = replace(wiring, x_op=0 * wiring.x_op, u_op=0 * wiring.u_op, limits=None)
-        ports = Ports(self.spec, linear.u_op, math.inf, self.rule_gain.shape[1])
-        feedback = feedback_of(ports, linear, self.model, self.gains, remainders=False)
-        return Loop.of(self.plants, tick_maps(feedback, self.rule_gain), wiring.C)
+        maps = controller_maps(self.spec, self.wiring, self.model, self.gains, self.rule_gain)
+        return Loop.of(self.plants, maps, self.wiring.C)
 
     @property
     def rule_gain(self) -> Array:
@@ -187,20 +186,26 @@ class WholeLoop:
     @cached_property
     def usual_sizes(self) -> Sizes:
         """At rest under a likely setpoint and load. It shapes the C, so it ignores the scenario."""
-        spec, wiring, n, size = self.spec, self.wiring, len(self.wiring.x_op), self.loop.size
-        tolerances = np.array(spread(spec.trigger.tolerance, spec.watched, math.inf))
-        strays = abs(wiring.watched @ self.per_setpoint.state) / tolerances[:, None]
-        moves = np.array(
-            [_TOLERANCES_PER_MOVE / most if most else 1.0 for most in strays.max(axis=0)]
-        )
-        least, most = wiring.limits or (0 * wiring.u_op,) * 2
-        rest = abs(self.rests) @ np.append(moves, _LOAD_SHARE * (most - least))
-        return Sizes(
-            sample=abs(wiring.C) @ (abs(wiring.x_op) + rest[:n]),
-            setpoint=moves,
-            input=abs(wiring.u_op) + rest[size:],
-            fields=rest[n : size - self.plants.depth * self.loop.inputs],
-        )
+        moves = moves_of_tolerances(self.spec, self.wiring, self.per_setpoint, LIKELY_MOVE)
+        return sizes_at_rest(self.loop, self.wiring, moves, likely_loads(self.wiring))
+
+    @cached_property
+    def largest_sizes(self) -> Sizes:
+        """At rest under the farthest setpoint and the heaviest load that the spec leaves open."""
+        wiring = self.wiring
+        moves = moves_of_tolerances(self.spec, wiring, self.per_setpoint, FARTHEST_MOVE)
+        loads = 0 * wiring.u_op
+        if wiring.ranges:
+            ends = np.array(wiring.ranges.setpoints)
+            room = abs(ends - wiring.first_setpoint).max(axis=0)
+            moves = np.where(np.isfinite(room), room, moves)
+        if wiring.limits:
+            loads = abs(np.array(wiring.limits) - wiring.u_op).max(axis=0)
+            share_of_limits = (abs(self.per_setpoint.input) * moves / loads[:, None]).max(axis=0)
+            moves = moves / np.maximum(share_of_limits, 1.0)
+            # The setpoint and the load share the room that the limits leave.
+            loads = np.maximum(loads - abs(self.per_setpoint.input) @ moves, 0.0)
+        return sizes_at_rest(self.loop, wiring, moves, loads)
 
 
 def _round(share: float) -> float:

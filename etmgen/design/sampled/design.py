@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from etmgen.design.bounds.settling import Settling
 from etmgen.design.common.statement import Wording
 from etmgen.design.linear.matrix_design import MatrixDesign
 from etmgen.design.sampled.loop_design import LoopDesign
@@ -26,6 +27,12 @@ class SampledDesign(LoopDesign, MatrixDesign):
     def loop_level(self, s: Array) -> Array:
         """V for each state of the whole loop, less its rest."""
         return np.asarray(np.sum((s @ self.found.certificate.root.T) ** 2, axis=-1))
+
+    def settling_of_root(self) -> Settling:
+        if not (self.compensator and self.bounds):
+            return super().settling_of_root()
+        end = np.sqrt([self.tolerance_level])
+        return Settling.of_sizes(end, [self.bounds.rounding], self.loop, self.wiring)
 
     def highest_start(self, states: Array) -> Array | float:
         if not self.unclamped or self.unclamped.level <= self.eta0:

@@ -40,9 +40,8 @@ class LoopDesign(FeedbackDesign):
     def effort_weight(self) -> Array:
         return self.weights.R
 
-    @property
-    def removes_offset(self) -> bool:
-        return self.compensator.integrates if self.compensator else self.estimator.load_gain > 0
+    def closed_loop(self) -> Loop:
+        return self.loop
 
     @property
     def state_text(self) -> str:

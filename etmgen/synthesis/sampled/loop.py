@@ -40,20 +40,37 @@ class Loop:
     input: Array
     of_setpoint: tuple[Array, Array]
     """What a setpoint adds to `fixed z` and to `drive z`, counted from the operating point."""
+    of_noise: tuple[Array, Array, Array]
+    """What an error of the sample adds to `fixed z`, to `drive z` and to `seen z`."""
 
     @classmethod
     def of(cls, plants: PlantSet, maps: TickMaps, C: Array) -> Self:
         n, f, m = C.shape[1], len(maps.stored), len(maps.wanted)
-        size, r = n + f + m * plants.depth, maps.wanted.shape[1] - len(C) - f - 2 * m
-        x, fields, earlier, w, setpoint = np.split(np.eye(size + m + r), [n, n + f, size, size + m])
-        known = [C @ x, fields, earlier[:m] if plants.depth else 0 * w]
+        size = n + f + m * plants.depth
+        r = maps.wanted.shape[1] - len(C) - f - 2 * m
+        edges = [n, n + f, size, size + m, size + m + r]
+        x, fields, earlier, w, setpoint, noise = np.split(np.eye(edges[-1] + len(C)), edges)
+        known = [C @ x + noise, fields, earlier[:m] if plants.depth else 0 * w]
         u = maps.wanted @ np.vstack([*known, 0 * w, setpoint]) + w
-        given, inputs = np.vstack([*known, u, setpoint]), np.vstack([u, earlier])
+        given = np.vstack([*known, u, setpoint])
+        inputs = np.vstack([u, earlier])
         fixed = np.vstack([0 * x, maps.stored @ given - fields, inputs[: len(earlier)] - earlier])
-        drive, seen = np.vstack([x, inputs]), np.vstack([maps.view @ given, w])
-        of_setpoint = fixed[:, size + m :], drive[:, size + m :]
-        fixed, drive, seen, x, u = (rows[:, : size + m] for rows in (fixed, drive, seen, x, u))
-        return cls(plants, fixed, np.eye(size, n), drive, seen, x, u, of_setpoint)
+        drive = np.vstack([x, inputs])
+        seen = np.vstack([maps.view @ given, w])
+        of_z = slice(size + m)
+        of_setpoint = slice(size + m, edges[-1])
+        of_noise = slice(edges[-1], None)
+        return cls(
+            plants,
+            fixed=fixed[:, of_z],
+            into=np.eye(size, n),
+            drive=drive[:, of_z],
+            seen=seen[:, of_z],
+            state=x[:, of_z],
+            input=u[:, of_z],
+            of_setpoint=(fixed[:, of_setpoint], drive[:, of_setpoint]),
+            of_noise=(fixed[:, of_noise], drive[:, of_noise], seen[:, of_noise]),
+        )
 
     @property
     def size(self) -> int:
@@ -113,8 +130,11 @@ class Loop:
         )
         rows = {name: getattr(self, name) @ ball for name in ("drive", "seen", "state", "input")}
         of_setpoint = root @ self.of_setpoint[0], self.of_setpoint[1]
+        of_noise = root @ self.of_noise[0], self.of_noise[1], self.of_noise[2]
         fixed, into = root @ self.fixed @ ball, root @ self.into
-        return replace(self, fixed=fixed, into=into, of_setpoint=of_setpoint, **rows)
+        return replace(
+            self, fixed=fixed, into=into, of_setpoint=of_setpoint, of_noise=of_noise, **rows
+        )
 
 
 def fall(P: Array, changes: Array) -> Array:
