@@ -97,6 +97,24 @@ class Jet:
         bend = _ZERO if k in (0, 1) else x.power(k - 2) * (k * (k - 1))
         return self.through(x.power(k), x.power(k - 1) * k if k else _ZERO, bend)
 
+    def clipped(self, least: float, most: float) -> "Jet":
+        """Where a box holds a kink, `bend` is no derivative, but still bounds the interpolation.
+
+        A function whose slopes span s is within s/4 of its chord, as one with a bend of 2s is.
+        """
+        low, high = self.value.least, self.value.most
+        is_inside = (least <= low) & (high <= most)
+        is_outside = (high <= least) | (most <= low)
+        slopes = _hull(self.slope.least, self.slope.most, 0.0)
+        kink = 2 * (slopes.most - slopes.least)
+
+        def chosen(inside: Interval, across: Interval) -> Interval:
+            ends = ((inside.least, across.least), (inside.most, across.most))
+            return Interval(*(np.select([is_outside, is_inside], [0.0, a], b) for a, b in ends))
+
+        value = Interval(np.clip(low, least, most), np.clip(high, least, most))
+        return Jet(value, chosen(self.slope, slopes), chosen(self.bend, Interval(-kink, kink)))
+
     def through(self, value: Interval, slope: Interval, bend: Interval) -> "Jet":
         """The chain rule, for a function with this value and these derivatives."""
         return Jet(value, slope * self.slope, bend * self.slope.power(2) + slope * self.bend)

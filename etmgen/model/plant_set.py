@@ -11,14 +11,12 @@ from numpy.typing import NDArray
 
 from etmgen.errors import InputError
 from etmgen.model.enclosures import Jet, enclosed
+from etmgen.model.formula_values import FormulaValues, on_arrays, upper_bound
 from etmgen.model.matrices import balancing_scale
 from etmgen.model.wiring import lag_depth
 from etmgen.numeric import Array, telling_digits
 from etmgen.spec import Spec
-from etmgen.spec.expression import CONSTANTS, Expression, Operation, evaluate
-
-_ON_ARRAYS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "^": "power"}
-_ON_ARRAYS |= {"unary -": "negative", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
+from etmgen.spec.sampled import MAX_DEAD_TICKS
 
 
 class Axis(NamedTuple):
@@ -54,8 +52,7 @@ class PlantSet:
 
     @staticmethod
     def depth_of(spec: Spec, delay: float) -> int:
-        longest = next((a.most for a in _axes(spec) if a.key == "dead_time"), spec.plant.dead_time)
-        return lag_depth(delay + longest, spec.target.step)
+        return lag_depth(delay + _longest_dead_time(spec), spec.target.step)
 
     @property
     def corners(self) -> Array:
@@ -63,7 +60,7 @@ class PlantSet:
 
     @property
     def smooth_pieces(self) -> tuple[Array, Array]:
-        """The ends of boxes that make up the set. In each, the lag ends within the same tick."""
+        """The ends of boxes that make up the set. A range of dead time is cut at each whole tick."""
         least, most, step = self.least[None], self.most[None], self._spec.target.step
         for index in (i for i, axis in enumerate(self.axes) if axis.key == "dead_time"):
             ticks = np.arange(self.depth + 1) * step - self._delay
@@ -84,14 +81,14 @@ class PlantSet:
     def at(self, points: Array) -> Plants:
         model = np.tile(self._model, (len(points), 1, 1))
         with np.errstate(all="ignore"):
-            entries, *times = self._entries([*points.T], _on_arrays)
+            entries, *times = self._entries([*points.T], on_arrays)
         for (row, column), value in entries.items():
             model[:, row, column] = value
         if (is_bad := ~np.isfinite(model).all(axis=(1, 2))).any():
             cause = f"the plant has no finite entries at {self.describe(points[is_bad][0])}"
             raise InputError.at("uncertain.parameters", cause, "narrow the ranges")
         step, lag = (time + np.zeros(len(points)) for time in times)
-        return Plants(model[..., : self._n], model[..., self._n :], step, lag)
+        return Plants(model[..., : self._n], model[..., self._n :], step, lag.clip(0.0))
 
     def moves(self, points: Array) -> Array:
         """What a tick adds to the state, from the state, the new input and the earlier ones."""
@@ -107,13 +104,15 @@ class PlantSet:
         """For each box and axis, what `moves` can differ by from the interpolation of its corners.
 
         That is an eighth of the second derivative. It is infinite where no bound is known. Each box
-        must lie within one of the smooth pieces.
+        must lie within one of `smooth_pieces`.
         """
         with np.errstate(all="ignore"):
             jets = [Jet.along(axis, least, most) for axis in range(len(self.axes))]
             entries, step, lag = self._entries(jets, enclosed)
             bend = self._bend(entries, step, least.shape)
-            if self.depth:
+            if self.depth and self._spec.dependence.dead_time is not None:
+                bend = self._bend_across_ticks(entries, lag, bend)
+            elif self.depth:
                 middle = self.at((least + most) / 2)
                 ticks = self._whole_ticks(middle.lag, middle.step)
                 # Subtracting one jet from itself would not cancel.
@@ -126,6 +125,32 @@ class PlantSet:
                 state, whole = np.split(bend, [self._n], axis=-1)
                 bend = self._side_by_side(state, late, whole + late, ticks)
         return np.nan_to_num(bend / 8, nan=np.inf, posinf=np.inf)
+
+    def _bend_across_ticks(
+        self, entries: dict[tuple[int, int], Any], lag: Jet, of_a_tick: Array
+    ) -> Array:
+        """For a lag that is a formula, and so can pass whole ticks anywhere in a box.
+
+        The inputs of up to k ticks ago together act for (k + 1) step - lag, clipped to the tick.
+        Each input's effect is the difference of two such sums.
+        """
+        step = self._spec.target.step
+        state, whole = np.split(of_a_tick, [self._n], axis=-1)
+        # An end that is not known can be anywhere.
+        earliest = np.nan_to_num(lag.value.least / step, nan=0.0).ravel()
+        latest = np.nan_to_num(lag.value.most / step, nan=self.depth).ravel()
+        first = np.floor(earliest).clip(0, self.depth - 1).astype(np.intp)
+        last = np.floor(latest).clip(0, self.depth - 1).astype(np.intp)
+        inputs = np.zeros((self.depth + 1, *whole.shape))
+        inputs[last + 1, np.arange(len(last))] = whole
+        for offset in range((last - first).max() + 1):
+            ticks = first + offset
+            acting = (Jet.of((ticks[:, None] + 1.0) * step) - lag).clipped(0.0, step)
+            bend = self._bend(entries, acting, whole.shape[:2])[..., self._n :]
+            boxes = np.flatnonzero(ticks <= last)
+            inputs[ticks[boxes], boxes] += bend[boxes]
+            inputs[ticks[boxes] + 1, boxes] += bend[boxes]
+        return np.concatenate([state, *inputs], axis=-1)
 
     def _whole_ticks(self, lag: Array, step: Array) -> NDArray[np.intp]:
         return np.minimum(lag / step * (1 + 1e-12), self.depth - 1).astype(np.intp)
@@ -143,21 +168,10 @@ class PlantSet:
     ) -> tuple[dict[tuple[int, int], Any], Any, Any]:
         """Those of [A B] that vary, the step and the lag."""
         spec, given = self._spec, [*zip(self.axes, values, strict=True)]
-        known = {**CONSTANTS, **spec.parameters}
-        known |= {axis.name: value for axis, value in given if axis.key == "parameters"}
-
-        def value_of(expression: Expression) -> Any:
-            if not isinstance(expression, Operation):
-                return known[expression] if isinstance(expression, str) else expression
-            operands = tuple(map(value_of, expression.operands))
-            if all(isinstance(operand, float) for operand in operands):
-                return evaluate(Operation(expression.name, operands), {})
-            return operate(expression.name, *operands)
-
-        for name, expression in spec.dependence.derived.items():
-            known[name] = value_of(expression)
+        parameters = {axis.name: value for axis, value in given if axis.key == "parameters"}
+        formulas = FormulaValues(spec, parameters, operate)
         entries = {
-            (row, column + self._n * (key == "B")): value_of(expression)
+            (row, column + self._n * (key == "B")): formulas.of(expression)
             for (key, row, column), expression in spec.dependence.entries.items()
         }
         gains = (value for axis, value in given if axis.key == "input_gain")
@@ -166,9 +180,12 @@ class PlantSet:
                 (row, column), float(self._model[row, column])
             )
         times = {"step": spec.target.step, "dead_time": spec.plant.dead_time}
+        if spec.dependence.dead_time is not None:
+            times["dead_time"] = formulas.of(spec.dependence.dead_time)
         times |= {axis.key: value for axis, value in given if axis.key in times}
         # A delay of one step ends at the next tick, whenever that comes.
-        if self._delay == spec.target.step and self.depth == 1:
+        is_fixed = spec.dependence.dead_time is None
+        if self._delay == spec.target.step and self.depth == 1 and is_fixed:
             return entries, times["step"], times["step"]
         return entries, times["step"], times["dead_time"] + self._delay
 
@@ -208,8 +225,16 @@ class PlantSet:
         ]
 
 
-def _on_arrays(name: str, *operands: Any) -> Any:
-    return getattr(np, _ON_ARRAYS.get(name, name))(*operands)
+def _longest_dead_time(spec: Spec) -> float:
+    if (formula := spec.dependence.dead_time) is None:
+        return next((a.most for a in _axes(spec) if a.key == "dead_time"), spec.plant.dead_time)
+    step = spec.target.step
+    longest = upper_bound(spec, formula, slack=step / 1000)
+    if longest > (MAX_DEAD_TICKS + 1) * step:
+        cause = "no bound on it was found over its parameters' ranges"
+        fix = "narrow those ranges, or give it a range of its own as uncertain.dead_time"
+        raise InputError.at("plant.dead_time", cause, fix)
+    return longest
 
 
 def _axes(spec: Spec) -> Iterator[Axis]:

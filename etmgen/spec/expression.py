@@ -62,10 +62,16 @@ class Varying(float):
     """A number that follows from uncertain parameters, with how it does."""
 
     expression: Expression
+    replaces: Expression | None = None
+    """For an uncertain parameter that is computed from others: the formula that its range hides."""
 
     def follows(self, expression: Expression) -> "Varying":
         self.expression = expression
         return self
+
+
+class Withheld(float):
+    """A parameter that cannot be read, to find out which keys use it."""
 
 
 def names_in(expression: Expression) -> set[str]:
@@ -91,6 +97,8 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
                 f"{excerpt(expression)} is neither a number nor a parameter",
                 "write a finite number, or define it under `parameters` before its use",
             )
+        if isinstance(known[expression], Withheld):
+            raise InputError.at("", f"{excerpt(expression)} is withheld", "write a number")
         return known[expression]
     return expression
 

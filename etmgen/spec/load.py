@@ -10,17 +10,19 @@ from pydantic import ValidationError
 
 from etmgen.errors import MAX_PROBLEMS, InputError, Problem
 from etmgen.spec.consistency import inconsistencies, shape_problems
-from etmgen.spec.dependence import find_dependence
 from etmgen.spec.document import MAX_BYTES, Document, decode, parse_document
 from etmgen.spec.doubts import weigh_doubts
 from etmgen.spec.explain import explain
 from etmgen.spec.files import Files
+from etmgen.spec.following import Following, frozen_use_problems
 from etmgen.spec.link import with_rule_for_nodes
 from etmgen.spec.model import Spec
 from etmgen.spec.origin import Origin
+from etmgen.spec.parameter_uses import find_uses
 from etmgen.spec.parameters import read_parameters
 from etmgen.spec.realisation import form_problems, realised
 from etmgen.spec.systems import with_system_unpacked
+from etmgen.spec.times import read_time
 from etmgen.spec.values import Parameters
 from etmgen.spec.vectors import with_vectors_turned
 
@@ -133,12 +135,21 @@ def _note_dependence(spec: Spec, data: _Data) -> list[Problem]:
     """Reads the plant again, with numbers that remember their formulas."""
     if not (names := [*spec.uncertain.parameters] if spec.uncertain else []):
         return []
+    uses = find_uses(data, names)
+    if problems := [*frozen_use_problems(uses)]:
+        return problems
     parameters = read_parameters(data["parameters"], uncertain=names)[0]
-    again = _plant_alone(data, parameters)[0]
-    assert again is not None
-    plant = vars(again.plant) | {"operating_point": vars(again.plant.operating_point)}
-    spec._dependence, problems = find_dependence(plant, parameters, names)
-    return problems
+    again, problems = _plant_alone(data, parameters)
+    if again is None:
+        return [
+            replace(each, cause=f"over the uncertain ranges, {each.cause}") for each in problems
+        ]
+    given = data["plant"]
+    assert isinstance(given, Mapping)
+    dead_time = read_time(given.get("dead_time", 0.0), parameters)
+    following = Following(spec, again.plant, dead_time, parameters)
+    spec._dependence = following.dependence
+    return following.problems(uses)
 
 
 def _doubtful_column(data: _Data) -> list[Problem]:

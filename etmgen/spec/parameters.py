@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 
 from etmgen.errors import InputError, Problem
-from etmgen.spec.expression import NAME, Varying
+from etmgen.spec.expression import NAME, Expression, Varying
 from etmgen.spec.values import read_number, under
 
 MAX_PARAMETERS = 1000
@@ -41,5 +41,23 @@ def read_parameters(
             known[name] = 1.0
             problems += under(key, error)
         if name in uncertain:
-            known[name] = Varying(known[name]).follows(name)
+            known[name] = _with_own_range(name, known[name])
     return known, problems
+
+
+def _with_own_range(name: str, value: float) -> Varying:
+    varying = Varying(value).follows(name)
+    if isinstance(value, Varying):
+        varying.replaces = value.expression
+    return varying
+
+
+def derived_formulas(
+    parameters: Mapping[str, float], uncertain: Collection[str]
+) -> dict[str, Expression]:
+    """Of the parameters that follow from the uncertain ones, in order."""
+    return {
+        name: value.expression
+        for name, value in parameters.items()
+        if isinstance(value, Varying) and name not in uncertain
+    }

@@ -44,6 +44,9 @@ def _transfer_problems(
 ) -> Iterator[Problem]:
     if problems := [*fraction_problems("plant", num, den)]:
         yield from problems
+    elif not den[-degree(den) - 1]:
+        cause = "its first coefficient is zero for the nominal plant alone, so the order changes"
+        yield Problem("plant.den", cause, "give that coefficient a range on one side of zero")
     elif degree(num) == degree(den):
         yield Problem(
             "plant.num",

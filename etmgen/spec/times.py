@@ -7,7 +7,7 @@ from typing import Annotated
 
 from etmgen.errors import InputError
 from etmgen.spec import json_types
-from etmgen.spec.expression import MAX_CHARACTERS, NAME, NUMBER
+from etmgen.spec.expression import MAX_CHARACTERS, NAME, NUMBER, Operation, Varying
 from etmgen.spec.values import NON_NEGATIVE, PASTED, POSITIVE, Parameters, read_number
 
 _UNIT = r"[A-Za-z\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]+"
@@ -28,8 +28,10 @@ _SECONDS |= {"\N{MICRO SIGN}s": "1e-6", "\N{GREEK SMALL LETTER MU}s": "1e-6"}
 _HERTZ = {"Hz": "1", "hz": "1", "kHz": "1e3", "KHz": "1e3", "khz": "1e3", "MHz": "1e6"}
 
 
-def _with_unit(value: object, units: Mapping[str, str], parameters: Parameters) -> Decimal | None:
-    """In decimal, so that 10 ms is the very same number as 0.01."""
+def _with_unit(
+    value: object, units: Mapping[str, str], parameters: Parameters
+) -> tuple[float, Decimal] | None:
+    """The number, and the size of its unit."""
     is_short = isinstance(value, str) and len(value) <= MAX_CHARACTERS
     match = _WITH_UNIT.fullmatch(str(value).translate(PASTED).strip()) if is_short else None
     if not match or match[2] not in units or re.search(rf"(?<![\w.]){NAME}$", match[1]):
@@ -40,16 +42,27 @@ def _with_unit(value: object, units: Mapping[str, str], parameters: Parameters) 
     if not _ONE_QUANTITY.fullmatch(match[1]):
         fix = f"give it one number with a decimal point, or brackets: (1/3) {match[2]}"
         raise InputError.at("", f"it is not clear what `{match[2]}` is the unit of", fix)
-    return Decimal(repr(read_number(match[1], parameters))) * Decimal(units[match[2]])
+    return read_number(match[1], parameters), Decimal(units[match[2]])
+
+
+def _product(number: float, unit: Decimal) -> Decimal:
+    """In decimal, so that 10 ms is the very same number as 0.01."""
+    return Decimal(repr(number)) * unit
 
 
 def read_time(value: object, parameters: Parameters) -> float:
-    seconds = _with_unit(value, _SECONDS, parameters)
-    return read_number(value if seconds is None else float(seconds), parameters)
+    if not (quantity := _with_unit(value, _SECONDS, parameters)):
+        return read_number(value, parameters)
+    number, unit = quantity
+    seconds = read_number(float(_product(number, unit)), parameters)
+    if isinstance(number, Varying):
+        return Varying(seconds).follows(Operation("*", (number.expression, float(unit))))
+    return seconds
 
 
 def _read_period(value: object, parameters: Parameters) -> float:
-    if (hertz := _with_unit(value, _HERTZ, parameters)) is not None:
+    if quantity := _with_unit(value, _HERTZ, parameters):
+        hertz = _product(*quantity)
         return read_number(float(1 / hertz) if hertz else 0.0, parameters)
     try:
         return read_time(value, parameters)
