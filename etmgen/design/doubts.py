@@ -3,21 +3,22 @@
 import numpy as np
 
 from etmgen.spec import Spec
+from etmgen.spec.z_coefficients import look_sampled, z_notes
 
 
 def discrete_doubts(spec: Spec) -> tuple[str, ...]:
-    """A sampled model's eigenvalues lie in or near the unit circle, and mostly on its right.
+    """For what is read in continuous time, and looks as if it were in discrete time."""
+    return (*_matrix_doubts(spec), *z_notes(spec).values())
 
-    Read as continuous, every mode would be unstable or nearly so, which real plants seldom are.
-    """
+
+def _matrix_doubts(spec: Spec) -> tuple[str, ...]:
     if spec.plant.A is None or spec.plant.Ad or spec.plant.num:
         return ()
-    poles = np.linalg.eigvals(np.array(spec.plant.A))
-    on_the_right = poles.real.min() > -0.01 or poles.real.mean() > 0.15
-    if not (abs(poles).max() < 1.9 and poles.real.max() > 0.1 and on_the_right):
+    poles = np.linalg.eigvals(np.array(spec.plant.A)).astype(complex)
+    if not look_sampled(poles):
         return ()
     return (
         "plant.A looks like a discrete-time model: its eigenvalues lie in or near the unit circle, "
         f"and have a mean of {poles.real.mean():.3g}. It is read as dx/dt = Ax + Bu. If it is "
-        "x(k+1) = Ax + Bu, nothing here holds: write it as Ad and Bd.",
+        "x(k+1) = Ax + Bu, nothing here holds: write it as Ad and Bd, with its sample_time.",
     )

@@ -60,7 +60,7 @@ class PlantSet:
 
     @property
     def smooth_pieces(self) -> tuple[Array, Array]:
-        """The ends of boxes that make up the set. A range of dead time is cut at each whole tick."""
+        """The ends of boxes that make up the set. A range of dead time is cut at whole ticks."""
         least, most, step = self.least[None], self.most[None], self._spec.target.step
         for index in (i for i, axis in enumerate(self.axes) if axis.key == "dead_time"):
             ticks = np.arange(self.depth + 1) * step - self._delay

@@ -6,7 +6,7 @@ import numpy as np
 
 from etmgen.design import Design
 from etmgen.errors import InputError
-from etmgen.numeric import Array, counted
+from etmgen.numeric import Array, at_most, counted
 from etmgen.sim.loop import count_ticks
 from etmgen.sim.scenario_environment import Timeline, tick_at
 
@@ -17,6 +17,8 @@ DEFAULT_TIME_CONSTANTS = 10
 DEFAULT_TICKS = (100, 20_000)
 MAX_TICKS = 10_000_000
 MAX_VALUES = 2_000_000_000
+# Each input on its way is a state of the simulated plant.
+MAX_PENDING_INPUTS = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,7 @@ class Runs:
 def plan_runs(design: Design, ticked: bool = True) -> Runs:
     """If `ticked`, the duration is whole ticks, and what the controller cannot take is refused."""
     scenario = design.spec.scenario
+    _refuse_long_dead_time(design)
     times = [each.time for each in scenario.disturbances] + [s.time for s in scenario.setpoints]
     if scenario.initial is not None:
         initial, source = np.array(scenario.initial), "the scenario's states"
@@ -73,12 +76,40 @@ def _default_ticks(design: Design) -> int:
     )
 
 
+def _refuse_long_dead_time(design: Design) -> None:
+    true = design.spec.scenario.plant
+    if not (true and true.dead_time):
+        return
+    most = MAX_PENDING_INPUTS // design.n_inputs
+    ticks = true.dead_time / design.step
+    if ticks > most * (1 + 1e-9):
+        cause = f"the true plant's dead time is {ticks:.4g} ticks, and may be {most:,}"
+        fix = f"shorten it to {at_most(most * design.step, 3)} s or less"
+        raise design.spec.locate(InputError.at("scenario.plant.dead_time", cause, fix))
+
+
+def _what_makes_it_long(design: Design, most_ticks: int) -> tuple[str, str]:
+    """The key and its fix. Without a duration, a run goes on until after the last event."""
+    scenario = design.spec.scenario
+    times = {
+        f"scenario.{kind}[{index}].time": event.time
+        for kind in ("disturbances", "setpoints")
+        for index, event in enumerate(getattr(scenario, kind), 1)
+    }
+    ticks_left = most_ticks - _default_ticks(design)
+    if scenario.duration is None and times and ticks_left > 0:
+        latest = at_most(ticks_left * design.step, 3)
+        return max(times, key=times.__getitem__), f"move every event to {latest} s or earlier"
+    longest = at_most(most_ticks * design.step, 3)
+    return "scenario.duration", f"shorten it to {longest} s or less, or list fewer initial states"
+
+
 def _refuse_impossible(design: Design, initial: Array, ticks: int) -> None:
     most = min(MAX_TICKS, MAX_VALUES // initial.size)
     if ticks > most:
         cause = f"{ticks:.3g} ticks are too many: {counted(len(initial), 'run')} may take {most:,}"
-        fix = f"shorten it to {most * design.step:.3g} s or less, or list fewer initial states"
-        raise design.spec.locate(InputError.at("scenario.duration", cause, fix))
+        key, fix = _what_makes_it_long(design, most)
+        raise design.spec.locate(InputError.at(key, cause, fix))
     limit, setpoints = design.sample_limit, [*Timeline(design).setpoints.values()]
     for key, values in (("initial", initial), ("setpoints", np.array(setpoints))):
         if abs(values).max(initial=0.0) >= limit / 2:

@@ -34,6 +34,10 @@ class Document:
     problems: list[Problem] = field(default_factory=list)
     comma_suspects: list[str] = field(default_factory=list)
     """Lists in which some commas, but not all, stand between two digits."""
+    unspaced: set[str] = field(default_factory=set)
+    """The entries of lists that follow their comma with no space."""
+    bare_keys: list[str] = field(default_factory=list)
+    """Those with nothing after their colon."""
 
 
 def decode(data: bytes) -> str:
@@ -152,7 +156,10 @@ class _Reader:
             items.append(self._node(event, item_key, depth))
             if isinstance(event, yaml.ScalarEvent) and event.start_mark and event.end_mark:
                 if last_end is not None:
-                    gaps.add(event.start_mark.index == last_end + 1 and event.value[:1].isdigit())
+                    is_unspaced = event.start_mark.index == last_end + 1
+                    gaps.add(is_unspaced and event.value[:1].isdigit())
+                    if is_unspaced and not event.style:
+                        self._document.unspaced.add(item_key)
                 last_end = event.end_mark.index
         if len(gaps) == 2:
             self._document.comma_suspects.append(key)
@@ -170,7 +177,10 @@ class _Reader:
                 problem = Problem(entry_key, cause, "keep one of the two", line=_line(event))
                 self._document.problems.append(problem)
             lines[entry_key] = _line(event)
-            entries[event.value] = self._node(next(self._events), entry_key, depth)
+            value = next(self._events)
+            if isinstance(value, yaml.ScalarEvent) and not (value.value or value.style):
+                self._document.bare_keys.append(entry_key)
+            entries[event.value] = self._node(value, entry_key, depth)
         return entries
 
 

@@ -11,6 +11,7 @@ from etmgen.errors import InputError, Problem
 from etmgen.spec.expression import excerpt
 from etmgen.spec.model import Spec
 from etmgen.spec.sections import Section
+from etmgen.spec.synonyms import fix_for_synonym
 from etmgen.spec.values import under
 
 _EXAMPLES = {
@@ -46,7 +47,8 @@ def explain(details: ErrorDetails) -> Iterator[Problem]:
         example = f", for example `{_EXAMPLES[key]}`" if key in _EXAMPLES else ""
         yield Problem(key, "is missing", f"add it{example}")
     elif details["type"] == "extra_forbidden":
-        fix = _for_discrete_time(path) or _nearest(path[-1], _keys_under(path[:-1]))
+        fix = fix_for_synonym(path) or _for_discrete_time(path)
+        fix = fix or _nearest(path[-1], _keys_under(path[:-1]))
         yield Problem(key, "unknown key", fix)
     elif details["type"] == "literal_error":
         cause = f"{excerpt(str(details['input']))} is not a choice"

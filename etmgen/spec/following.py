@@ -11,7 +11,7 @@ from etmgen.numeric import at_least, at_most
 from etmgen.spec.dependence import Dependence, names_behind
 from etmgen.spec.expression import Expression, Varying, evaluate
 from etmgen.spec.model import Spec
-from etmgen.spec.parameter_uses import CHOSEN_KEYS, FOLLOWING_KEYS, MODEL_KEYS, Uses
+from etmgen.spec.parameter_uses import FOLLOWING_KEYS, MODEL_KEYS, Uses, frozen_uses
 from etmgen.spec.parameters import derived_formulas
 from etmgen.spec.sampled import MAX_DEAD_TICKS
 from etmgen.spec.sections import Plant, Uncertain
@@ -36,10 +36,7 @@ _FIXES = {
 
 
 def frozen_use_problems(uses: Uses) -> Iterator[Problem]:
-    """For the keys that describe the real loop, and would stay at their nominal value."""
-    for key, names in uses.items():
-        if key in FOLLOWING_KEYS or key in CHOSEN_KEYS:
-            continue
+    for key, names in frozen_uses(uses).items():
         # A range such as [J/2, 2*J] is around its own nominal value.
         others = [name for name in names if key != f"uncertain.parameters.{name}"]
         if others:

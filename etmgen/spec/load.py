@@ -3,12 +3,14 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from etmgen.errors import MAX_PROBLEMS, InputError, Problem
+from etmgen.spec.bare_keys import bare_key_notes, with_bare_link
+from etmgen.spec.commas import comma_notes
 from etmgen.spec.consistency import inconsistencies, shape_problems
 from etmgen.spec.document import MAX_BYTES, Document, decode, parse_document
 from etmgen.spec.doubts import weigh_doubts
@@ -18,13 +20,15 @@ from etmgen.spec.following import Following, frozen_use_problems
 from etmgen.spec.link import with_rule_for_nodes
 from etmgen.spec.model import Spec
 from etmgen.spec.origin import Origin
-from etmgen.spec.parameter_uses import find_uses
+from etmgen.spec.parameter_uses import find_uses, frozen_uses
 from etmgen.spec.parameters import read_parameters
 from etmgen.spec.realisation import form_problems, realised
 from etmgen.spec.systems import with_system_unpacked
 from etmgen.spec.times import read_time
 from etmgen.spec.values import Parameters
 from etmgen.spec.vectors import with_vectors_turned
+from etmgen.spec.whole_numbers import identifier_problems
+from etmgen.spec.z_coefficients import with_z_hints
 
 _Data = Mapping[str, object]
 _STAND_INS: _Data = {"name": "stand_in", "controller": {}, "target": {"step": 1}}
@@ -69,20 +73,29 @@ def _from_text(text: str, source: str, folder: Path) -> Spec:
     return _validated(document.root, document, source, folder)
 
 
+@dataclass
+class _Findings:
+    """What there is to say about a spec. It grows as the spec is read."""
+
+    problems: list[Problem]
+    notes: list[str] = field(default_factory=list)
+    comma_notes: list[str] = field(default_factory=list)
+
+
 def _validated(data: object, document: Document, source: str, folder: Path) -> Spec:
-    origin, problems = Origin(source, document.lines), list(document.problems)
-    notes: list[str] = []
+    findings = _Findings(list(document.problems))
+    spec = None
     try:
-        spec = _build(data, folder, problems, notes)
+        spec = _build(data, document, folder, findings)
     except InputError as error:
-        spec, problems = None, [*problems, *error.problems]
-    if spec is None or problems:
-        hinted = (
-            _with_comma_hint(each, document.comma_suspects) for each in problems[:MAX_PROBLEMS]
-        )
+        findings.problems += error.problems
+    origin = Origin(source, document.lines, comma_notes=tuple(findings.comma_notes))
+    if spec is None or findings.problems:
+        shown = findings.problems[:MAX_PROBLEMS]
+        hinted = (_with_comma_hint(each, document.comma_suspects) for each in shown)
         located = origin.locate(InputError(*hinted)).problems
         raise InputError(*sorted(located, key=lambda problem: problem.line or 0))
-    spec._origin = replace(origin, notes=tuple(notes))
+    spec._origin = replace(origin, notes=(*findings.notes, *findings.comma_notes))
     return spec
 
 
@@ -94,22 +107,26 @@ def _with_comma_hint(problem: Problem, suspects: Sequence[str]) -> Problem:
     return replace(problem, fix=f"if its commas are decimal commas, use points; or {problem.fix}")
 
 
-def _build(data: object, folder: Path, problems: list[Problem], notes: list[str]) -> Spec | None:
+def _build(data: object, document: Document, folder: Path, findings: _Findings) -> Spec | None:
     if not isinstance(data, Mapping):
         cause = "the spec is empty" if data is None else "the spec is not a set of `key: value`"
         is_path = isinstance(data, str) and data.endswith((".yaml", ".yml", ".json"))
         fix = "read a file with load_spec" if is_path else "`etmgen init` writes one to start from"
         raise InputError.at("", cause, fix)
     data = {key: value for key, value in with_system_unpacked(data).items() if key != "$schema"}
-    problems += _doubtful_column(data)
+    data = with_bare_link(data, document.bare_keys)
+    findings.problems += _doubtful_column(data) + identifier_problems(data)
     files = Files(folder)
     data = files.read_into(data)
     refusals, remarks = weigh_doubts(data, files.tables, _misfits)
-    notes += remarks
+    findings.notes += [*remarks, *bare_key_notes(document.bare_keys)]
+    findings.comma_notes += comma_notes(data, document.unspaced, lambda other: not _misfits(other))
     spec, found = _checked(data)
+    if spec is not None and not found:
+        findings.notes += _frozen_in_the_true_plant(data)
     unread = {problem.key for problem in files.problems}
     found = [each for each in found if each.key.partition("[")[0] not in unread]
-    problems += [*files.problems, *refusals, *found]
+    findings.problems += [*files.problems, *refusals, *found]
     return spec
 
 
@@ -122,7 +139,8 @@ def _checked(data: _Data) -> tuple[Spec | None, list[Problem]]:
     parameters, problems = read_parameters({} if given is None else given)
     spec, errors = _model(_with_true_plant(data, problems), parameters)
     if spec is not None:
-        return spec, [*problems, *inconsistencies(spec)] or _note_dependence(spec, data)
+        problems += with_z_hints(spec, inconsistencies(spec))
+        return spec, problems or _note_dependence(spec, data)
     problems += errors
     # Without what is at fault, the shapes of the rest can still be checked.
     rest = _model(_without(data, errors), parameters)[0]
@@ -150,6 +168,21 @@ def _note_dependence(spec: Spec, data: _Data) -> list[Problem]:
     following = Following(spec, again.plant, dead_time, parameters)
     spec._dependence = following.dependence
     return following.problems(uses)
+
+
+def _frozen_in_the_true_plant(data: _Data) -> list[str]:
+    """Of a valid spec: what the scenario's other values for parameters leave unchanged."""
+    scenario = data.get("scenario")
+    true = scenario.get("plant") if isinstance(scenario, Mapping) else None
+    changed = true.get("parameters") if isinstance(true, Mapping) else None
+    if not changed:
+        return []
+    return [
+        f"{key} keeps its nominal value in the scenario, though it uses {names[0]}, which "
+        "scenario.plant.parameters changes."
+        for key, names in frozen_uses(find_uses(data, [*changed])).items()
+        if not key.startswith("uncertain.")
+    ]
 
 
 def _doubtful_column(data: _Data) -> list[Problem]:
@@ -206,7 +239,7 @@ def _model(data: _Data, parameters: Parameters) -> tuple[Spec | None, list[Probl
         details = error.errors(include_url=False)[: 2 * MAX_PROBLEMS]
         return None, [problem for each in details for problem in explain(each)]
     if problems := [*form_problems(spec.plant)]:
-        return None, problems
+        return None, with_z_hints(spec, problems)
     return with_rule_for_nodes(with_vectors_turned(realised(spec))), []
 
 

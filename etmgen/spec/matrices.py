@@ -8,6 +8,7 @@ from pydantic import PlainValidator, ValidationInfo
 from etmgen.errors import InputError
 from etmgen.spec import json_types
 from etmgen.spec.matlab import as_lists
+from etmgen.spec.polynomials import polynomial_refusal
 from etmgen.spec.values import MAX_DIMENSION, MAX_RUNS, each, read_number
 
 Rows = tuple[tuple[float, ...], ...]
@@ -59,9 +60,12 @@ def _diagonal(entries: tuple[float, ...]) -> Rows:
 
 
 def _read_coefficients(value: object, info: ValidationInfo) -> tuple[float, ...]:
-    value = flattened(value)
-    entries = value if isinstance(value, list | tuple) else [value]
-    return each(entries, lambda entry: read_number(entry, info.context or {}))
+    try:
+        flat = flattened(value)
+        entries = flat if isinstance(flat, list | tuple) else [flat]
+        return each(entries, lambda entry: read_number(entry, info.context or {}))
+    except InputError as error:
+        raise polynomial_refusal(value) or error from None
 
 
 Coefficients = Annotated[tuple[float, ...], PlainValidator(_read_coefficients), json_types.NUMBERS]

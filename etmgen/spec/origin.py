@@ -13,9 +13,15 @@ class Origin:
     source: str = field(default="", compare=False)
     lines: Mapping[str, int] = field(default_factory=dict, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    comma_notes: tuple[str, ...] = field(default=(), compare=False)
+    """A wrong coefficient can cause a refusal at any key, so the first problem gets these."""
 
     def locate(self, error: InputError) -> InputError:
-        return InputError(*map(self._locate, error.problems))
+        problems = [*map(self._locate, error.problems)]
+        for note in self.comma_notes:
+            if problems and not any(note in problem.fix for problem in problems):
+                problems[0] = replace(problems[0], fix=f"{note} Otherwise: {problems[0].fix}")
+        return InputError(*problems)
 
     def _locate(self, problem: Problem) -> Problem:
         key = problem.key

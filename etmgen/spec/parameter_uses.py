@@ -53,6 +53,11 @@ def find_uses(data: Mapping[str, object], names: Collection[str]) -> Uses:
     return uses
 
 
+def frozen_uses(uses: Uses) -> Uses:
+    """Those in keys that describe the real loop, and yet stay at their nominal value."""
+    return {key: names for key, names in uses.items() if key not in (*FOLLOWING_KEYS, *CHOSEN_KEYS)}
+
+
 def _unreadable_keys(data: Mapping[str, object], parameters: Mapping[str, float]) -> list[str]:
     try:
         Spec.model_validate(data, context=parameters)

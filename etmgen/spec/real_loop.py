@@ -18,7 +18,7 @@ def real_loop_problems(spec: Spec) -> list[Problem]:
     """For a spec whose matrices fit each other."""
     if problems := [*_names(spec)]:
         return problems
-    parts = (_amounts, _timing, _limits, _ranges, _observer, _setpoint, _scenario)
+    parts = (_amounts, _timing, _tustin, _limits, _ranges, _observer, _setpoint, _scenario)
     return [problem for part in parts for problem in part(spec)]
 
 
@@ -62,6 +62,17 @@ def _timing(spec: Spec) -> Iterator[Problem]:
     if silence and not 1 - 1e-9 <= (ticks := silence / spec.longest_tick) <= MAX_SILENT_TICKS:
         cause = f"{silence:g} s is {ticks:.3g} steps, not from 1 to {MAX_SILENT_TICKS:,}"
         yield Problem("trigger.max_silence", cause, "give the longest silence in seconds")
+
+
+def _tustin(spec: Spec) -> Iterator[Problem]:
+    """Tustin's method divides by den(2/step)."""
+    pole = 2 / spec.target.step
+    value = 0.0
+    for coefficient in spec.controller.den or ():
+        value = value * pole + coefficient
+    if value == 0 and any(spec.controller.den or ()):
+        cause = f"it has a pole at s = 2/step = {pole:g}, which Tustin's method cannot sample"
+        yield Problem("controller.den", cause, "check its signs, or use a shorter step")
 
 
 def _whole_ticks(spec: Spec) -> Iterator[Problem]:

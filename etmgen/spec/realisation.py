@@ -36,7 +36,17 @@ def form_problems(plant: Plant) -> Iterator[Problem]:
     if plant.num and plant.den:
         yield from _transfer_problems(plant, plant.num, plant.den)
     elif plant.operating_point.y is not None:
-        yield Problem("plant.operating_point.y", "is for a transfer function", "give x")
+        yield from _resting_output_problems(plant)
+
+
+def _resting_output_problems(plant: Plant) -> Iterator[Problem]:
+    """A discrete transfer function arrives as matrices whose first state is the output."""
+    key = "plant.operating_point.y"
+    weights = [entry for row in plant.C or () for entry in row]
+    if not (plant.Ad and weights == [1.0, *[0.0] * (len(plant.Ad) - 1)]):
+        yield Problem(key, "is for a transfer function", "give x")
+    elif plant.operating_point.x is not None:
+        yield Problem(key, "x already says where the plant rests", "keep one of the two")
 
 
 def _transfer_problems(
@@ -91,14 +101,22 @@ def realised(spec: Spec) -> Spec:
             [_combined("-", entry, float(i == j)) for j, entry in enumerate(row)]
             for i, row in enumerate(plant.Ad)
         ]
-        return spec.changed("plant", A=_divided(changes, step), B=_divided(plant.Bd, step))
+        A = _divided(changes, step)
+        point = _with_resting_state(plant.operating_point, len(A))
+        return spec.changed("plant", A=A, B=_divided(plant.Bd, step), operating_point=point)
     if not (plant.num and plant.den):
         return spec
     A, B = _observer_form(plant.num, plant.den)
-    C, point = ((1.0, *[0.0] * (len(A) - 1)),), plant.operating_point
-    if point.y:
-        point = OperatingPoint.model_construct(x=(point.y, *C[0][1:]), u=point.u, y=point.y)
+    C = ((1.0, *[0.0] * (len(A) - 1)),)
+    point = _with_resting_state(plant.operating_point, len(A))
     return spec.changed("plant", A=A, B=B, C=C, operating_point=point)
+
+
+def _with_resting_state(point: OperatingPoint, states: int) -> OperatingPoint:
+    """The first state is the output. The others count from their rest."""
+    if not point.y:
+        return point
+    return OperatingPoint.model_construct(x=(point.y, *[0.0] * (states - 1)), u=point.u, y=point.y)
 
 
 def _observer_form(num: Sequence[float], den: Sequence[float]) -> tuple[Rows, Rows]:

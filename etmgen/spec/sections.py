@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from etmgen.errors import InputError
 from etmgen.spec import formulas, json_types, matrices, ranges, signals, spreads, times, values
 from etmgen.spec.poles import Poles
+from etmgen.spec.whole_numbers import Count, Identifier, Seed
 
 RuleName = Literal["dynamic", "static", "envelope", "deadband"]
 Precision = Literal["float32", "float64", "int16"]
@@ -184,7 +185,7 @@ class LinkSection(Section):
     nodes: Mapping[str, signals.Signals] | None = None
     safe_input: signals.PerSignal | None = None
     timeout: times.Duration | None = None
-    can_id: values.Identifier = 256
+    can_id: Identifier = 256
 
 
 class Disturbance(Section):
@@ -215,8 +216,8 @@ class TruePlant(Section):
 class Scenario(Section):
     duration: times.Duration | None = None
     initial: matrices.StateList | None = None
-    repeats: values.Count = 1
-    seed: values.Seed = 0
+    repeats: Count = 1
+    seed: Seed = 0
     noise: signals.NonNegativePerSignal | None = None
     quantisation: signals.NonNegativePerSignal | None = None
     disturbances: tuple[Disturbance, ...] = ()

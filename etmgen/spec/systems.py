@@ -1,13 +1,17 @@
 """Systems of python-control and scipy as the plant. Neither library is imported."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from etmgen.errors import InputError
+from etmgen.spec.parameters import read_parameters
+from etmgen.spec.times import read_period
 
 _Data = Mapping[str, object]
+_MODEL_KEYS = ("A", "B", "Ad", "Bd", "num", "den", "dynamics")
 
 
 def with_system_unpacked(data: _Data) -> _Data:
@@ -22,8 +26,10 @@ def with_system_unpacked(data: _Data) -> _Data:
         return data
     if hasattr(system, "gain") and hasattr(system, "to_tf"):
         system = system.to_tf()
+    others = {key: value for key, value in others.items() if value is not None}
+    _refuse_second_model(system, others, data)
     keys: dict[str, object]
-    if all(hasattr(system, name) for name in "ABCD"):
+    if _is_state_space(system):
         keys = _state_space(system, _needs_outputs(data) and "C" not in others)
     elif hasattr(system, "num") and hasattr(system, "den"):
         keys = _transfer_function(system)
@@ -34,6 +40,29 @@ def with_system_unpacked(data: _Data) -> _Data:
     if system.dt and system.dt is not True:
         keys["sample_time"] = system.dt
     return {**data, "plant": keys | others}
+
+
+def _is_state_space(system: Any) -> bool:
+    return all(hasattr(system, name) for name in "ABCD")
+
+
+def _refuse_second_model(system: Any, others: _Data, data: _Data) -> None:
+    """Only a state-space object's C may be replaced, to say what is measured."""
+    own = _MODEL_KEYS if _is_state_space(system) else (*_MODEL_KEYS, "C")
+    for key in own:
+        if key in others:
+            fix = "remove it, or change the system itself"
+            raise InputError.at(f"plant.{key}", "`system` already gives the model", fix)
+    if "sample_time" not in others or not system.dt or system.dt is True:
+        return
+    parameters = read_parameters(data.get("parameters") or {})[0]
+    try:
+        given = read_period(others["sample_time"], parameters)
+    except InputError:
+        return  # it is refused with the spec's other values
+    if not math.isclose(given, system.dt, rel_tol=1e-6):
+        cause = f"it is {given:g} s, but `system` was sampled at {system.dt:g} s"
+        raise InputError.at("plant.sample_time", cause, "remove it, or sample the system again")
 
 
 def _needs_outputs(data: _Data) -> bool:

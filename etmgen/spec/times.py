@@ -7,7 +7,7 @@ from typing import Annotated
 
 from etmgen.errors import InputError
 from etmgen.spec import json_types
-from etmgen.spec.expression import MAX_CHARACTERS, NAME, NUMBER, Operation, Varying
+from etmgen.spec.expression import MAX_CHARACTERS, NAME, NUMBER, Operation, Varying, excerpt
 from etmgen.spec.values import NON_NEGATIVE, PASTED, POSITIVE, Parameters, read_number
 
 _UNIT = r"[A-Za-z\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]+"
@@ -26,6 +26,14 @@ _SECONDS = {
 }
 _SECONDS |= {"\N{MICRO SIGN}s": "1e-6", "\N{GREEK SMALL LETTER MU}s": "1e-6"}
 _HERTZ = {"Hz": "1", "hz": "1", "kHz": "1e3", "KHz": "1e3", "khz": "1e3", "MHz": "1e6"}
+_NUMBER_AND_WORD = re.compile(rf"([+-]?(?>{NUMBER})|\([^()]*\)|{NAME}(?=\s))\s*({_UNIT})\.?")
+_SPELLINGS = {
+    "us": "microsecond microseconds micros",
+    "ms": "ms millisecond milliseconds millis msecs",
+    "s": "s sec secs second seconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours",
+}
 
 
 def _with_unit(
@@ -50,9 +58,26 @@ def _product(number: float, unit: Decimal) -> Decimal:
     return Decimal(repr(number)) * unit
 
 
+def _unknown_unit(value: object, parameters: Parameters) -> InputError | None:
+    match = _NUMBER_AND_WORD.fullmatch(str(value)[:MAX_CHARACTERS].translate(PASTED).strip())
+    if not match or match[2] in parameters or match[2] in _SECONDS:
+        return None
+    number, word = match.groups()
+    fix = (
+        "the units are ns, us, ms, s, min and h, as in 10 ms; the step may be in Hz, kHz or MHz too"
+    )
+    for unit, spellings in _SPELLINGS.items():
+        if word.lower() in spellings.split():
+            fix = f"write `{number} {unit}`: {fix}"
+    return InputError.at("", f"{excerpt(word)} is not a unit that this time can have", fix)
+
+
 def read_time(value: object, parameters: Parameters) -> float:
     if not (quantity := _with_unit(value, _SECONDS, parameters)):
-        return read_number(value, parameters)
+        try:
+            return read_number(value, parameters)
+        except InputError as error:
+            raise _unknown_unit(value, parameters) or error from None
     number, unit = quantity
     seconds = read_number(float(_product(number, unit)), parameters)
     if isinstance(number, Varying):
@@ -60,7 +85,7 @@ def read_time(value: object, parameters: Parameters) -> float:
     return seconds
 
 
-def _read_period(value: object, parameters: Parameters) -> float:
+def read_period(value: object, parameters: Parameters) -> float:
     if quantity := _with_unit(value, _HERTZ, parameters):
         hertz = _product(*quantity)
         return read_number(float(1 / hertz) if hertz else 0.0, parameters)
@@ -76,4 +101,4 @@ def _read_period(value: object, parameters: Parameters) -> float:
 
 Duration = Annotated[float, POSITIVE.validator(read_time), json_types.NUMBER]
 Time = Annotated[float, NON_NEGATIVE.validator(read_time), json_types.NUMBER]
-Period = Annotated[float, POSITIVE.validator(_read_period), json_types.NUMBER]
+Period = Annotated[float, POSITIVE.validator(read_period), json_types.NUMBER]

@@ -128,12 +128,6 @@ def _read_flag(value: object) -> bool:
     return str(value).lower() == "true"
 
 
-def _read_identifier(value: object, parameters: Parameters) -> float:
-    """CAN identifiers are mostly written in hexadecimal."""
-    is_hexadecimal = re.fullmatch("0[xX][0-9A-Fa-f]{1,8}", text := str(value).strip())
-    return float(int(text, 16)) if is_hexadecimal else read_number(value, parameters)
-
-
 def _read_law(value: object) -> str:
     match = re.fullmatch(
         r"u=([+-]?)[Kk][*\N{MIDDLE DOT}]?x;?", re.sub(r"\s", "", str(value).translate(PASTED))
@@ -151,17 +145,12 @@ _SIGMA = Bound(
     "try 0.1; a larger sigma trades decay rate for fewer updates",
 )
 _SHARE = Bound(lambda x: 0 <= x <= 1, "from 0 to 1", "write 5% as 0.05")
-_SEED = Bound(lambda x: 0 <= x < 2**32 and x == int(x), "a whole number under 2^32", "try 1")
-_COUNT = Bound(lambda x: 1 <= x <= MAX_RUNS and x == int(x), f"1, 2, ... {MAX_RUNS}", "try 20")
 
 Number = Annotated[float, Bound(math.isfinite, "finite", "").validator(), json_types.NUMBER]
 Positive = Annotated[float, POSITIVE.validator(), json_types.NUMBER]
 NonNegative = Annotated[float, NON_NEGATIVE.validator(), json_types.NUMBER]
 Sigma = Annotated[float, _SIGMA.validator()]
 Share = Annotated[float, _SHARE.validator(), json_types.NUMBER]
-Seed = Annotated[int, _SEED.validator(), json_types.NUMBER]
-Identifier = Annotated[int, _SEED.validator(_read_identifier), json_types.NUMBER]
-Count = Annotated[int, _COUNT.validator(), json_types.NUMBER]
 Flag = Annotated[bool, PlainValidator(_read_flag), json_types.FLAG]
 Law = Annotated[str, PlainValidator(_read_law), json_types.LAW]
 

@@ -106,7 +106,7 @@ def test_bad_input_has_a_place_a_cause_and_a_fix(text, key, words):
     ("old", "new", "key", "words"),
     [
         ("10 ms}", "10 ms, delay: 9.5 ms}", "uncertain.step", "before an update acts"),
-        ("  B:", "  operating_point: {u: k}\n  B:", "plant.operating_point", "only A and B"),
+        ("  B:", "  operating_point: {u: k}\n  B:", "plant.operating_point.u", "only its nominal"),
         ("[0, k]", "[0, 4 + sqrt(k - 3.9)]", "uncertain.parameters", "no finite entries at k = 3"),
     ],
 )
