@@ -6,6 +6,7 @@ import numpy as np
 
 from etmgen.design import Design
 from etmgen.errors import InputError
+from etmgen.model.wiring import lag_depth
 from etmgen.numeric import Array, at_most, counted
 from etmgen.sim.loop import count_ticks
 from etmgen.sim.scenario_environment import Timeline, tick_at
@@ -19,6 +20,7 @@ MAX_TICKS = 10_000_000
 MAX_VALUES = 2_000_000_000
 # Each input on its way is a state of the simulated plant.
 MAX_PENDING_INPUTS = 5000
+MAX_STATES_AT_ONCE = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,7 @@ def plan_runs(design: Design, ticked: bool = True) -> Runs:
         initial, source = design.wiring.x_op[None], "rest"
     else:
         initial, source = spread_of_states(design), _SPREAD_SOURCE
+    _refuse_too_many_runs(design, len(initial))
     initial = np.repeat(initial, scenario.repeats, axis=0)
     if scenario.duration is None:
         ticks = _default_ticks(design) + tick_at(max(times, default=0.0), design.step)
@@ -86,6 +89,26 @@ def _refuse_long_dead_time(design: Design) -> None:
         cause = f"the true plant's dead time is {ticks:.4g} ticks, and may be {most:,}"
         fix = f"shorten it to {at_most(most * design.step, 3)} s or less"
         raise design.spec.locate(InputError.at("scenario.plant.dead_time", cause, fix))
+
+
+def _refuse_too_many_runs(design: Design, starts: int) -> None:
+    """The runs are made side by side, so all their states are in memory at once."""
+    scenario = design.spec.scenario
+    lag = design.wiring.lag
+    if scenario.plant and scenario.plant.dead_time is not None:
+        lag = design.wiring.delay + scenario.plant.dead_time
+    states = design.n_states + lag_depth(lag, design.step) * design.n_inputs
+    most = MAX_STATES_AT_ONCE // states
+    runs = starts * scenario.repeats
+    if runs <= most:
+        return
+    cause = f"{runs:,} runs are too many: with {states:,} states and pending inputs each, "
+    cause += f"there may be {most:,}"
+    if starts > most:
+        refusal = InputError.at("scenario.initial", cause, f"list {most:,} or fewer, once each")
+    else:
+        refusal = InputError.at("scenario.repeats", cause, f"lower it to {most // starts:,}")
+    raise design.spec.locate(refusal)
 
 
 def _what_makes_it_long(design: Design, most_ticks: int) -> tuple[str, str]:

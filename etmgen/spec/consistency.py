@@ -34,7 +34,7 @@ def inconsistencies(spec: Spec) -> list[Problem]:
 
 
 def shape_problems(spec: Spec) -> list[Problem]:
-    return [*plant_problems(spec)] or [*_matrices(spec)] or [*_shapes(spec)]
+    return [*plant_problems(spec)] or [*_matrices(spec)] or [*_true_order(spec)] or [*_shapes(spec)]
 
 
 def _choices(spec: Spec) -> Iterator[Problem]:
@@ -63,6 +63,13 @@ def _matrices(spec: Spec) -> Iterator[Problem]:
     elif rows != n:
         cause = f"is {rows}x{m}, but {A} is {n}x{n}, so {B} needs {counted(n, 'row')}"
         yield Problem(f"plant.{B}", cause, "write one row per state and one column per input")
+
+
+def _true_order(spec: Spec) -> Iterator[Problem]:
+    true = spec.scenario.plant
+    if true and true.den and true.A and len(true.A) != len(spec.states):
+        cause = f"it has degree {len(true.A)}, but plant.den has degree {len(spec.states)}"
+        yield Problem("scenario.plant.den", cause, "give the two the same degree")
 
 
 def _shapes(spec: Spec) -> Iterator[Problem]:
