@@ -49,7 +49,10 @@ def model_text(design: Design) -> str:
     if plant.dynamics:
         return "its linearisation"
     text = "x(k+1) = Ad x + Bd u" if plant.Ad else "num/den" if plant.num else "dx/dt = Ax + Bu"
-    text += f" behind a dead time of {plant.dead_time:.10g} s" * bool(plant.dead_time)
+    if design.spec.dependence.dead_time is not None:
+        text += f" behind a dead time that follows its parameters (nominally {plant.dead_time:g} s)"
+    elif plant.dead_time:
+        text += f" behind a dead time of {plant.dead_time:.10g} s"
     is_offset = design.wiring.x_op.any() or design.wiring.u_op.any()
     return text + " about its operating point" * bool(is_offset)
 
