@@ -6,7 +6,8 @@ import numpy as np
 
 from etmgen.design import Design
 from etmgen.errors import InputError
-from etmgen.numeric import Array, counted
+from etmgen.model.wiring import lag_depth
+from etmgen.numeric import Array, at_most, counted
 from etmgen.sim.loop import count_ticks
 from etmgen.sim.scenario_environment import Timeline, tick_at
 
@@ -17,6 +18,9 @@ DEFAULT_TIME_CONSTANTS = 10
 DEFAULT_TICKS = (100, 20_000)
 MAX_TICKS = 10_000_000
 MAX_VALUES = 2_000_000_000
+# Each input on its way is a state of the simulated plant.
+MAX_PENDING_INPUTS = 5000
+MAX_STATES_AT_ONCE = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,7 @@ class Runs:
 def plan_runs(design: Design, ticked: bool = True) -> Runs:
     """If `ticked`, the duration is whole ticks, and what the controller cannot take is refused."""
     scenario = design.spec.scenario
+    _refuse_long_dead_time(design)
     times = [each.time for each in scenario.disturbances] + [s.time for s in scenario.setpoints]
     if scenario.initial is not None:
         initial, source = np.array(scenario.initial), "the scenario's states"
@@ -45,6 +50,7 @@ def plan_runs(design: Design, ticked: bool = True) -> Runs:
         initial, source = design.wiring.x_op[None], "rest"
     else:
         initial, source = spread_of_states(design), _SPREAD_SOURCE
+    _refuse_too_many_runs(design, len(initial))
     initial = np.repeat(initial, scenario.repeats, axis=0)
     if scenario.duration is None:
         ticks = _default_ticks(design) + tick_at(max(times, default=0.0), design.step)
@@ -73,12 +79,60 @@ def _default_ticks(design: Design) -> int:
     )
 
 
+def _refuse_long_dead_time(design: Design) -> None:
+    true = design.spec.scenario.plant
+    if not (true and true.dead_time):
+        return
+    most = MAX_PENDING_INPUTS // design.n_inputs
+    ticks = true.dead_time / design.step
+    if ticks > most * (1 + 1e-9):
+        cause = f"the true plant's dead time is {ticks:.4g} ticks, and may be {most:,}"
+        fix = f"shorten it to {at_most(most * design.step, 3)} s or less"
+        raise design.spec.locate(InputError.at("scenario.plant.dead_time", cause, fix))
+
+
+def _refuse_too_many_runs(design: Design, starts: int) -> None:
+    """The runs are made side by side, so all their states are in memory at once."""
+    scenario = design.spec.scenario
+    lag = design.wiring.lag
+    if scenario.plant and scenario.plant.dead_time is not None:
+        lag = design.wiring.delay + scenario.plant.dead_time
+    states = design.n_states + lag_depth(lag, design.step) * design.n_inputs
+    most = MAX_STATES_AT_ONCE // states
+    runs = starts * scenario.repeats
+    if runs <= most:
+        return
+    cause = f"{runs:,} runs are too many: with {states:,} states and pending inputs each, "
+    cause += f"there may be {most:,}"
+    if starts > most:
+        refusal = InputError.at("scenario.initial", cause, f"list {most:,} or fewer, once each")
+    else:
+        refusal = InputError.at("scenario.repeats", cause, f"lower it to {most // starts:,}")
+    raise design.spec.locate(refusal)
+
+
+def _what_makes_it_long(design: Design, most_ticks: int) -> tuple[str, str]:
+    """The key and its fix. Without a duration, a run goes on until after the last event."""
+    scenario = design.spec.scenario
+    times = {
+        f"scenario.{kind}[{index}].time": event.time
+        for kind in ("disturbances", "setpoints")
+        for index, event in enumerate(getattr(scenario, kind), 1)
+    }
+    ticks_left = most_ticks - _default_ticks(design)
+    if scenario.duration is None and times and ticks_left > 0:
+        latest = at_most(ticks_left * design.step, 3)
+        return max(times, key=times.__getitem__), f"move every event to {latest} s or earlier"
+    longest = at_most(most_ticks * design.step, 3)
+    return "scenario.duration", f"shorten it to {longest} s or less, or list fewer initial states"
+
+
 def _refuse_impossible(design: Design, initial: Array, ticks: int) -> None:
     most = min(MAX_TICKS, MAX_VALUES // initial.size)
     if ticks > most:
         cause = f"{ticks:.3g} ticks are too many: {counted(len(initial), 'run')} may take {most:,}"
-        fix = f"shorten it to {most * design.step:.3g} s or less, or list fewer initial states"
-        raise design.spec.locate(InputError.at("scenario.duration", cause, fix))
+        key, fix = _what_makes_it_long(design, most)
+        raise design.spec.locate(InputError.at(key, cause, fix))
     limit, setpoints = design.sample_limit, [*Timeline(design).setpoints.values()]
     for key, values in (("initial", initial), ("setpoints", np.array(setpoints))):
         if abs(values).max(initial=0.0) >= limit / 2:

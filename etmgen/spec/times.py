@@ -7,7 +7,7 @@ from typing import Annotated
 
 from etmgen.errors import InputError
 from etmgen.spec import json_types
-from etmgen.spec.expression import MAX_CHARACTERS, NAME, NUMBER
+from etmgen.spec.expression import MAX_CHARACTERS, NAME, NUMBER, Operation, Varying, excerpt
 from etmgen.spec.values import NON_NEGATIVE, PASTED, POSITIVE, Parameters, read_number
 
 _UNIT = r"[A-Za-z\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]+"
@@ -26,10 +26,20 @@ _SECONDS = {
 }
 _SECONDS |= {"\N{MICRO SIGN}s": "1e-6", "\N{GREEK SMALL LETTER MU}s": "1e-6"}
 _HERTZ = {"Hz": "1", "hz": "1", "kHz": "1e3", "KHz": "1e3", "khz": "1e3", "MHz": "1e6"}
+_NUMBER_AND_WORD = re.compile(rf"([+-]?(?>{NUMBER})|\([^()]*\)|{NAME}(?=\s))\s*({_UNIT})\.?")
+_SPELLINGS = {
+    "us": "microsecond microseconds micros",
+    "ms": "ms millisecond milliseconds millis msecs",
+    "s": "s sec secs second seconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours",
+}
 
 
-def _with_unit(value: object, units: Mapping[str, str], parameters: Parameters) -> Decimal | None:
-    """In decimal, so that 10 ms is the very same number as 0.01."""
+def _with_unit(
+    value: object, units: Mapping[str, str], parameters: Parameters
+) -> tuple[float, Decimal] | None:
+    """The number, and the size of its unit."""
     is_short = isinstance(value, str) and len(value) <= MAX_CHARACTERS
     match = _WITH_UNIT.fullmatch(str(value).translate(PASTED).strip()) if is_short else None
     if not match or match[2] not in units or re.search(rf"(?<![\w.]){NAME}$", match[1]):
@@ -40,16 +50,44 @@ def _with_unit(value: object, units: Mapping[str, str], parameters: Parameters) 
     if not _ONE_QUANTITY.fullmatch(match[1]):
         fix = f"give it one number with a decimal point, or brackets: (1/3) {match[2]}"
         raise InputError.at("", f"it is not clear what `{match[2]}` is the unit of", fix)
-    return Decimal(repr(read_number(match[1], parameters))) * Decimal(units[match[2]])
+    return read_number(match[1], parameters), Decimal(units[match[2]])
+
+
+def _product(number: float, unit: Decimal) -> Decimal:
+    """In decimal, so that 10 ms is the very same number as 0.01."""
+    return Decimal(repr(number)) * unit
+
+
+def _unknown_unit(value: object, parameters: Parameters) -> InputError | None:
+    match = _NUMBER_AND_WORD.fullmatch(str(value)[:MAX_CHARACTERS].translate(PASTED).strip())
+    if not match or match[2] in parameters or match[2] in _SECONDS:
+        return None
+    number, word = match.groups()
+    fix = (
+        "the units are ns, us, ms, s, min and h, as in 10 ms; the step may be in Hz, kHz or MHz too"
+    )
+    for unit, spellings in _SPELLINGS.items():
+        if word.lower() in spellings.split():
+            fix = f"write `{number} {unit}`: {fix}"
+    return InputError.at("", f"{excerpt(word)} is not a unit that this time can have", fix)
 
 
 def read_time(value: object, parameters: Parameters) -> float:
-    seconds = _with_unit(value, _SECONDS, parameters)
-    return read_number(value if seconds is None else float(seconds), parameters)
+    if not (quantity := _with_unit(value, _SECONDS, parameters)):
+        try:
+            return read_number(value, parameters)
+        except InputError as error:
+            raise _unknown_unit(value, parameters) or error from None
+    number, unit = quantity
+    seconds = read_number(float(_product(number, unit)), parameters)
+    if isinstance(number, Varying):
+        return Varying(seconds).follows(Operation("*", (number.expression, float(unit))))
+    return seconds
 
 
-def _read_period(value: object, parameters: Parameters) -> float:
-    if (hertz := _with_unit(value, _HERTZ, parameters)) is not None:
+def read_period(value: object, parameters: Parameters) -> float:
+    if quantity := _with_unit(value, _HERTZ, parameters):
+        hertz = _product(*quantity)
         return read_number(float(1 / hertz) if hertz else 0.0, parameters)
     try:
         return read_time(value, parameters)
@@ -63,4 +101,4 @@ def _read_period(value: object, parameters: Parameters) -> float:
 
 Duration = Annotated[float, POSITIVE.validator(read_time), json_types.NUMBER]
 Time = Annotated[float, NON_NEGATIVE.validator(read_time), json_types.NUMBER]
-Period = Annotated[float, POSITIVE.validator(_read_period), json_types.NUMBER]
+Period = Annotated[float, POSITIVE.validator(read_period), json_types.NUMBER]
