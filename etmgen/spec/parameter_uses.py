@@ -31,6 +31,7 @@ _CHOICES = {
     "cost": "Q R",
     "lyapunov": "P Q decay_rate kappa time_limit",
     "trigger": "sigma theta lambda eta0 tolerance deadband max_silence",
+    "target": "step",
     "link": "safe_input timeout can_id",
 }
 CHOSEN_KEYS = tuple(f"{part}.{key}" for part, keys in _CHOICES.items() for key in keys.split())

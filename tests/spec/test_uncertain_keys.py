@@ -68,7 +68,7 @@ DECIDED = {
     **rows(REFUSED, STATES, PER_STATE, "plant.operating_point", "x"),
     **rows(REFUSED, PID, ["#", "# - 1"], "plant.operating_point", "u y"),
     **rows(REFUSED, GAIN, [[["#"]]], "controller", "setpoint"),
-    **rows(REFUSED, STATES, ["#/8", "(125*#) ms", "(8*#) Hz"], "target", "step"),
+    **rows(CHOICE, STATES, ["#/8", "(125*#) ms", "(8*#) Hz"], "target", "step"),
     **rows(REFUSED, STATES, ["#/8", "(50*#) ms"], "target", "delay"),
     **rows(REFUSED, INTEGERS, ["#/100"], "target.counts", "samples inputs"),
     **rows(REFUSED, STATES, [[0, "#"], [0, "(#) s"]], "uncertain", "dead_time"),

@@ -144,7 +144,7 @@ def most_states(spec: Spec) -> int:
     uncertain = spec.uncertain
     if not (uncertain and spec.plant.dead_time) or spec.lyapunov.time_limit > _USUAL_SECONDS:
         return MOST_STATES
-    if uncertain.dead_time:
+    if uncertain.dead_time or spec.dependence.dead_time is not None:
         return _MOST_WITH_A_RANGE_OF_DEAD_TIME
     ranges = len(uncertain.parameters) + len(spec.inputs) * bool(uncertain.input_gain)
     return _MOST_WITH_ONE_RANGE if ranges == 1 else _MOST_WITH_RANGES
