@@ -1,6 +1,8 @@
 """The messages of a link as a DBC file, which CAN tools read."""
 
 import re
+import unicodedata
+from itertools import chain, count
 
 from etmgen.codegen.link import sent_signals, stem_of
 from etmgen.design import Design
@@ -16,33 +18,80 @@ _FRAME_FORMATS = [
     "ExtendedCAN_FD",
 ]
 _VALUE_TYPES = {"float32": 1, "float64": 2}
+_LONGEST_NAME = 32
+# Readers take these for the format's own words, wherever they stand.
+_KEYWORDS = """
+    BA_ BA_DEF_ BA_DEF_DEF_ BA_DEF_DEF_REL_ BA_DEF_REL_ BA_DEF_SGTYPE_ BA_REL_ BA_SGTYPE_ BO_
+    BO_TX_BU_ BS_ BU_ BU_BO_REL_ BU_EV_REL_ BU_SG_REL_ CAT_ CAT_DEF_ CM_ ENUM ENVVAR_DATA_ EV_
+    EV_DATA_ FILTER FLOAT HEX INT NS_ NS_DESC_ SG_ SG_MUL_VAL_ SGTYPE_ SGTYPE_VAL_ SIG_GROUP_
+    SIG_TYPE_REF_ SIG_VALTYPE_ SIGTYPE_VALTYPE_ STRING VAL_ VAL_TABLE_ VECTOR__XXX Vector__XXX
+    VERSION"""
+# The format has no way to quote, and its readers differ on anything but ASCII.
+_IN_ASCII = str.maketrans(
+    {
+        "\N{DEGREE SIGN}": "deg",
+        "\N{GREEK SMALL LETTER MU}": "u",
+        "\N{GREEK CAPITAL LETTER OMEGA}": "Ohm",
+        "\N{GREEK CAPITAL LETTER DELTA}": "delta ",
+        "\N{PER MILLE SIGN}": "permille",
+        "\N{MIDDLE DOT}": "*",
+        "\N{DOT OPERATOR}": "*",
+        "\N{MULTIPLICATION SIGN}": "*",
+        "\N{MINUS SIGN}": "-",
+        "\N{FRACTION SLASH}": "/",
+        "\N{PRIME}": "'",
+        '"': "''",
+        "\\": "/",
+    }
+)
+_POWER = re.compile("[\u207b\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
+
+
+class _Names:
+    """Gives out names that differ from each other, and that every reader takes."""
+
+    def __init__(self) -> None:
+        self._taken = set(_KEYWORDS.split())
+
+    def new(self, stem: str, ending: str = "") -> str:
+        """A name that is too long loses the end of its stem first."""
+        ending = ending[: _LONGEST_NAME // 2] if len(stem + ending) > _LONGEST_NAME else ending
+        marks = chain(["", "_"], (f"_{number}" for number in count(2)))
+        tails = (ending + mark for mark in marks)
+        names = (stem[: _LONGEST_NAME - len(tail)] + tail for tail in tails)
+        name = next(each for each in names if each not in self._taken)
+        self._taken.add(name)
+        return name
 
 
 def dbc_text(design: Design) -> str:
     """For a link whose messages fit a frame."""
     link = design.link
     assert link and design.spec.link and link.frame_bytes
-    receiver, first_id = f"{design.name}_receiver", design.spec.link.can_id
-    stems = [stem_of(design, sender) for sender in link.senders]
+    names = _Names()
+    endings = [stem_of(design, sender).removeprefix(design.name) for sender in link.senders]
+    nodes = [names.new(design.name, ending) for ending in endings]
+    receiver = names.new(design.name, "_receiver")
     lines = [f'VERSION "{GENERATOR} from spec {spec_digest(design)}"', "", "NS_ :", "", "BS_:", ""]
-    lines += [f"BU_: {' '.join(stems)} {receiver}", ""]
-    types, ids = [], range(first_id, first_id + len(stems))
-    for number, stem, sender in zip(ids, stems, link.senders, strict=True):
-        lines.append(f"BO_ {number} {stem}_message: {link.frame_bytes} {stem}")
-        heads = ("link_sequence", "link_node")[: link.head_bytes]
-        lines += [
-            f' SG_ {name} : {8 * i}|8@1+ (1,0) [0|255] "" {receiver}'
-            for i, name in enumerate(heads)
-        ]
-        taken = [*heads]
-        for name, text in _values(design, link, sender):
-            while name in taken:
-                name += "_"
-            taken.append(name)
+    lines += [f"BU_: {' '.join(nodes)} {receiver}", ""]
+    ids = range(design.spec.link.can_id, design.spec.link.can_id + len(nodes))
+    comments = []
+    types = []
+    for number, node, ending, sender in zip(ids, nodes, endings, link.senders, strict=True):
+        message = names.new(design.name, f"{ending}_message")
+        lines.append(f"BO_ {number} {message}: {link.frame_bytes} {node}")
+        signals = _Names()
+        for byte, head in enumerate(("link_sequence", "link_node")[: link.head_bytes]):
+            lines.append(f' SG_ {signals.new(head)} : {8 * byte}|8@1+ (1,0) [0|255] "" {receiver}')
+        for full_name, text in _values(design, link, sender):
+            name = signals.new(full_name)
             lines.append(f" SG_ {name} : {text} {receiver}")
+            if name != full_name:
+                comments.append(f'CM_ SG_ {number} {name} "{full_name}";')
             if kind := _VALUE_TYPES.get(design.precision):
                 types.append(f"SIG_VALTYPE_ {number} {name} : {kind};")
         lines.append("")
+    lines += comments
     if link.frame_bytes > CLASSIC_CAN_BYTES:
         choices = ",".join(f'"{each}"' for each in _FRAME_FORMATS)
         lines += ['BA_DEF_ "BusType" STRING ;', f'BA_DEF_ BO_ "VFrameFormat" ENUM {choices};']
@@ -57,8 +106,14 @@ def _values(design: Design, link: Link, sender: Sender) -> list[tuple[str, str]]
     for field, start in link.layout(sender):
         for index, signal in enumerate(sent_signals(design, sender, field)):
             factor = float(units_of(field)[index]) if design.counts else 1
-            # The format has no way to quote, and its readers differ on anything but ASCII.
-            unit = re.sub(r'[^ -~]|["\\]', "?", signal.unit)
+            unit = _in_ascii(signal.unit)
             place = f"{8 * start + bits * index}|{bits}@1-"
             found.append((signal.name, f'{place} ({factor!r},0) [0|0] "{unit}"'))
     return found
+
+
+def _in_ascii(unit: str) -> str:
+    # The normal form lowers the digits of a power, and parts each accent from its letter.
+    plain = unicodedata.normalize("NFKD", _POWER.sub(r"^\g<0>", unit)).translate(_IN_ASCII)
+    letters = "".join(each for each in plain if not unicodedata.combining(each))
+    return re.sub("[^ -~]", "?", letters)
