@@ -73,7 +73,6 @@ def receiver_context(design: Design) -> dict[str, object]:
         "safe_input": [
             literal(v, format) for v in ([] if link.safe_input is None else link.safe_input)
         ],
-        "patience": link.patience,
         "exponent_mask": _EXPONENTS.get(design.precision),
         "zip": zip,
     }

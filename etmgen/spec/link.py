@@ -39,8 +39,10 @@ def link_problems(spec: Spec) -> Iterator[Problem]:
         yield from _rule_of_nodes(spec)
     if link.nodes and link.sends != "measurement":
         yield Problem("link.nodes", "only sensors are nodes", "add `sends: measurement`")
-    if link.can_id + len(link.nodes or [0]) - 1 > LAST_CAN_ID:
-        yield Problem("link.can_id", "it must have 11 bits, for every node", "lower it")
+    highest_id = LAST_CAN_ID + 1 - len(link.nodes or [0])
+    if link.can_id > highest_id:
+        fix = f"use 0x{highest_id:X} or less"
+        yield Problem("link.can_id", "it must have 11 bits, for every node", fix)
     yield from _silence(spec)
 
 
@@ -71,7 +73,9 @@ def _nodes(spec: Spec) -> Iterator[Problem]:
     assert spec.link
     nodes, names = spec.link.nodes or {}, [signal.name for signal in spec.outputs]
     if len(nodes) > MAX_NODES:
-        yield Problem("link.nodes", f"there are more than {MAX_NODES}", "merge some")
+        cause = f"there are {len(nodes):,}, and a link has at most {MAX_NODES} nodes"
+        yield Problem("link.nodes", cause, "give some nodes several measurements")
+        return
     seen: dict[str, str] = {}
     for index, (node, signals) in enumerate(nodes.items()):
         key, others = f"link.nodes.{node}", [each.lower() for each in [*nodes][:index]]

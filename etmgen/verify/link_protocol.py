@@ -7,24 +7,15 @@ from numpy.typing import NDArray
 
 from etmgen.numeric import Array
 from etmgen.reference.interface import Marks, Status
-from etmgen.sim.scenario import undisturbed_runs
+from etmgen.verify.link_cases import Broken, check_cases, require, wandering_samples
 from etmgen.verify.link_ends import HEALTHY, SILENT, WAITING, CompiledEnds
 from etmgen.verify.verdict import Check
 
 # Each run loses this share of its messages for a while. The first never does, the last loses all.
 _LOSS_SHARES = np.array([0.0, 0.05, 0.2, 0.5, 0.5, 0.9, 0.9, 1.0])
-_TICKS, _LOSSES_FROM, _LOSSES_UNTIL = 700, 40, 480
-_SENDERS_RESTART, _RECEIVER_RESTARTS = 560, 600
+_TICKS, _LOSSES_FROM, _LOSSES_UNTIL = 750, 170, 610
+_SENDERS_RESTART, _RECEIVER_RESTARTS = 130, 650
 _FORCED_SHARE, _NUMBERS = 0.5, 254
-
-
-class _Broken(Exception):
-    pass
-
-
-def _require(holds: Marks, text: str) -> None:
-    if not np.all(holds):
-        raise _Broken(text)
 
 
 def check_link(ends: CompiledEnds) -> Check:
@@ -32,8 +23,12 @@ def check_link(ends: CompiledEnds) -> Check:
     for tick in range(_TICKS):
         try:
             trial.tick(tick)
-        except _Broken as broken:
+        except Broken as broken:
             return Check("link", False, f"{broken}, first at tick {tick}")
+    try:
+        check_cases(ends)
+    except Broken as broken:
+        return Check("link", False, str(broken))
     detail = f"the ends agree after {trial.messages:,} messages, {trial.lost:,} of them lost; "
     return Check("link", True, detail + f"{trial.refused:,} bad ones were refused")
 
@@ -42,14 +37,13 @@ class _Trial:
     """The samples wander about, whatever the input. Half of the runs are also forced to send."""
 
     def __init__(self, ends: CompiledEnds) -> None:
-        self._ends, self._link, design = ends, ends.link, ends.design
+        self._ends, self._link = ends, ends.link
         self._random, runs = np.random.default_rng(0), len(_LOSS_SHARES)
-        starts = undisturbed_runs(design).initial - design.wiring.x_op
-        self._swing = np.resize(starts, (runs, design.n_states)) @ design.wiring.C.T / 2
-        self._middle = design.wiring.C @ design.wiring.x_op
+        self._sample_at = wandering_samples(ends.design, runs)
         shape = len(self._link.senders), runs
         self._taken = np.zeros((2, *shape, self._link.message_bytes), dtype=np.uint8)
         """The last message that each sender got through, and the one before."""
+        self._before_restart = self._taken[0].copy()
         self._silence, self._older_age, self._gap = np.zeros((3, *shape), dtype=int)
         self._missed = np.zeros(runs, dtype=int)
         self.messages = self.lost = self.refused = 0
@@ -64,26 +58,27 @@ class _Trial:
             for end in ends.senders:
                 end.call("init")
             self._gap[:] = 0
-        sample = self._middle + self._swing * np.cos(0.07 * tick)
+            self._before_restart = self._taken[0].copy()
+        sample = self._sample_at(tick)
         given = [self._send(index, sample, tick) for index in range(len(link.senders))]
         state, u = ends.receiver.call("step")
 
         is_heard = self._taken[0, ..., 0] > 0
         is_late = (self._silence >= (link.timeout_ticks or np.inf)).any(axis=0)
         expected = np.where(is_late, SILENT, np.where(is_heard.all(axis=0), HEALTHY, WAITING))
-        _require(state == expected, "the receiver reports the wrong state of the link")
-        _require(ends.receiver.field("missed") == self._missed, "it miscounts the lost messages")
+        require(state == expected, "the receiver reports the wrong state of the link")
+        require(ends.receiver.field("missed") == self._missed, "it miscounts the lost messages")
         self._silence += 1
         self._older_age += 1
         if link.safe_input is not None:
             is_safe = (u == link.safe_input.astype(u.dtype)).all(axis=-1)
-            _require(is_safe | (state == HEALTHY), "it does not apply the safe input")
+            require(is_safe | (state == HEALTHY), "it does not apply the safe input")
         for sender, own, in_step in zip(
             link.senders, given, is_heard & (self._gap == 0), strict=True
         ):
             has = ends.receiver.field("received")[:, [*sender.rows]] if sender.rows else u
             applies = in_step & (state == HEALTHY)
-            _require((has == own).all(axis=-1) | ~applies, "the ends differ though nothing is lost")
+            require((has == own).all(axis=-1) | ~applies, "the ends differ though nothing is lost")
 
     def _send(self, index: int, sample: Array, tick: int) -> NDArray[Any]:
         ends, runs = self._ends, len(_LOSS_SHARES)
@@ -91,24 +86,28 @@ class _Trial:
         ends.senders[index].force_update(is_forced)
         status, given, message = ends.send(index, sample)
         sends, last = status == Status.UPDATE, self._taken[0, index].copy()
-        _require(
+        require(
             (message == self._packed(index, message)).all(axis=-1), "the bytes are not as stated"
         )
         is_lost = self._random.random(runs) < _LOSS_SHARES * (_LOSSES_FROM <= tick < _LOSSES_UNTIL)
+        # G18 makes an exception of these bytes.
+        is_lost |= (message == self._before_restart[index]).all(axis=-1)
         arrives, gap = sends & ~is_lost, self._gap[index]
 
         self._refuse(last, last[:, 0] > 0, "a repeated message")
         older, is_recent = self._taken[1, index], self._older_age[index] < self._link.stale_ticks
-        # What came before a restart cannot be told from what follows it.
-        self._refuse(older, is_recent & (older[:, 0] > 0) & (last[:, 0] > 1), "an old message")
+        self._refuse(older, is_recent & (older[:, 0] > 0), "an old message")
         if not ends.design.counts:
             broken = message.copy()
             broken[:, self._link.head_bytes : self._link.head_bytes + self._link.value_bytes] = 0xFF
             self._refuse(broken, arrives, "a NaN")
         is_new = arrives & (message != last).any(axis=-1)
-        _require(ends.deliver(message, arrives) == is_new, "a new message is refused")
+        require(ends.deliver(message, arrives) == is_new, "a new message is refused")
 
-        self._missed += np.where(is_new & (last[:, 0] > 0), gap % _NUMBERS, 0)
+        number = message[:, 0].astype(int)
+        looks_like_restart = (number <= 4) & (gap % _NUMBERS >= 16)
+        missed = np.where(looks_like_restart, number - 1, gap % _NUMBERS)
+        self._missed += np.where(is_new & (last[:, 0] > 0), missed, 0)
         self._gap[index] = np.where(arrives, 0, gap + sends)
         self._older_age[index, is_new] = self._silence[index, is_new]
         self._silence[index, is_new] = 0
@@ -117,7 +116,7 @@ class _Trial:
         return given
 
     def _refuse(self, message: NDArray[np.uint8], runs: Marks, what: str) -> None:
-        _require(~self._ends.deliver(message, runs), f"{what} is accepted")
+        require(~self._ends.deliver(message, runs), f"{what} is accepted")
         self.refused += int(runs.sum())
 
     def _packed(self, index: int, like: NDArray[np.uint8]) -> NDArray[np.uint8]:

@@ -48,18 +48,17 @@ def edited(spec, folder, file, old, new):
     ("file", "old", "new", "words"),
     [
         ("servo.c", "bits >>= 8", "bits >>= 7", "not as stated"),
-        ("servo_receiver.c", "(count > 0u) &&", "", "repeated message is accepted"),
-        ("servo_receiver.c", "ahead <= 127u", "ahead <= 253u", "old message is accepted"),
-        ("servo_receiver.c", "count - 1u", "count / 2u", "miscounts"),
+        ("servo_receiver.c", "servo_receiver_is_news(from, message) &&", "", "repeated message"),
+        ("servo_receiver.c", "silence + 127u", "silence + 253u", "old message is accepted"),
+        ("servo_receiver.c", "missed = ahead - 1u", "missed = ahead / 2u", "miscounts"),
+        ("servo_receiver.c", "missed = number - 1u", "missed = ahead - 1u", "after a restart"),
+        ("servo_receiver.c", "(last == 0u) || falls_back", "falls_back", "after the second"),
+        ("servo_receiver.c", "(from->before[0] != 0u)", "false", "is accepted"),
+        ("servo_receiver.c", "(predicted[1] <= most[1])", "true", "out of range"),
         ("servo_receiver.c", ">= SERVO_TIMEOUT", "> SERVO_TIMEOUT", "wrong state"),
         ("servo_receiver.c", "u[0] = 0.5f", "u[0] = 0.0f", "safe input"),
         ("servo_receiver.c", "servo_receiver_coast(ctl);", "", "ends differ"),
-        (
-            "servo_receiver.c",
-            "from->first)) ? 0u : 1u",
-            "from->first)) ? 0u : may_restart",
-            "refused",
-        ),
+        ("servo_receiver.c", "(message[0] == 1u)", "(message[0] == 0u)", "refused"),
     ],
 )
 def test_the_link_check_catches_an_edit(tmp_path, file, old, new, words):

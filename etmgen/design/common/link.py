@@ -13,7 +13,10 @@ from etmgen.step.link.receiver import Receiver
 from etmgen.step.program import Program, Variable
 
 CLASSIC_CAN_BYTES, CAN_FD_BYTES = 8, (12, 16, 20, 24, 32, 48, 64)
-LAST_SEQUENCE = 255
+# The numbers run round from 2 to 255. Half of them count as ahead of the last, and half as behind.
+_HALF_THE_NUMBERS = 127
+# The rest of that half is for clocks that differ.
+_MOST_STALE_TICKS = 120
 
 
 class Share(NamedTuple):
@@ -45,15 +48,19 @@ class Link:
     receiver: Receiver
     timeout_ticks: int | None
     """The most ticks from one message to the next that the receiver takes for healthy."""
-    patience: int
-    """The ticks of silence after which any message is taken, as its sender may have restarted."""
+    heartbeat_ticks: int | None
     safe_input: Array | None
     """In the program's own units."""
 
     @property
+    def doubt_ticks(self) -> int:
+        """For how long the receiver refuses a message that may be a late one."""
+        return min(self.heartbeat_ticks or _HALF_THE_NUMBERS, _HALF_THE_NUMBERS)
+
+    @property
     def stale_ticks(self) -> int:
-        """An old message is known as such while it is delayed by less than this."""
-        return min(self.patience, LAST_SEQUENCE // 2)
+        """G18 holds while every message is late by less than this."""
+        return min(self.doubt_ticks, _MOST_STALE_TICKS)
 
     @property
     def head_bytes(self) -> int:

@@ -41,7 +41,7 @@ def with_link_wording(design: "Design", wording: Wording) -> Wording:
     figures = [row for row in wording.figures if not (is_void and row[0] in ("intervals", "cost"))]
     return replace(
         wording,
-        guarantees=statement.in_order([*claims, _agreement(design, link)]),
+        guarantees=statement.in_order([*claims, _agreement(link)]),
         assumptions=assumptions,
         figures=[*figures, ("link", _figure(link))],
         continuous_rule_applies=wording.continuous_rule_applies and link.sends == "input",
@@ -70,15 +70,29 @@ def _of_nodes(design: "Design") -> Iterator[Guarantee]:
         )
 
 
-def _agreement(design: "Design", link: Link) -> Guarantee:
+def _agreement(link: Link) -> Guarantee:
     what = "samples" if link.sends == "measurement" else "input"
-    text = "From a message that it accepts until one is lost or refused, the receiver has the "
-    text += f"sender's {what}, bit for bit."
-    if (ticks := design.wiring.silent_ticks) and link.timeout_ticks:
-        text += (
-            f" Once losses end or an end restarts, that is so again within {ticks:,} ticks, unless "
-            "samples fault or a new message has the last one's very bytes. If a restarted sender's "
-            f"first message is lost or refused, it takes up to {2 * ticks:,}. The receiver reports "
-            f"silence once a message is more than {link.timeout_ticks:,} ticks in coming."
+    sentences = [
+        f"The receiver has the sender's {what}, bit for bit, from a message that it accepts on "
+        "time until one is lost, late, repeated or refused, or an end restarts."
+    ]
+    if ticks := link.heartbeat_ticks:
+        sentences.append(
+            "After the last restart or lost, late or repeated message, that is so again within "
+            f"{counted(ticks, 'tick')} of the slower clock, unless samples fault or a new message "
+            "has the very bytes of the last one taken, or of the last before a restart. If the "
+            f"sender restarted in the {2 * link.doubt_ticks} ticks up to then, it takes up to "
+            f"{ticks + link.doubt_ticks:,}."
         )
-    return proved("G18", text)
+    sentences.append(
+        "A repeated or older message is refused, except around the sender's restart, where one "
+        "byte cannot always tell old from new. There a first message that may be a late one is "
+        "refused too. All this needs clocks within 5%, and no message more than "
+        f"{counted(link.stale_ticks - 1, 'tick')} late."
+    )
+    if link.timeout_ticks:
+        sentences.append(
+            "The receiver reports silence once a message is more than "
+            f"{counted(link.timeout_ticks, 'tick')} in coming."
+        )
+    return proved("G18", " ".join(sentences))

@@ -7,11 +7,12 @@ from typing import cast
 import numpy as np
 
 from etmgen.design.common.design import Design
-from etmgen.design.common.link import LAST_SEQUENCE, Link, Sender, Share
+from etmgen.design.common.link import Link, Sender, Share
 from etmgen.design.deadband.design import DeadbandDesign
 from etmgen.design.linear.feedback_design import FeedbackDesign
 from etmgen.design.linear.matrix_design import MatrixDesign
 from etmgen.design.link.shares import split_increment
+from etmgen.design.link.timeout import timeout_notes, timeout_ticks
 from etmgen.design.search.budget import Budget, OutOfTime
 from etmgen.errors import InputError
 from etmgen.formats import FloatFormat
@@ -26,13 +27,7 @@ from etmgen.step.link import nodes, receiver
 from etmgen.step.ports import Ports
 from etmgen.synthesis.certificate import Certificate
 
-# The two clocks may differ by a tick and this share before the receiver takes that for silence.
-_CLOCK_SHARE = 0.01
 _MOST_SHARED_STATES = 24
-_NO_HEARTBEAT = (
-    "Without trigger.max_silence the receiver cannot tell silence from rest, and a lost message or "
-    "a restart of the receiver is repaired only by the next update or by force_update."
-)
 
 
 def with_link(design: Design, budget: Budget) -> Design:
@@ -47,21 +42,18 @@ def with_link(design: Design, budget: Budget) -> Design:
         )
     else:
         senders = [Sender("", design.program)]
-        end = receiver.of_inputs(design.program, own_wiring.limits)
+        end = receiver.of_inputs(design.program, own_wiring)
 
-    timeout, safe = wiring.silent_ticks, None
-    if timeout:
-        timeout += 1 + int(_CLOCK_SHARE * timeout)
-        if spec.link.timeout:
-            timeout = math.ceil(spec.link.timeout / design.step * (1 - 1e-12))
-        timeout = min(timeout, 2**32 - 2)
+    safe = None
     if spec.link.safe_input is not None:
         safe = np.array(spread(spec.link.safe_input, spec.inputs))
         safe = nearest(safe, counts.per_input) if counts else safe
         safe = np.clip(safe, *(own_wiring.limits or (-np.inf, np.inf)))
-    patience = min(wiring.silent_ticks or LAST_SEQUENCE, 2**32 - 2)
-    link = Link(spec.link.sends, design.precision, tuple(senders), end, timeout, patience, safe)
-    return replace(design, link=link, notes=design.notes + (_NO_HEARTBEAT,) * (not timeout))
+    timeout = timeout_ticks(design)
+    link = Link(
+        spec.link.sends, design.precision, tuple(senders), end, timeout, wiring.silent_ticks, safe
+    )
+    return replace(design, link=link, notes=(*design.notes, *timeout_notes(design, link)))
 
 
 def _with_nodes(design: FeedbackDesign, budget: Budget) -> tuple[Design, list[Sender]]:

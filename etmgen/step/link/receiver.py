@@ -7,6 +7,7 @@ import numpy as np
 
 from etmgen.formats import FloatFormat
 from etmgen.model.wiring import Ends, Wiring
+from etmgen.step.link.sent_ranges import sent_ranges
 from etmgen.step.program import (
     ONE,
     ZERO,
@@ -36,6 +37,8 @@ class Receiver:
     """For each sender: stores a message's values, which are its inputs, if they are sound."""
     values: tuple[tuple[Variable, ...], ...]
     """Those inputs, in the order of the message."""
+    ranges: tuple[tuple[Ends | None, ...], ...]
+    """Outside these, a value is refused."""
     tick: Block
     public: tuple[Block, ...] = ()
     received: Variable | None = None
@@ -61,25 +64,25 @@ def _take(
         for word, end in ends._asdict().items() if ends else ():
             if np.isfinite(end).any():
                 names = tuple(f"SAMPLE_{_MACROS[word]}_{name}" for name in samples)
-                limit = Constant(word, value.format, value.size, value=end, macros=names)
+                label = word if len(values) == 1 else f"{value.name}_{word}"
+                limit = Constant(label, value.format, value.size, value=end, macros=names)
                 checks.append(Compare(value, ">=" if word == "least" else "<=", limit))
     taken = Variable("is_sound", Whole.FLAG)
     stores: list[Statement] = [*body, Assign(taken, ONE)]
     guarded: list[Statement] = (
         [Assign(taken, ZERO), If(Joined(checks), stores)] if checks else stores
     )
-    return Block(
-        name, "Stores a message's values, if its sender can have sent them.", guarded, (taken,)
-    )
+    return Block(name, "Stores a message's values, if they are in range.", guarded, (taken,))
 
 
-def of_inputs(sender: Program, limits: Ends | None) -> Receiver:
-    """For a sender of inputs or of predictions. `limits` are in the program's own units."""
+def of_inputs(sender: Program, wiring: Wiring) -> Receiver:
+    """For a sender of inputs or of predictions. `wiring` is in the program's own units."""
     u, prediction = sender.command, sender.prediction
     held = next(field for field in sender.fields if field.name == "u_held")
+    ranges = sent_ranges(sender, wiring)
     values = [
-        (f.like("u"), limits, False) if f is held else (f.like(f.name), None, True)
-        for f in sender.message
+        (field.like("u" if field is held else field.name), ranges[field], field is not held)
+        for field in sender.message
     ]
     body: list[Statement] = [
         Assign(field, value) for field, (value, *_) in zip(sender.message, values, strict=True)
@@ -98,6 +101,7 @@ def of_inputs(sender: Program, limits: Ends | None) -> Receiver:
         fields_of([*take.body, *tick]),
         (take,),
         (tuple(value for value, *_ in values),),
+        (tuple(ranges[field] for field in sender.message),),
         Block("tick", "", tick, (u,)),
     )
 
@@ -111,15 +115,16 @@ def of_measurements(
     """Each node has its name and its rows of the sample. `wiring` is in the program's units."""
     received = controller.sample.like("received", "The latest samples from every node.", ZERO)
     takes = []
+    ranges = []
     for name, rows, node in nodes:
         into, y = np.eye(received.length)[:, [*rows]], node.sample
         ends = wiring.ranges and Ends(*(end[[*rows]] for end in wiring.ranges.samples))
+        ranges.append((ends,))
         own = [names[row].upper() for row in rows]
         store = Assign(received, (np.eye(received.length) - into @ into.T) @ received + into @ y)
         takes.append(_take("take" + f"_from_{name}" * bool(name), [(y, ends, True)], [store], own))
     tick = replace(controller.step, name="control", comment="One tick of the controller.")
     public = tuple(filter(None, [controller.set_setpoint, controller.take_over]))
     fields = fields_of([*(s for b in (tick, *public, *takes) for s in b.body)])
-    return Receiver(
-        fields, tuple(takes), tuple((node.sample,) for *_, node in nodes), tick, public, received
-    )
+    values = tuple((node.sample,) for *_, node in nodes)
+    return Receiver(fields, tuple(takes), values, tuple(ranges), tick, public, received)
