@@ -127,6 +127,13 @@ def test_a_predicted_state_outside_the_samples_range_is_refused(tmp_path):
     assert link.receiver.accept(with_first_value(link, message, -2048))
 
 
+def test_a_state_without_a_range_may_be_large_beside_one_with_a_range(tmp_path):
+    link = Link(changed(servo("prediction"), plant={"sample_range": {"x1": 2}}), tmp_path)
+    message = forced(link, 0, 1e6)
+    assert not link.receiver.accept(with_first_value(link, message, 2.001))
+    assert link.receiver.accept(message)
+
+
 def test_the_range_of_a_predicted_state_allows_for_the_setpoint(tmp_path):
     """The sample and the setpoint are each within 4, so their difference is within 8."""
     link = Link(changed(servo("prediction"), controller={"setpoint": ["x1"]}), tmp_path)

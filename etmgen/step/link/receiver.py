@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from etmgen.formats import FloatFormat
+from etmgen.model.counts import LEAST, MOST
 from etmgen.model.wiring import Ends, Wiring
+from etmgen.numeric import Array
 from etmgen.step.link.sent_ranges import sent_ranges
 from etmgen.step.program import (
     ONE,
@@ -64,8 +66,9 @@ def _take(
         for word, end in ends._asdict().items() if ends else ():
             if np.isfinite(end).any():
                 names = tuple(f"SAMPLE_{_MACROS[word]}_{name}" for name in samples)
+                bound = end if names else _finite(end, value)
                 label = word if len(values) == 1 else f"{value.name}_{word}"
-                limit = Constant(label, value.format, value.size, value=end, macros=names)
+                limit = Constant(label, value.format, value.size, value=bound, macros=names)
                 checks.append(Compare(value, ">=" if word == "least" else "<=", limit))
     taken = Variable("is_sound", Whole.FLAG)
     stores: list[Statement] = [*body, Assign(taken, ONE)]
@@ -73,6 +76,13 @@ def _take(
         [Assign(taken, ZERO), If(Joined(checks), stores)] if checks else stores
     )
     return Block(name, "Stores a message's values, if they are in range.", guarded, (taken,))
+
+
+def _finite(end: Array, value: Variable) -> Array:
+    """An array of the C needs a number for each entry, also for one that has no end."""
+    if isinstance(value.format, FloatFormat):
+        return end.clip(-value.format.huge, value.format.huge)
+    return end.clip(LEAST, MOST)
 
 
 def of_inputs(sender: Program, wiring: Wiring) -> Receiver:
