@@ -17,6 +17,7 @@ from etmgen.spec import Spec
 from etmgen.spec.signals import spread
 from etmgen.step.integer import rules
 from etmgen.step.integer.assembly import integer_program
+from etmgen.step.integer.feedback import Resolution
 from etmgen.step.integer.increments import HeldError
 from etmgen.step.integer.ports import units_of
 from etmgen.step.program import UPDATE, Assign
@@ -26,7 +27,9 @@ class DeadbandFit:
     """Raises PrecisionLimit."""
 
     def __init__(self, real: DeadbandDesign, lowering: IntegerLowering) -> None:
-        self._real, self.lowering, self._held = real, lowering, HeldError(lowering.feedback)
+        self._real = real
+        self.lowering = lowering
+        self._held = HeldError(lowering.feedback, lowering.feedback.resolution is Resolution.FINEST)
         self._found = real.analysis.of(lowering.step, lowering.sizes)
         self._per_width = self._found.per_width
         self._tolerance = np.array(spread(real.spec.trigger.tolerance, real.spec.watched, math.inf))
@@ -53,7 +56,8 @@ class DeadbandFit:
             cause = "it is narrower than the input's counts allow"
             raise InputError.at("trigger.deadband", cause, fix)
         units = self._units
-        counts = np.floor(widths / units * (1 + 1e-12)).clip(max=MOST)
+        most = MOST if self._on_samples else self._held.most_counts
+        counts = np.floor(widths / units * (1 + 1e-12)).clip(max=most)
         widths = counts * units
         strays = self._constant + per_width @ widths
         require_within(spec, strays, self._tolerance, widths, self._constant)

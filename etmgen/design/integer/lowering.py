@@ -13,7 +13,7 @@ from etmgen.numeric import Array
 from etmgen.step.controllers import feedback_of
 from etmgen.step.deadband import every_tick
 from etmgen.step.integer.errors import IntegerErrors
-from etmgen.step.integer.feedback import IntegerFeedback
+from etmgen.step.integer.feedback import IntegerFeedback, Resolution
 from etmgen.step.integer.increments import Misreadings
 from etmgen.step.integer.ports import units_of
 from etmgen.step.integer.rules import IntegerRule
@@ -26,7 +26,7 @@ from etmgen.step.slips import Form, Slips
 class IntegerLowering:
     """Raises PrecisionLimit."""
 
-    def __init__(self, real: FeedbackDesign, counts: Counts, has_two_words: bool) -> None:
+    def __init__(self, real: FeedbackDesign, counts: Counts, resolution: Resolution) -> None:
         self.counts, self.wiring, gain = counts, counts.snapped(real.wiring), real.rule_gain
         ports = Ports(real.spec, self.wiring.first_input, math.inf, gain.shape[1])
         feedback = feedback_of(ports, self.wiring, real.model, real.gains, remainders=True)
@@ -36,7 +36,7 @@ class IntegerLowering:
         parts = np.split(reach.sizes, np.cumsum([field.length for field in fields], dtype=int))
         by_field = dict(zip(fields, parts, strict=False))
         self.feedback = whole = IntegerFeedback(
-            feedback, self.step.decision.feedback, counts, by_field, has_two_words
+            feedback, self.step.decision.feedback, counts, by_field, resolution
         )
         self.step.errors = IntegerErrors(whole, rule_covers_misreading=real.rule != "deadband")
 

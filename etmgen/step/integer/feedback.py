@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -31,6 +32,18 @@ from etmgen.step.program import (
 # A value fills at most this much of an int16. The rest is for its rounding.
 _FULL = 32000
 _MOST_FINER = 29
+# At the finest resolution the wanted input gets this many more bits, where its sum has the room.
+_MORE_INPUT_BITS = 8
+
+
+class Resolution(Enum):
+    """How many bits the controller's values have, from the fastest C to the most exact."""
+
+    ONE_WORD = auto()
+    TWO_WORDS = auto()
+    """But for the first value of a filter or an observer, and for the wanted input."""
+    FINEST = auto()
+    """Two words throughout, so that the errors of the counts themselves are all that matter."""
 
 
 class IntegerFeedback:
@@ -42,7 +55,7 @@ class IntegerFeedback:
         wanted: Call,
         counts: Counts,
         field_sizes: Mapping[Variable, Array],
-        has_two_words: bool,
+        resolution: Resolution,
     ) -> None:
         self.real, self.counts, given = real, counts, real.ports
         self.wiring = counts.in_counts(real.wiring)
@@ -52,7 +65,8 @@ class IntegerFeedback:
         """Each real variable's integer one."""
         self.lows: dict[Variable, Variable] = {}
         """The second word of each real variable that has one."""
-        self._has_two_words = has_two_words
+        self.resolution = resolution
+        self._has_two_words = resolution is not Resolution.ONE_WORD
         self.losses: dict[Statement, ErrorBound] = {}
         self._ends = {field: Ends(-size, size) for field, size in field_sizes.items()}
         self._given_ends()
@@ -62,8 +76,16 @@ class IntegerFeedback:
         parts += [real.on_setpoint, real.on_take_over]
         everything = [*nested([each for part in parts for each in part], into_calls=True)]
         self._sums = [each for each in everything if isinstance(each, Accumulate)]
+        self._sensing = [*nested(real.sense, into_calls=True)]
+        self._first_remainder: Variable | None = None
+        """The remainder that keeps the second word of a field's first value, if one does."""
+        if resolution is Resolution.FINEST:
+            starts = (s for s in self._sums if s.base is real.prior and s.base is not s.target)
+            self._first_remainder = next((each.remainder for each in starts), None)
         self._choose_scales([each for each in everything if isinstance(each, Assign)], field_sizes)
-        reading = self._read_low_words() if has_two_words and real.fields else []
+        if resolution is Resolution.FINEST:
+            self._refine_wanted(wanted)
+        reading = self._read_low_words() if self._has_two_words and real.fields else []
         sense, [self.find_wanted], self.remember, self.on_setpoint, self.on_take_over = map(
             self.lowered, parts
         )
@@ -157,6 +179,15 @@ class IntegerFeedback:
             base = counts.per_sample[abs(C).argmax(axis=0)]
         return np.asarray(base * scaling.power_of_two_above(size / base / _FULL))
 
+    def _refine_wanted(self, find_wanted: Call) -> None:
+        [statement] = find_wanted.block.body
+        assert isinstance(statement, Assign)
+        wanted = self.ports.wanted
+        given = scaling.operands(statement.value, wanted.length, self.whole, self.sizes)
+        spare_bits = scaling.most_shifts(given, units_of(wanted), 2**30)
+        self.ports.refine_wanted(2.0 ** spare_bits.clip(max=_MORE_INPUT_BITS))
+        self.whole[self.real.ports.wanted] = self.ports.wanted
+
     def _read_low_words(self) -> list[Statement]:
         remainders = {each.target: self.whole[each.remainder] for each in self._sums}
         body = [two_words.low_word_of_field(self.whole[f], each) for f, each in remainders.items()]
@@ -183,6 +214,8 @@ class IntegerFeedback:
                 return [Gate(whole[target], self.ports.wanted, *limits)]
             case Assign(target) if isinstance(target.format, Whole):
                 return [statement]
+            case Assign(target) if target is self._first_remainder and statement in self._sensing:
+                return []  # The first value of the field has set it already.
             case Assign(target, value) if not value.terms:
                 return [Assign(whole[target], ZERO)]
             case Assign(target, Variable() as source) if source in lows:
@@ -199,16 +232,23 @@ class IntegerFeedback:
         is_exact = not any(scale.shifts) and not any(term.source in lows for term in terms)
         errors = zip(loss.of_terms, terms, strict=True)
         is_exact &= all((by <= 1e-9 * abs(term.matrix)).all() for by, term in errors)
-        before: Sequence[Statement] = []
-        if self._has_two_words and not (is_exact and not loss.absolute.any()):
+        remainder = self._first_remainder if target is real.prior else None
+        # A field starts at a whole count, unless its remainder takes the second word.
+        starts_whole = is_kept and not remainder
+        before: list[Statement] = []
+        if remainder or (self._has_two_words and not (is_exact and not loss.absolute.any())):
             if bits_of(self.whole[target]) == 16 and not is_kept:
                 lows[target] = two_words.low_word(self.whole[target])
-            # A field starts at a whole count, since its remainder starts at zero.
-            read = {each: low for each, low in lows.items() if each is not target or not is_kept}
+            read = {v: low for v, low in lows.items() if v is not target or not starts_whole}
             scales, loss = two_words.scaled(statement, self.whole, self.sizes, read, shifts)
-            *before, scale = scales
-        if is_kept and target in lows and not target.initial:
-            before = [*before, Assign(lows[target], ZERO)]
+            scale = scales.pop()
+            before += scales
+        if remainder:
+            stored, lost = two_words.into_remainder(lows[target], self.whole[remainder])
+            before += stored
+            loss = ErrorBound(loss.of_terms, loss.absolute + lost)
+        elif is_kept and target in lows and not target.initial:
+            before.append(Assign(lows[target], ZERO))
         self.losses[statement] = loss
         clamps = is_kept and not isinstance(statement.value, Variable) and bool(real.fields)
         return [*before, replace(scale, clamps=clamps)]

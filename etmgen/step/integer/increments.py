@@ -37,17 +37,23 @@ class Misreadings(NamedTuple):
 
 
 class HeldError:
-    """w, the held input less the wanted one, while that is within its limits."""
+    """w, the held input less the wanted one, while that is within its limits.
 
-    def __init__(self, feedback: IntegerFeedback) -> None:
+    It is rounded to 16 bits, unless it `is_exact`.
+    """
+
+    def __init__(self, feedback: IntegerFeedback, is_exact: bool = False) -> None:
         ports, real, (least, most) = feedback.ports, feedback.real.ports, feedback.counts.inputs
         coarser = scaling.power_of_two_above((most - least) * ports.fineness / MOST).clip(1)
+        bits = 16 if (most - least < 2 * MOST).all() else 32
+        self.most_counts = np.full(len(most), float(MOST))
+        """No size of w has more."""
+        if is_exact:
+            self.most_counts *= coarser
+            coarser = np.ones(len(most))
+            bits = 32
         self.real, self.span = real.wanted.like("w"), (most - least) * feedback.counts.per_input
-        self.w = fixed(
-            self.real,
-            16 if (most - least < 2 * MOST).all() else 32,
-            units_of(ports.wanted) * coarser,
-        )
+        self.w = fixed(self.real, bits, units_of(ports.wanted) * coarser)
         whole, difference = feedback.whole | {self.real: self.w}, real.u_held - real.wanted
         self.statement, loss = scaling.scaled(Assign(self.real, difference), whole, feedback.sizes)
         self.error = loss.absolute

@@ -33,6 +33,11 @@ class IntegerPorts(Ports):
         self.fineness: Array = 2.0 ** np.floor(np.log2(MOST / widest)).clip(0)
         self.wanted = fixed(self.wanted, 32, counts.per_input / self.fineness)
 
+    def refine_wanted(self, factors: Array) -> None:
+        """Makes `wanted` finer by these powers of two. It is never coarser than a count."""
+        self.fineness = np.maximum(self.fineness * factors, 1.0)
+        self.wanted = fixed(self.wanted, 32, units_of(self.command) / self.fineness)
+
     def limits(self, ends: Ends, like: Variable | None = None) -> tuple[Constant, Constant]:
         finer = self.fineness if like is None else 1.0
         return super().limits(Ends(ends.least * finer, ends.most * finer), like)

@@ -21,9 +21,27 @@ def low_word(of: Variable) -> Variable:
 
 
 def low_word_of_field(field: Variable, remainder: Variable) -> Scale:
-    low = low_word(field)
-    more = np.rint(np.log2(units_of(low) / units_of(remainder))).astype(int)
-    return Scale(low, np.diag(2.0 ** (-more).clip(0)) @ remainder, tuple(map(int, more.clip(0))))
+    return _rescaled(low_word(field), remainder, to_nearest=False)
+
+
+def into_remainder(low: Variable, remainder: Variable) -> tuple[list[Scale], Array]:
+    """Stores a second word in a field's remainder. Also gives the most that this drops of it."""
+    statements = [_rescaled(remainder, low, to_nearest=True)]
+    is_coarser = units_of(remainder) > units_of(low)
+    if is_coarser.any():
+        # The rest of the tick must see the very value that is kept.
+        statements.append(_rescaled(low, remainder, to_nearest=False))
+    return statements, np.where(is_coarser, units_of(remainder) / 2, 0.0)
+
+
+def _rescaled(target: Variable, source: Variable, to_nearest: bool) -> Scale:
+    """The same value, in counts that differ by a power of two."""
+    coarser = np.rint(np.log2(units_of(target) / units_of(source))).astype(int)
+    shifts = coarser.clip(0)
+    value = np.diag(2.0 ** (-coarser).clip(0)) @ source
+    if to_nearest:
+        value += np.floor(2.0**shifts / 2)
+    return Scale(target, value, tuple(map(int, shifts)))
 
 
 def scaled(

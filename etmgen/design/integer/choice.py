@@ -1,0 +1,85 @@
+"""Chooses how many bits an int16 design has inside: the fastest C that keeps the tolerance."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from etmgen.design.deadband.design import DeadbandDesign
+from etmgen.design.integer.certified import CertifiedFit
+from etmgen.design.integer.deadband import DeadbandFit
+from etmgen.design.integer.lowering import IntegerLowering
+from etmgen.design.linear.feedback_design import FeedbackDesign
+from etmgen.design.linear.matrix_design import MatrixDesign
+from etmgen.errors import InputError
+from etmgen.formats import PrecisionLimit
+from etmgen.model.counts import Counts
+from etmgen.spec import Spec
+from etmgen.step.integer.feedback import Resolution
+
+# Rounding may take this share of the tolerance before a second word is tried, and a note is due.
+HARMLESS = 0.5
+_WORTH_A_SECOND_WORD = 0.75
+
+Fit = CertifiedFit | DeadbandFit
+
+
+class Choice(NamedTuple):
+    fit: Fit
+    design: FeedbackDesign | None
+    """None if no resolution keeps the tolerance. The fit is then the one that comes nearest."""
+
+
+def best_fit(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) -> Choice:
+    """Raises PrecisionLimit, or InputError for counts or a deadband that do not fit."""
+    too_coarse: list[Fit] = []
+    refusal: PrecisionLimit | InputError | None = None
+    for fit in _in_order(real, Counts.of(spec, real.wiring), may_be_finest):
+        if fit.least_share > 1:
+            too_coarse.append(fit)
+            continue
+        try:
+            return Choice(fit, fit.design(spec))
+        except (PrecisionLimit, InputError) as error:
+            refusal = error
+    if refusal:
+        raise refusal
+    return Choice(min(too_coarse, key=lambda fit: fit.least_share), None)
+
+
+def _in_order(real: FeedbackDesign, counts: Counts, may_be_finest: bool) -> Iterator[Fit]:
+    """The preferred one first. Raises PrecisionLimit if there is none.
+
+    The scales inside are powers of two times the counts. So what one word or two lose depends on
+    how the constants happen to round, and can grow as the counts get finer. The finest resolution
+    loses next to nothing, but is the slowest, and so comes last.
+    """
+    limits: list[PrecisionLimit] = []
+    found: list[Fit] = []
+
+    def at(resolution: Resolution) -> Fit | None:
+        try:
+            found.append(_fit(real, IntegerLowering(real, counts, resolution)))
+        except PrecisionLimit as limit:
+            limits.append(limit)
+            return None
+        return found[-1]
+
+    narrow = at(Resolution.ONE_WORD)
+    if narrow and narrow.usual_share <= HARMLESS:
+        yield narrow
+        narrow = None
+    wide = at(Resolution.TWO_WORDS)
+    if narrow and wide and wide.usual_share < _WORTH_A_SECOND_WORD * narrow.usual_share:
+        yield from (wide, narrow)
+    else:
+        yield from filter(None, (narrow, wide))
+    if may_be_finest and (finest := at(Resolution.FINEST)):
+        yield finest
+    if not found:
+        raise limits[-1]
+
+
+def _fit(real: FeedbackDesign, lowering: IntegerLowering) -> Fit:
+    if isinstance(real, DeadbandDesign):
+        return DeadbandFit(real, lowering)
+    assert isinstance(real, MatrixDesign)
+    return CertifiedFit(real, lowering)
