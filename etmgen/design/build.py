@@ -1,6 +1,7 @@
 """Runs the steps of a design in order."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
@@ -97,21 +98,23 @@ def _integer_design(
     if shared:
         return in_integers(retuned(shared, real), spec)
     design = cast(FeedbackDesign, _design(real, budget, False, advise))
-    try:
+    if design.kind == "sampled" or papers_own(spec):
         return in_integers(design, spec)
-    except InputError as error:
-        if design.kind == "sampled" or papers_own(spec):
-            raise
-        refusal = error
-    note = "In int16 the paper's design cannot keep this tolerance, so this is the sampled design."
+    with suppress(InputError):
+        return in_integers(design, spec, may_be_finest=False)
+    note = "In int16 the paper's design would need more bits, so this is the sampled design."
     try:
         sampled = design_sampled(real, budget.renewed(), advise=False)
         return in_integers(replace(sampled, notes=(note, *sampled.notes)), spec)
-    except TooCoarse as error:
-        is_nearer = not isinstance(refusal, TooCoarse) or error.factor < refusal.factor
-        raise (error if is_nearer else refusal) from None
-    except InputError:
-        raise refusal from None
+    except InputError as error:
+        of_sampled = error
+    try:
+        return in_integers(design, spec)
+    except InputError as refusal:
+        factor = refusal.factor if isinstance(refusal, TooCoarse) else np.inf
+        if isinstance(of_sampled, TooCoarse) and of_sampled.factor < factor:
+            raise of_sampled from None
+        raise
 
 
 def _design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Design:

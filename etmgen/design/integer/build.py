@@ -2,28 +2,17 @@
 
 import math
 from dataclasses import replace
-from typing import cast
 
-from etmgen.design.deadband.design import DeadbandDesign
-from etmgen.design.integer.certified import CertifiedFit
-from etmgen.design.integer.deadband import DeadbandFit
-from etmgen.design.integer.lowering import IntegerLowering
+from etmgen.design.integer.choice import HARMLESS, best_fit
 from etmgen.design.linear.feedback_design import FeedbackDesign
-from etmgen.design.linear.matrix_design import MatrixDesign
 from etmgen.errors import InputError, Problem
 from etmgen.formats import PrecisionLimit
-from etmgen.model.counts import Counts
 from etmgen.numeric import at_least
 from etmgen.spec import Spec
 from etmgen.spec.signals import spread
 
-# Rounding may take this share of the tolerance before a second word is tried, and a note is due.
-_HARMLESS = 0.5
-_WORTH_A_SECOND_WORD = 0.75
 # A tolerance that a refusal offers is this much more than the least, so that it is of some use.
 _ROOM = 1.3
-
-_Fit = CertifiedFit | DeadbandFit
 
 
 class TooCoarse(InputError):
@@ -31,22 +20,21 @@ class TooCoarse(InputError):
     """By which the tolerance must grow."""
 
 
-def in_integers(real: FeedbackDesign, spec: Spec) -> FeedbackDesign:
+def in_integers(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) -> FeedbackDesign:
     """`real` is the design of the same spec in float64."""
     if not (real.compensator or real.K.any()):
         cause = "its gain is zero, so int16 has nothing to scale the rule by"
         raise InputError.at("controller", cause, "give a gain, or use float32")
     try:
-        fit = _best_fit(real, Counts.of(spec, real.wiring))
-        if fit.least_share > 1:
+        fit, design = best_fit(real, spec, may_be_finest)
+        if design is None:
             raise _too_coarse(spec, _ROOM * fit.least_share)
-        design = fit.design(spec)
     except PrecisionLimit as limit:
         cause = f"int16 cannot carry this design: {limit.cause}"
         raise InputError.at("target.precision", cause, limit.remedy) from None
     note = (
         "The counts and their rounding take much of the tolerance, so expect more updates than in "
-        f"float32. To avoid that, make it {fit.usual_share / _HARMLESS:.2g} times as wide, or "
+        f"float32. To avoid that, make it {fit.usual_share / HARMLESS:.2g} times as wide, or "
         f"{_finer(spec)}."
     )
     return replace(
@@ -55,26 +43,8 @@ def in_integers(real: FeedbackDesign, spec: Spec) -> FeedbackDesign:
         wiring=fit.lowering.wiring,
         counts=fit.lowering.counts,
         parts=fit.lowering.step,
-        notes=design.notes + (note,) * (fit.usual_share > 1.1 * _HARMLESS),
+        notes=design.notes + (note,) * (fit.usual_share > 1.1 * HARMLESS),
     )
-
-
-def _best_fit(real: FeedbackDesign, counts: Counts) -> _Fit:
-    def fit(has_two_words: bool) -> _Fit:
-        lowering = IntegerLowering(real, counts, has_two_words)
-        if real.rule == "deadband":
-            return DeadbandFit(cast(DeadbandDesign, real), lowering)
-        return CertifiedFit(cast(MatrixDesign, real), lowering)
-
-    try:
-        narrow = fit(False)
-    except PrecisionLimit:
-        return fit(True)
-    if narrow.usual_share <= _HARMLESS:
-        return narrow
-    wide = fit(True)
-    is_worth_it = wide.usual_share < _WORTH_A_SECOND_WORD * narrow.usual_share
-    return wide if is_worth_it or narrow.least_share > 1 else narrow
 
 
 def _finer(spec: Spec) -> str:
