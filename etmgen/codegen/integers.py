@@ -25,6 +25,8 @@ def scale_lines(statement: Scale, spell: Expressions, lead: str, indent: str) ->
     target, format, lines = statement.target, statement.target.format, []
     assert isinstance(format, Fixed)
     for row, shift in enumerate(statement.shifts):
+        if row in statement.left_out:
+            continue
         start, products = lead or f"{spell.entry(target, row)} = ", _products(statement, row, spell)
         if not any(each.names for each in products):
             # Only a constant is left in this row, so the result is one too.
@@ -109,12 +111,19 @@ def accumulate_lines(statement: Accumulate, spell: Expressions, indent: str) -> 
     assert isinstance(format, Fixed)
     lines = [f"{indent}/* What rounding drops stays in the remainder, for a later tick. */"]
     for row, carry in enumerate(map(round, carry_of(statement))):
+        if row in statement.left_out:
+            continue
         old, by, rest = (
             spell.entry(v, row) for v in (statement.base, statement.change, statement.remainder)
         )
         most, bits = format.most[row], carry.bit_length() - 1
-        call = spell.helper("clamped", f"{old} + carried", str(-most), str(most))
+        total = f"{old} + {by if carry == 1 else 'carried'}"
+        call = spell.helper("clamped", total, str(-most), str(most))
         pieces = f"(int16_t){call}".replace(", ", ",\n").splitlines()
+        if carry == 1:
+            # The change is in whole counts, so the remainder stays zero.
+            lines.append(fill(pieces, f"{indent}{spell.entry(target, row)} = ", ";"))
+            continue
         lines += [
             f"{indent}{{",
             f"{inner}const int32_t owed = {by} + {rest};",

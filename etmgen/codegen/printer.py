@@ -9,8 +9,9 @@ from etmgen.codegen import integers
 from etmgen.codegen.comments import comment_lines
 from etmgen.codegen.expressions import Expressions
 from etmgen.codegen.formulas import FormulaSpeller
+from etmgen.codegen.simplify import simplified
 from etmgen.codegen.spelling import REAL_TYPES, fill, initializer, literal, type_name
-from etmgen.codegen.sums import Sums
+from etmgen.codegen.sums import MOST_UNROLLED_TERMS, Sums
 from etmgen.formats import Fixed
 from etmgen.spec import Precision
 from etmgen.step.counts import multiply_adds
@@ -63,10 +64,13 @@ class Printer:
     ) -> None:
         self.program, self._prefix, self._owner = program, prefix, owner or prefix
         self._spell = Expressions(prefix, owner)
-        self._sums = Sums(self._spell, multiply_adds(program.step.body))
+        has_tables = precision != "int16" and multiply_adds(program.step.body) > MOST_UNROLLED_TERMS
+        self._sums = Sums(self._spell, has_tables)
         self._formulas = FormulaSpeller(REAL_TYPES.get(precision, REAL_TYPES["float32"]), prefix)
         private, public = blocks or ([], program.entries)
-        statements = (s for each in (*private, *public) for s in nested(each.body, into_calls=True))
+        functions = simplified(program, [*private, *public], has_tables)
+        private, public = functions[: len(private)], functions[len(private) :]
+        statements = (s for each in functions for s in nested(each.body, into_calls=True))
         called = dict.fromkeys(each.block for each in statements if isinstance(each, Call))
         self.private = [self._function(block, "static ") for block in (*called, *private)]
         self.public = {block.name: self._function(block, "") for block in public}
@@ -115,6 +119,8 @@ class Printer:
         writers = [each for each in nested(block.body) if result in [*writes(each)]]
         returned = result if writers == [block.body[-1]] else None
         body = self._scope(block.body, known, _INDENT, head, returned)
+        used = {variable for each in nested(block.body) for variable in _uses(each)}
+        body[:0] = [f"{_INDENT}(void){each.name};" for each in block.inputs if each not in used]
         if result and not returned:
             body.append(f"{_INDENT}return {result.name};")
         return Function(comment_lines(block.comment), signature, "\n".join(body))

@@ -112,7 +112,15 @@ def design_context(design: Design) -> dict[str, object]:
         "counted": counted_signals(design),
         "explanation": design.program.explanation,
         "macros": _macros(design),
+        "can_fault": _can_fault(design),
     } | link.link_context(design)
+
+
+def _can_fault(design: Design) -> bool:
+    """Whether a step that the firmware calls can return FAULT."""
+    if design.link:
+        return any(sender.program.can_fault for sender in design.link.senders)
+    return design.program.can_fault
 
 
 def _macros(design: Design) -> list[tuple[Constant, ...]]:

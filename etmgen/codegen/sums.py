@@ -14,15 +14,17 @@ _COST_OF_A_TERM = 3
 class Sums:
     """`entries` counts the constants that it has put into tables."""
 
-    def __init__(self, spell: Expressions, multiply_adds: int) -> None:
-        self._spell, self._may_loop = spell, multiply_adds > MOST_UNROLLED_TERMS
+    def __init__(self, spell: Expressions, may_loop: bool) -> None:
+        self._spell = spell
+        self._may_loop = may_loop
         self.entries = 0
 
     def lines(self, statement: Assign, lead: str, indent: str) -> tuple[list[str], list[str]]:
         """The tables that it needs, and the code. `lead` is what comes before a scalar's sum."""
         target, value, spell = statement.target, statement.value, self._spell
         terms = rounded_terms(value, target.format)
-        if all(map(_is_uniform, terms)) and target.length > (MOST_REPEATED if terms else 1):
+        is_uniform = all(map(_is_uniform, terms)) and not statement.left_out
+        if is_uniform and target.length > (MOST_REPEATED if terms else 1):
             return [], self.for_each(target, spell.sum(value, target.format, 0, "i"), indent)
         dense = [t.matrix for t in terms if not _is_uniform(t) and t.source is not ONE]
         is_dense = _COST_OF_A_TERM * sum(map(np.count_nonzero, dense)) > sum(m.size for m in dense)
@@ -31,7 +33,8 @@ class Sums:
         return [], [
             _assignment(lead or f"{spell.entry(target, row)} = ", pieces, indent)
             for row in range(target.length)
-            if (pieces := spell.sum(value, target.format, row)) != [spell.entry(target, row)]
+            if row not in statement.left_out
+            and (pieces := spell.sum(value, target.format, row)) != [spell.entry(target, row)]
         ]
 
     def in_order(self, statement: Assign, indent: str) -> tuple[list[str], list[str]]:

@@ -33,6 +33,7 @@ from etmgen.step.program import (
 )
 
 _AFTER_A_FAULT = "After a fault the next good sample updates. The test spares most ticks a store."
+_SPARES_A_STORE = "The test spares most ticks a store."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,20 +80,18 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
     decide += [If(updates, each) for each in sends if each]
     run = [*law.sense, *_guarded([law.is_sound], [*decide, *law.remember])]
     in_range, of_setpoint, range_macros = _ranges(ports, wiring)
-    run = _guarded([*[ports.usable(ports.sample)] * law.checks_sample, *in_range], run)
+    of_sample = [ports.usable(ports.sample), *in_range] if law.checks_sample else in_range
+    run = _guarded(of_sample, run)
+    can_fault = bool(_can_fail([*of_sample, law.is_sound]))
     # Behind sensor nodes, the heartbeat is theirs.
     silent_ticks = None if ports.spec.sends == "measurement" else wiring.silent_ticks
     heartbeat, heartbeat_macros = _heartbeat(ports, silent_ticks)
-    faults, must_update = Compare(status, "==", FAULT), ports.must_update
-    pending = If(faults, [Assign(must_update, ONE)], [Assign(must_update, ZERO)])
-    step = [
-        Assign(status, FAULT),
-        *run,
-        *[If(faults, coast, comment="The receiver's model runs on.")] * bool(coast),
-        If(Joined([IsSet(must_update), faults], anywhere=True), [pending], comment=_AFTER_A_FAULT),
-        *heartbeat,
-        Assign(ports.command, ports.u_held),
-    ]
+    if can_fault:
+        run = [Assign(status, FAULT), *run, *_after_a_fault(ports, coast)]
+    else:
+        done = Assign(ports.must_update, ZERO)
+        run.append(If(IsSet(ports.must_update), [done], comment=_SPARES_A_STORE))
+    step = [*run, *heartbeat, Assign(ports.command, ports.u_held)]
 
     accepted = Variable("accepted", Whole.FLAG)
     is_good = [ports.usable(ports.setpoint), *of_setpoint]
@@ -129,11 +128,28 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
         take_over=_take_over(ports, wiring, law, in_range) if law.on_take_over else None,
         message=(prediction.sent if prediction else (ports.u_held,)) * is_sender,
         prediction=prediction,
+        can_fault=can_fault,
+        can_refuse_setpoint=bool(_can_fail(is_good)),
     )
 
 
+def _after_a_fault(ports: Ports, coast: Sequence[Statement]) -> list[Statement]:
+    faults = Compare(ports.status, "==", FAULT)
+    must_update = ports.must_update
+    pending = If(faults, [Assign(must_update, ONE)], [Assign(must_update, ZERO)])
+    changes = Joined([IsSet(must_update), faults], anywhere=True)
+    body: list[Statement] = [If(changes, [pending], comment=_AFTER_A_FAULT)]
+    if coast:
+        body.insert(0, If(faults, coast, comment="The receiver's model runs on."))
+    return body
+
+
+def _can_fail(conditions: Sequence[Condition]) -> list[Condition]:
+    return [each for each in conditions if each != Joined([])]
+
+
 def _guarded(conditions: Sequence[Condition], body: Sequence[Statement]) -> list[Statement]:
-    kept = [each for each in conditions if each != Joined([])]
+    kept = _can_fail(conditions)
     return [If(Joined(kept), body)] if kept else [*body]
 
 
@@ -203,7 +219,8 @@ def _ranges(
 
     samples = ends(ports.sample, wiring.ranges.samples, [*names])
     setpoints = ends(ports.setpoint, wiring.ranges.setpoints, [*names[wiring.ranges.sensors]])
-    return within(ports.sample, *samples), within(ports.setpoint, *setpoints), tuple(samples)
+    of_sample = within(ports.sample, *samples)
+    return of_sample, within(ports.setpoint, *setpoints), tuple(samples) if of_sample else ()
 
 
 def _heartbeat(ports: Ports, ticks: int | None) -> tuple[list[Statement], tuple[Constant, ...]]:

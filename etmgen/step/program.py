@@ -171,6 +171,8 @@ class Assign:
     target: Variable
     value: Operand
     comment: str = ""
+    left_out: tuple[int, ...] = ()
+    """Entries that the C need not compute. Only the printer's passes set this."""
 
     @cached_property
     def roundings(self) -> Array:
@@ -202,6 +204,7 @@ class Scale:
     """To the ends of the target's format."""
     takes_low: bool = False
     """Its last LOW_BITS bits, less half of their range."""
+    left_out: tuple[int, ...] = ()
 
 
 LOW_BITS = 12
@@ -219,6 +222,7 @@ class Accumulate:
     base: Variable
     change: Variable
     remainder: Variable
+    left_out: tuple[int, ...] = ()
 
 
 def carry_of(statement: Accumulate) -> Array:
@@ -338,6 +342,9 @@ class Program:
     message: tuple[Variable, ...] = ()
     """The fields that a link carries."""
     prediction: Prediction | None = None
+    can_fault: bool = True
+    """False where every sample is good: in integers, with ranges that are all of int16."""
+    can_refuse_setpoint: bool = True
 
     @property
     def init(self) -> Block:

@@ -22,8 +22,15 @@ _Known = dict[Variable, Ends]
 
 def prove_no_overflow(of: Program) -> None:
     """Raises PrecisionLimit."""
+    ends_of_values(of)
+
+
+def ends_of_values(of: Program) -> dict[Variable, Ends]:
+    """The least and the most that any statement gives each variable. Raises PrecisionLimit."""
+    ever: _Known = {}
     for entry in of.entries:
-        _follow(entry.body, {})
+        _follow(entry.body, {}, ever)
+    return ever
 
 
 def _type_ends(bits: int, length: int) -> Ends:
@@ -70,19 +77,23 @@ def _sum(value: program.Operand, length: int, known: _Known, name: str) -> Ends:
     return Ends(low.sum(axis=1), high.sum(axis=1))
 
 
-def _follow(statements: Sequence[Statement], known: _Known) -> _Known:
+def _follow(statements: Sequence[Statement], known: _Known, ever: _Known) -> _Known:
     for statement in statements:
         match statement:
             case program.Call(called):
-                known = _follow(called.body, known)
+                known = _follow(called.body, known, ever)
             case program.If(condition, then, otherwise):
-                one = _follow(then, _narrowed(known, condition, True))
-                other = _follow(otherwise, _narrowed(known, condition, False))
+                one = _follow(then, _narrowed(known, condition, True), ever)
+                other = _follow(otherwise, _narrowed(known, condition, False), ever)
                 known = {v: _hull(v, one, other) for v in one | other}
             case _ if isinstance(statement.target.format, Fixed):
+                target = statement.target
                 found = _result(statement, known)
-                _require(found, _stated(statement.target), statement.target.name)
-                known = known | {statement.target: found}
+                _require(found, _stated(target), target.name)
+                known = known | {target: found}
+                if isinstance(statement, program.Accumulate):
+                    known[statement.remainder] = _stated(statement.remainder)
+                ever[target] = _hull(target, known, ever) if target in ever else found
     return known
 
 
@@ -104,7 +115,9 @@ def _result(statement: program.Computation, known: _Known) -> Ends:
             if statement.takes_size:
                 found = np.array([0 * found[0], abs(found).max(axis=0)])
             if statement.takes_low:
-                found = np.array(_type_ends(program.LOW_BITS, target.length))
+                low = _type_ends(program.LOW_BITS, target.length)
+                if_constant = found % 2**program.LOW_BITS + low.least
+                found = np.where(found[0] == found[1], if_constant, np.array(low))
             found = found.clip(*_stated(target)) if statement.clamps else found
         case program.Accumulate(_, base, change, remainder):
             # The remainder is what rounding to nearest leaves, so within half of one carry.
