@@ -1,7 +1,7 @@
 """Chooses how many bits an int16 design has inside: the fastest C that keeps the tolerance."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from etmgen.design.deadband.design import DeadbandDesign
 from etmgen.design.integer.certified import CertifiedFit
@@ -22,13 +22,13 @@ _WORTH_A_SECOND_WORD = 0.75
 Fit = CertifiedFit | DeadbandFit
 
 
-class Choice(NamedTuple):
+class ChosenFit(NamedTuple):
     fit: Fit
     design: FeedbackDesign | None
     """None if no resolution keeps the tolerance. The fit is then the one that comes nearest."""
 
 
-def best_fit(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) -> Choice:
+def best_fit(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) -> ChosenFit:
     """Raises PrecisionLimit, or InputError for counts or a deadband that do not fit."""
     too_coarse: list[Fit] = []
     refusal: PrecisionLimit | InputError | None = None
@@ -37,12 +37,12 @@ def best_fit(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) -> Ch
             too_coarse.append(fit)
             continue
         try:
-            return Choice(fit, fit.design(spec))
+            return ChosenFit(fit, fit.design(spec))
         except (PrecisionLimit, InputError) as error:
             refusal = error
     if refusal:
         raise refusal
-    return Choice(min(too_coarse, key=lambda fit: fit.least_share), None)
+    return ChosenFit(min(too_coarse, key=lambda fit: fit.least_share), None)
 
 
 def _in_order(real: FeedbackDesign, counts: Counts, may_be_finest: bool) -> Iterator[Fit]:
@@ -79,7 +79,6 @@ def _in_order(real: FeedbackDesign, counts: Counts, may_be_finest: bool) -> Iter
 
 
 def _fit(real: FeedbackDesign, lowering: IntegerLowering) -> Fit:
-    if isinstance(real, DeadbandDesign):
-        return DeadbandFit(real, lowering)
-    assert isinstance(real, MatrixDesign)
-    return CertifiedFit(real, lowering)
+    if real.rule == "deadband":
+        return DeadbandFit(cast(DeadbandDesign, real), lowering)
+    return CertifiedFit(cast(MatrixDesign, real), lowering)

@@ -163,7 +163,7 @@ class IntegerFeedback:
             )
         halves = 2 ** finer.clip(max=_MOST_FINER) / 2
         self.whole |= {change: fixed(change, 32, units / halves / 2) for change in changes}
-        ends = Ends(-np.floor(halves), np.floor(halves))
+        ends = Ends(-np.floor(halves), np.ceil(halves) - 1)
         remainder = sums[0].remainder
         self.whole[remainder] = _with_scale(fixed(remainder, 32, units / halves / 2, ends))
 
@@ -208,7 +208,7 @@ class IntegerFeedback:
             case If(condition, then, otherwise):
                 return [If(condition, self.lowered(then), self.lowered(otherwise))]
             case Accumulate(target, base, change, remainder):
-                return [Accumulate(*(whole[each] for each in (target, base, change, remainder)))]
+                return [Accumulate(whole[target], whole[base], whole[change], whole[remainder])]
             case Gate(target):
                 limits = self.ports.limits(self.counts.inputs)
                 return [Gate(whole[target], self.ports.wanted, *limits)]

@@ -123,9 +123,8 @@ def _result(statement: program.Computation, known: _Known) -> Ends:
             # The remainder is what rounding to nearest leaves, so within half of one carry.
             one = program.carry_of(statement)
             _require(Ends(one, one), Ends(np.ones(1), np.full(1, 2.0**30)), remainder.name)
-            _require(
-                Ends(-np.floor(one / 2), np.floor(one / 2)), _stated(remainder), remainder.name
-            )
+            left = Ends(-np.floor(one / 2), np.ceil(one / 2) - 1)
+            _require(left, _stated(remainder), remainder.name)
             owed = _sum(change + remainder + one, target.length, known, target.name)
             carried: Array = abs(np.array(owed)).max(axis=0) + one
             _require(Ends(-carried, carried + 2**15), _type_ends(32, target.length), base.name)

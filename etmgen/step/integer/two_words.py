@@ -4,6 +4,7 @@ Every product still fits 32 bits. The first word alone is the value to the neare
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,27 +22,24 @@ def low_word(of: Variable) -> Variable:
 
 
 def low_word_of_field(field: Variable, remainder: Variable) -> Scale:
-    return _rescaled(low_word(field), remainder, to_nearest=False)
+    return _rescaled(low_word(field), remainder)
 
 
 def into_remainder(low: Variable, remainder: Variable) -> tuple[list[Scale], Array]:
     """Stores a second word in a field's remainder. Also gives the most that this drops of it."""
-    statements = [_rescaled(remainder, low, to_nearest=True)]
+    statements = [_rescaled(remainder, low)]
     is_coarser = units_of(remainder) > units_of(low)
     if is_coarser.any():
         # The rest of the tick must see the very value that is kept.
-        statements.append(_rescaled(low, remainder, to_nearest=False))
-    return statements, np.where(is_coarser, units_of(remainder) / 2, 0.0)
+        statements = [replace(statements[0], clamps=True), _rescaled(low, remainder)]
+    return statements, np.where(is_coarser, units_of(remainder), 0.0)
 
 
-def _rescaled(target: Variable, source: Variable, to_nearest: bool) -> Scale:
-    """The same value, in counts that differ by a power of two."""
+def _rescaled(target: Variable, source: Variable) -> Scale:
+    """The same value, in counts that differ by a power of two. It rounds down."""
     coarser = np.rint(np.log2(units_of(target) / units_of(source))).astype(int)
-    shifts = coarser.clip(0)
     value = np.diag(2.0 ** (-coarser).clip(0)) @ source
-    if to_nearest:
-        value += np.floor(2.0**shifts / 2)
-    return Scale(target, value, tuple(map(int, shifts)))
+    return Scale(target, value, tuple(map(int, coarser.clip(0))))
 
 
 def scaled(
