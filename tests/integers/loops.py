@@ -23,6 +23,22 @@ PI = {
     "trigger": {"tolerance": 0.03},
     "target": {"step": 0.02, "precision": "int16"},
 }
+# A 3D printer's, with a strong derivative and a slow filter.
+HOT_END = {
+    "name": "loop",
+    "parameters": {"W": 40, "Cap": 16.7, "resp": 0.22, "loss": 0.068, "dt": 0.16384},
+    "plant": {
+        "num": ["W/255*resp"],
+        "den": ["Cap", "Cap*resp + loss", "loss*resp"],
+        "operating_point": {"u": 0, "y": 25},
+        "sample_range": [[5, 275]],
+        "input_limits": [[0, 255]],
+    },
+    "controller": {"pid": {"kp": 22.2, "ki": 1.08, "kd": 114, "filter": "19.5*dt"}},
+    "uncertain": {"input_gain": "20%"},
+    "trigger": {"rule": "deadband", "tolerance": 1, "max_silence": 5},
+    "target": {"step": "dt", "precision": "int16", "counts": {"samples": 1 / 64, "inputs": 1 / 4}},
+}
 
 
 def changed(spec, **sections):
