@@ -116,6 +116,7 @@ def test_a_fault_is_documented_only_if_a_sample_gives_one(tmp_path, most, can_fa
 
 
 def test_a_sample_that_take_over_does_not_need_gives_no_warning(tmp_path):
-    spec = CORPUS["unchecked"] | {"controller": {"num": [0.2], "den": [1, 0]}}
+    """At this step, Tustin's method makes an integrator with no direct term of it."""
+    spec = CORPUS["unchecked"] | {"controller": {"num": [-0.002, 0.2], "den": [1, 0]}}
     etmgen.write_code(design_of(spec), tmp_path)
     tool("gcc", "-std=c99", *STRICT, "-c", "unchecked.c", folder=tmp_path)
