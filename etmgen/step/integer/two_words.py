@@ -4,6 +4,7 @@ Every product still fits 32 bits. The first word alone is the value to the neare
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,9 +22,24 @@ def low_word(of: Variable) -> Variable:
 
 
 def low_word_of_field(field: Variable, remainder: Variable) -> Scale:
-    low = low_word(field)
-    more = np.rint(np.log2(units_of(low) / units_of(remainder))).astype(int)
-    return Scale(low, np.diag(2.0 ** (-more).clip(0)) @ remainder, tuple(map(int, more.clip(0))))
+    return _rescaled(low_word(field), remainder)
+
+
+def into_remainder(low: Variable, remainder: Variable) -> tuple[list[Scale], Array]:
+    """Stores a second word in a field's remainder. Also gives the most that this drops of it."""
+    statements = [_rescaled(remainder, low)]
+    is_coarser = units_of(remainder) > units_of(low)
+    if is_coarser.any():
+        # The rest of the tick must see the very value that is kept.
+        statements = [replace(statements[0], clamps=True), _rescaled(low, remainder)]
+    return statements, np.where(is_coarser, units_of(remainder), 0.0)
+
+
+def _rescaled(target: Variable, source: Variable) -> Scale:
+    """The same value, in counts that differ by a power of two. It rounds down."""
+    coarser = np.rint(np.log2(units_of(target) / units_of(source))).astype(int)
+    value = np.diag(2.0 ** (-coarser).clip(0)) @ source
+    return Scale(target, value, tuple(map(int, coarser.clip(0))))
 
 
 def scaled(
