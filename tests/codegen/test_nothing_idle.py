@@ -120,3 +120,11 @@ def test_a_sample_that_take_over_does_not_need_gives_no_warning(tmp_path):
     spec = CORPUS["unchecked"] | {"controller": {"num": [-0.002, 0.2], "den": [1, 0]}}
     etmgen.write_code(design_of(spec), tmp_path)
     tool("gcc", "-std=c99", *STRICT, "-c", "unchecked.c", folder=tmp_path)
+
+
+def test_only_a_receiver_in_floats_documents_a_fault(folder, sources):
+    for name, can_fault in (("radio", False), ("nodes", False), ("float_radio", True)):
+        header = (folder / f"{name}_receiver.h").read_text()
+        comment = re.search(r"(.*)\n.*_LINK_FAULT = 3", header)[1]
+        assert ("Never returned" in comment) != can_fault
+        assert ("_LINK_FAULT" in sources[f"{name}_receiver.c"]) == can_fault
