@@ -1,7 +1,9 @@
 """The one exception for input that etmgen refuses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
+
+from etmgen.offers import Offer
 
 # More would only bury the first ones.
 MAX_PROBLEMS = 20
@@ -16,6 +18,8 @@ class Problem:
     fix: str
     source: str = ""
     line: int | None = None
+    offers: tuple[Offer, ...] = field(default=(), compare=False, repr=False)
+    """Internal: fixes still to be tried. They are in `fix` by the time that a user sees it."""
 
     def __str__(self) -> str:
         file = f"{self.source}:{self.line}" if self.line else self.source
@@ -31,8 +35,8 @@ class InputError(ValueError):
         self.problems = problems
 
     @classmethod
-    def at(cls, key: str, cause: str, fix: str) -> Self:
-        return cls(Problem(key, cause, fix))
+    def at(cls, key: str, cause: str, fix: str, *offers: Offer) -> Self:
+        return cls(Problem(key, cause, fix, offers=offers))
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
