@@ -23,6 +23,7 @@ from etmgen.spec.realisation import form_problems, realised
 from etmgen.spec.systems import with_system_unpacked
 from etmgen.spec.values import Parameters
 from etmgen.spec.vectors import with_vectors_turned
+from etmgen.spec.written import UnreadSpec, Written
 
 _Data = Mapping[str, object]
 _STAND_INS: _Data = {"name": "stand_in", "controller": {}, "target": {"step": 1}}
@@ -59,6 +60,10 @@ def parse_spec(spec: str | Mapping[str, object]) -> Spec:
     return _validated(spec, Document(), "", Path())
 
 
+def read_written(written: Written) -> Spec:
+    return _validated(written.data, Document(), "", written.folder)
+
+
 def _from_text(text: str, source: str, folder: Path) -> Spec:
     try:
         document = parse_document(text)
@@ -79,8 +84,9 @@ def _validated(data: object, document: Document, source: str, folder: Path) -> S
             _with_comma_hint(each, document.comma_suspects) for each in problems[:MAX_PROBLEMS]
         )
         located = origin.locate(InputError(*hinted)).problems
-        raise InputError(*sorted(located, key=lambda problem: problem.line or 0))
-    spec._origin = replace(origin, notes=tuple(notes))
+        in_order = sorted(located, key=lambda problem: problem.line or 0)
+        raise UnreadSpec(*in_order).of(Written(data, folder))
+    spec._origin = replace(origin, notes=tuple(notes), written=Written(data, folder).edited({}))
     return spec
 
 

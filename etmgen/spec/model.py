@@ -25,6 +25,7 @@ from etmgen.spec.sections import (
     Uncertain,
 )
 from etmgen.spec.signals import Signal
+from etmgen.spec.written import Written
 
 
 class Spec(Section):
@@ -183,6 +184,11 @@ class Spec(Section):
     def reading_notes(self) -> tuple[str, ...]:
         """What was read from input that could have meant something else."""
         return self._origin.notes
+
+    @property
+    def written(self) -> Written | None:
+        """What it was read from."""
+        return self._origin.written
 
     def changed(self, section: str, **values: object) -> Self:
         """A copy with other values in one section. They are not validated."""

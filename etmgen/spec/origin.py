@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from etmgen.errors import InputError, Problem
+from etmgen.spec.written import Written
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,7 @@ class Origin:
     source: str = field(default="", compare=False)
     lines: Mapping[str, int] = field(default_factory=dict, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    written: Written | None = field(default=None, compare=False, repr=False)
 
     def locate(self, error: InputError) -> InputError:
         return InputError(*map(self._locate, error.problems))
