@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from etmgen.errors import InputError
 from etmgen.model.wiring import Ends, SampleRanges, Wiring
 from etmgen.numeric import Array, at_least
+from etmgen.offers import Offer, Sacrifice, as_list
 from etmgen.spec import Spec
 from etmgen.spec.signals import Signal, spread
 
@@ -103,16 +104,26 @@ def _sizes(given: list[float], widest: Array) -> Array:
 def _require_fit(
     key: str, of: str, ends: Ends, per_count: Array, signals: tuple[Signal, ...]
 ) -> None:
-    for signal, least, most, size in zip(signals, *ends, per_count, strict=True):
+    for signal, least, most in zip(signals, *ends, strict=True):
         if least < LEAST or most > MOST:
             cause = (
                 f"plant.{of} takes {signal.name} from {least:.0f} to {most:.0f} counts, past int16"
             )
-            enough = at_least(size * max(-least, most) / MOST, 3)
-            fix = f"make a count {enough} or more, or narrow the range"
-            raise InputError.at(f"target.counts.{key}", cause, fix)
+            offer = _coarser_counts(f"target.counts.{key}", ends, per_count)
+            raise InputError.at(f"target.counts.{key}", cause, "narrow the range", offer)
         if least >= most:
             cause = f"plant.{of} leaves {signal.name} less than one count"
             raise InputError.at(
                 f"target.counts.{key}", cause, "give the size of one count, in its unit"
             )
+
+
+def _coarser_counts(key: str, ends: Ends, per_count: Array) -> Offer:
+    """The least that fit, or else twice those, which leaves a bit spare for differences."""
+    least_sizes = per_count * np.maximum(abs(np.array(ends)).max(axis=0) / MOST, 1.0)
+    changes = []
+    for factor in (1, 2):
+        pairs = zip(per_count, least_sizes, strict=True)
+        sizes = [at_least(factor * new, 3) if new > old else float(old) for old, new in pairs]
+        changes.append({key: as_list(sizes)})
+    return Offer.of(Sacrifice.HARDWARE, "make a count larger", *changes)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from etmgen.errors import Problem
 from etmgen.numeric import counted
+from etmgen.offers import Offer, Sacrifice
 from etmgen.spec.model import Spec
 from etmgen.spec.ranges import range_problems
 from etmgen.spec.signals import misfits
@@ -68,8 +69,9 @@ def _whole_ticks(spec: Spec) -> Iterator[Problem]:
     step, own, true = spec.target.step, spec.plant.sample_time, spec.scenario.plant
     if own and not math.isclose(own, step, rel_tol=1e-6):
         cause = f"the model was sampled at {own:g} s, but target.step is {step:g} s"
-        fix = f"set target.step to {own:g} s, or sample the continuous model at {step:g} s"
-        yield Problem("plant.sample_time", cause, fix)
+        offer = Offer.of(Sacrifice.HARDWARE, "take the model's step", {"target.step": f"{own:.9g}"})
+        fix = "sample the continuous model at target.step"
+        yield Problem("plant.sample_time", cause, fix, offers=(offer,))
     for key, time in (
         ("plant.dead_time", spec.plant.dead_time),
         ("target.delay", spec.target.delay),

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from etmgen.design.bounds.true_state import RoundingTerms
-from etmgen.design.common.statement import listed
 from etmgen.design.deadband.build import deadband_widths, require_within
 from etmgen.design.deadband.design import DeadbandDesign
 from etmgen.design.integer.lowering import IntegerLowering
 from etmgen.errors import InputError
 from etmgen.model.counts import MOST
 from etmgen.numeric import at_least
+from etmgen.offers import Offer, Sacrifice, as_list
 from etmgen.spec import Spec
 from etmgen.spec.signals import spread
 from etmgen.step.integer import rules
@@ -49,9 +49,10 @@ class DeadbandFit:
         widths = deadband_widths(spec, per_width, self._tolerance - self._taken)
         widths = widths + least * (not spec.trigger.deadband)
         if (widths < least).any():
-            fix = f"make it {listed(spec.inputs, [at_least(each, 3) for each in least])} or more"
+            wider = as_list(at_least(each, 3) for each in np.maximum(widths, least))
+            offer = Offer.of(Sacrifice.NOTHING, "widen it", {"trigger.deadband": wider})
             cause = "it is narrower than the input's counts allow"
-            raise InputError.at("trigger.deadband", cause, fix)
+            raise InputError.at("trigger.deadband", cause, "use finer counts", offer)
         units = self._units
         counts = np.floor(widths / units * (1 + 1e-12)).clip(max=MOST)
         widths = counts * units
