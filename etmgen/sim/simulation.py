@@ -10,7 +10,7 @@ import numpy as np
 from etmgen.design import Design, LinearDesign, NonlinearDesign
 from etmgen.design.build import build_design
 from etmgen.errors import InputError
-from etmgen.numeric import Array, counted
+from etmgen.numeric import Array, at_most, counted
 from etmgen.progress import Progress, silent
 from etmgen.sim.batch import Batch
 from etmgen.sim.continuous import LinearContinuous
@@ -112,7 +112,7 @@ class Simulation:
                 f"the continuous rule could take {segments:.3g} events and panels of time a run, "
                 f"and {counted(len(self.runs.initial), 'run')} may take {most:,}"
             )
-            fix = f"shorten it to under {self.runs.duration * most / segments:.3g} s"
+            fix = f"shorten it to under {at_most(self.runs.duration * most / segments, 3)} s"
             raise self.design.spec.locate(InputError.at("scenario.duration", cause, fix))
         return self
 
