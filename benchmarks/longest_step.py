@@ -3,7 +3,6 @@
 python -m benchmarks.longest_step [SPEC ...]
 """
 
-import re
 import sys
 import time
 from pathlib import Path
@@ -30,7 +29,9 @@ def longest_step(spec: etmgen.Spec, limit: float) -> tuple[float, str]:
         design_linear(spec.changed("target", step=1.01 * limit), budget, ideal=False, advise=True)
     except etmgen.InputError as error:
         seconds = f"{time.perf_counter() - start:.1f}" + "*" * ("time limit" in str(error))
-        return float(re.findall(r"use a step of (\S+) s", str(error))[0]), seconds
+        fixes = [fix for offer in error.problems[0].offers for fix in offer.fixes]
+        steps = [fix.changes.get("target.step") for fix in fixes]
+        return float(next(filter(None, steps))), seconds
     raise AssertionError("the step was not out of reach")
 
 

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from etmgen.design import SampledDesign as SampledDesign
     from etmgen.design import make_design as make_design
     from etmgen.errors import InputError as InputError
+    from etmgen.loading import load_spec as load_spec
+    from etmgen.loading import parse_spec as parse_spec
     from etmgen.reference.controller import ReferenceController as ReferenceController
     from etmgen.reference.interface import Controller as Controller
     from etmgen.reference.interface import Status as Status
@@ -23,8 +25,6 @@ if TYPE_CHECKING:
     from etmgen.sim.loop import Trace as Trace
     from etmgen.sim.loop import run_loop as run_loop
     from etmgen.spec import Spec as Spec
-    from etmgen.spec import load_spec as load_spec
-    from etmgen.spec import parse_spec as parse_spec
     from etmgen.verify.compiled import CompiledController as CompiledController
     from etmgen.verify.run import check_trace as check_trace
     from etmgen.verify.run import verify_design as verify_design
@@ -41,7 +41,8 @@ else:
         "reference.nonlinear_plant": "NonlinearPlant",
         "reference.plant": "LinearPlant",
         "reference.controller": "ReferenceController",
-        "spec": "Spec load_spec parse_spec",
+        "loading": "load_spec parse_spec",
+        "spec": "Spec",
         "verify.compiled": "CompiledController",
         "verify.run": "check_trace verify_design",
         "verify.verdict": "Check Footprint Verdict",

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from etmgen.errors import InputError
 from etmgen.numeric import Array
+from etmgen.offers import Offer
 from etmgen.spec import Precision
 
 # The relative error of a model's matrices, which are computed in doubles. This is an estimate.
@@ -36,9 +37,9 @@ class PrecisionLimit(Exception):
         self.remedy = remedy
         self.depends_on_p = depends_on_p
 
-    def refusal(self, format: "FloatFormat", fix: str = "") -> InputError:
+    def refusal(self, format: "FloatFormat", fix: str, *offers: Offer) -> InputError:
         cause = f"{format.precision} cannot carry this design: {self.cause}"
-        return InputError.at("target.precision", cause, fix or self.remedy)
+        return InputError.at("target.precision", cause, fix, *offers)
 
 
 RESCALE = "rescale P, or the units of the states and inputs, towards 1"

@@ -21,8 +21,8 @@ _NO_COMPILER = (
 def load_design(path: Path, ideal: bool = False, warn: bool = True) -> "Design":
     """`warn` is for a command whose own output does not show the design's warnings."""
     from etmgen.design.build import build_design
+    from etmgen.loading import load_spec
     from etmgen.report.text import paragraph
-    from etmgen.spec import load_spec
 
     spec = load_spec(path)
     if ideal:

@@ -2,10 +2,12 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 
+from etmgen.design.advice import Trials, with_tried_fixes
 from etmgen.design.common.design import Design
 from etmgen.design.deadband.build import design_deadband
 from etmgen.design.doubts import discrete_doubts
@@ -21,9 +23,12 @@ from etmgen.errors import InputError
 from etmgen.formats import FloatFormat, PrecisionLimit
 from etmgen.progress import Progress, silent
 from etmgen.spec import Spec
+from etmgen.spec.editing import Editor, written_time_limit
 from etmgen.spec.names import name_notes
 from etmgen.spec.sampled import papers_own
 from etmgen.spec.sections import OperatingPoint
+from etmgen.spec.usual_offers import wider_float
+from etmgen.spec.written import UnreadSpec
 
 
 def make_design(spec: Spec) -> Design:
@@ -41,35 +46,68 @@ def build_design(
 ) -> Design:
     """`ideal` is for the continuous rule: a target that does not fit is then replaced.
 
-    Without `advise`, a refusal comes sooner, because it offers no other settings.
+    Without `advise`, a refusal comes sooner, because it tries no other settings.
     `like` differs only in the rule and theta, so a sampled design takes over its certificate.
     """
     doubts = discrete_doubts(spec)
+    budget = Budget(spec.lyapunov.time_limit, progress)
+    try:
+        design = _checked_design(spec, budget, ideal, advise, like)
+    except InputError as error:
+        has_offers = any(problem.offers for problem in error.problems)
+        trials = _trials(spec, progress, ideal) if advise and has_offers else None
+        raise _refusal(spec, with_tried_fixes(error, trials), doubts) from error.__cause__
+    doubts = spec.reading_notes + doubts
+    return replace(design, notes=design.notes + name_notes(spec.name) + doubts, warnings=doubts)
+
+
+def advise_on_reading(error: UnreadSpec) -> InputError:
+    """The refusal of a spec that could not be read, with its fixes tried."""
+    seconds = written_time_limit(error.written)
+    return with_tried_fixes(error, Trials(Editor(error.written), _checked_design, seconds, silent))
+
+
+def _trials(spec: Spec, progress: Progress, ideal: bool) -> Trials | None:
+    """None if the spec cannot be read again, as when a file that it names has gone."""
+    if spec.written is None:
+        return None
+    try:
+        editor = Editor(spec.written, spec)
+    except InputError:
+        return None
+    return Trials(editor, partial(_checked_design, ideal=ideal), spec.lyapunov.time_limit, progress)
+
+
+def _checked_design(
+    spec: Spec,
+    budget: Budget,
+    ideal: bool = False,
+    advise: bool = False,
+    like: Design | None = None,
+) -> Design:
+    """However it fails, it raises an InputError, whose offers have not been tried."""
     try:
         # The solvers' doubts are not passed on, because each of their results is checked.
         with warnings.catch_warnings(action="ignore"), np.errstate(all="raise", under="ignore"):
-            budget, shared = Budget(spec.lyapunov.time_limit, progress), _to_retune(like, spec)
+            shared = _to_retune(like, spec)
             if spec.target.precision == "int16":
                 design: Design = _integer_design(spec, budget, advise, shared)
             elif shared:
                 design = retuned(shared, spec)
             else:
                 design = _design(spec, budget, ideal, advise)
-            if spec.link:
-                design = with_link(design, budget)
+            return with_link(design, budget) if spec.link else design
     except InputError as error:
-        raise _refusal(spec, error, doubts) from None
+        raise error from None
     except PrecisionLimit as limit:
-        raise _refusal(spec, limit.refusal(FloatFormat(spec.target.precision)), doubts) from None
+        format = FloatFormat(spec.target.precision)
+        raise limit.refusal(format, limit.remedy, wider_float(spec)) from None
     except (ArithmeticError, ValueError) as error:
-        refusal = InputError.at(
+        raise InputError.at(
             "plant",
             f"its numbers are too far apart to compute with ({error})",
             "choose units that bring the entries, the gain and the step nearer to 1",
-        )
-        raise _refusal(spec, refusal, doubts) from error
-    doubts = spec.reading_notes + doubts
-    return replace(design, notes=design.notes + name_notes(spec.name) + doubts, warnings=doubts)
+        ) from error
 
 
 def _refusal(spec: Spec, error: InputError, doubts: tuple[str, ...]) -> InputError:
@@ -105,7 +143,7 @@ def _integer_design(
         refusal = error
     note = "In int16 the paper's design cannot keep this tolerance, so this is the sampled design."
     try:
-        sampled = design_sampled(real, budget.renewed(), advise=False)
+        sampled = design_sampled(real, budget.renewed())
         return in_integers(replace(sampled, notes=(note, *sampled.notes)), spec)
     except TooCoarse as error:
         is_nearer = not isinstance(refusal, TooCoarse) or error.factor < refusal.factor
@@ -118,7 +156,7 @@ def _design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Design:
     if spec.trigger.rule == "deadband":
         return design_deadband(spec)
     if spec.sampled_keys:
-        return design_sampled(spec, budget, advise)
+        return design_sampled(spec, budget)
     if spec.plant.dynamics is None:
         return papers_or_sampled(spec, budget, ideal, advise)
     # These import sympy, which takes a while.

@@ -14,9 +14,10 @@ from etmgen.design.search.semidefinite import is_hopeless
 from etmgen.errors import InputError
 from etmgen.formats import PrecisionLimit
 from etmgen.numeric import at_most
+from etmgen.offers import DECAY_RATE, Fix, Offer, Sacrifice
 from etmgen.spec import Spec
 from etmgen.spec.sampled import papers_own
-from etmgen.spec.sections import DEFAULT_SIGMA, Cost
+from etmgen.spec.sections import DEFAULT_SIGMA
 from etmgen.synthesis.gain import find_gain
 from etmgen.synthesis.lyapunov import least_kappa
 
@@ -37,10 +38,11 @@ def papers_or_sampled(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> 
     try:
         return design_linear(spec, budget.renewed(), ideal, advise)
     except InputError as error:
-        if advise and _is_of_the_step(error) and (offer := _offer(spec, budget.renewed())):
-            first, *others = error.problems
-            raise InputError(replace(first, fix=f"{first.fix}; or {offer}"), *others) from None
-        raise
+        if not _is_of_the_step(error):
+            raise
+        first, *others = error.problems
+        offers = (*first.offers, _sampled_design(spec))
+        raise InputError(replace(first, offers=offers), *others) from None
 
 
 def _is_of_the_step(error: InputError) -> bool:
@@ -50,7 +52,7 @@ def _is_of_the_step(error: InputError) -> bool:
 def _sampled(spec: Spec, budget: Budget, first_rates: Sequence[float] = ()) -> Design | None:
     """Nobody asked for it, so however it fails, the paper's refusal is the one to give."""
     with suppress(InputError, PrecisionLimit, ArithmeticError, np.linalg.LinAlgError):
-        return design_sampled(spec, budget, False, first_rates)
+        return design_sampled(spec, budget, first_rates)
     return None
 
 
@@ -66,23 +68,15 @@ def _stand_in(spec: Spec, budget: Budget, cause: str) -> Design | None:
     return replace(design, notes=(note + "add ranges under `uncertain`.", *design.notes))
 
 
-def _offer(spec: Spec, budget: Budget) -> str | None:
-    """`cost: auto` in place of the keys that stand in its way, if that has been certified."""
-    keys, trigger = papers_own(spec), spec.trigger
-    plain = spec.changed("lyapunov", P=None, Q=None, kappa=None).changed(
-        "trigger",
-        lambda_=None,
-        sigma=trigger.sigma or DEFAULT_SIGMA,
-        rule="dynamic" if trigger.rule == "envelope" else trigger.rule,
-    )
-    plain = plain.model_copy(update={"cost": Cost()})
-    design = _sampled(plain, budget) if keys else None
-    if design is None and spec.lyapunov.decay_rate:
-        keys.append("lyapunov.decay_rate")
-        design = _sampled(plain.changed("lyapunov", decay_rate=None), budget)
-    if design is None:
-        return None
-    return (
-        f"remove {' and '.join(keys)}, and set `cost: auto`: the sampled design keeps "
-        f"{at_most(design.lambda_, 3)} 1/s at this step"
-    )
+def _sampled_design(spec: Spec) -> Offer:
+    """`cost: auto` in place of the keys that stand in its way."""
+    words = f"take the sampled design, which keeps {DECAY_RATE} 1/s at this step"
+    keys = papers_own(spec)
+    changes: dict[str, str | None] = dict.fromkeys(keys)
+    if "trigger.sigma" in keys:
+        changes["trigger.sigma"] = f"{DEFAULT_SIGMA:g}"
+    changes["cost"] = "auto"
+    fixes = [Fix(words, changes)] if keys else []
+    if spec.lyapunov.decay_rate:
+        fixes.append(Fix(words, {**changes, "lyapunov.decay_rate": None}))
+    return Offer(Sacrifice.GUARANTEE, "take the sampled design, with `cost: auto`", fixes)

@@ -1,15 +1,20 @@
 """Rules that span fields, for the controller: one kind, with the keys that this kind needs."""
 
 import cmath
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from etmgen.errors import Problem
 from etmgen.numeric import counted
+from etmgen.offers import Fix, Offer, Sacrifice, as_list
 from etmgen.spec.model import Spec
 from etmgen.spec.realisation import degree, fraction_problems
 from etmgen.spec.sections import ControllerSection, Pid
 
 _KINDS = ("K", "lqr", "dlqr", "poles", "pid", "num", "feedback")
+# How far an integrator may be moved, as shares of the speed of the slowest zero.
+_LEAKS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 
 
 def choice_problems(controller: ControllerSection) -> Iterator[Problem]:
@@ -52,13 +57,19 @@ def _pid(pid: Pid) -> Iterator[Problem]:
         )
         yield Problem(key, cause, "give kp or ki")
     if kd and not pid.filter:
-        tenth = f": {abs(kd / kp) / 10:.2g} s, a tenth of kd/kp, is usual" if kp else ""
         yield Problem(
             f"{key}.filter",
             "a derivative with no filter would pass on all of the sensor's noise",
-            f"give the filter's time constant{tenth}. Half a step gives the plain difference of "
-            "two samples",
+            "give the filter's time constant. Half a step gives the plain difference of two "
+            "samples",
+            offers=(_usual_filter(abs(kd / kp)),) if kp else (),
         )
+
+
+def _usual_filter(derivative_time: float) -> Offer:
+    words = "take a tenth of kd/kp, as is usual"
+    changes = {"controller.pid.filter": f"{derivative_time / 10:.2g}"}
+    return Offer.of(Sacrifice.CONTROLLER, words, changes)
 
 
 def _compensator(controller: ControllerSection) -> Iterator[Problem]:
@@ -74,9 +85,26 @@ def _compensator(controller: ControllerSection) -> Iterator[Problem]:
         )
     elif degree(den) > 1 and not any(den[-2:]):
         cause = "it integrates twice, and only one integrator can be kept from winding up"
-        yield Problem(
-            "controller.den", cause, "move one of the poles at s = 0 slightly to the left"
-        )
+        fix = "take one integrator out of the controller"
+        yield Problem("controller.den", cause, fix, offers=(_leaking_integrators(num, den),))
+
+
+def _leaking_integrators(num: Sequence[float], den: Sequence[float]) -> Offer:
+    """Moves all poles at s = 0 but one. Far below the controller's zeros, that changes little."""
+    untried = "move all but one of the poles at s = 0 slightly to the left"
+    others = np.trim_zeros(np.array(den))
+    integrators = degree(den) - (len(others) - 1)
+    # The slowest zero is no slower than about this, and no root has to be found for it.
+    speeds = [abs(num[-1] / c) ** (1 / power) for power, c in enumerate(num[-2::-1], 1) if c]
+    slowest = min(speeds, default=1.0)
+    fixes = []
+    for share in _LEAKS:
+        pole = float(f"{share * slowest:.1g}")
+        with np.errstate(all="ignore"):
+            moved = np.convolve(others, np.poly([0.0] + [-pole] * (integrators - 1)))
+        words = f"move all but one of the poles at s = 0 to {-pole:g}"
+        fixes.append(Fix(words, {"controller.den": as_list(moved.tolist())}))
+    return Offer(Sacrifice.CONTROLLER, untried, fixes)
 
 
 def controller_problems(spec: Spec) -> Iterator[Problem]:
@@ -123,14 +151,21 @@ def _discrete(spec: Spec) -> Iterator[Problem]:
             cause = f"{lone[0]:g} lacks its conjugate"
             yield Problem(f"{key}.poles", cause, f"add {lone[0].conjugate():g}")
         if pole := next((each for each in poles or () if abs(each) >= 1), None):
-            mapped = cmath.exp(pole * spec.target.step) if pole.real < 0 else None
             yield Problem(
                 f"{key}.poles",
                 f"discrete poles are in z, and {_spelt(pole)} is not in the unit circle",
-                "give stable poles"
-                if mapped is None
-                else f"write exp(pole * step) for a pole in s: for that one, {_spelt(mapped)}",
+                "give stable poles",
+                offers=_poles_in_z(f"{key}.poles", poles or (), spec.target.step),
             )
+
+
+def _poles_in_z(key: str, poles: Sequence[complex], step: float) -> tuple[Offer, ...]:
+    """Those that would be stable in s were probably meant in s."""
+    mapped = [cmath.exp(pole * step) if pole.real < 0 else pole for pole in poles]
+    if any(abs(pole) >= 1 for pole in mapped):
+        return ()
+    words = "write exp(pole * step) for a pole in s"
+    return (Offer.of(Sacrifice.NOTHING, words, {key: as_list(map(_spelt, mapped))}),)
 
 
 def _spelt(pole: complex) -> str:

@@ -1,12 +1,16 @@
 """Rules that span fields, for `precision: int16`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from etmgen.errors import Problem
+from etmgen.numeric import at_least
+from etmgen.offers import Fix, Offer, Sacrifice, as_mapping
 from etmgen.spec.model import Spec
 from etmgen.spec.ranges import ends_of
 from etmgen.spec.signals import misfits
+
+_PERCENTAGES = (1, 2, 3, 5, 10, 20)
 
 
 def integer_problems(spec: Spec) -> Iterator[Problem]:
@@ -31,6 +35,18 @@ def integer_problems(spec: Spec) -> Iterator[Problem]:
         yield Problem("plant.input_limits", "int16 needs them, to scale the inputs", fix)
     if not (trigger.tolerance or trigger.deadband):
         cause = "int16 needs one, since its rounding does not shrink near rest"
-        yield Problem("trigger.tolerance", cause, "try 1% to 2% of the range")
+        offers = () if free else (_share_of_the_range(spec, ends),)
+        fix = "give the error that you can accept at rest"
+        yield Problem("trigger.tolerance", cause, fix, offers=offers)
     yield from misfits("target.counts.samples", counts.samples, spec.outputs)
     yield from misfits("target.counts.inputs", counts.inputs, spec.inputs)
+
+
+def _share_of_the_range(spec: Spec, ends: Sequence[Sequence[float]]) -> Offer:
+    widths = {s.name: most - least for s, (least, most) in zip(spec.outputs, ends, strict=False)}
+    fixes = []
+    for percent in _PERCENTAGES:
+        tolerance = {name: at_least(percent * width / 100, 2) for name, width in widths.items()}
+        changes = {"trigger.tolerance": as_mapping(tolerance)}
+        fixes.append(Fix(f"take {percent}% of the range", changes))
+    return Offer(Sacrifice.GUARANTEE, "take a small share of the range", fixes)

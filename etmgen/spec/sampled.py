@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping
 
 from etmgen.errors import Problem
-from etmgen.numeric import at_least
+from etmgen.offers import Sacrifice
+from etmgen.spec.dead_time import too_much_dead_time
 from etmgen.spec.model import Spec
 from etmgen.spec.sections import Uncertain
 from etmgen.spec.spreads import Spread
+from etmgen.spec.usual_offers import deadband_rule
 
 # The set has two to the power of this many corners.
 MAX_RANGES = 10
@@ -87,13 +89,19 @@ def _dead_time(spec: Spec) -> Iterator[Problem]:
     if uncertain.step and longest:
         cause = "jitter does not combine with plant.dead_time"
         yield Problem("uncertain.step", cause, "cover it with uncertain.dead_time and input_gain")
-    ticks = (longest + spec.target.delay) / step * len(spec.inputs)
+    inputs = len(spec.inputs)
+    ticks = (longest + spec.target.delay) / step * inputs
     if ticks > MAX_DEAD_TICKS * (1 + 1e-9):
-        each = ", over all inputs" * (len(spec.inputs) > 1)
+        each = ", over all inputs" if inputs > 1 else ""
         cause = f"it is up to {ticks:.4g} ticks{each}, and may be {MAX_DEAD_TICKS}"
-        fix = f"use a step of {at_least(step * ticks / 30, 2)} s or more. A loop with this much "
-        fix += "dead time is too slow to gain from a shorter one"
-        yield Problem("plant.dead_time", cause, fix)
+        key, offers = too_much_dead_time(spec, MAX_DEAD_TICKS // inputs)
+        steps = [offer for offer in offers if offer.sacrifice == Sacrifice.HARDWARE]
+        for deadband in deadband_rule(spec, "takes the most ticks").fixes:
+            offers = (*(offer.after(deadband) for offer in steps), *offers)
+        fix = "check that it is in seconds"
+        if spec.plant.Ad:
+            fix += "; or sample the plant at a longer step"
+        yield Problem(key, cause, fix, offers=offers)
 
 
 def _ranges(spec: Spec) -> Iterator[Problem]:
@@ -118,7 +126,9 @@ def _ranges(spec: Spec) -> Iterator[Problem]:
     count = len(uncertain.parameters) + len(spec.inputs) * bool(uncertain.input_gain)
     count += bool(uncertain.step) + bool(uncertain.dead_time)
     if not count:
-        yield Problem("uncertain", "has no range", "add `input_gain: 20%`, or remove it")
+        yield Problem(
+            "uncertain", "has no range", "remove it, or give one, as in `input_gain: 20%`"
+        )
     elif count > MAX_RANGES:
         cause = f"has {count} ranges, with one for each input's gain, and may have {MAX_RANGES}"
         yield Problem("uncertain", cause, "keep those that matter most")

@@ -14,6 +14,7 @@ from etmgen.design.sampled.loop_design import loop_fields
 from etmgen.errors import InputError
 from etmgen.formats import RESCALE, FloatFormat, PrecisionLimit
 from etmgen.numeric import Array, at_least, at_most
+from etmgen.offers import Fix, Offer, Sacrifice, as_list, falling
 from etmgen.spec import Spec
 from etmgen.spec.signals import spread
 from etmgen.step.controllers import feedback_of
@@ -130,9 +131,14 @@ def require_within(
         worst = int(np.argmax(strays / tolerance))
         cause = f"it lets {spec.watched[worst].name} stray by {at_least(strays[worst], 3)}, "
         cause += f"and the tolerance is {tolerance[worst]:g}"
-        narrower = listed(spec.banded, [at_most(width / excess, 3) for width in widths])
-        fix = f"narrow it to {narrower}; or give only one of deadband and tolerance"
-        raise InputError.at("trigger.deadband", cause, fix)
+        key = "trigger.deadband"
+        fixes = []
+        for share in falling(1 / excess, 0.1 / excess, digits=6):
+            narrower = [at_most(share * width, 3) for width in widths]
+            words = f"narrow it to {listed(spec.banded, narrower)}"
+            fixes.append(Fix(words, {key: as_list(narrower)}))
+        offer = Offer(Sacrifice.NOTHING, "narrow it", fixes)
+        raise InputError.at(key, cause, "give only one of deadband and tolerance", offer)
 
 
 def _notes(whole: WholeLoop, found: Strays, tolerance: Array) -> list[str]:

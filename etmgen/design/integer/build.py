@@ -4,24 +4,29 @@ import math
 from dataclasses import replace
 from typing import cast
 
+import numpy as np
+
 from etmgen.design.deadband.design import DeadbandDesign
 from etmgen.design.integer.certified import CertifiedFit
 from etmgen.design.integer.deadband import DeadbandFit
 from etmgen.design.integer.lowering import IntegerLowering
 from etmgen.design.linear.feedback_design import FeedbackDesign
 from etmgen.design.linear.matrix_design import MatrixDesign
-from etmgen.errors import InputError, Problem
+from etmgen.errors import InputError
 from etmgen.formats import PrecisionLimit
-from etmgen.model.counts import Counts
-from etmgen.numeric import at_least
+from etmgen.model.counts import MOST, Counts
+from etmgen.numeric import Array
+from etmgen.offers import Offer, Sacrifice, as_list, rising
 from etmgen.spec import Spec
-from etmgen.spec.signals import spread
+from etmgen.spec.usual_offers import deadband_rule, scaled_tolerance
 
 # Rounding may take this share of the tolerance before a second word is tried, and a note is due.
 _HARMLESS = 0.5
 _WORTH_A_SECOND_WORD = 0.75
 # A tolerance that a refusal offers is this much more than the least, so that it is of some use.
 _ROOM = 1.3
+# Rounding grows with the tolerance in some designs, so the search goes this much further.
+_MOST_WIDENING = 10
 
 _Fit = CertifiedFit | DeadbandFit
 
@@ -39,15 +44,15 @@ def in_integers(real: FeedbackDesign, spec: Spec) -> FeedbackDesign:
     try:
         fit = _best_fit(real, Counts.of(spec, real.wiring))
         if fit.least_share > 1:
-            raise _too_coarse(spec, _ROOM * fit.least_share)
+            raise _too_coarse(spec, fit.lowering.counts, fit.least_share)
         design = fit.design(spec)
     except PrecisionLimit as limit:
         cause = f"int16 cannot carry this design: {limit.cause}"
         raise InputError.at("target.precision", cause, limit.remedy) from None
     note = (
         "The counts and their rounding take much of the tolerance, so expect more updates than in "
-        f"float32. To avoid that, make it {fit.usual_share / _HARMLESS:.2g} times as wide, or "
-        f"{_finer(spec)}."
+        f"float32: they come to {fit.usual_share:.0%} of it, and up to {_HARMLESS:.0%} does little "
+        "harm. A wider tolerance avoids that."
     )
     return replace(
         design,
@@ -77,19 +82,38 @@ def _best_fit(real: FeedbackDesign, counts: Counts) -> _Fit:
     return wide if is_worth_it or narrow.least_share > 1 else narrow
 
 
-def _finer(spec: Spec) -> str:
-    if spec.target.counts.samples or spec.target.counts.inputs:
-        return "use finer counts"
-    return "narrow plant.sample_range and plant.input_limits"
-
-
-def _too_coarse(spec: Spec, factor: float) -> TooCoarse:
-    given = zip(spec.watched, spread(spec.trigger.tolerance, spec.watched, math.inf), strict=True)
-    wider = ", ".join(f"{s.name}: {at_least(t * factor, 2)}" for s, t in given if t < math.inf)
-    cause = "int16 cannot keep it: the counts and their rounding are too coarse"
-    fix = f"set `tolerance: {{{wider}}}`; or {_finer(spec)}, by about {at_least(factor, 2)} times"
-    if spec.trigger.rule != "deadband":
-        fix += "; or try `rule: deadband`, which needs the fewest bits"
-    error = TooCoarse(Problem("trigger.tolerance", cause, fix))
-    error.factor = factor
+def _too_coarse(spec: Spec, counts: Counts, share: float) -> TooCoarse:
+    """`share` is how many times the tolerance the rounding takes."""
+    error = TooCoarse.at(
+        "trigger.tolerance",
+        "int16 cannot keep it: the counts and their rounding are too coarse",
+        "narrow plant.sample_range and plant.input_limits, or use float32",
+        deadband_rule(spec, "needs the fewest bits"),
+        _finer_counts(spec, counts),
+        scaled_tolerance(spec, rising(_ROOM * share, _MOST_WIDENING * share, digits=6)),
+    )
+    error.factor = share
     return error
+
+
+def _finer_counts(spec: Spec, counts: Counts) -> Offer:
+    """By a bit at a time, as converters come, and only as far as int16 holds the ranges."""
+    changes: list[dict[str, str]] = []
+    for bits in range(1, MOST.bit_length()):
+        finer = {}
+        for key, sizes, ends in (
+            ("samples", counts.per_sample, counts.samples),
+            ("inputs", counts.per_input, counts.inputs),
+        ):
+            spare_bits = np.floor(np.log2(MOST / abs(np.array(ends)).max(axis=0))).clip(0, bits)
+            if getattr(spec.target.counts, key) and spare_bits.any():
+                finer[f"target.counts.{key}"] = _spelt_sizes(sizes / 2**spare_bits)
+        if finer and finer not in changes:
+            changes.append(finer)
+    return Offer.of(Sacrifice.HARDWARE, "use finer counts", *changes)
+
+
+def _spelt_sizes(sizes: Array) -> str:
+    if len(sizes) == 1:
+        return f"{sizes[0]:.9g}"
+    return as_list(f"{size:.9g}" for size in sizes)

@@ -1,8 +1,6 @@
-"""Why a step is refused, and which changes of the spec were found to mend that."""
+"""Why a step is refused, and which changes of the spec may mend that."""
 
-import itertools
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+import re
 
 import numpy as np
 import sympy
@@ -12,9 +10,10 @@ from etmgen.errors import InputError
 from etmgen.model.nonlinear.dynamics import signal_name
 from etmgen.model.nonlinear.symbolic import sign
 from etmgen.numeric import at_most
+from etmgen.offers import Fix, Offer, Sacrifice, as_list, falling
 from etmgen.spec import Spec
-from etmgen.spec.expression import Expression, Operation
 from etmgen.spec.formulas import Formula
+from etmgen.spec.usual_offers import other_step
 from etmgen.synthesis.nonlinear.checked_loop import CheckedLoop
 
 _SIGMAS = (0.5, 0.9)
@@ -23,11 +22,7 @@ _SHARES = (0.01, 0.03, 0.1, 0.3, 0.6)
 
 
 def step_refusal(
-    spec: Spec,
-    loop: CheckedLoop,
-    breach: Breach | None,
-    shorter: float,
-    designs: Callable[[Spec], bool],
+    spec: Spec, loop: CheckedLoop, breach: Breach | None, shorter: float
 ) -> InputError:
     """`shorter` is a step that passed, or 0."""
     cause, jump = f"{spec.target.step:g} s is longer than the search for max_step allows", None
@@ -37,21 +32,19 @@ def step_refusal(
         jump = _jump(loop, breach, spec.target.step)
     if jump:
         cause += f", because {jump} jumps within the step while the input is held"
-    trials = [_tolerances(spec, loop)] if jump or not shorter else []
+    offers = []
     if shorter:
         cause += f"; max_step is {shorter:g} s (estimated)"
+        offers.append(other_step(spec, falling(shorter, shorter / 2, 3), "shorten the step"))
     else:
         cause += "; no shorter step was found"
-        trials = [*([_smoothed(spec, loop)] if jump else []), *trials, _sigmas(spec)]
-    fixes = [f"use a step of {shorter:g} s"] if shorter else []
-    for changes in trials:
-        fixes += itertools.islice((words for words, other in changes if designs(other)), 1)
-    if fixes:
-        tried = f"{'each' if fixes[1:] else 'this'} was tried, and passes"
-        return InputError.at("target.step", cause, f"{'; or '.join(fixes)} ({tried})")
-    cause += ", nor a tolerance or a sigma that helps"
-    fix = "untried: narrow lyapunov.region, or smooth the formulas at that point"
-    return InputError.at("target.step", cause, fix)
+        offers.append(_larger_sigma(spec))
+    if jump or not shorter:
+        offers.append(_wider_tolerance(spec, loop))
+    if jump and not shorter:
+        offers.append(_smoothed(spec, loop))
+    fix = "narrow lyapunov.region, or smooth the formulas at that point"
+    return InputError.at("target.step", cause, fix, *offers)
 
 
 def _jump(loop: CheckedLoop, breach: Breach, step: float) -> str | None:
@@ -65,39 +58,46 @@ def _jump(loop: CheckedLoop, breach: Breach, step: float) -> str | None:
     return None
 
 
-def _smoothed(spec: Spec, loop: CheckedLoop) -> Iterator[tuple[str, Spec]]:
-    def smooth(tree: Expression, width: float) -> Expression:
-        if not isinstance(tree, Operation):
-            return tree
-        operands = tuple(smooth(operand, width) for operand in tree.operands)
-        if tree.name == "sign":
-            return Operation("tanh", (Operation("/", (*operands, width)),))
-        return Operation(tree.name, operands)
+def _smoothed(spec: Spec, loop: CheckedLoop) -> Offer:
+    def each(formulas: tuple[Formula, ...] | None, width: float) -> str:
+        return as_list(f'"{_with_tanh(formula.text, width)}"' for formula in formulas or ())
 
-    def each(formulas: tuple[Formula, ...] | None, width: float) -> tuple[Formula, ...] | None:
-        return formulas and tuple(replace(f, tree=smooth(f.tree, width)) for f in formulas)
-
+    fixes = []
     for share in _SHARES[:3]:
         width = float(at_most(share * loop.levels.box.size.min(), 1))
-        other = spec.changed("controller", feedback=each(spec.controller.feedback, width))
         words = f"write each sign(z) of the feedback as tanh(z/{width:g})"
-        yield words, other
+        changes = {"controller.feedback": each(spec.controller.feedback, width)}
+        fixes.append(Fix(words, changes))
         words += ", and of the dynamics too if that still describes the plant"
-        yield words, other.changed("plant", dynamics=each(spec.plant.dynamics, width))
+        fixes.append(Fix(words, {**changes, "plant.dynamics": each(spec.plant.dynamics, width)}))
+    return Offer(Sacrifice.CONTROLLER, "write each sign as a steep tanh", fixes)
 
 
-def _tolerances(spec: Spec, loop: CheckedLoop) -> Iterator[tuple[str, Spec]]:
+def _with_tanh(text: str, width: float) -> str:
+    while call := re.search(r"\bsign\s*\(", text):
+        end = call.end()
+        depth = 1
+        while depth:
+            depth += {"(": 1, ")": -1}.get(text[end], 0)
+            end += 1
+        argument = text[call.end() : end - 1]
+        if not argument.isidentifier():
+            argument = f"({argument})"
+        text = f"{text[: call.start()]}tanh({argument}/{width:g}){text[end:]}"
+    return text
+
+
+def _wider_tolerance(spec: Spec, loop: CheckedLoop) -> Offer:
+    fixes = []
     for share in _SHARES:
         widths = [float(at_most(share * size, 2)) for size in loop.levels.box.size]
         if spec.trigger.tolerance is None or (widths > loop.levels.widths).any():
-            words = ", ".join(f"{width:g}" for width in widths)
-            yield (
-                f"set trigger.tolerance to [{words}]",
-                spec.changed("trigger", tolerance=tuple(widths)),
-            )
+            text = as_list(widths)
+            fixes.append(Fix(f"widen the tolerance to {text}", {"trigger.tolerance": text}))
+    return Offer(Sacrifice.GUARANTEE, "widen trigger.tolerance", fixes)
 
 
-def _sigmas(spec: Spec) -> Iterator[tuple[str, Spec]]:
-    for sigma in _SIGMAS:
-        if sigma > spec.trigger.fixed_sigma:
-            yield f"set trigger.sigma to {sigma:g}", spec.changed("trigger", sigma=sigma)
+def _larger_sigma(spec: Spec) -> Offer:
+    larger = [sigma for sigma in _SIGMAS if sigma > spec.trigger.fixed_sigma]
+    changes = [{"trigger.sigma": f"{sigma:g}"} for sigma in larger]
+    return Offer.of(Sacrifice.GUARANTEE, "raise sigma", *changes)

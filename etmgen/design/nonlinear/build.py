@@ -13,7 +13,9 @@ from etmgen.errors import InputError
 from etmgen.formats import FloatFormat
 from etmgen.model.nonlinear.dynamics import RADIUS, comparison_function, jacobian
 from etmgen.numeric import Array, at_least, at_most
+from etmgen.offers import rising
 from etmgen.spec import Spec
+from etmgen.spec.usual_offers import scaled_tolerance, wider_float
 from etmgen.step.constants import filter_constants
 from etmgen.step.formula import plan_routines
 from etmgen.step.nonlinear import NonlinearStep
@@ -46,14 +48,6 @@ def design_nonlinear(spec: Spec, ideal: bool, advise: bool = True) -> NonlinearD
         return replace(design, notes=(*design.notes, *core_notes(loop)))
 
     return until_unrefuted(attempt)
-
-
-def _designs(spec: Spec) -> bool:
-    try:
-        design_nonlinear(spec, ideal=False, advise=False)
-    except InputError:
-        return False
-    return True
 
 
 def _design(
@@ -169,7 +163,7 @@ def _checked_step(
     shorter = float(at_most(longest if longest < step else 0.8 * step, 3))
     while shorter and timing.breach(shorter, theta, _LONG_RUN):
         shorter = float(at_most(0.8 * shorter, 3)) if shorter > 1e-4 * step else 0.0
-    raise step_refusal(spec, loop, breach, shorter, _designs)
+    raise step_refusal(spec, loop, breach, shorter)
 
 
 def _explanation(spec: Spec, is_the_papers: bool, theta: float) -> str:
@@ -184,7 +178,7 @@ def _explanation(spec: Spec, is_the_papers: bool, theta: float) -> str:
 
 def _require_room(spec: Spec, levels: Levels, least: PowerLaw, law: PowerLaw, floor: float) -> None:
     is_rounding = floor > 2 * levels.unchecked
-    finer = "use float64, or " * (is_rounding and spec.target.precision != "float64")
+    offers = [wider_float(spec)] if is_rounding else []
     if levels.tolerance and not law.factor:
         cause = "it needs a guaranteed decay, and this design has none"
         fix = "remove it, or remove trigger.beta" if least.factor else "remove it"
@@ -195,11 +189,13 @@ def _require_room(spec: Spec, levels: Levels, least: PowerLaw, law: PowerLaw, fl
         raise InputError.at("lyapunov.V", cause, "untried: use a V that is flatter there")
     if floor > levels.top / 10:
         cause = f"rounding can hold V at {floor:.2g}, and the level set ends at {levels.top:.2g}"
-        fix = (
-            f"untried: {finer}widen the region, or write the formulas so that nothing large cancels"
-        )
-        raise InputError.at("target.precision", cause, fix)
+        fix = "widen the region, or write the formulas so that nothing large cancels"
+        raise InputError.at("target.precision", cause, fix, wider_float(spec))
     if 0 < levels.tolerance <= 2 * floor:
-        cause = f"it gives V = {levels.tolerance:.2g}, which is finer than the design resolves"
-        fix = f"untried: {finer}widen it until it gives V = {at_least(2 * floor, 2)} or more"
-        raise InputError.at("trigger.tolerance", cause, fix)
+        cause = f"it gives V = {levels.tolerance:.2g}, and the design resolves only "
+        cause += f"{at_least(2 * floor, 2)} or more"
+        # Exact for a quadratic V.
+        least_factor = 1.05 * math.sqrt(2 * floor / levels.tolerance)
+        factors = rising(least_factor, 10 * least_factor, digits=6)
+        offers.append(scaled_tolerance(spec, factors))
+        raise InputError.at("trigger.tolerance", cause, "remove it", *offers)

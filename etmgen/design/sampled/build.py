@@ -19,7 +19,7 @@ from etmgen.design.sampled.design import SampledDesign
 from etmgen.design.sampled.instability import unstable
 from etmgen.design.sampled.loop_design import loop_fields
 from etmgen.design.sampled.problem import SampledProblem
-from etmgen.design.sampled.refusal import no_certificate, too_large
+from etmgen.design.sampled.refusal import no_certificate, too_imprecise, too_large
 from etmgen.design.sampled.search import Found, most_states, needs_solver
 from etmgen.design.search.budget import Budget, OutOfTime
 from etmgen.errors import InputError
@@ -47,12 +47,9 @@ _CUT_SHORT = (
     "lyapunov.time_limit ran out before the rule was tuned to ignore noise. The guarantees hold, "
     "but a faster machine would write other C. Raise it."
 )
-_FOR_A_BETTER_P = "bring the units and the weights of `cost` nearer to 1, or use a longer step"
 
 
-def design_sampled(
-    spec: Spec, budget: Budget, advise: bool, first_rates: Sequence[float] = ()
-) -> SampledDesign:
+def design_sampled(spec: Spec, budget: Budget, first_rates: Sequence[float] = ()) -> SampledDesign:
     """`first_rates` are tried before the default ones, unless the spec asks for its own."""
     problem, asked = SampledProblem(spec), spec.lyapunov.decay_rate
     if problem.nominal_decay <= 0:
@@ -69,15 +66,13 @@ def design_sampled(
         fix += "; or use a longer step, or `rule: deadband`" * bool(spec.plant.dead_time)
         raise InputError.at("lyapunov.time_limit", cause, fix) from None
     if solved is None:
-        raise no_certificate(problem, budget if advise else None)
+        raise no_certificate(problem)
     if smoothed := _with_mean_of_w(problem, solved, budget):
         return smoothed
     try:
         design = _design(problem, solved)
     except PrecisionLimit as limit:
-        wider = "set `precision: float64`, or " * (spec.target.precision == "float32")
-        remedy = _FOR_A_BETTER_P if limit.depends_on_p else limit.remedy
-        raise limit.refusal(FloatFormat(spec.target.precision), wider + remedy) from None
+        raise too_imprecise(spec, limit) from None
     return replace(design, notes=(*design.notes, *[_CUT_SHORT] * budget.is_spent))
 
 

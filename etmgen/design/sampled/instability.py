@@ -9,46 +9,56 @@ import numpy as np
 from etmgen.design.sampled.closing import WholeLoop
 from etmgen.errors import InputError
 from etmgen.numeric import at_most
+from etmgen.offers import Fix, Offer, Sacrifice, as_list, falling
 from etmgen.spec import Spec
+from etmgen.spec.narrowing import narrower_ranges
+from etmgen.spec.usual_offers import other_step
 from etmgen.synthesis.periodic import longest_period
 
 _HALVINGS = 10
 # With more, it is the dead time and not the step that is too long.
 _MOST_DEAD_TICKS = 2
+# Nearer to the longest stable step, the loop would ring and barely settle.
+_SHARE_OF_THE_LIMIT = 0.8
 
 
 def unstable(whole: WholeLoop) -> InputError:
-    """Each change that it offers has been tried on the model."""
     spec, controller, decay = whole.spec, whole.spec.controller, whole.nominal_decay
     if decay > 0:
         cause = "the loop is unstable even if every tick updates, for the plant with "
-        fix = "narrow the ranges, or use a gain with more margin"
-        return InputError.at("uncertain", cause + whole.plants.describe(whole.slowest[0]), fix)
+        cause += whole.plants.describe(whole.slowest[0])
+        fix = "use a gain with more margin"
+        return InputError.at("uncertain", cause, fix, narrower_ranges(spec))
     key = next((k for k in ("pid", "num", "K") if getattr(controller, k)), None)
     if decay == 0 and controller.own_state:
         return _never_fades(f"controller.{key}")
     cause = f"at {whole.step:g} s the loop is unstable even if every tick updates"
     grows = -decay / 2 / whole.step
     cause += f": an error doubles every {math.log(2) / grows:.3g} s" if -decay > 1e-12 else ""
+    fix = "check the plant and the gains"
     if key and _is_stable(_scaled(spec, -1.0)):
-        other = "u = Kx" if controller.law == "u = -Kx" else "u = -Kx"
-        fix = f"you probably mean `law: {other}`" if key == "K" else "change the gains' signs"
-        place = "law" if key == "K" else key
-        return InputError.at(
-            f"controller.{place}", cause, f"it is stable with the other sign, so {fix}"
-        )
-    if controller.Ki and _is_stable(
-        spec.changed("controller", Ki=(-np.array(controller.Ki)).tolist())
-    ):
-        fix = "it is stable with the other sign: Ki acts on the integral of setpoint - y"
-        return InputError.at("controller.Ki", cause, fix)
-    if step := _stable_step(whole):
-        return InputError.at("target.step", cause, f"use a step well under {at_most(step, 3)} s")
-    fixes = [*_other_gain(spec)] * bool(key)
+        place = f"controller.{key}"
+        changes = _scaled_gains(spec, -1.0)
+        if key == "K":
+            place = "controller.law"
+            changes = {place: "u = Kx" if controller.law == "u = -Kx" else "u = -Kx"}
+        offer = Offer.of(Sacrifice.NOTHING, "use the other sign, with which it is stable", changes)
+        return InputError.at(place, cause, fix, offer)
+    if controller.Ki:
+        negated = (-np.array(controller.Ki)).tolist()
+        if _is_stable(spec.changed("controller", Ki=negated)):
+            words = "use the other sign, since Ki acts on the integral of setpoint - y"
+            offer = Offer.of(Sacrifice.NOTHING, words, {"controller.Ki": as_list(negated)})
+            return InputError.at("controller.Ki", cause, fix, offer)
+    if limit := _stable_step(whole):
+        words = f"use a step well under {at_most(limit, 3)} s"
+        steps = falling(_SHARE_OF_THE_LIMIT * limit, limit / 30)
+        return InputError.at("target.step", cause, fix, other_step(spec, steps, words, words))
+    offers = [*_other_gain(spec)] if key else []
     if spec.plant.dead_time and _is_stable(spec.changed("plant", dead_time=0.0)):
-        fixes.append("slow the loop down: it is stable with no dead time, which is not compensated")
-    fixes.append("check the plant and the gains")
-    return InputError.at(f"controller.{key}" if key else "controller", cause, "; or ".join(fixes))
+        slower = "slow the loop down: it is stable with no dead time, which is not compensated"
+        fix = f"{slower}; or {fix}"
+    return InputError.at(f"controller.{key}" if key else "controller", cause, fix, *offers)
 
 
 def _never_fades(key: str) -> InputError:
@@ -77,14 +87,34 @@ def _stable_step(whole: WholeLoop) -> float:
     return 0.0
 
 
-def _other_gain(spec: Spec) -> Iterator[str]:
+def _other_gain(spec: Spec) -> Iterator[Offer]:
+    """From the first power of two that is stable. The next ones have more margin."""
     for factor in (2**power for power in range(1, _HALVINGS)):
+        factors = (factor, 2 * factor, 4 * factor)
         if _is_stable(_scaled(spec, 1 / factor)):
-            yield f"lower the gains: it is stable with 1/{factor} of them"
+            words = "lower the gains, since it is stable with 1/{} of them"
+            fixes = [Fix(words.format(each), _scaled_gains(spec, 1 / each)) for each in factors]
+            yield Offer(Sacrifice.CONTROLLER, "lower the gains", fixes)
             return
         if _is_stable(_scaled(spec, factor)):
-            yield f"raise the gains: it is stable with {factor} times as much"
+            words = "raise the gains, since it is stable with {} times as much"
+            fixes = [Fix(words.format(each), _scaled_gains(spec, each)) for each in factors]
+            yield Offer(Sacrifice.CONTROLLER, "raise the gains", fixes)
             return
+
+
+def _scaled_gains(spec: Spec, factor: float) -> dict[str, str]:
+    """In the form in which the spec gives them: ti and td act through kp."""
+    controller = spec.controller
+    if pid := controller.pid:
+        gains = {key: getattr(pid, key) for key in ("kp", "ki", "kd")}
+        return {f"controller.pid.{k}": f"{factor * gain:.12g}" for k, gain in gains.items() if gain}
+    given = {key: getattr(controller, key) for key in ("K", "Ki", "num")}
+    return {
+        f"controller.{key}": as_list((factor * np.array(value)).tolist())
+        for key, value in given.items()
+        if value
+    }
 
 
 def _scaled(spec: Spec, factor: float) -> Spec:
@@ -98,6 +128,7 @@ def _scaled(spec: Spec, factor: float) -> Spec:
 
 
 def _is_stable(spec: Spec) -> bool:
+    """For the model alone: at a shorter step, a range of dead time could be any number of ticks."""
     with suppress(InputError, ArithmeticError, ValueError):
-        return WholeLoop(spec).nominal_decay > 0
+        return WholeLoop(spec.model_copy(update={"uncertain": None})).nominal_decay > 0
     return False

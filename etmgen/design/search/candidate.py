@@ -10,8 +10,10 @@ from etmgen.errors import InputError
 from etmgen.formats import FloatFormat, PrecisionLimit
 from etmgen.model.system import System
 from etmgen.numeric import at_most
+from etmgen.offers import DECAY_RATE, Fix, Offer, Sacrifice, falling
 from etmgen.spec import Precision, Spec
 from etmgen.spec.sections import Target
+from etmgen.spec.usual_offers import other_step, wider_float
 from etmgen.step.constants import Constants, rounded_constants
 from etmgen.synthesis.certificate import Certificate, paper_certificate
 from etmgen.synthesis.held_loop import HeldLoop
@@ -49,13 +51,13 @@ class Candidate:
 
     def fit(self, target: Target) -> Constants:
         if target.step > self.max_step:
-            longest = self.longest_step(target.precision)
             raise InputError.at(
                 "target.step",
                 f"{target.step:g} s is past max_step = {at_most(self.max_step, 6)} s, the longest "
                 "step at which this P keeps the guarantee",
-                (f"use a step of {longest:g} s or less" if longest else "shorten the step")
-                + "; or remove lyapunov.P or .Q, and etmgen searches for a P that suits the step",
+                "use a gentler gain",
+                self._searched_p(),
+                self._shorter_step(target),
             )
         try:
             return self.constants(target.step, target.precision)
@@ -66,12 +68,20 @@ class Candidate:
         step, precision = target.step, target.precision
         limit = self.obstacle(step, precision)
         assert limit is not None
-        fix = limit.remedy
-        if (longest := self.longest_step(precision)) and longest < step:
-            fix = f"use a step of {longest:g} s"
-        if self.fits(step, "float64"):
-            fix = f"set `precision: float64`, or {fix}"
-        return limit.refusal(FloatFormat(precision), fix)
+        offers = (wider_float(self.spec), self._shorter_step(target))
+        return limit.refusal(FloatFormat(precision), limit.remedy, *offers)
+
+    def _shorter_step(self, target: Target) -> Offer:
+        longest = self.longest_step(target.precision)
+        if not longest or longest >= target.step:
+            return other_step(self.spec, [], "shorten the step")
+        return other_step(self.spec, falling(longest, longest / 2, 3), "shorten the step")
+
+    def _searched_p(self) -> Offer:
+        words = f"let etmgen search for a P that suits the step, which keeps {DECAY_RATE} 1/s"
+        given = [key for key in ("P", "Q") if getattr(self.spec.lyapunov, key)]
+        fixes = [Fix(words, {f"lyapunov.{key}": None}) for key in given]
+        return Offer(Sacrifice.GUARANTEE, "remove lyapunov.P or .Q", fixes)
 
     def certificate(self, step: float) -> Certificate:
         return paper_certificate(self.system, self.lyapunov, self.loop, step)

@@ -11,9 +11,13 @@ from etmgen.errors import InputError
 from etmgen.model import matrices
 from etmgen.model.system import System
 from etmgen.numeric import at_most
+from etmgen.offers import Offer, Sacrifice, falling
 from etmgen.spec import Spec
+from etmgen.spec.sampled import papers_own
 from etmgen.spec.sections import DEFAULT_SIGMA
 from etmgen.synthesis.lyapunov import given_lyapunov, least_kappa
+
+_GO_WITH_A_RATE = ("trigger.rule", "trigger.sigma")
 
 
 @dataclass(frozen=True)
@@ -45,11 +49,18 @@ def _sigmas(system: System, spec: Spec) -> list[float]:
         raise InputError.at(
             "trigger.sigma",
             "`auto` needs a decay rate to keep, since a larger sigma trades rate for updates",
-            f"give sigma a number, or make `lyapunov: {{decay_rate: {at_most(usual, 3)}}}`, the "
-            "default rate, the whole of that section and leave out trigger.lambda",
+            "give sigma a number",
+            _rate_to_keep(spec, usual),
         )
     least_kappa(system.closed, spec.lyapunov, 0.0)  # refuses a rate that no sigma reaches
     return candidate_sigmas(system, spec.lyapunov.decay_rate)
+
+
+def _rate_to_keep(spec: Spec, usual: float) -> Offer:
+    rivals = dict.fromkeys(key for key in papers_own(spec) if key not in _GO_WITH_A_RATE)
+    rates = falling(usual, usual / 10, 3)
+    changes = [{**rivals, "lyapunov.decay_rate": f"{rate:g}"} for rate in rates]
+    return Offer.of(Sacrifice.NOTHING, "give a rate to keep", *changes)
 
 
 def _notes(best: Candidate, searches: list[Search]) -> tuple[str, ...]:

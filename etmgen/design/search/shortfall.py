@@ -1,7 +1,6 @@
 """When no P fits the step: says what would."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -12,10 +11,10 @@ from etmgen.design.search.semidefinite import MOST_STATES
 from etmgen.design.search.sigma import candidate_sigmas
 from etmgen.errors import InputError
 from etmgen.model.matrices import spell_pole
-from etmgen.model.system import System
 from etmgen.numeric import at_most
+from etmgen.offers import Offer, Sacrifice, as_list, falling
 from etmgen.spec import Spec
-from etmgen.synthesis.gain import find_gain
+from etmgen.spec.usual_offers import other_step, step_fix
 from etmgen.synthesis.periodic import longest_period, periodic_rate
 
 _RATE_SHARES = (0.75, 0.4, 0.15, 0.01)
@@ -25,7 +24,7 @@ _DEAD_WITHIN_A_TICK = 3
 
 
 def shortfall(spec: Spec, searches: Sequence[Search], budget: Budget | None) -> InputError:
-    """Each setting that it offers has been certified. With no budget, it looks for none."""
+    """It searches for the figures that it offers. With no budget, it looks for none."""
     step, ladder = spec.target.step, searches[0].ladder
     tried = [candidate for each in searches for candidate in each.tried]
     if not tried:
@@ -39,23 +38,23 @@ def shortfall(spec: Spec, searches: Sequence[Search], budget: Budget | None) -> 
     cause += f"{step:g} s with {sigma}"
     if budget is None:
         return InputError.at("target.step", cause + _cut_short(searches), "shorten the step")
-    if slowed := _slowed_modes(spec, ladder, budget):
+    if slowed := _slowed_modes(spec, ladder):
         return slowed
 
     finished = [
         each if each.timed_out else search(ladder.system, each.ladder.spec, budget, to_the_end=True)
         for each in searches
     ]
-    options = [_shorter_step(finished), *_other_settings(spec, finished[0], budget)]
-    if budget.is_spent:
-        options.append(f"raise lyapunov.time_limit from {budget.seconds:g} s")
+    offers = [*_shorter_step(spec, finished), *_other_settings(spec, finished[0], budget)]
+    fix = "raise lyapunov.time_limit" if budget.is_spent else "use a gentler gain"
     cause += f"{_cut_short(finished)}. {_periodic_verdict(finished[0], step)}"
-    return InputError.at("target.step", cause, "; or ".join(options))
+    return InputError.at("target.step", cause, fix, *offers)
 
 
-def _slowed_modes(spec: Spec, ladder: Ladder, budget: Budget) -> InputError | None:
+def _slowed_modes(spec: Spec, ladder: Ladder) -> InputError | None:
     """A held input cannot slow a mode that dies within a tick, and no sane step is that short."""
-    (A, B, _), step = ladder.system, spec.target.step
+    A = ladder.system.A
+    step = spec.target.step
     own, closed = (
         sorted(map(complex, np.linalg.eigvals(M)), key=abs) for M in (A, ladder.system.closed)
     )
@@ -75,16 +74,12 @@ def _slowed_modes(spec: Spec, ladder: Ladder, budget: Budget) -> InputError | No
         "can slow it"
     )
     fix = "leave that state out of the model, as if it followed the others at once"
-    if spec.controller.poles:
-        kept = sorted(spec.controller.poles, key=abs)[: len(A) - len(fast)]
-        poles = (*kept, *(complex(f"{each:.7g}") for each in fast))
-        varied = spec.changed("controller", poles=poles)
-        with suppress(InputError):
-            system = System(A, B, find_gain(A, B, varied.controller).K)
-            if search(system, varied, budget).found:
-                spelt = ", ".join(f"{p:.7g}" if p.imag else f"{p.real:.7g}" for p in poles)
-                fix = f"leave it where it is, with `poles: [{spelt}]`; or {fix}"
-    return InputError.at(key, cause, fix)
+    if not spec.controller.poles:
+        return InputError.at(key, cause, fix)
+    kept = sorted(spec.controller.poles, key=abs)[: len(A) - len(fast)]
+    poles = as_list(f"{p:.7g}" if p.imag else f"{p.real:.7g}" for p in (*kept, *fast))
+    offer = Offer.of(Sacrifice.CONTROLLER, "leave that pole where it is", {key: poles})
+    return InputError.at(key, cause, fix, offer)
 
 
 def _cut_short(searches: Sequence[Search]) -> str:
@@ -93,17 +88,19 @@ def _cut_short(searches: Sequence[Search]) -> str:
     return " within the time limit" if any(each.timed_out for each in searches) else ""
 
 
-def _shorter_step(searches: Sequence[Search]) -> str:
+def _shorter_step(spec: Spec, searches: Sequence[Search]) -> Iterator[Offer]:
     if longest := max(each.longest_step() or 0.0 for each in searches):
-        delay = ", with a delay no longer" * (searches[0].ladder.spec.target.delay > longest)
-        claim = "the longest certified at this rate by the paper's design"
-        return f"use a step of {longest:g} s or less{delay}, {claim}"
-    precision = searches[0].ladder.spec.target.precision
-    wider = "set `precision: float64` with a shorter step, or " if precision == "float32" else ""
-    return f"{wider}use a gentler gain: {precision} can carry no step at this rate"
+        untried = f"use a step of {longest:g} s, the longest for which a P was found at this rate"
+        yield other_step(spec, falling(longest, longest / 2, 3), untried)
+    elif spec.target.precision == "float32":
+        # No P that was found can be carried in float32, at any step.
+        most = max(candidate.max_step for each in searches for candidate in each.tried)
+        steps = falling(most, most / 10, 3) if most else []
+        changes = [{**step_fix(spec, h).changes, "target.precision": "float64"} for h in steps]
+        yield Offer.of(Sacrifice.HARDWARE, "compute in float64, at a shorter step", *changes)
 
 
-def _other_settings(spec: Spec, own: Search, budget: Budget) -> Iterator[str]:
+def _other_settings(spec: Spec, own: Search, budget: Budget) -> Iterator[Offer]:
     system, rate, step = own.ladder.system, own.ladder.rate, spec.target.step
     ceiling = periodic_rate(*system, step)
     if ceiling <= 0 or own.timed_out:
@@ -119,15 +116,21 @@ def _other_settings(spec: Spec, own: Search, budget: Budget) -> Iterator[str]:
         return any(fits(rate, sigma) for sigma in candidate_sigmas(system, rate)[::-stride])
 
     sigma, too_fast, fastest = spec.trigger.sigma, min(rate, ceiling), None
-    claim = "the fastest rate found for the paper's design at this step"
     rivals = {"lyapunov.kappa": spec.lyapunov.kappa, "trigger.lambda": spec.trigger.lambda_}
-    write = "".join(f"remove {key}, " for key, value in rivals.items() if value) + "set"
+    removed = dict.fromkeys(key for key, value in rivals.items() if value)
+    auto = {"trigger.sigma": "auto"}
+
+    def asking(rate: float) -> dict[str, str | None]:
+        return {**removed, "lyapunov.decay_rate": f"{rate:g}"}
+
     if sigma and (fastest := _fastest(lambda rate: fits(rate, sigma), too_fast)):
-        yield f"{write} `decay_rate: {fastest:g}`, {claim} and sigma"
+        words = "take the fastest rate found for the paper's design at this step and sigma"
+        yield Offer.of(Sacrifice.GUARANTEE, words, asking(fastest))
     if sigma and rate < ceiling and fits_some_sigma(same := float(at_most(rate)), stride=1):
-        yield f"{write} `decay_rate: {same:g}` and `sigma: auto`, which keeps the rate"
+        yield Offer.of(Sacrifice.NOTHING, "keep the rate with another sigma", asking(same) | auto)
     elif (free := _fastest(fits_some_sigma, too_fast)) and free > 1.1 * (fastest or 0):
-        yield f"{write} `decay_rate: {free:g}` with `sigma: auto`, {claim}"
+        words = "take the fastest rate found for the paper's design at this step, with any sigma"
+        yield Offer.of(Sacrifice.GUARANTEE, words, asking(free) | auto)
 
 
 def _fastest(fits: Callable[[float], bool], too_fast: float) -> float | None:
