@@ -20,6 +20,33 @@ def run(tmp_path, monkeypatch):
     )
 
 
+@pytest.fixture(autouse=True)
+def first_fixes_design(monkeypatch):
+    """After every test: the first fix of each refusal that it met is made, and the spec designs."""
+    from etmgen.design import build
+    from etmgen.spec.load import read_written
+    from etmgen.spec.written import Written
+    from tests.printed_fixes import tried_fixes, with_fix
+
+    advise = build.with_tried_fixes
+    seen = []
+
+    def watched(error, trials):
+        refusal = advise(error, trials)
+        if trials and trials.editor.is_as_written:
+            seen.append((trials, refusal))
+        return refusal
+
+    monkeypatch.setattr(build, "with_tried_fixes", watched)
+    yield
+    for trials, refusal in seen.copy():
+        written = trials.editor.written.edited({})
+        ideal = getattr(trials.design, "keywords", {}).get("ideal", False)
+        for fix in tried_fixes(refusal.problems[0])[:1]:
+            spec = read_written(Written(with_fix(written.data, fix), written.folder))
+            build.build_design(spec, ideal=ideal, advise=False)
+
+
 def pytest_configure(config):
     """Many tests start Python. Where it writes no bytecode, each would compile the package anew."""
     if not hasattr(config, "workerinput"):

@@ -90,6 +90,6 @@ def test_a_long_dead_time_keeps_its_proof():
 def test_a_given_width_must_keep_a_given_tolerance():
     problem = refusal(changed(LAGS, trigger={"rule": "deadband", "deadband": 1}))
     assert problem.key == "trigger.deadband" and "the tolerance is 0.02" in problem.cause
-    width = float(re.search(r"narrow it to \D*\d? (\d[^;]*)", problem.fix)[1])
+    width = float(re.search(r"narrow it to \D*\d? (\d[^:]*)", problem.fix)[1])
     design = design_of(changed(LAGS, trigger={"rule": "deadband", "deadband": width}))
     assert design.strays == pytest.approx([0.02], rel=0.02)

@@ -69,7 +69,9 @@ def test_a_rate_that_was_asked_for_is_not_lowered():
 )
 def test_a_key_of_the_papers_own_gets_an_offer_that_works(key, section):
     fix = refusal(INTEGRATOR, target={"step": 1.8}, **section).fix
-    stated = float(re.search(rf"remove {key}, and set `cost: auto`: .* keeps (\S+) 1/s", fix)[1])
+    stated = float(
+        re.search(rf"keeps (\S+) 1/s at this step: remove {key}, and set `cost: auto`", fix)[1]
+    )
     design = design_of(INTEGRATOR, target={"step": 1.8}, cost="auto")
     assert 0.99 * design.decay_rate < stated <= design.decay_rate
 

@@ -166,7 +166,7 @@ def test_without_a_proof_the_bounds_are_only_checked(monkeypatch):
 
 def offered(spec, problem):
     """The design for the ranges that the refusal offers, as the user would paste them."""
-    rate, text = re.search(r"gives (\S+) 1/s: `(.*?)`", problem.fix).groups()
+    rate, text = re.search(r"gives (\S+) 1/s: set `(.*?)`", problem.fix).groups()
     design = design_of(spec | yaml.safe_load(text))
     assert design.decay_rate == pytest.approx(float(rate), rel=0.011)
     return design.plants.axes[0]
@@ -226,7 +226,7 @@ def test_a_refusal_says_when_only_the_common_v_is_missing():
     [("a + 2000*exp(-((a - 2.0371)/1e-5)^2)", "a = 2.037"), ("2 + 1e7*(a - 2)", "a = 2.")],
 )
 def test_a_narrow_or_an_overflowing_fault_is_called_unstable(formula, words, monkeypatch):
-    monkeypatch.setattr("etmgen.design.sampled.refusal._MOST_HALVINGS", 0)
+    monkeypatch.setattr("etmgen.spec.narrowing._NARROWEST", 0.9)
     monkeypatch.setattr("etmgen.design.sampled.problem._RATE_SHARES", [0.45])
     assert (
         f"fails too: it is unstable for the plant with {words}"

@@ -112,7 +112,9 @@ def test_every_offer_of_a_refusal_is_accepted():
     problem = refusal(FREE, target=target)
     assert "Plain periodic control works there" in problem.cause
     assert design_of(FREE, target={"step": offered(r"step of (\S+) s", problem)}).lambda_ >= 0.45
-    rate = offered(r"`decay_rate: (\S+)` and `sigma: auto`", problem)
+    rate = offered(
+        r"keep the rate .*?`decay_rate: (\S+)` under lyapunov and `sigma: auto`", problem
+    )
     assert design_of(FREE, target=target, lyapunov={"decay_rate": rate}, trigger={"sigma": "auto"})
 
 
@@ -131,9 +133,9 @@ def test_the_fastest_rate_and_longest_step_of_an_integrator():
 
         return scipy.integrate.quad(supply, 0, 1.5)[0]
 
-    rate = offered(r"decay_rate: (\S+)`, the", slow)
+    rate = offered(r"this step and sigma: set `decay_rate: (\S+)`", slow)
     assert increment(rate) > 0 > increment(1.1 * rate)
-    rate = offered(r"decay_rate: (\S+)` with", slow)
+    rate = offered(r"with any sigma: set `decay_rate: (\S+)`", slow)
     assert 0.5 < rate < -2 * np.log(0.5) / 1.5
     assert design_of(
         base, target={"step": 1.5}, lyapunov={"decay_rate": rate}, trigger={"sigma": "auto"}
