@@ -15,6 +15,7 @@ import yaml
 import etmgen
 from etmgen.design import advice
 from etmgen.design.search import budget
+from tests.nonlinear import SWING
 from tests.printed_fixes import tried_fixes, with_fix
 from tests.support import PAPER, ROOT, design_of, refusal
 
@@ -83,6 +84,13 @@ lyapunov: {V: x^2, region: {x: [-1, 1]}}
 target: {step: 0.01, precision: float64}
 """)
 SMOOTH = changed(RELAY, controller={"feedback": "-x"})
+FRICTION = changed(
+    SWING,
+    plant={"dynamics": ["v", "-0.3*sign(v) + u"]},
+    controller={"feedback": "0.3*sign(v) - q - v"},
+    trigger={"tolerance": 0.3},
+    target={"step": 0.001},
+)
 
 
 def case(place, spec, words, marks=()):
@@ -146,7 +154,7 @@ CASES = [
     ),
     case("step_refusal", changed(SMOOTH, target={"step": 3}), "use a step of", pytest.mark.slow),
     case("_wider_tolerance", RELAY, "widen the tolerance", pytest.mark.slow),
-    case("_smoothed", RELAY, "tanh(x/", pytest.mark.slow),
+    case("_smoothed", FRICTION, "tanh(v/", pytest.mark.slow),
 ]
 # No spec is known that only this mends. Its fixes are tried like any other.
 WITHOUT_A_CASE = {"_larger_sigma"}
@@ -194,7 +202,7 @@ def has_untried_figure(function):
     """Whether it spells a computed number into a refusal's own `fix`, which nothing tries."""
     refusals = calls(function, r"Problem|\w+\.at|PrecisionLimit")
     fixes = [call.args[:3][-1] for call in refusals if len(call.args) > 1]
-    fixes += [call.args[1] for call in calls(function, r"\w+\.refusal")]
+    fixes += [call.args[:2][-1] for call in calls(function, r"\w+\.refusal")]
     fixes += [w.value for call in calls(function, ".*") for w in call.keywords if w.arg == "fix"]
     texts = [ast.unparse(fix) for fix in fixes]
     assignments = [n for n in ast.walk(function) if isinstance(n, ast.Assign | ast.AugAssign)]

@@ -192,8 +192,8 @@ def _require_room(spec: Spec, levels: Levels, least: PowerLaw, law: PowerLaw, fl
         fix = "widen the region, or write the formulas so that nothing large cancels"
         raise InputError.at("target.precision", cause, fix, wider_float(spec))
     if 0 < levels.tolerance <= 2 * floor:
-        cause = f"it gives V = {levels.tolerance:.2g}, and the design resolves only "
-        cause += f"{at_least(2 * floor, 2)} or more"
+        cause = f"it gives V = {levels.tolerance:.2g}, which is finer than the "
+        cause += f"{at_least(2 * floor, 2)} that the design resolves"
         # Exact for a quadratic V.
         least_factor = 1.05 * math.sqrt(2 * floor / levels.tolerance)
         factors = rising(least_factor, 10 * least_factor, digits=6)
