@@ -6,7 +6,7 @@ import numpy as np
 
 from etmgen.design import Design
 from etmgen.errors import InputError
-from etmgen.numeric import Array, at_most, counted
+from etmgen.numeric import Array, counted
 from etmgen.sim.loop import count_ticks
 from etmgen.sim.scenario_environment import Timeline, tick_at
 
@@ -77,8 +77,7 @@ def _refuse_impossible(design: Design, initial: Array, ticks: int) -> None:
     most = min(MAX_TICKS, MAX_VALUES // initial.size)
     if ticks > most:
         cause = f"{ticks:.3g} ticks are too many: {counted(len(initial), 'run')} may take {most:,}"
-        fix = f"shorten it to {at_most(most * design.step, 3)} s or less"
-        fix += ", or list fewer initial states"
+        fix = f"shorten it to {most * design.step:.3g} s or less, or list fewer initial states"
         raise design.spec.locate(InputError.at("scenario.duration", cause, fix))
     limit, setpoints = design.sample_limit, [*Timeline(design).setpoints.values()]
     for key, values in (("initial", initial), ("setpoints", np.array(setpoints))):

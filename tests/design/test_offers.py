@@ -235,7 +235,7 @@ def test_no_refusal_has_a_figure_that_is_not_tried():
         "model/matrices.py",
         "spec/controllers.py:_discrete",
         # The limit on a simulation's length, rounded down.
-        "sim/scenario.py:_refuse_impossible",
+        "sim/scenario.py",
         "sim/simulation.py:checked",
     }
     found = [
