@@ -8,6 +8,7 @@ import numpy as np
 
 from etmgen.errors import Problem
 from etmgen.numeric import at_least, at_most
+from etmgen.offers import Offer, Sacrifice
 from etmgen.spec.dependence import Dependence, names_behind
 from etmgen.spec.expression import Expression, Varying, evaluate
 from etmgen.spec.model import Spec
@@ -152,10 +153,11 @@ class Following:
         cause = f"it is from {least:g} to {most:g}, but other uncertain parameters move that "
         cause += f"value from {lowest:g} to {highest:g}"
         fix = "remove this range, and the value follows them"
+        offers = []
         if math.isfinite(highest):
             ends = f"[{at_most(min(least, lowest))}, {at_least(max(most, highest))}]"
-            fix += f"; or widen it to {ends}"
-        yield Problem(key, cause, fix)
+            offers.append(Offer.of(Sacrifice.NOTHING, "widen it", {key: ends}))
+        yield Problem(key, cause, fix, offers=tuple(offers))
 
     def _ends(self, formula: Expression) -> tuple[float, float]:
         """The least and the most on a grid with the corners. Infinite where it has no value."""

@@ -28,6 +28,7 @@ from etmgen.spec.times import read_time
 from etmgen.spec.values import Parameters
 from etmgen.spec.vectors import with_vectors_turned
 from etmgen.spec.whole_numbers import identifier_problems
+from etmgen.spec.written import UnreadSpec, Written
 from etmgen.spec.z_coefficients import with_z_hints
 
 _Data = Mapping[str, object]
@@ -65,6 +66,10 @@ def parse_spec(spec: str | Mapping[str, object]) -> Spec:
     return _validated(spec, Document(), "", Path())
 
 
+def read_written(written: Written) -> Spec:
+    return _validated(written.data, Document(), "", written.folder)
+
+
 def _from_text(text: str, source: str, folder: Path) -> Spec:
     try:
         document = parse_document(text)
@@ -84,6 +89,8 @@ class _Findings:
 
 def _validated(data: object, document: Document, source: str, folder: Path) -> Spec:
     findings = _Findings(list(document.problems))
+    if isinstance(data, Mapping):
+        data = with_bare_link(data, document.bare_keys)
     spec = None
     try:
         spec = _build(data, document, folder, findings)
@@ -94,8 +101,10 @@ def _validated(data: object, document: Document, source: str, folder: Path) -> S
         shown = findings.problems[:MAX_PROBLEMS]
         hinted = (_with_comma_hint(each, document.comma_suspects) for each in shown)
         located = origin.locate(InputError(*hinted)).problems
-        raise InputError(*sorted(located, key=lambda problem: problem.line or 0))
-    spec._origin = replace(origin, notes=(*findings.notes, *findings.comma_notes))
+        in_order = sorted(located, key=lambda problem: problem.line or 0)
+        raise UnreadSpec(*in_order).of(Written(data, folder))
+    notes = (*findings.notes, *findings.comma_notes)
+    spec._origin = replace(origin, notes=notes, written=Written(data, folder).edited({}))
     return spec
 
 
@@ -114,7 +123,6 @@ def _build(data: object, document: Document, folder: Path, findings: _Findings) 
         fix = "read a file with load_spec" if is_path else "`etmgen init` writes one to start from"
         raise InputError.at("", cause, fix)
     data = {key: value for key, value in with_system_unpacked(data).items() if key != "$schema"}
-    data = with_bare_link(data, document.bare_keys)
     findings.problems += _doubtful_column(data) + identifier_problems(data)
     files = Files(folder)
     data = files.read_into(data)

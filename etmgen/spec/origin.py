@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from etmgen.errors import InputError, Problem
+from etmgen.spec.written import Written
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Origin:
     notes: tuple[str, ...] = field(default=(), compare=False)
     comma_notes: tuple[str, ...] = field(default=(), compare=False)
     """A wrong coefficient can cause a refusal at any key, so the first problem gets these."""
+    written: Written | None = field(default=None, compare=False, repr=False)
 
     def locate(self, error: InputError) -> InputError:
         problems = [*map(self._locate, error.problems)]

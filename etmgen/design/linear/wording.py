@@ -163,6 +163,8 @@ def decay(design: MatrixDesign) -> Guarantee:
 
 
 def fault(design: FeedbackDesign) -> str:
+    if not design.program.can_fault:
+        return "No sample faults, and no value overflows for any sample, setpoint or input at all."
     if design.counts:
         return "No other does, and no value overflows for any sample, setpoint or input at all."
     if design.rounds_ahead and not design.checks_sample:
