@@ -12,9 +12,9 @@ from etmgen.synthesis.sampled.loop import Loop
 _RUNS, _DECISIONS, _TIME_CONSTANTS = 24, 1500, 5
 
 
-def held_step(loop: Loop) -> Array:
-    """From z to the next z."""
-    change = loop.change_at(loop.plants.nominal)
+def held_step(loop: Loop, plant: Array | None = None) -> Array:
+    """From z to the next z, on that plant of the set or else on the model."""
+    change = loop.change_at(loop.plants.nominal if plant is None else plant)
     of_w = -np.linalg.solve(loop.input[:, loop.size :], loop.input[:, : loop.size] @ change)
     return np.asarray(np.eye(change.shape[1]) + np.vstack([change, of_w]))
 
