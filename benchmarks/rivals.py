@@ -4,6 +4,7 @@ python -m benchmarks.rivals [SPEC ...]
 
 A spec with no noise and no disturbance gets the scenario of `pushed`, and a star. Where the tuned
 trigger never updates again, the row says "open loop" and is left out of the summary.
+As in `etmgen tune`, a spec's tolerance is not widened, and a fixed cost is left out.
 """
 
 import statistics

@@ -30,6 +30,7 @@ def compare(
 ) -> None:
     """Compare the trigger with other settings, the best deadband and the best period."""
     from etmgen.experiments import comparison
+    from etmgen.experiments.fixed_cost import without_fixed_cost
     from etmgen.experiments.sweep import settings_around, sweep
     from etmgen.report.comparison import comparison_json, comparison_summary
 
@@ -39,6 +40,7 @@ def compare(
         raise InputError.at("--theta", "must be finite, and 0 or more", "give it in seconds")
     simulation = load_simulation(spec, continuous)
     comparison.require_motion(simulation)
+    simulation = without_fixed_cost(simulation)
     settings = settings_around(simulation.design, sigmas, thetas)
     outcomes = sweep(simulation, settings, showing_progress)
     result = comparison.compare(simulation, outcomes, showing_progress)

@@ -21,10 +21,18 @@ from etmgen.errors import InputError
 @click.option(
     "--budget", metavar="RATE", help="Find the least cost within this many updates a second."
 )
-@click.option("--keep-tolerance", is_flag=True, help="Never widen the spec's tolerance.")
+@click.option("--widen-tolerance", is_flag=True, help="Allow a wider tolerance than the spec's.")
+@click.option(
+    "--keep-tolerance", is_flag=True, help="Never widen the spec's tolerance. This is the default."
+)
 @options.json_option
 def tune(
-    spec: Path, cost: str | None, budget: str | None, keep_tolerance: bool, as_json: bool
+    spec: Path,
+    cost: str | None,
+    budget: str | None,
+    widen_tolerance: bool,
+    keep_tolerance: bool,
+    as_json: bool,
 ) -> None:
     """Find the trigger with the fewest updates at a cost, and print the lines to paste."""
     from etmgen.experiments import tuning
@@ -34,6 +42,9 @@ def tune(
 
     if cost is not None and budget is not None:
         raise InputError.at("--budget", "is another goal than --cost", "give one of the two")
+    if widen_tolerance and keep_tolerance:
+        cause = "is the opposite of --keep-tolerance"
+        raise InputError.at("--widen-tolerance", cause, "give one of the two")
     percent = 10.0 if cost is None else _positive("--cost", cost.removesuffix("%"), "try 10%")
     if cost and not cost.endswith("%") and percent < 1:
         fix = f"write {percent:g}% or {100 * percent:g}%"
@@ -49,7 +60,7 @@ def tune(
     if rate and rate < least:
         cause = f"trigger.max_silence alone takes {least:.3g} updates a second"
         raise InputError.at("--budget", cause, "raise one of the two")
-    goal = tuning.Goal(percent / 100, rate, keep_tolerance)
+    goal = tuning.Goal(percent / 100, rate, keeps_tolerance=not widen_tolerance)
     tuned = tuning.tune(simulation, goal, showing_progress)
     click.echo(tuning_json(tuned) if as_json else tuning_summary(tuned))
     if not tuned.meets_goal:

@@ -4,14 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 from etmgen.errors import InputError
-from etmgen.experiments.deadband_offer import DeadbandOffer, offer_deadband
+from etmgen.experiments.deadband_offer import DeadbandOffer, DeadbandOption, deadband_options
 from etmgen.experiments.deadband_search import Deadband, DeadbandSearch
 from etmgen.experiments.effort import has_too_many_ticks, periodic_control
 from etmgen.experiments.gain_range import GainRange, trigger_gain_range
 from etmgen.experiments.over_the_set import OverTheSet, over_the_set
-from etmgen.experiments.recommendation import Recommendation, recommend
+from etmgen.experiments.period_search import SAME_COST
+from etmgen.experiments.recommendation import Recommendation, dominates, recommend
 from etmgen.experiments.sweep import Outcome, Refused, Setting
 from etmgen.progress import Stages, between, unshown
 from etmgen.sim.samples import Periodic
@@ -19,6 +21,8 @@ from etmgen.sim.simulation import Simulation
 
 # Counts of updates this close are as good as each other.
 SAME_UPDATES = 1.05
+
+Winner = Literal["yours", "setting", "deadband", "period"]
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Rival:
     """None if no period reaches the outcome's cost."""
     deadband: Deadband | None
     """Likewise."""
+    options: Sequence[DeadbandOption]
+    """If that does as well: its design, and any narrower one that saves the tolerance."""
 
     @property
     def update_ratio(self) -> float:
@@ -62,11 +68,16 @@ class Comparison:
     simulation: Simulation
     outcomes: Sequence[Outcome | Refused]
     periodic_at_same_rate: dict[Setting, Periodic]
+    periodic_at_deadbands_cost: dict[tuple[float, ...], Periodic | None]
+    """By the widths of each deadband that could be recommended."""
     every_tick: Periodic
     cheapest_periodic: Periodic
     periodic_scan: Sequence[Periodic]
+    is_same_rate_fragile: bool
+    """Of the period with the spec's own mean rate. No best period is fragile."""
     deadband_scan: Sequence[Deadband]
     """Empty beside the continuous rule, if that has far fewer events than there are ticks."""
+    cheapest_deadband: Deadband | None
     own: Rival
     recommended: Rival
     choice: Recommendation
@@ -74,16 +85,58 @@ class Comparison:
     """For the figures below, which are found only if they are asked for."""
 
     @property
-    def cheapest_deadband(self) -> Deadband:
-        return min(self.deadband_scan, key=self.simulation.rank)
-
-    @cached_property
     def deadband_offer(self) -> DeadbandOffer | str | None:
         """Where a deadband beats the recommended setting: its design, or why there is none."""
         best = self.recommended
-        if not (best.deadband and best.deadband_wins):
-            return None
-        return offer_deadband(self.simulation.design.spec, best.deadband.widths)
+        return best.options[0].offer if best.deadband_wins else None
+
+    def beats_the_sweep(self, deadband: Deadband) -> bool:
+        """Whether it is worth a change from the best setting of the sweep."""
+        best, cost = self.recommended.outcome, self.simulation.rank(deadband)
+        if dominates(deadband.updates, float(f"{cost:.3g}"), best):
+            return True
+        saving = best.statistics.updates / deadband.updates
+        if cost <= SAME_COST * _cost(best):
+            return saving > SAME_UPDATES
+        return saving > SAME_UPDATES * cost / _cost(best)
+
+    @cached_property
+    def better_deadband(self) -> tuple[Rival, DeadbandOption] | None:
+        """One that designs, keeps the tolerance and beats the sweep, and at whose cost it is."""
+        rivals = [self.recommended]
+        if self.own.outcome.score is not None:
+            rivals.append(self.own)
+        found = [
+            (rival, option)
+            for rival in rivals
+            for option in rival.options
+            if option.keeps_spec and self.beats_the_sweep(option.deadband)
+        ]
+
+        def product(pair: tuple[Rival, DeadbandOption]) -> float:
+            return pair[1].deadband.updates * self.simulation.rank(pair[1].deadband)
+
+        return min(found, key=product, default=None)
+
+    @property
+    def sufficient_period(self) -> Periodic | None:
+        """One that does as well as the best that etmgen can design."""
+        period = self.recommended.same_cost
+        updates = self.recommended.outcome.statistics.updates
+        if self.better_deadband:
+            deadband = self.better_deadband[1].deadband
+            period = self.periodic_at_deadbands_cost[deadband.widths]
+            updates = deadband.updates
+        return period if period and period.updates <= SAME_UPDATES * updates else None
+
+    @property
+    def winner(self) -> Winner:
+        """The one conclusion, from which every sentence of advice is worded."""
+        if self.sufficient_period:
+            return "period"
+        if self.better_deadband:
+            return "deadband"
+        return "yours" if self.choice.best == self.choice.own else "setting"
 
     @cached_property
     def gain_ranges(self) -> "GainRanges | None":
@@ -97,7 +150,12 @@ class Comparison:
             first = 1 / (len(periods) + 1)
             trigger = trigger_gain_range(simulation.design, between(progress, 0, first))
             found = periodic_control(simulation).gain_ranges(periods, between(progress, first, 1))
-        return GainRanges(trigger, dict(zip(periods, found, strict=True)))
+        by_period = dict(zip(periods, found, strict=True))
+        every_tick = by_period[self.every_tick.period]
+        if every_tick.method == "computed":
+            # Input limits and the tolerance can hide an unstable loop from the estimate.
+            trigger = trigger.cut_to(every_tick)
+        return GainRanges(trigger, by_period)
 
     @cached_property
     def over_the_set(self) -> OverTheSet | None:
@@ -129,26 +187,47 @@ def compare(
     choice = recommend(own, ran)
     periods = {item.setting: periodic.period_for(item.statistics.updates) for item in ran}
     costs = [_cost(own), _cost(choice.best)]
-    with stages("periodic control") as progress:
-        periodic.search([design.step, *periods.values()], costs, progress)
     deadbands = DeadbandSearch(simulation)
     if not has_too_many_ticks(simulation):
         with stages("deadbands") as progress:
             deadbands.search(costs, progress)
+    options: dict[Setting, list[DeadbandOption]] = {}
+    for outcome in (own, choice.best):
+        if outcome.setting not in options:
+            most = SAME_UPDATES * outcome.statistics.updates
+            options[outcome.setting] = deadband_options(
+                design.spec, deadbands, _cost(outcome), most
+            )
+    deadband_costs = {
+        option.deadband.widths: simulation.rank(option.deadband)
+        for each in options.values()
+        for option in each
+        if option.keeps_spec
+    }
+    with stages("periodic control") as progress:
+        wanted = [design.step, *periods.values()]
+        periodic.search(wanted, [*costs, *deadband_costs.values()], progress)
     same_rate = {setting: periodic.at(period) for setting, period in periods.items()}
 
     def rival(outcome: Outcome) -> Rival:
-        same_cost = periodic.best_within(_cost(outcome)), deadbands.best_within(_cost(outcome))
-        return Rival(outcome, same_rate[outcome.setting], *same_cost)
+        cost = _cost(outcome)
+        found = options[outcome.setting]
+        deadband = found[0].deadband if found else deadbands.best_within(cost)
+        return Rival(
+            outcome, same_rate[outcome.setting], periodic.best_within(cost), deadband, found
+        )
 
     return Comparison(
         simulation,
         outcomes,
         same_rate,
+        {widths: periodic.best_within(cost) for widths, cost in deadband_costs.items()},
         periodic.at(design.step),
         periodic.cheapest(),
         periodic.scan,
+        periodic.is_fragile(same_rate[own.setting]),
         deadbands.scan,
+        deadbands.cheapest() if deadbands.scan else None,
         rival(own),
         rival(choice.best),
         choice,

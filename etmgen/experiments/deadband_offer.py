@@ -5,11 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
+import numpy as np
+
 from etmgen.design import DeadbandDesign, Design
 from etmgen.design.build import build_design
 from etmgen.errors import InputError
+from etmgen.experiments.deadband_search import Deadband, DeadbandSearch
+from etmgen.numeric import Array, at_most
 from etmgen.spec import Spec
-from etmgen.spec.sampled import sampled_problems
+from etmgen.spec.consistency import inconsistencies
 from etmgen.spec.sections import Lyapunov, Trigger
 from etmgen.spec.signals import spread
 
@@ -20,7 +24,7 @@ class DeadbandOffer:
     removed: list[str]
     """The keys outside `trigger` that the spec must lose."""
     past_tolerance: dict[str, float]
-    """The old spec's tolerances that the bound exceeds."""
+    """The old spec's tolerances that the bound exceeds. With any, the design has no tolerance."""
 
     @property
     def bounds(self) -> dict[str, float]:
@@ -32,8 +36,57 @@ class DeadbandOffer:
         return next(g.standing for g in self.design.wording().guarantees if g.number == "G17")
 
 
+@dataclass(frozen=True)
+class DeadbandOption:
+    """A deadband that was simulated, and what a spec with it gives."""
+
+    deadband: Deadband
+    offer: DeadbandOffer | str
+
+    @property
+    def keeps_spec(self) -> bool:
+        """Whether it designs, within any tolerance that the spec has."""
+        return not (isinstance(self.offer, str) or self.offer.past_tolerance)
+
+
+def deadband_options(
+    spec: Spec, search: DeadbandSearch, cost: float, most_updates: float
+) -> list[DeadbandOption]:
+    """The best at that cost, and if it gives up the tolerance, the best that does not.
+
+    Either is left out if it needs more updates than those.
+    """
+    best = search.best_within(cost)
+    if best is None or best.updates > most_updates:
+        return []
+    offer = offer_deadband(spec, best.widths)
+    options = [DeadbandOption(best, offer)]
+    if not isinstance(offer, str) and offer.past_tolerance:
+        widest = _narrowed_to_tolerance(offer)
+        narrower = search.best_up_to(widest, cost) if widest.all() else None
+        if narrower and narrower.updates <= most_updates:
+            option = DeadbandOption(narrower, offer_deadband(spec, narrower.widths))
+            if option.keeps_spec:
+                # One of the widths that were just tried may be the best of all.
+                return [option] if narrower.updates <= best.updates else [*options, option]
+    return options
+
+
+def _narrowed_to_tolerance(offer: DeadbandOffer) -> Array:
+    """The widths, scaled until the bound fits. They are 0 if rounding alone is too much."""
+    design = offer.design
+    share = 1.0
+    for signal, strays in zip(design.spec.watched, design.strays, strict=True):
+        if signal.name in offer.past_tolerance:
+            room = offer.past_tolerance[signal.name] - (offer.bounds[signal.name] - strays)
+            share = min(share, room / strays if room > 0 else 0.0)
+    if share == 0:
+        return np.zeros(len(design.deadband))
+    return np.array([float(at_most(share * width, 3)) for width in design.deadband])
+
+
 def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer | str:
-    """Or why it cannot be designed."""
+    """Or why it cannot be designed. It keeps the spec's tolerance if its bound is within that."""
     if spec.plant.dynamics:
         return "`rule: deadband` is only for a linear plant"
     kept = {"max_silence": spec.trigger.max_silence}
@@ -42,12 +95,9 @@ def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer | str:
     lyapunov = Lyapunov().model_copy(update={"time_limit": spec.lyapunov.time_limit})
     removed = [f"lyapunov.{key}" for key, value in spec.lyapunov if value != getattr(lyapunov, key)]
     changed = spec.model_copy(update={"trigger": trigger, "lyapunov": lyapunov})
-    if problem := next(sampled_problems(changed), None):
-        return f"{problem.key}: {problem.cause}"
-    try:
-        design = cast(DeadbandDesign, build_design(changed, advise=False))
-    except InputError as error:
-        return error.problems[0].cause
+    design = _designed(changed)
+    if isinstance(design, str):
+        return design
     tolerances = spread(spec.trigger.tolerance, spec.watched, math.inf)
     bounds = deadband_bounds(design)
     past = {
@@ -55,7 +105,18 @@ def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer | str:
         for signal, tolerance in zip(spec.watched, tolerances, strict=True)
         if bounds.get(signal.name, 0.0) > tolerance
     }
-    return DeadbandOffer(design, removed, past)
+    if spec.trigger.tolerance and not past:
+        design = _designed(changed.changed("trigger", tolerance=spec.trigger.tolerance))
+    return design if isinstance(design, str) else DeadbandOffer(design, removed, past)
+
+
+def _designed(spec: Spec) -> DeadbandDesign | str:
+    if problems := inconsistencies(spec):
+        return f"{problems[0].key}: {problems[0].cause}"
+    try:
+        return cast(DeadbandDesign, build_design(spec, advise=False))
+    except InputError as error:
+        return error.problems[0].cause
 
 
 def deadband_bounds(of: Design) -> dict[str, float]:

@@ -8,9 +8,11 @@ and then narrows around the best so far. It is a search, not a proof.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
+from etmgen.experiments.fragility import SwingCheck
 from etmgen.experiments.period_search import SAME_COST
 from etmgen.numeric import Array
 from etmgen.progress import Progress, part_of, silent
@@ -24,6 +26,8 @@ _SCANNED = np.geomspace(1e-6, 2, 32)
 _WIDEST_AT_FIRST = 0.1
 # Each later round tries these multiples of the best width so far.
 _NARROWING = (np.geomspace(0.7, 12, 16), np.geomspace(0.8, 2, 16), np.geomspace(0.95, 1.2, 8))
+# These shares are tried of the widest that is allowed.
+_UNDER_A_LIMIT = np.geomspace(0.3, 1, 12)
 # With several signals, these many mixes, with each width off by about these factors.
 _MIXES, _MIX_SPREADS = 24, (4.0, 2.0, 1.4, 1.2)
 
@@ -39,6 +43,7 @@ class DeadbandSearch:
         self._simulation = replace(simulation, continuous=False)
         self._score = simulation.rank
         self._tried: dict[tuple[float, ...], Deadband] = {}
+        self._swings = cache(SwingCheck(self._simulation).swings)
 
     @property
     def scan(self) -> list[Deadband]:
@@ -46,11 +51,24 @@ class DeadbandSearch:
         return [self._tried[widths] for widths in sorted(self._tried)]
 
     def cheapest(self) -> Deadband:
-        return min(self.scan, key=self._score)
+        ranked = sorted(self.scan, key=self._score)
+        return self._first_steady(ranked) or ranked[0]
 
     def best_within(self, cost: float) -> Deadband | None:
-        cheap = [item for item in self.scan if math.inf > self._score(item) <= SAME_COST * cost]
-        return min(cheap, key=lambda item: (item.updates, self._score(item)), default=None)
+        """Of those that cost no more and do not swing, the one with the fewest updates."""
+        return self._best_of(self.scan, cost)
+
+    def best_up_to(self, widest: Array, cost: float) -> Deadband | None:
+        """The same among those that are no wider than that, of which more are tried first."""
+        self._try(np.outer(_UNDER_A_LIMIT, widest), silent)
+        return self._best_of([each for each in self.scan if (each.widths <= widest).all()], cost)
+
+    def _best_of(self, deadbands: Sequence[Deadband], cost: float) -> Deadband | None:
+        cheap = [item for item in deadbands if math.inf > self._score(item) <= SAME_COST * cost]
+        return self._first_steady(sorted(cheap, key=lambda item: (item.updates, self._score(item))))
+
+    def _first_steady(self, ranked: Sequence[Deadband]) -> Deadband | None:
+        return next((item for item in ranked if not self._swings(item.widths)), None)
 
     def search(self, costs: Sequence[float], progress: Progress = silent) -> None:
         signals, random = len(self._simulation.design.spec.banded), np.random.default_rng(0)

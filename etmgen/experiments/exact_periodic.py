@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
+from etmgen.experiments.fragility import has_fragile_poles
 from etmgen.experiments.gain_range import GAINS, GainRange
+from etmgen.experiments.over_the_set import as_loop_design
 from etmgen.experiments.period_search import PeriodSearch, Thoroughness
 from etmgen.numeric import Array, quadratic
 from etmgen.progress import Progress, silent
@@ -44,6 +46,18 @@ class ExactPeriodic(PeriodSearch):
 
     def _is_unstable(self, period: float) -> bool:
         return periodic_rate(self._design.A, self._design.B, self._design.K, period) <= 0
+
+    def _is_fragile(self, period: float) -> bool:
+        if not self._design.spec.uncertain:
+            return False
+        design = as_loop_design(self._design)
+
+        def rate_on_plant(plant: Array) -> float:
+            (A,), (B,), (step,), _ = design.plants.at(plant[None])
+            # With jitter, a period is as much longer or shorter as its ticks are.
+            return periodic_rate(A, B, design.K, period * step / design.step)
+
+        return has_fragile_poles(design, rate_on_plant)
 
     def _range(self, wanted: Sequence[float]) -> tuple[float, float]:
         design, duration = self._design, self._runs.duration

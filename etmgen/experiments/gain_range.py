@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from etmgen.design import Design
+from etmgen.numeric import Array
 from etmgen.progress import Progress, silent
 from etmgen.reference.interface import Marks
 from etmgen.sim.batch import Batch
@@ -46,6 +47,11 @@ class GainRange:
         below, above = failed[failed < 1].max(initial=0), failed[failed > 1].min(initial=np.inf)
         return cls(float(GAINS[below < GAINS][0]), float(GAINS[above > GAINS][-1]), method)
 
+    def cut_to(self, other: "GainRange") -> "GainRange":
+        if self.least is None or self.most is None or other.least is None or other.most is None:
+            return self
+        return replace(self, least=max(self.least, other.least), most=min(self.most, other.most))
+
 
 def trigger_gain_range(design: Design, progress: Progress = silent) -> GainRange:
     return simulated_gain_ranges(design, progress=progress)[0]
@@ -55,20 +61,40 @@ def simulated_gain_ranges(
     design: Design, timing: Timing | None = None, count: int = 1, progress: Progress = silent
 ) -> Sequence[GainRange]:
     """On the model, undisturbed. There may be `count` timings side by side, RUNS runs each."""
+    floor = design.tolerance_level
+    survives = comes_to_rest(design, timing, count, floor, gains=GAINS, progress=progress)
+    return [GainRange.of(each, "estimated") for each in survives.reshape(count, len(GAINS))]
+
+
+def comes_to_rest(
+    design: Design,
+    timing: Timing | None,
+    count: int,
+    floor: float,
+    *,
+    gains: Array | None = None,
+    plants: Array | None = None,
+    progress: Progress = silent,
+) -> Marks:
+    """Undisturbed, from every start: by plant of the set, by each of `count` timings, and by gain.
+
+    `floor` is the level of V at which the loop may stay.
+    """
     design = replace(design, spec=design.spec.model_copy(update={"scenario": Scenario()}))
-    runs, wiring, copies = default_runs(design), design.wiring, count * len(GAINS)
+    runs = default_runs(design)
     # A loop that takes many ticks to settle would otherwise be judged on its first swing.
     wanted = count_ticks(DEFAULT_TIME_CONSTANTS / design.pace, design.step)
     ticks = max(runs.ticks, min(wanted, _MOST_TICKS // count))
     falling = _FALLING ** min(ticks / wanted, 1.0)
-    gains, starts = np.tile(np.repeat(GAINS, STARTS), count), runs.initial[:STARTS]
+    starts = np.tile(runs.initial[:STARTS], (count * (1 if gains is None else len(gains)), 1))
+    copies = 1 if plants is None else len(plants)
+    by_run = None if gains is None else np.tile(np.repeat(gains, STARTS), count * copies)
     rest_at = RestingInput(design).at
-    batch = Batch(design, starts, ticks, design, rest_at, copies, timing, input_gains=gains)
+    batch = Batch(design, starts, ticks, design, rest_at, copies, timing, plants, by_run)
     first, second = ((ticks * third / 3 + 0.5) * design.step for third in (1, 2))
     tally = Tally(design, batch.runs, [(first, second), (second, math.inf)], with_level=True)
     middle, last = (each.largest[-1] for each in run_batch(batch, tally, (), progress).windows)
     initial = np.tile(starts, (copies, 1))
-    rest = _AT_REST * design.V(initial - wiring.x_op) + _TOLERANCES * design.tolerance_level
+    rest = _AT_REST * design.V(initial - design.wiring.x_op) + _TOLERANCES * floor
     survives = np.isfinite(last) & (last <= np.maximum(falling * middle, rest))
-    by_gain = survives.reshape(count, len(GAINS), STARTS).all(axis=-1)
-    return [GainRange.of(each, "estimated") for each in by_gain]
+    return np.asarray(survives.reshape(-1, STARTS).all(axis=-1))

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import ClassVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from etmgen.design import LoopDesign
+from etmgen.design import Design, LoopDesign
+from etmgen.numeric import Array
 from etmgen.progress import Progress, silent
 from etmgen.reference.many_plants import ManyPlants
 from etmgen.sim.batch import Batch
@@ -38,30 +40,50 @@ class OverTheSet:
     """The model, the corners, and seeded plants inside."""
 
 
-def over_the_set(simulation: Simulation, progress: Progress = silent) -> OverTheSet | None:
-    """None without `uncertain`. Each plant meets the same starts, noise and events."""
-    if not simulation.design.spec.uncertain:
-        return None
-    design, runs = cast(LoopDesign, simulation.design), simulation.runs
-    plants, random = design.plants, np.random.default_rng(SEED)
-    corners = plants.corners[np.sort(random.permutation(len(plants.corners))[:_MOST_CORNERS])]
-    points = np.vstack([plants.nominal, corners, plants.inside(_SEEDED, random)])
-    each = min(len(runs.initial), max(_MOST_VALUES // (len(points) * design.n_states), 2))
-    chosen = np.arange(each) * len(runs.initial) // each
+def plants_to_try(design: Design, all_corners: bool = False) -> Array:
+    """The model, the corners of the set, and seeded plants inside."""
+    plants = as_loop_design(design).plants
+    random = np.random.default_rng(SEED)
+    order = random.permutation(len(plants.corners))
+    corners = plants.corners[np.sort(order if all_corners else order[:_MOST_CORNERS])]
+    return np.vstack([plants.nominal, corners, plants.inside(_SEEDED, random)])
+
+
+def batch_over_the_set(simulation: Simulation) -> Batch:
+    """A copy of the runs for each plant to try, with the same starts, noise and events."""
+    design = as_loop_design(simulation.design)
+    points = plants_to_try(design)
 
     def side_by_side(repeats: int) -> ManyPlants:
         return ManyPlants(design, np.repeat(points, repeats, axis=0))
 
     rest = RestingInput(design, side_by_side, len(points))
-    batch = Batch(
-        design,
-        runs.initial[chosen],
-        runs.ticks,
-        simulation.judge,
-        rest.at,
-        len(points),
-        plants=points,
-    )
+    initial = simulation.runs.initial[_chosen_runs(simulation, len(points))]
+    ticks = simulation.runs.ticks
+    return Batch(design, initial, ticks, simulation.judge, rest.at, len(points), plants=points)
+
+
+def as_loop_design(design: Design) -> LoopDesign:
+    """`uncertain` asks for a design that knows its whole loop."""
+    return cast(LoopDesign, design)
+
+
+def _chosen_runs(simulation: Simulation, plants: int) -> NDArray[np.intp]:
+    runs = len(simulation.runs.initial)
+    each = min(runs, max(_MOST_VALUES // (plants * simulation.design.n_states), 2))
+    return np.arange(each) * runs // each
+
+
+def over_the_set(simulation: Simulation, progress: Progress = silent) -> OverTheSet | None:
+    """None without `uncertain`."""
+    if not simulation.design.spec.uncertain:
+        return None
+    design, runs = as_loop_design(simulation.design), simulation.runs
+    plants = design.plants
+    points = plants_to_try(design)
+    chosen = _chosen_runs(simulation, len(points))
+    each = len(chosen)
+    batch = batch_over_the_set(simulation)
     tally = run_batch(batch, Tally(design, batch.runs), (), progress)
     results = [
         OnPlant(
@@ -74,4 +96,4 @@ def over_the_set(simulation: Simulation, progress: Progress = silent) -> OverThe
             points, tally.updates.reshape(-1, each), tally.cost.reshape(-1, each), strict=True
         )
     ]
-    return OverTheSet(len(corners), each, results)
+    return OverTheSet(len(points) - 1 - _SEEDED, each, results)

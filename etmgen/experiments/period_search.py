@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 
 import numpy as np
 
@@ -42,6 +42,7 @@ class PeriodSearch(ABC):
         self._simulation, self._design, self._runs = simulation, simulation.design, simulation.runs
         self._score = simulation.rank
         self._tried: dict[float, Periodic] = {}
+        self._fragile: dict[float, bool] = {}
 
     @abstractmethod
     def period_for(self, updates: int) -> float:
@@ -57,6 +58,9 @@ class PeriodSearch(ABC):
 
     @abstractmethod
     def _is_unstable(self, period: float) -> bool: ...
+
+    @abstractmethod
+    def _is_fragile(self, period: float) -> bool: ...
 
     @abstractmethod
     def _range(self, wanted: Sequence[float]) -> tuple[float, float]:
@@ -75,13 +79,26 @@ class PeriodSearch(ABC):
         """Every period that was tried, rising."""
         return [self._tried[period] for period in sorted(self._tried)]
 
+    def is_fragile(self, periodic: Periodic) -> bool:
+        """Whether it has a cost, and yet is unstable or nearly so on a plant that the spec allows.
+
+        That is slow to check, so it is asked only of the periods that would otherwise be chosen.
+        """
+        period = periodic.period
+        if period not in self._fragile:
+            needs_check = period > self._design.step and self._score(periodic) < math.inf
+            self._fragile[period] = needs_check and self._is_fragile(period)
+        return self._fragile[period]
+
     def cheapest(self) -> Periodic:
-        return min(self.scan, key=self._score)
+        ranked = sorted(self.scan, key=self._score)
+        return next(filterfalse(self.is_fragile, ranked), ranked[0])
 
     def best_within(self, cost: float) -> Periodic | None:
-        """Of all that were tried and cost no more, the one with the fewest updates."""
+        """Of those that cost no more and are not fragile, the one with the fewest updates."""
         cheap = [item for item in self.scan if math.inf > self._score(item) <= SAME_COST * cost]
-        return min(cheap, key=lambda item: (item.updates, -item.period), default=None)
+        cheap.sort(key=lambda item: (item.updates, -item.period))
+        return next(filterfalse(self.is_fragile, cheap), None)
 
     def search(
         self, wanted: Sequence[float], costs: Sequence[float], progress: Progress = silent

@@ -21,15 +21,16 @@ class PeriodicPoles:
     """A sampled design has its whole loop, with the controller's state and the dead time.
 
     Any other has only A, B and K. Its observer and its delay are compensated on the model.
+    `plant` is a point of the uncertain set, to take in place of the model.
     """
 
-    def __init__(self, design: Design, input_gain: float = 1.0) -> None:
+    def __init__(self, design: Design, input_gain: float = 1.0, plant: Array | None = None) -> None:
         self._design, self._B = design, input_gain * design.B
         self._loop = cast(LoopDesign, design).loop if design.kind == "sampled" else None
         if self._loop:
             factors = np.where(self._loop.loaded.any(axis=1, keepdims=True), input_gain, 1.0)
             self._loop = replace(self._loop, drive=factors * self._loop.drive)
-        self._doublings = [held_step(self._loop)] if self._loop else []
+        self._doublings = [held_step(self._loop, plant)] if self._loop else []
         self._rates: dict[float, float] = {}
 
     @property

@@ -9,7 +9,7 @@ from etmgen.experiments.sweep import Outcome
 # A recommended setting may cost this factor more than the spec's own.
 COST_ALLOWANCE = 1.1
 # The share of updates times cost that a setting must save to be recommended, or to be offered
-# though it gives something up.
+# though it gives something up. Any saving will do if neither of the two rises.
 WORTH_A_CHANGE = 0.05
 WORTH_A_MENTION = 0.2
 
@@ -42,8 +42,19 @@ def recommend(own: Outcome, ran: Sequence[Outcome]) -> Recommendation:
 
 
 def _better(outcomes: Iterable[Outcome], than: Outcome, share: float) -> Outcome | None:
-    best = min(outcomes, key=_rank, default=None)
-    return best if best and _product(best) < (1 - share) * _product(than) else None
+    """The best of them, if it saves that share, or if any of them is better outright."""
+    ranked = sorted(outcomes, key=_rank)
+    if ranked and _product(ranked[0]) < (1 - share) * _product(than):
+        return ranked[0]
+    if any(dominates(item.statistics.updates, item.shown_cost, than) for item in ranked):
+        return ranked[0]
+    return None
+
+
+def dominates(updates: int, shown_cost: float, other: Outcome) -> bool:
+    """Whether a row is better than the other in updates or in cost, and worse in neither."""
+    theirs = other.statistics.updates, other.shown_cost
+    return updates <= theirs[0] and shown_cost <= theirs[1] and (updates, shown_cost) != theirs
 
 
 def _rank(outcome: Outcome) -> tuple[float, int, float]:

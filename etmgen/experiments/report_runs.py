@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from etmgen.experiments.comparison import Comparison, compare
+from etmgen.experiments.fixed_cost import without_fixed_cost
 from etmgen.experiments.sweep import (
     Outcome,
     Refused,
@@ -34,6 +35,7 @@ class ReportRuns:
 
 
 def make_report_runs(simulation: Simulation, run: int = 0, stages: Stages = unshown) -> ReportRuns:
+    simulation = without_fixed_cost(simulation)
     design, recording = simulation.design, Recording(run)
     settings = settings_around(design)
     thetas = round_thetas(design, _MORE_THETAS_IN_TIME_CONSTANTS)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from etmgen.experiments.fragility import fail_to_settle, has_fragile_poles
 from etmgen.experiments.gain_range import GAINS, RUNS, GainRange, simulated_gain_ranges
 from etmgen.experiments.parallel import map_jobs
 from etmgen.experiments.period_search import PeriodSearch, Thoroughness
@@ -26,6 +27,7 @@ _VALUES_PER_BATCH = 8 * _FREE_VALUES
 _PHASES = 10
 # A nonlinear loop that costs this many times as much as with an update at every tick has run away.
 _RUNAWAY = 1000
+_SETTLING_BATCH = 10
 
 
 class SimulatedPeriodic(PeriodSearch):
@@ -47,6 +49,7 @@ class SimulatedPeriodic(PeriodSearch):
         """How often each run is made for one period, to have enough phases."""
         self._safe, self._runaway = 0.0, math.inf
         """The longest period known not to run away, and the shortest that does."""
+        self._unsettled: dict[float, bool] = {}
         self._values = self._copies * runs.initial.size
         # A nonlinear batch is integrated at the pace of its hardest run.
         free = _FREE_VALUES // self._values // (4 if design.spec.plant.dynamics else 1)
@@ -98,6 +101,27 @@ class SimulatedPeriodic(PeriodSearch):
     def _is_unstable(self, period: float) -> bool:
         return self._poles_decide and (self._rate(period) or 0.0) <= 0
 
+    def _is_fragile(self, period: float) -> bool:
+        design = self._design
+        if design.spec.plant.dynamics:
+            return False
+        if self._poles is None:
+            is_judged = design.spec.uncertain or not design.spec.scenario.plant
+            return bool(is_judged) and self._fails_to_settle(period)
+        if not design.spec.uncertain:
+            return False
+        return has_fragile_poles(
+            design, lambda plant: PeriodicPoles(design, plant=plant).rate(period)
+        )
+
+    def _fails_to_settle(self, period: float) -> bool:
+        """The next shorter ones are simulated beside it, since they are asked for if it fails."""
+        if period not in self._unsettled:
+            shorter = [p for p in sorted(self._tried) if p < period and p not in self._unsettled]
+            periods = [*shorter[-_SETTLING_BATCH:], period]
+            self._unsettled.update(zip(periods, fail_to_settle(self._design, periods), strict=True))
+        return self._unsettled[period]
+
     def _rate(self, period: float) -> float | None:
         return self._poles.rate(period) if self._poles else None
 
@@ -136,7 +160,9 @@ class SimulatedPeriodic(PeriodSearch):
             # The longest is likely to do if it has stable poles.
             period = unknown[-1 if self._poles_decide and not found else len(unknown) // 2]
             every_tick, found[period] = self._simulated([step, period])
-            if self._score(found[period]) <= min(_RUNAWAY * abs(self._score(every_tick)), 1e300):
+            usual = self._simulation.whole_score(every_tick)
+            most = 1e300 if usual is None else min(_RUNAWAY * abs(usual), 1e300)
+            if self._score(found[period]) <= most:
                 self._safe = period
             else:
                 self._runaway = period

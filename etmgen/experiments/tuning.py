@@ -10,13 +10,14 @@ import numpy as np
 
 from etmgen.errors import InputError
 from etmgen.experiments.comparison import SAME_UPDATES
-from etmgen.experiments.deadband_offer import DeadbandOffer, offer_deadband
+from etmgen.experiments.deadband_offer import DeadbandOption, deadband_options
 from etmgen.experiments.deadband_search import Deadband, DeadbandSearch
 from etmgen.experiments.effort import periodic_control
+from etmgen.experiments.fixed_cost import with_fixed_cost_remeasured, without_fixed_cost
 from etmgen.experiments.trials import has_draws, trial
 from etmgen.experiments.tuning_space import SettingFamily, Variant, families, usual_sigmas
 from etmgen.progress import Progress, Stages, between, part_of, unshown
-from etmgen.sim.samples import Figures, Periodic, Statistics
+from etmgen.sim.samples import Costs, Figures, Periodic, Statistics
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.timings import Periods
 from etmgen.spec.sampled import papers_own
@@ -35,7 +36,7 @@ class Result(NamedTuple):
     rate: float
     """Updates a second."""
     extra_cost: float
-    """As a share of the cost of updating at every tick."""
+    """As a share of the cost of updating at every tick. Neither counts a fixed cost."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Goal:
     extra_cost: float = 0.1
     budget: float | None = None
     """Updates a second. With one, the goal is the least cost, and `extra_cost` is not used."""
-    keeps_tolerance: bool = False
+    keeps_tolerance: bool = True
+    """Whether a tolerance that the spec gives is never widened."""
 
     def rank(self, result: Result, share: float = 1.0) -> tuple[float, float, float]:
         """The lower the better. It opens with the excess over that share of the limit."""
@@ -67,15 +69,30 @@ class Tuned:
     period: Periodic | None
     deadband: Deadband | None
     """These two are the best at the chosen setting's cost."""
-    offer: DeadbandOffer | str | None
-    """For a deadband that does as well."""
+    options: Sequence[DeadbandOption]
+    """If that deadband does as well: its design, and any narrower one that saves the tolerance."""
+
+    @property
+    def offered(self) -> DeadbandOption | None:
+        """The best of those that does not widen the tolerance unasked."""
+        for option in self.options:
+            if option.keeps_spec or isinstance(option.offer, str) or not self.goal.keeps_tolerance:
+                return option
+        return None
+
+    @property
+    def keeps_written(self) -> bool:
+        return self.chosen.design.spec == self.written.design.spec
 
     def result(self, figures: Statistics | Periodic | Figures) -> Result:
         return _result(self.chosen, figures, self.chosen.rank(self.every_tick))
 
     @property
     def meets_goal(self) -> bool:
-        return not self.goal.rank(self.result(self.as_chosen))[0]
+        return self.is_within_goal(self.as_chosen)
+
+    def is_within_goal(self, figures: Statistics | Figures) -> bool:
+        return not self.goal.rank(self.result(figures))[0]
 
     @property
     def is_open_loop(self) -> bool:
@@ -136,14 +153,26 @@ def _counting_effort(simulation: Simulation) -> Simulation:
         with suppress(InputError):
             sampled = simulation.with_spec(spec.model_copy(update={"cost": Cost()}))
             simulation = replace(sampled, judge=sampled.design)
+    simulation = without_fixed_cost(simulation)
     every_tick = _every_tick(simulation)
     if not simulation.score(every_tick):
         cause = "it has no cost, or no finite one, even with an update at every tick"
         fix = "see `etmgen simulate --plot`, and give it runs that move and come to rest"
         raise spec.locate(InputError.at("scenario", cause, fix))
     if simulation.judge.effort_weight is None and every_tick.cost and every_tick.energy:
-        return replace(simulation, effort_price=every_tick.cost / every_tick.energy)
+        return replace(simulation, effort_price=_effort_price(every_tick, simulation.fixed))
     return simulation
+
+
+def _effort_price(every_tick: Figures, fixed: Costs | None) -> float:
+    """At which the effort counts as much as the error, in the part that a setting can change."""
+    assert every_tick.cost and every_tick.energy
+    cost = every_tick.cost
+    energy = every_tick.energy
+    if fixed and (fixed.cost or 0.0) < cost and (fixed.energy or 0.0) < energy:
+        cost -= fixed.cost or 0.0
+        energy -= fixed.energy or 0.0
+    return cost / energy
 
 
 def _searched(
@@ -191,9 +220,14 @@ def _tried(choices: Iterable[Variant], number: int, progress: Progress) -> dict[
     for choice in choices:
         by_family.setdefault(choice.family, []).append(choice)
     found: dict[Variant, Result] = {}
-    total, least_cost = sum(map(len, by_family.values())), None
+    total = sum(map(len, by_family.values()))
+    # All families have the same controller, so the first gives the yardstick for all.
+    fixed = None
+    least_cost = None
     for family, members in by_family.items():
         runs = trial(family.simulation, number, _SEARCH_RUNS)
+        fixed = fixed or with_fixed_cost_remeasured(runs).fixed
+        runs = replace(runs, fixed=fixed)
         least_cost = least_cost or runs.rank(_every_tick(runs))
         timing = family.timing(members, len(runs.runs.initial))
         part = between(progress, len(found) / total, (len(found) + len(members)) / total)
@@ -216,20 +250,40 @@ def _first_designed(ranked: Sequence[Variant]) -> Simulation | None:
 def _checked(written: Simulation, chosen: Simulation, goal: Goal, stages: Stages) -> Tuned:
     """The rivals are searched on these very runs, which favours them."""
     written, chosen = (trial(each, 1 + _FURTHER_TRIALS, _CHECK_RUNS) for each in (written, chosen))
+    chosen = with_fixed_cost_remeasured(chosen)
+    written = replace(written, fixed=chosen.fixed)
     with stages("checking") as progress:
         as_written = written.run(progress=part_of(progress, 0, 2))
         as_chosen = chosen.run(progress=part_of(progress, 1, 2))
+    least_cost = chosen.rank(_every_tick(chosen))
+    of_written = goal.rank(_result(written, as_written, least_cost))
+    of_chosen = goal.rank(_result(chosen, as_chosen, least_cost))
+    if of_written < of_chosen and written.design.is_guaranteed >= chosen.design.is_guaranteed:
+        chosen = written
+        as_chosen = as_written
     cost, step = chosen.rank(as_chosen), chosen.design.step
     periodic, deadbands = periodic_control(chosen), DeadbandSearch(chosen)
     with stages("periodic control") as progress:
         periodic.search([step, periodic.period_for(as_chosen.updates)], [cost], progress)
     with stages("deadbands") as progress:
         deadbands.search([cost], progress)
-    rivals = periodic.at(step), periodic.best_within(cost), deadbands.best_within(cost)
-    tuned = Tuned(goal, written, chosen, has_draws(chosen), as_written, as_chosen, *rivals, None)
-    if tuned.deadband and tuned.does_as_well(tuned.deadband) and chosen.design.rule != "deadband":
-        return replace(tuned, offer=offer_deadband(written.design.spec, tuned.deadband.widths))
-    return tuned
+    most_updates = SAME_UPDATES * as_chosen.updates
+    if chosen.design.rule == "deadband":
+        # Another width is no other kind of rule, so it must be clearly better.
+        most_updates = as_chosen.updates / SAME_UPDATES
+    options = deadband_options(written.design.spec, deadbands, cost, most_updates)
+    return Tuned(
+        goal=goal,
+        written=written,
+        chosen=chosen,
+        is_on_other_seeds=has_draws(chosen),
+        as_written=as_written,
+        as_chosen=as_chosen,
+        every_tick=periodic.at(step),
+        period=periodic.best_within(cost),
+        deadband=options[0].deadband if options else deadbands.best_within(cost),
+        options=options,
+    )
 
 
 def _every_tick(simulation: Simulation) -> Figures:

@@ -25,7 +25,7 @@ from etmgen.sim.samples import Samples
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.timings import Timing, Tunings, Widths
 from etmgen.spec.sections import Trigger
-from etmgen.spec.signals import Amounts
+from etmgen.spec.signals import Amounts, spread
 
 SIGMAS, SOLVED_SIGMAS = (0.03, 0.1, 0.3, 0.5, 0.7, 0.9), (0.1, 0.4, 0.8)
 _THETAS_IN_TIME_CONSTANTS = (0, 0.01, 0.1, 1, 10)
@@ -111,7 +111,8 @@ def families(
 ) -> list[SettingFamily]:
     """Those that guarantee something, unless the spec's own design does not."""
     design = simulation.design
-    most, has_own = 1.0 if keeps_tolerance else math.inf, design.sigma in sigmas
+    most = 1.0 if keeps_tolerance and design.spec.trigger.tolerance else math.inf
+    has_own = design.sigma in sigmas
     found = map_jobs(partial(_of_each_rule, simulation), sigmas, progress)
     designed = [each for group in found for each in group]
     designed = [each for each in designed if each.design.is_guaranteed >= design.is_guaranteed]
@@ -123,10 +124,22 @@ def families(
         unit, scales = _tolerances(designed[0])
         result = [SettingFamily(each, unit, scales, most) for each in designed]
     if has_own and design.rule == "deadband":
-        widths = tuple(map(float, cast(DeadbandDesign, design).deadband))
+        deadband = cast(DeadbandDesign, design)
+        widths = tuple(map(float, deadband.deadband))
         unit = widths if len(widths) > 1 else widths[0]
-        result.append(SettingFamily(simulation, unit, [*_WIDTH_SCALES], most))
+        most_width = _room_in_tolerance(deadband) if math.isfinite(most) else most
+        result.append(SettingFamily(simulation, unit, [*_WIDTH_SCALES], most_width))
     return result
+
+
+def _room_in_tolerance(design: DeadbandDesign) -> float:
+    """By what factor the widths may grow. It is above 1 only where the spec gives them too."""
+    tolerances = np.array(spread(design.spec.trigger.tolerance, design.spec.watched, math.inf))
+    room = tolerances - (design.settles_within - design.strays)
+    with np.errstate(divide="ignore"):
+        factor = float((room / design.strays).min())
+    # The widths are rounded to two digits, which can add 5%.
+    return max(factor / 1.05, 1.0)
 
 
 def _of_each_rule(simulation: Simulation, sigma: float) -> list[Simulation]:

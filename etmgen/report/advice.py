@@ -14,10 +14,12 @@ def recommendation(comparison: Comparison) -> list[str]:
     trigger = comparison.simulation.design.spec.trigger
     changes = choice.best != choice.own
     periodic = [_against_periodic(comparison, comparison.recommended)] if changes else []
-    return [reason_for(choice), *periodic, *alternatives(choice, unit, trigger)]
+    reason = reason_for(choice, has_won=comparison.winner == "yours")
+    return [reason, *periodic, *alternatives(choice, unit, trigger)]
 
 
-def reason_for(choice: Recommendation) -> str:
+def reason_for(choice: Recommendation, has_won: bool = True) -> str:
+    """`has_won` is false where a rival does better than every setting of the sweep."""
     own, best = choice.own, choice.best
     if best.score is None:
         return "A run diverges under your setting, and under all that guarantee as much."
@@ -29,8 +31,9 @@ def reason_for(choice: Recommendation) -> str:
         if own.decay_rate is not None:
             field = f"keep your guaranteed decay rate and {field}"
     if best == own:
+        opening = "Keep your setting. Of those" if has_won else "Of the other settings"
         return (
-            f"Keep your setting. Of those that {field}, none lowers the product of updates and "
+            f"{opening} that {field}, none lowers the product of updates and "
             f"cost by more than {WORTH_A_CHANGE:.0%}."
         )
     return (
@@ -66,7 +69,10 @@ def _against_periodic(comparison: Comparison, rival: Rival) -> str:
         return f"A run diverges under {subject}. {lowest}"
     cost = figure(rival.outcome.score)
     if same_cost is None:
-        return f"No period was found within {near} of the cost of {subject}, {cost}. {lowest}"
+        stable = " that is stable over the set" if simulation.design.spec.uncertain else ""
+        return (
+            f"No period{stable} was found within {near} of the cost of {subject}, {cost}. {lowest}"
+        )
     period, slower = figure(same_cost.period, "s"), _slower_decay(comparison, rival)
     counts = f"{same_cost.updates:,} against {rival.outcome.statistics.updates:,}"
     if rival.does_as_well:

@@ -3,11 +3,21 @@
 import json
 from dataclasses import asdict
 
-from etmgen.experiments.comparison import Comparison
+from etmgen.experiments.comparison import Comparison, Rival
+from etmgen.experiments.deadband_search import Deadband
 from etmgen.experiments.effort import effort
 from etmgen.experiments.sweep import Outcome, Refused, Setting
 from etmgen.report import advice, robustness, signals, verdict
-from etmgen.report.cases import Case, cases_legend, cases_table, deadband_case, period_case
+from etmgen.report.cases import (
+    Case,
+    cases_legend,
+    cases_table,
+    deadband_case,
+    deadband_cases,
+    fixed_cost,
+    fixed_cost_notes,
+    period_case,
+)
 from etmgen.report.pasting import spelled_theta
 from etmgen.report.statistics import caveats, statistics_record, timing
 from etmgen.report.text import Listing, figure, paragraph
@@ -23,28 +33,44 @@ def legend(comparison: Comparison) -> str:
     simulation = comparison.simulation
     integral = f"the integral of {simulation.design.cost_name}"
     cost = f"J, {integral}" if simulation.is_driven else f"J/V(0), where J is {integral}"
+    fixed = ", less the part that no setting can change" if simulation.fixed else ""
     return (
-        f"rate: the guaranteed decay of V. cost: the mean of {cost}, always with your own V. "
+        f"rate: the guaranteed decay of V. cost: the mean of {cost}, always with your own V"
+        f"{fixed}. "
         "effort: the mean integral of |u - u_rest|^2, over that of updating at every tick. "
-        "periodic: the cost of periodic control at the same mean rate."
+        "periodic: the cost of periodic control at the same mean rate, on this plant alone."
     )
 
 
 def rivals_table(comparison: Comparison) -> Listing:
-    own, best, every_tick = comparison.own, comparison.recommended, comparison.every_tick
-    cases: list[Case] = [("your setting", "", own.outcome.statistics)]
+    return cases_table(comparison.simulation, _rival_cases(comparison), comparison.every_tick)
+
+
+def rivals_legend(comparison: Comparison) -> str:
+    return cases_legend(comparison.simulation, _rival_cases(comparison))
+
+
+def _rival_cases(comparison: Comparison) -> list[Case]:
+    """Every row that the verdict or the advice rests on is among them."""
+    own, best = comparison.own, comparison.recommended
+    cases = [Case("your setting", "", own.outcome.statistics)]
     if best.outcome != own.outcome:
-        cases += [("best setting of the sweep", "", best.outcome.statistics)]
-    for whose, rival in {"your": own, "that setting's": best}.items():
-        if rival.deadband and (
-            rival is own or (rival.deadband_wins and rival.deadband != own.deadband)
-        ):
-            cases += [deadband_case(f"best deadband at {whose} cost", rival.deadband)]
-    if not own.deadband and comparison.deadband_scan:
-        cases += [deadband_case("deadband at its lowest cost", comparison.cheapest_deadband)]
+        cases.append(Case("best setting of the sweep", "", best.outcome.statistics))
+        if best.options and _deadbands(best) != _deadbands(own):
+            cases += deadband_cases("best deadband at its cost", best.deadband, best.options)
+    cases += deadband_cases("best deadband at your cost", own.deadband, own.options)
+    if not own.deadband and comparison.cheapest_deadband:
+        cases.append(deadband_case("deadband at its lowest cost", comparison.cheapest_deadband))
+    if (period := comparison.sufficient_period) and period != own.same_cost:
+        cases.append(period_case("periodic, at the recommended cost", period))
     for label, case in reversed(_periodic_cases(comparison)):
-        cases += [period_case(f"periodic, {label}", case)]
-    return cases_table(comparison.simulation, cases, every_tick)
+        is_fragile = case == own.same_rate and comparison.is_same_rate_fragile
+        cases.append(period_case(f"periodic, {label}", case, is_fragile))
+    return cases
+
+
+def _deadbands(rival: Rival) -> list[Deadband]:
+    return [option.deadband for option in rival.options]
 
 
 def settings_table(comparison: Comparison) -> Listing:
@@ -134,11 +160,12 @@ def refusals(comparison: Comparison) -> list[str]:
 
 def comparison_summary(comparison: Comparison, in_full: bool = False) -> str:
     simulation, (line, reasons) = comparison.simulation, verdict.advised(comparison)
+    notes = [*fixed_cost_notes(simulation), *caveats(simulation)]
     blocks = [
         [paragraph("", f"{simulation.design.name}: {simulation.runs}, {timing(simulation)}")],
         [paragraph("", verdict.verdict(comparison))],
-        [rivals_table(comparison).text(), paragraph("", cases_legend(simulation))],
-        [paragraph("Note: ", note) for note in caveats(simulation)],
+        [rivals_table(comparison).text(), paragraph("", rivals_legend(comparison))],
+        [paragraph("Note: ", note) for note in notes],
         [f"Recommended: {line}", *(paragraph("  ", reason) for reason in reasons)],
         *(_details(comparison) if in_full else [[paragraph("", _MORE)]]),
     ]
@@ -170,9 +197,13 @@ def comparison_json(comparison: Comparison) -> str:
             "same_cost": _periodic_record(comparison, own.same_cost),
             "lowest_cost": _periodic_record(comparison, comparison.cheapest_periodic),
             "does_as_well": own.does_as_well,
+            "same_rate_is_fragile": comparison.is_same_rate_fragile,
         },
         "deadband": _deadband_record(comparison),
         "verdict": verdict.verdict(comparison),
+        "winner": comparison.winner,
+        "advice": verdict.advised(comparison)._asdict(),
+        "fixed_cost": fixed_cost(comparison.simulation),
         "gain_range": asdict(ranges.trigger) if ranges else None,
         "uncertain": robustness.set_record(comparison.over_the_set),
         "recommended": _record(comparison, comparison.recommended.outcome),

@@ -12,7 +12,7 @@ from etmgen.experiments.report_runs import ReportRuns
 from etmgen.experiments.sweep import Setting
 from etmgen.report import advice, comparison, run_plots, verdict
 from etmgen.report import sweep_plots as sweep_plots
-from etmgen.report.cases import cases_legend
+from etmgen.report.cases import fixed_cost_notes
 from etmgen.report.figures import image_bytes
 from etmgen.report.robustness import GAIN_LEGEND
 from etmgen.report.statistics import Measured, caveats, statistics_rows
@@ -52,7 +52,8 @@ def report_html(runs: ReportRuns) -> str:
         periodic_verdict=advice.periodic_verdict(result),
         verdict=verdict.verdict(result),
         rivals=comparison.rivals_table(result),
-        rivals_legend=cases_legend(simulation),
+        rivals_legend=comparison.rivals_legend(result),
+        fixed_cost_notes=fixed_cost_notes(simulation),
         advised=verdict.advised(result),
     )
 
@@ -68,7 +69,10 @@ def _plots(runs: ReportRuns) -> dict[str, Figure]:
         spreads["continuous rule"] = runs.continuous
     own, best = Setting.of(design), runs.comparison.recommended.outcome.setting
     theta = f", {sweep_plots.THETA} = {design.theta:.3g} s" if design.rule == "dynamic" else ""
-    marked = {f"chosen{theta}": [own]} | ({} if best == own else {"recommended": [best]})
+    marked = {f"chosen{theta}": [own]} | ({} if best == own else {"best of the sweep": [best]})
+    cost_label = "cost J" if simulation.is_driven else "cost ratio"
+    if simulation.fixed:
+        cost_label += ", less its fixed part"
     levels = run_plots.has_levels(design)
     return ({"levels": run_plots.levels_figure(design, runs.samples)} if levels else {}) | {
         "signals": run_plots.signals_figure(design, runs.samples),
@@ -77,7 +81,7 @@ def _plots(runs: ReportRuns) -> dict[str, Figure]:
             runs.outcomes,
             marked,
             scan,
-            "cost J" if simulation.is_driven else "cost ratio",
+            cost_label,
             deadbands,
         ),
     }

@@ -12,7 +12,7 @@ from etmgen.sim.simulation import Simulation
 
 def set_sentence(simulation: Simulation, result: OverTheSet) -> str:
     def score(item: OnPlant) -> float:
-        value = simulation.score(item)
+        value = simulation.whole_score(item)
         return math.inf if value is None else value
 
     plants, runs = result.plants, len(simulation.runs.initial)

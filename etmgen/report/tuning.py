@@ -6,21 +6,30 @@ import math
 from etmgen.experiments.deadband_offer import deadband_bounds
 from etmgen.experiments.tuning import Tuned
 from etmgen.numeric import at_least, at_most, counted
-from etmgen.report.cases import Case, cases_legend, cases_table, deadband_case, period_case
+from etmgen.report.cases import (
+    Case,
+    cases_legend,
+    cases_table,
+    deadband_cases,
+    fixed_cost,
+    fixed_cost_notes,
+    period_case,
+)
 from etmgen.report.pasting import spelled, trigger_line
 from etmgen.report.statistics import caveats, statistics_record
 from etmgen.report.text import figure, paragraph
-from etmgen.report.verdict import needs, offer_record, offer_terms
+from etmgen.report.verdict import needs, offer_record, offer_terms, past_heartbeat, why_not
 from etmgen.sim.samples import Figures, Periodic, Statistics
 
 _OPEN_LOOP = (
     "It never updates after the first tick: by this cost, the scenario needs no feedback. "
-    "Give `cost` weights of your own, or a tolerance with --keep-tolerance."
+    "Give `cost` weights of your own, or a narrower tolerance."
 )
 _MODEL_SUFFICES = (
     "It never updates after the first tick: in this scenario, the receiver's model is enough."
 )
 _LOWER_COST = "A lower lyapunov.decay_rate may bring the cost down."
+_WIDER_TOLERANCE = "With --widen-tolerance, a wider one than yours is tried too."
 
 
 def lines_to_paste(tuned: Tuned) -> list[str]:
@@ -43,24 +52,32 @@ def tuning_summary(tuned: Tuned) -> str:
     )
     if goal.budget is not None:
         aim = f"the least cost within {goal.budget:g} updates a second"
-    cases: list[Case] = [
-        ("these lines", "", tuned.as_chosen),
-        ("your setting", "", tuned.as_written),
-    ]
-    cases += (
-        [deadband_case("best deadband at their cost", tuned.deadband)] if tuned.deadband else []
-    )
-    cases += [period_case("best period at their cost", tuned.period)] if tuned.period else []
+    heading = "Paste into the spec, in place of what it has under the same keys:"
+    if _has_second_line(tuned) and chosen.design.decay_rate:
+        heading = "For a guaranteed decay rate, paste this in place of the same keys of the spec:"
+    if tuned.keeps_written:
+        heading = "The search found nothing better than your own setting:"
+        cases = [Case("your setting", "", tuned.as_written)]
+        whose = "your"
+    else:
+        cases = [
+            Case("these lines", "", tuned.as_chosen),
+            Case("your setting", "", tuned.as_written),
+        ]
+        whose = "their"
+    cases += deadband_cases(f"best deadband at {whose} cost", tuned.deadband, tuned.options)
+    cases += [period_case(f"best period at {whose} cost", tuned.period)] if tuned.period else []
     cases += [period_case("at every tick", tuned.every_tick)]
+    notes = [*changes(tuned), *fixed_cost_notes(chosen), *caveats(chosen)]
     blocks = [
         [paragraph("", f"{chosen.design.name}: {aim}")],
-        [
-            "Paste into the spec, in place of what it has under the same keys:",
-            *lines_to_paste(tuned),
-        ],
+        [heading, *lines_to_paste(tuned)],
         [paragraph("", " ".join(findings(tuned)))],
-        [cases_table(chosen, cases, tuned.every_tick).text(), paragraph("", cases_legend(chosen))],
-        [paragraph("Note: ", note) for note in (*changes(tuned), *caveats(chosen))],
+        [
+            cases_table(chosen, cases, tuned.every_tick).text(),
+            paragraph("", cases_legend(chosen, cases)),
+        ],
+        [paragraph("Note: ", note) for note in notes],
         _deadband_lines(tuned),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
@@ -73,13 +90,18 @@ def findings(tuned: Tuned) -> list[str]:
     if not tuned.is_on_other_seeds:
         where = "On the scenario"
     cost = f"costs {abs(extra):.1%} {'less' if extra < 0 else 'more'} than updating at every tick"
+    if tuned.chosen.fixed:
+        cost += ", apart from the cost that no setting can change"
     cost = cost if extra < math.inf else "a run diverges"
     sentences = [f"{where}, this makes {figure(rate)} updates a second, and {cost}."]
-    if not tuned.meets_goal:
+    offered = tuned.offered if _has_second_line(tuned) else None
+    if not tuned.meets_goal and offered and tuned.is_within_goal(offered.deadband):
+        sentences += ["That MISSES the goal, which the deadband below meets."]
+    elif not tuned.meets_goal:
         sentences += ["That MISSES the goal, and no setting was found that is safely within it."]
-        sentences += [_LOWER_COST] * (
-            tuned.goal.budget is None and tuned.chosen.design.kind == "sampled"
-        )
+        design = tuned.chosen.design
+        if tuned.goal.budget is None and design.kind == "sampled" and design.rule != "deadband":
+            sentences += [_LOWER_COST]
     if tuned.is_open_loop:
         sentences += [
             _MODEL_SUFFICES if tuned.chosen.design.spec.sends == "prediction" else _OPEN_LOOP
@@ -89,10 +111,26 @@ def findings(tuned: Tuned) -> list[str]:
     rivals = {"period": tuned.period, "deadband": tuned.deadband}
     each = (needs(name, rival, tuned.as_chosen.updates) for name, rival in rivals.items())
     sentences += [f"At the same cost, {', and '.join(each)}."]
-    equals = [name for name, rival in rivals.items() if tuned.does_as_well(rival)]
-    return sentences + [
-        f"A {n} does as well or better." for n in equals if n != tuned.chosen.design.rule
-    ]
+    return sentences + _rivals(tuned)
+
+
+def _rivals(tuned: Tuned) -> list[str]:
+    """Those that do as well, and why one that looks as good does not count."""
+    sentences = []
+    if tuned.period and tuned.does_as_well(tuned.period):
+        caveat = past_heartbeat(tuned.chosen, tuned.period)
+        sentences.append(f"A period does as well or better{caveat}, but has no guarantee.")
+    offered = tuned.offered
+    if offered and not isinstance(offered.offer, str):
+        if tuned.meets_goal and not tuned.is_within_goal(offered.deadband):
+            sentences.append("The deadband below does about as well, but just misses the goal.")
+        else:
+            sentences.append("The deadband below does as well or better on these runs.")
+        if not offered.keeps_spec:
+            sentences.append("It gives up your tolerance.")
+    elif tuned.options:
+        sentences.append(why_not(tuned.options[0]))
+    return sentences
 
 
 def changes(tuned: Tuned) -> list[str]:
@@ -106,8 +144,10 @@ def changes(tuned: Tuned) -> list[str]:
     elif now != was:
         before = f"in place of {spelled(was)}" if was else "where yours had none"
         notes += [f"The tolerance is now {spelled(now)}, {before}."]
-    if was and was != now and not tuned.goal.keeps_tolerance:
-        notes[-1] += " With --keep-tolerance it is never wider than yours."
+    if was and not now:
+        notes[-1] += f" It gives up your tolerance, {spelled(was)}."
+    if was and tuned.goal.keeps_tolerance and (now == was or not tuned.meets_goal):
+        notes += [f"The tolerance is not widened. {_WIDER_TOLERANCE}"]
     if old.decay_rate and new.decay_rate and not math.isclose(old.decay_rate, new.decay_rate):
         rates = at_most(new.decay_rate, 3), at_most(old.decay_rate, 3)
         notes += ["The guaranteed decay rate is {} 1/s, in place of {}.".format(*rates)]
@@ -116,14 +156,19 @@ def changes(tuned: Tuned) -> list[str]:
     return notes
 
 
+def _has_second_line(tuned: Tuned) -> bool:
+    return tuned.offered is not None and not isinstance(tuned.offered.offer, str)
+
+
 def _deadband_lines(tuned: Tuned) -> list[str]:
-    if (offer := tuned.offer) is None:
+    if tuned.offered is None:
         return []
+    offer = tuned.offered.offer
     if isinstance(offer, str):
         return [paragraph("", f"etmgen cannot design that deadband: {offer}.")]
     terms = (paragraph("  ", term) for term in offer_terms(offer))
     return [
-        "For the deadband, paste this instead:",
+        "If a deadband's guarantee is enough, paste this instead:",
         trigger_line(offer.design.spec.trigger),
         *terms,
     ]
@@ -134,7 +179,13 @@ def tuning_json(tuned: Tuned) -> str:
         if figures is None:
             return None
         rate, extra = tuned.result(figures)
-        own = {"updates_per_second": rate, "extra_cost": extra if extra < math.inf else None}
+        whole = tuned.chosen.whole_score(figures)
+        least = tuned.chosen.whole_score(tuned.every_tick)
+        own = {
+            "updates_per_second": rate,
+            "extra_cost": whole / least - 1 if whole is not None and least else None,
+            "extra_counted_cost": extra if extra < math.inf else None,
+        }
         return statistics_record(tuned.chosen.design, figures, tuned.every_tick) | own
 
     design, goal = tuned.chosen.design, tuned.goal
@@ -152,7 +203,8 @@ def tuning_json(tuned: Tuned) -> str:
         "deadband": case(tuned.deadband),
         "period_does_as_well": tuned.does_as_well(tuned.period),
         "deadband_does_as_well": tuned.does_as_well(tuned.deadband),
-        "offer": offer_record(tuned.offer),
+        "offer": offer_record(tuned.offered.offer if tuned.offered else None),
+        "fixed_cost": fixed_cost(tuned.chosen),
         "notes": changes(tuned),
     }
     return json.dumps(record, indent=2, allow_nan=False)

@@ -3,14 +3,21 @@
 from typing import NamedTuple
 
 from etmgen.design.common.statement import listed
-from etmgen.experiments.comparison import Comparison
-from etmgen.experiments.deadband_offer import DeadbandOffer
+from etmgen.experiments.comparison import Comparison, Rival
+from etmgen.experiments.deadband_offer import DeadbandOffer, DeadbandOption
 from etmgen.numeric import at_least
 from etmgen.report import advice
 from etmgen.report.messages import share_of_ticks
 from etmgen.report.pasting import setting_line, trigger_line
 from etmgen.report.text import figure
 from etmgen.sim.samples import Figures, Periodic
+from etmgen.sim.simulation import Simulation
+
+_WINNERS = {
+    "yours": "Keep your setting.",
+    "setting": "Another setting does better than yours, and is recommended below.",
+    "deadband": "A deadband does better than your setting, and is recommended below.",
+}
 
 
 class Advised(NamedTuple):
@@ -28,17 +35,55 @@ def verdict(comparison: Comparison) -> str:
     rivals = [needs("period", own.same_cost, statistics.updates)]
     if comparison.deadband_scan:
         rivals += [needs("deadband", own.deadband, statistics.updates)]
-    equals = {"Periodic control": own.does_as_well, "A deadband": own.deadband_does_as_well}
-    names = [name for name, does in equals.items() if does]
-    conclusion = "Your setting does better."
-    if names:
-        conclusion = (
-            f"{' and '.join(names).capitalize()} do{'es' * (len(names) == 1)} as well or better."
-        )
     return (
         f"Your setting makes {figure(rate)} updates a second{ticks}. "
-        f"At the same cost, {', and '.join(rivals)}. {conclusion}"
+        f"At the same cost, {', and '.join(rivals)}. {' '.join(_conclusion(comparison))}"
     )
+
+
+def _conclusion(comparison: Comparison) -> list[str]:
+    """The winner, and then why a rival that looks as good is not it."""
+    if period := comparison.sufficient_period:
+        caveat = past_heartbeat(comparison.simulation, period)
+        if comparison.simulation.is_all_fixed:
+            caveat = ", but only because no setting can change the cost of these runs"
+        return [
+            f"Periodic control does as well or better{caveat}.",
+            "If you want a guarantee, use the recommended line.",
+        ]
+    sentences = [_WINNERS[comparison.winner]]
+    if comparison.own.does_as_well:
+        sentences.append(
+            "Periodic control does as well as your setting, but not as the recommended one."
+        )
+    if comparison.winner == "deadband":
+        return sentences
+    best = comparison.recommended
+    options = best.options or comparison.own.options
+    if options and not options[0].keeps_spec:
+        sentences.append(why_not(options[0]))
+    has_equal = any(option.keeps_spec for option in best.options)
+    if has_equal and best.outcome.setting.rule != "deadband":
+        which = "that keeps your tolerance " if len(options) > 1 else ""
+        sentences.append(
+            f"A deadband {which}needs about as many updates, and is not worth a change."
+        )
+    return sentences
+
+
+def why_not(option: DeadbandOption) -> str:
+    """Of a deadband whose figures are as good."""
+    if isinstance(option.offer, str):
+        return "The best deadband does not count, since etmgen cannot design it."
+    return "The best deadband does not count, since it gives up your tolerance."
+
+
+def past_heartbeat(simulation: Simulation, period: Periodic) -> str:
+    """The end of a sentence about a period that does as well."""
+    silence = simulation.design.spec.trigger.max_silence
+    if silence and period.period > silence * (1 + 1e-9):
+        return ", at a period that is longer than your max_silence"
+    return ""
 
 
 def needs(name: str, rival: Periodic | Figures | None, against: int) -> str:
@@ -48,25 +93,43 @@ def needs(name: str, rival: Periodic | Figures | None, against: int) -> str:
 
 
 def advised(comparison: Comparison) -> Advised:
-    rival, offer = comparison.recommended, comparison.deadband_offer
-    line = setting_line(rival.outcome.setting, comparison.simulation.design.spec.trigger)
-    reasons = advice.recommendation(comparison)
-    if offer is None or rival.deadband is None:
-        return Advised(line, reasons)
-    is_own = rival.outcome == comparison.own.outcome
-    saving = (
-        f"At the cost of {'your setting' if is_own else 'the best setting of the sweep'}, a "
-        f"deadband needs {rival.deadband.updates:,} updates in place of "
-        f"{rival.outcome.statistics.updates:,}."
-    )
+    """The line always designs, and always keeps the spec's tolerance."""
+    best = comparison.recommended
+    line = setting_line(best.outcome.setting, comparison.simulation.design.spec.trigger)
+    if comparison.better_deadband is None:
+        return Advised(line, [*advice.recommendation(comparison), *_not_advised(comparison)])
+    rival, option = comparison.better_deadband
+    assert not isinstance(option.offer, str)
+    reasons = [_saving(comparison, rival, option), *offer_terms(option.offer)]
+    if best.outcome != comparison.own.outcome:
+        reasons.append(f"The best setting of the sweep is `{line}`.")
+    reasons.append("`etmgen tune` searches more settings, with which a trigger may do better.")
+    return Advised(trigger_line(option.offer.design.spec.trigger), reasons)
+
+
+def _not_advised(comparison: Comparison) -> list[str]:
+    """The deadband that would have won, and what stands against it."""
+    best = comparison.recommended
+    if not (best.options and comparison.beats_the_sweep(best.options[0].deadband)):
+        return []
+    offer = best.options[0].offer
+    saving = _saving(comparison, best, best.options[0])
     if isinstance(offer, str):
-        return Advised(line, [*reasons, f"{saving} etmgen cannot design it: {offer}."])
-    if offer.past_tolerance:
-        write = f"For that, write `{trigger_line(offer.design.spec.trigger)}`."
-        return Advised(line, [*reasons, f"{saving} {write}", *offer_terms(offer)])
-    others = [] if is_own else [f"The best setting of the sweep is `{line}`."]
-    others += ["`etmgen tune` also searches the tolerance, with which a trigger may do better."]
-    return Advised(trigger_line(offer.design.spec.trigger), [saving, *offer_terms(offer), *others])
+        return [f"{saving} etmgen cannot design it: {offer}."]
+    condition = "There is more to save, but only if you give up your tolerance."
+    write = f"For that, write `{trigger_line(offer.design.spec.trigger)}`."
+    return [f"{condition} {saving} {write}", *offer_terms(offer)]
+
+
+def _saving(comparison: Comparison, rival: Rival, option: DeadbandOption) -> str:
+    is_own = rival.outcome == comparison.own.outcome
+    whose = "your setting" if is_own else "the best setting of the sweep"
+    cost = figure(comparison.simulation.score(option.deadband))
+    against = figure(rival.outcome.score) if rival.outcome.score is not None else "a diverging run"
+    return (
+        f"Against {whose}, a deadband has {option.deadband.updates:,} updates in place of "
+        f"{rival.outcome.statistics.updates:,}, at a cost of {cost} against {against}."
+    )
 
 
 def offer_terms(offer: DeadbandOffer) -> list[str]:
@@ -96,4 +159,5 @@ def offer_record(offer: DeadbandOffer | str | None) -> dict[str, object] | None:
         "remove": offer.removed,
         "bounds": offer.bounds,
         "standing": offer.standing,
+        "past_tolerance": offer.past_tolerance,
     }

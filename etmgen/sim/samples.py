@@ -99,6 +99,15 @@ class Statistics:
 
 
 @dataclass(frozen=True)
+class Costs:
+    """Of some part of the runs, with the meanings that they have in the statistics."""
+
+    cost: float | None
+    cost_ratio: float | None
+    energy: float | None
+
+
+@dataclass(frozen=True)
 class Figures:
     """Those of the statistics by which a rival is judged."""
 

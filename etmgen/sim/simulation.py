@@ -18,17 +18,19 @@ from etmgen.sim.engine import run_batch
 from etmgen.sim.fixed_step import run_fixed_step
 from etmgen.sim.link import holds_input
 from etmgen.sim.rest import RestingInput
-from etmgen.sim.samples import LATE_SHARE, Figures, Listener, Samples, Statistics
+from etmgen.sim.samples import LATE_SHARE, Costs, Figures, Listener, Samples, Statistics
 from etmgen.sim.scenario import Runs, plan_runs
 from etmgen.sim.scenario_environment import Timeline
 from etmgen.sim.tally import Intervals, Span, Tally, cost_ratio, mean_cost
 from etmgen.sim.timings import Timing
 from etmgen.spec import Spec
-from etmgen.spec.link import link_problems
+from etmgen.spec.consistency import inconsistencies
 
 MAX_SEGMENTS = 2_000_000
 MAX_SEGMENT_VALUES = 200_000_000
 _DRAWN_POINTS = 1000
+# This share of a cost always counts, so that a score is never 0 or less.
+_LEAST_COUNTED = 1e-10
 
 
 class Costed(Protocol):
@@ -62,6 +64,10 @@ class Simulation:
     rest: RestingInput
     effort_price: float = 0.0
     """Puts the effort into the score, where the judge's cost lacks it."""
+    fixed: Costs | None = None
+    """The part of the cost that no setting can change, if that is left out of the score."""
+    is_all_fixed: bool = False
+    """Whether no setting can change any of the cost. Nothing is then left out."""
 
     @classmethod
     def of(cls, design: Design, continuous: bool = False) -> "Simulation":
@@ -80,8 +86,9 @@ class Simulation:
 
         `retune` says that the spec differs from this design's in no more than the rule and theta.
         """
-        if problem := next(link_problems(spec), None):
-            raise InputError(problem)
+        # What would be refused when it is pasted into the spec must be refused here.
+        if problems := inconsistencies(spec):
+            raise InputError(*problems)
         like = self.design if retune else None
         design = build_design(spec, ideal=self.continuous, advise=False, like=like)
         return replace(self, design=design).checked()
@@ -222,7 +229,14 @@ class Simulation:
         return bool(scenario.noise or scenario.disturbances or scenario.setpoints)
 
     def score(self, result: Costed) -> float | None:
-        """The cost by which to compare: J / V(0) means little if the start is not the cause."""
+        """The cost by which to compare. None if a run diverged."""
+        whole = self.whole_score(result)
+        if whole is None or self.fixed is None:
+            return whole
+        return max(whole - (self.whole_score(self.fixed) or 0.0), _LEAST_COUNTED * whole)
+
+    def whole_score(self, result: Costed) -> float | None:
+        """With the fixed cost. J / V(0) means little if the start is not the cause."""
         if self.effort_price and result.cost is not None and result.energy is not None:
             return result.cost + self.effort_price * result.energy
         return result.cost if self.is_driven else result.cost_ratio

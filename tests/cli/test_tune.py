@@ -10,7 +10,7 @@ import yaml
 from etmgen.experiments import parallel, tuning, tuning_space
 from etmgen.experiments.effort import at_every_tick
 from etmgen.sim import fast_runs
-from tests.sim.loops import DEADBAND, EVENTS
+from tests.sim.loops import DEADBAND, EVENTS, PI
 from tests.support import PAPER, simulation_of
 
 LAG = {
@@ -133,6 +133,7 @@ def test_a_deadband_that_no_other_rule_can_replace_gets_its_width(tune):
         ("--budget", "0.1"),
         ("--budget", "3", "--cost", "5"),
         ("--keep-tolerance",),
+        ("--widen-tolerance", "--keep-tolerance"),
     ],
     ids=" ".join,
 )
@@ -147,3 +148,63 @@ def test_a_cost_that_no_sigma_reaches_is_bought_with_a_lower_rate(tune):
     assert record["meets_goal"] and simulation.run().updates == record["tuned"]["updates"]
     assert simulation.design.decay_rate == record["decay_rate"] < 0.5
     assert any("decay rate is" in note for note in record["notes"])
+
+
+BOILER = {
+    "name": "boiler",
+    "plant": {"num": [1], "den": [1, 0], "input_limits": [[0, 50]]},
+    "controller": {"pid": {"kp": 5, "ki": 0.01}},
+    "trigger": {"tolerance": 0.5},
+    "target": {"step": 0.1},
+    "scenario": {
+        "duration": 60,
+        "noise": 0.02,
+        "setpoints": [{"time": 1, "value": 100}],
+        "disturbances": [{"time": 30, "input": -1}],
+    },
+}
+
+
+def trigger_of(line):
+    return yaml.safe_load(line)["trigger"]
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        BOILER,
+        PI | {"trigger": {"tolerance": 0.01}},
+        PI | {"trigger": {"rule": "deadband", "tolerance": 0.01}},
+    ],
+    ids=["warm-up", "dynamic", "deadband"],
+)
+def test_no_line_widens_the_tolerance_unasked(tune, spec):
+    record = json.loads(tune(spec, "--json").stdout)
+    lines = [record["lines"][0]]
+    if record["offer"]:
+        lines.append(record["offer"]["line"])
+    for line in lines:
+        assert trigger_of(line)["tolerance"] <= spec["trigger"]["tolerance"]
+        assert pasted(spec, [line], seed=0).design.is_guaranteed
+
+
+def test_a_wider_tolerance_is_said_and_is_not_bought_with_the_warm_up(tune):
+    """With no control after the warm-up, the load would take 30 degrees off."""
+    record = json.loads(tune(BOILER, "--json", "--widen-tolerance").stdout)
+    assert trigger_of(record["lines"][0])["tolerance"] > 0.5
+    assert record["tuned"]["late_setpoint_error"][0] < 3
+    assert any("in place of 0.5" in note for note in record["notes"])
+    tuned = record["tuned"]["cost"]
+    every_tick = record["every_tick"]["cost"]
+    assert record["tuned"]["extra_cost"] == pytest.approx(tuned / every_tick - 1)
+    counted = (tuned - every_tick) / (every_tick - record["fixed_cost"])
+    assert record["tuned"]["extra_counted_cost"] == pytest.approx(counted) and counted <= 0.1
+
+
+def test_lines_that_do_worse_than_the_spec_are_not_offered(tune, monkeypatch):
+    """The search is left with the static rule, which updates more often than the spec's."""
+    monkeypatch.setattr(tuning_space, "rules_of", lambda design: ["static"])
+    monkeypatch.setattr(tuning_space, "SIGMAS", [])
+    record = json.loads(tune(PI, "--json", "--cost", "100%").stdout)
+    assert record["tuned"]["updates"] <= record["written"]["updates"]
+    assert trigger_of(record["lines"][0])["rule"] == "dynamic"

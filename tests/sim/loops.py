@@ -15,6 +15,26 @@ PI = {
     "target": {"step": 0.05},
     "scenario": EVENTS,
 }
+# A heater that spends its first minute at full power, which is most of its cost.
+HOT_END = {
+    "name": "hot_end",
+    "plant": {
+        "num": [0.0345],
+        "den": [16.7, 3.742, 0.01496],
+        "operating_point": {"u": 0, "y": 25},
+        "input_limits": [[0, 255]],
+    },
+    "controller": {"pid": {"kp": 22.2, "ki": 1.08, "kd": 114, "filter": 3.195}},
+    "uncertain": {"input_gain": "20%"},
+    "trigger": {"tolerance": 1, "max_silence": 5},
+    "target": {"step": 0.16384},
+    "scenario": {
+        "duration": 600,
+        "noise": 0.05,
+        "setpoints": [{"time": 0, "value": 200}],
+        "disturbances": [{"time": 350, "input": -32}],
+    },
+}
 # Its output is no state.
 PID = PI | {
     "plant": {"A": [[-1, 0], [0, -3]], "B": [1, 1], "C": [1, 0.5], "outputs": {"level": "m"}},

@@ -59,7 +59,8 @@ def test_a_cheap_row_with_many_updates_does_not_rule_out_the_best():
 @pytest.mark.parametrize(
     ("rows", "expected"),
     [
-        ([(1, 100, 1), (1, 97, 1), (None, 5, 0.5)], (0, None, None)),
+        ([(1, 100, 1), (1, 96, 1.01), (None, 5, 0.5)], (0, None, None)),
+        ([(1, 148, 1.43), (1, 146, 1.38), (0.5, 145, 1.37)], (1, None, 2)),
         ([(1, 100, 1), (2, 80, 1.05), (0.5, 40, 1)], (1, None, 2)),
         ([(1, 100, 1), (1, 10, 1.2)], (0, 1, None)),
         ([(1, 100, 1.5), (1, 106, 0.6)], (1, None, None)),
@@ -67,7 +68,16 @@ def test_a_cheap_row_with_many_updates_does_not_rule_out_the_best():
         ([(None, 5, 0.5), (1, 100, 1)], (1, None, None)),
         ([(1, 5, None), (1, 1, None), (1, 100, 1)], (2, None, None)),
     ],
-    ids=["barely", "slower", "dearer", "cheaper", "rates alike", "no guarantee", "diverged"],
+    ids=[
+        "barely",
+        "better in both",
+        "slower",
+        "dearer",
+        "cheaper",
+        "rates alike",
+        "no guarantee",
+        "diverged",
+    ],
 )
 def test_the_choice(table, rows, expected):
     ran = table(*rows)
@@ -128,6 +138,8 @@ def test_the_advice_on_made_up_tables(table):
             continue
         lowest = min(r.updates * r.cost for r in field)
         assert best in field
+        better = [r for r in field if r.updates <= best.updates and r.cost <= best.cost]
+        assert all(r[1:] == best[1:] for r in better)
         if sentence.startswith("Keep your setting"):
             percent = int(re.search(r"by more than (\d+)%", sentence)[1])
             assert best == own and 100 * lowest >= (100 - percent) * own.updates * own.cost
