@@ -82,11 +82,11 @@ def formulas(spec: Spec) -> dict[str, str]:
     return found | {name: formula.text for name, formula in functions.items() if formula}
 
 
-def of_any_loop(spec: Spec, wiring: Wiring, fault: str) -> Iterator[Guarantee]:
+def of_any_loop(spec: Spec, wiring: Wiring, fault: str, can_fault: bool) -> Iterator[Guarantee]:
     """G2, G3 and G9. `fault` says which samples in range are faults."""
     if spec.trigger.rule == "dynamic":
         yield proved("G2", "eta >= 0 at every tick, whatever the samples.")
-    if wiring.ranges:
+    if wiring.ranges and can_fault:
         is_counted = spec.target.precision == "int16"
         given = ends_of(spec.plant.sample_range or 0.0, spec.outputs)
         ends = (

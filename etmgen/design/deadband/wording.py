@@ -23,7 +23,10 @@ def deadband_wording(design: "DeadbandDesign") -> Wording:
         fault = fault.replace("in size", "from the setpoint")
     fault = linear.fault(design) if design.counts else fault
     claims = words.with_standing(design, [_closeness(design)])
-    claims += [*statement.of_any_loop(spec, wiring, fault), *words.limits_guarantee(design)]
+    claims += [
+        *statement.of_any_loop(spec, wiring, fault, design.program.can_fault),
+        *words.limits_guarantee(design),
+    ]
     widths = listed(spec.banded, [f"{width:.6g}" for width in design.deadband])
     source = "as given" if spec.trigger.deadband else "the widest that keeps the tolerance"
     figures = [*words.opening_figures(design), ("deadband", f"{widths}: {source}")]

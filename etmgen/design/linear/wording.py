@@ -27,7 +27,10 @@ _MOST_PRINTED_STATES = 6
 def linear_wording(design: "LinearDesign") -> Wording:
     spec, wiring = design.spec, design.wiring
     interval = design.tau_dynamic if design.rule == "dynamic" else design.tau_static
-    claims = [decay(design), *statement.of_any_loop(spec, wiring, fault(design))]
+    claims = [
+        decay(design),
+        *statement.of_any_loop(spec, wiring, fault(design), design.program.can_fault),
+    ]
     claims += [*feature_guarantees(design), *observer_guarantee(design), *_linearised(design)]
     matrices = {name: getattr(design, name) for name in "ABKPQ"}
     return Wording(

@@ -38,7 +38,7 @@ def nonlinear_wording(design: "NonlinearDesign") -> Wording:
     interval = f"Updates are about {at_most(design.tau_exact, 3)} s or more apart (tau_exact)."
     guarantees = [
         *(Guarantee(n, "code", "checked numerically", text) for n, text in checked.items()),
-        *statement.of_any_loop(design.spec, design.wiring, fault),
+        *statement.of_any_loop(design.spec, design.wiring, fault, True),
         Guarantee("G5", "continuous rule", "estimated", interval),
         Guarantee("G13", "continuous rule", "checked numerically", _paper(design, start, end)),
     ]

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def sampled_wording(design: "SampledDesign") -> Wording:
     spec, wiring, absent = design.spec, design.wiring, None
-    always = [*statement.of_any_loop(spec, wiring, linear.fault(design))]
+    always = [*statement.of_any_loop(spec, wiring, linear.fault(design), design.program.can_fault)]
     if design.compensator:
         always += words.limits_guarantee(design)
         claims = [*compensator_guarantees(design, design.bounds)] if design.bounds else []
