@@ -36,6 +36,20 @@ class Fix:
     words: str
     changes: Changes
 
+    def then(self, second: "Fix") -> "Fix":
+        """A change to a whole section replaces those to its keys."""
+        kept = {
+            key: value
+            for key, value in self.changes.items()
+            if key.partition(".")[0] not in second.changes
+        }
+        if not kept:
+            return second
+        return Fix(f"{self.words}, and {second.words}", {**kept, **second.changes})
+
+    def includes(self, other: "Fix") -> bool:
+        return other.changes.items() <= self.changes.items()
+
     def __str__(self) -> str:
         removed = [key for key, value in self.changes.items() if value is None]
         settings = [_setting(key, value) for key, value in self.changes.items() if value]
@@ -64,10 +78,7 @@ class Offer:
 
     def after(self, first: Fix) -> "Offer":
         """Each of its fixes together with that one."""
-        fixes = [
-            Fix(f"{first.words}, and {each.words}", {**first.changes, **each.changes})
-            for each in self.fixes
-        ]
+        fixes = [first.then(each) for each in self.fixes]
         return Offer(self.sacrifice, f"{first.words}, and {self.untried}", fixes)
 
 

@@ -84,6 +84,8 @@ def _advised(problem: Problem, trials: Trials | None) -> Problem:
     failed: list[Offer] = []
     untried: list[str] = []
     for offer in _mildest_first(problem):
+        if any(offer.fixes[0].includes(each.fix) for each in passed):
+            continue
         try:
             if trials is None:
                 untried.append(offer.untried)

@@ -31,13 +31,13 @@ def reason_for(choice: Recommendation, has_won: bool = True) -> str:
         if own.decay_rate is not None:
             field = f"keep your guaranteed decay rate and {field}"
     if best == own:
-        opening = "Keep your setting. Of those" if has_won else "Of the other settings"
+        opening = "Keep your setting. Of those tried" if has_won else "Of the other settings tried"
         return (
             f"{opening} that {field}, none lowers the product of updates and "
-            f"cost by more than {WORTH_A_CHANGE:.0%}."
+            f"cost by more than {WORTH_A_CHANGE:.0%}. `etmgen tune` searches further."
         )
     return (
-        f"Of the settings that {field}, this one has the lowest product of updates and cost. "
+        f"Of the settings tried that {field}, this one has the lowest product of updates and cost. "
         f"Against yours it has {_change(best, own)}."
     )
 

@@ -116,7 +116,7 @@ def _not_advised(comparison: Comparison) -> list[str]:
     saving = _saving(comparison, best, best.options[0])
     if isinstance(offer, str):
         return [f"{saving} etmgen cannot design it: {offer}."]
-    condition = "There is more to save, but only if you give up your tolerance."
+    condition = "A deadband saves more if you give up your tolerance."
     write = f"For that, write `{trigger_line(offer.design.spec.trigger)}`."
     return [f"{condition} {saving} {write}", *offer_terms(offer)]
 

@@ -10,12 +10,14 @@ from etmgen.spec.spreads import Spread
 _WIDEST, _NARROWEST = 0.9, 1e-4
 
 
-def narrower_ranges(spec: Spec) -> Offer:
+def narrower_ranges(spec: Spec, has_rate: bool) -> Offer:
+    """`has_rate` is whether the changed design guarantees a decay rate."""
     fixes = []
     for share in falling(_WIDEST, _NARROWEST):
-        # At the edge of what works the rate is often very low, and the user should know that.
-        words = f"narrow the ranges to {100 * share:g}% of their width, the widest found to work, "
-        words += f"which gives {DECAY_RATE} 1/s"
+        words = f"narrow the ranges to {100 * share:g}% of their width, the widest found to work"
+        if has_rate:
+            # At the edge of what works it is often very low, and the user should know that.
+            words += f", which gives {DECAY_RATE} 1/s"
         fixes.append(Fix(words, {"uncertain": _narrowed_section(spec, share)}))
     return Offer(Sacrifice.GUARANTEE, "narrow the ranges", fixes)
 

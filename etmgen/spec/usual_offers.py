@@ -35,6 +35,13 @@ def deadband_rule(spec: Spec, why: str) -> Offer:
     return Offer(sacrifice, untried, [Fix(f"use the deadband, which {why}", changes)])
 
 
+def with_the_deadband(spec: Spec, offer: Offer) -> Offer:
+    """Where the deadband alone is not enough, it may still need far less of another sacrifice."""
+    if not (rule := deadband_rule(spec, "asks for less").fixes):
+        return Offer(offer.sacrifice, offer.untried, [])
+    return offer.after(Fix("use the deadband", rule[0].changes))
+
+
 def deadband_hint(spec: Spec) -> str:
     """To end a refusal's own fix. With no tolerance there is no deadband to try."""
     return "" if spec.trigger.tolerance else "; or give a tolerance, and use `rule: deadband`"

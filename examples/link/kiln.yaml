@@ -20,3 +20,7 @@ target:
 link:
   sends: measurement
   safe_input: 0       # the heater is off while the sensor is silent
+scenario:             # for simulate and compare
+  duration: 30 min
+  noise: 0.1
+  setpoints: [{time: 0, value: 100}]

@@ -56,6 +56,12 @@ controller: {num: [25000, 65000, 42500, 7500], den: [0.005, 1, 0.001, 0]}
 trigger: {tolerance: 0.03}
 target: {step: 100 Hz}
 """)
+COARSE_PID = loop("""
+plant: {num: [1.5], den: [100, 1], input_limits: [[0, 100]], sample_range: [[0, 400]]}
+controller: {pid: {kp: 6, ti: 80, td: 5, filter: 1}}
+trigger: {tolerance: 0.1}
+target: {step: 0.2, precision: int16, counts: {samples: 400/1024, inputs: 100/255}}
+""")
 LONG_WAIT = loop("""
 plant: {num: [1.8], den: [1005, 1], dead_time: 201}
 controller: {pid: {kp: 0.5, ti: 1005}}
@@ -118,6 +124,12 @@ CASES = [
             target: {step: 0.5}
         """),
         "`dead_time: [0.8, 1.25]`",
+    ),
+    case("_past_int16", COARSE_PID, "`precision: float32`"),
+    case(
+        "with_the_deadband",
+        changed(COARSE_PID, controller={"pid": {"kp": 6, "ti": 80}}),
+        "use the deadband, and widen the tolerance",
     ),
     case("_usual_filter", changed(LAG, controller={"pid": {"kp": 2, "kd": 1}}), "`filter: 0.05`"),
     case("_poles_in_z", changed(DISCRETE, controller={"poles": [-2]}), "`poles: [0.818731]`"),

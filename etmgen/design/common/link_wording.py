@@ -59,7 +59,12 @@ def _of_nodes(design: "Design") -> Iterator[Guarantee]:
     fault = "No other does, and no value overflows for any sample, setpoint or message at all."
     if not design.counts:
         fault = "A sample that is NaN, infinite or large enough to overflow returns FAULT."
-    for each in statement.of_any_loop(design.spec, design.wiring, f"{fault} It is not sent."):
+    assert design.link
+    can_fault = any(sender.program.can_fault for sender in design.link.senders)
+    text = f"{fault} It is not sent."
+    if not can_fault:
+        text = "No sample faults, and no value overflows for any sample, setpoint or message."
+    for each in statement.of_any_loop(design.spec, design.wiring, text, can_fault):
         if each.number == "G3":
             yield replace(each, statement=each.statement.replace(" It is not", " A fault is not"))
         elif each.number == "G9":

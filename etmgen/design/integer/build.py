@@ -13,7 +13,7 @@ from etmgen.model.counts import MOST, Counts
 from etmgen.numeric import Array
 from etmgen.offers import Offer, Sacrifice, as_list, rising
 from etmgen.spec import Spec
-from etmgen.spec.usual_offers import deadband_rule, scaled_tolerance
+from etmgen.spec.usual_offers import deadband_rule, other_step, scaled_tolerance, with_the_deadband
 
 # A tolerance that a refusal offers is this much more than the least, so that it is of some use.
 _ROOM = 1.3
@@ -36,8 +36,7 @@ def in_integers(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) ->
         if design is None:
             raise _too_coarse(spec, fit.lowering.counts, fit.least_share)
     except PrecisionLimit as limit:
-        cause = f"int16 cannot carry this design: {limit.cause}"
-        raise InputError.at("target.precision", cause, limit.remedy) from None
+        raise _past_int16(spec, Counts.of(spec, real.wiring), limit) from None
     note = (
         "The counts and their rounding take much of the tolerance, so expect more updates than in "
         f"float32: they come to {fit.usual_share:.0%} of it, and up to {HARMLESS:.0%} does little "
@@ -53,6 +52,22 @@ def in_integers(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) ->
     )
 
 
+def _past_int16(spec: Spec, counts: Counts, limit: PrecisionLimit) -> InputError:
+    step = spec.target.step
+    in_floats: dict[str, str | None] = {"target.precision": "float32"}
+    if spec.target.counts.samples or spec.target.counts.inputs:
+        in_floats["target.counts"] = None
+    return InputError.at(
+        "target.precision",
+        f"int16 cannot carry this design: {limit.cause}",
+        limit.remedy,
+        deadband_rule(spec, "needs the fewest bits"),
+        _finer_counts(spec, counts),
+        other_step(spec, rising(1.1 * step, 10 * step), "use a longer step"),
+        Offer.of(Sacrifice.HARDWARE, "compute in floating point", in_floats),
+    )
+
+
 def _too_coarse(spec: Spec, counts: Counts, share: float) -> TooCoarse:
     """`share` is how many times the tolerance the rounding takes."""
     error = TooCoarse.at(
@@ -61,6 +76,7 @@ def _too_coarse(spec: Spec, counts: Counts, share: float) -> TooCoarse:
         "narrow plant.sample_range and plant.input_limits, or use float32",
         deadband_rule(spec, "needs the fewest bits"),
         _finer_counts(spec, counts),
+        with_the_deadband(spec, scaled_tolerance(spec, rising(1.1, _ROOM * share, digits=6))),
         scaled_tolerance(spec, rising(_ROOM * share, _MOST_WIDENING * share, digits=6)),
     )
     error.factor = share

@@ -90,7 +90,7 @@ class IntegerLowering:
         if not reach.has_room_for(self.of_fields):
             raise PrecisionLimit(
                 "rounding would fill its filter, which is too slow for the counts",
-                "use a longer step, finer counts, or float32",
+                "make the filter faster",
             )
 
     def figures(

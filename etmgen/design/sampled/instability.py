@@ -28,7 +28,9 @@ def unstable(whole: WholeLoop) -> InputError:
         cause = "the loop is unstable even if every tick updates, for the plant with "
         cause += whole.plants.describe(whole.slowest[0])
         fix = "use a gain with more margin"
-        return InputError.at("uncertain", cause, fix, narrower_ranges(spec))
+        return InputError.at(
+            "uncertain", cause, fix, narrower_ranges(spec, spec.trigger.rule != "deadband")
+        )
     key = next((k for k in ("pid", "num", "K") if getattr(controller, k)), None)
     if decay == 0 and controller.own_state:
         return _never_fades(f"controller.{key}")

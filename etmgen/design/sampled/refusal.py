@@ -10,7 +10,13 @@ from etmgen.offers import Offer, Sacrifice, falling, rising
 from etmgen.spec import Spec
 from etmgen.spec.dead_time import too_much_dead_time
 from etmgen.spec.narrowing import narrower_ranges
-from etmgen.spec.usual_offers import deadband_hint, deadband_rule, other_step, wider_float
+from etmgen.spec.usual_offers import (
+    deadband_hint,
+    deadband_rule,
+    other_step,
+    wider_float,
+    with_the_deadband,
+)
 
 # With fewer times the nominal dead time on their way, the states are mostly that one's doing.
 _MOSTLY_THE_RANGE = 2
@@ -64,7 +70,8 @@ def no_certificate(problem: SampledProblem) -> InputError:
     if asked and every_tick > 0:
         offers.append(_slower_rate(min(asked, every_tick)))
     if plants.axes:
-        offers.append(narrower_ranges(spec))
+        offers.append(with_the_deadband(spec, narrower_ranges(spec, has_rate=False)))
+        offers.append(narrower_ranges(spec, has_rate=True))
     key = "uncertain" if plants.axes else "lyapunov.decay_rate" if asked else "cost"
     cause = f"no certificate was found for {rate}. {why}"
     return InputError.at(key, cause, fix, *offers)
