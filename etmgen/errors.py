@@ -1,9 +1,10 @@
 """The one exception for input that etmgen refuses."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from etmgen.offers import Offer
+if TYPE_CHECKING:
+    from etmgen.offers import Offer  # it loads numpy, which `--help` does without
 
 # More would only bury the first ones.
 MAX_PROBLEMS = 20
@@ -18,7 +19,7 @@ class Problem:
     fix: str
     source: str = ""
     line: int | None = None
-    offers: tuple[Offer, ...] = field(default=(), compare=False, repr=False)
+    offers: tuple["Offer", ...] = field(default=(), compare=False, repr=False)
     """Internal: fixes still to be tried. They are in `fix` by the time that a user sees it."""
 
     def __str__(self) -> str:
@@ -35,7 +36,7 @@ class InputError(ValueError):
         self.problems = problems
 
     @classmethod
-    def at(cls, key: str, cause: str, fix: str, *offers: Offer) -> Self:
+    def at(cls, key: str, cause: str, fix: str, *offers: "Offer") -> Self:
         return cls(Problem(key, cause, fix, offers=offers))
 
     def __str__(self) -> str:

@@ -47,9 +47,6 @@ class Fix:
             return second
         return Fix(f"{self.words}, and {second.words}", {**kept, **second.changes})
 
-    def includes(self, other: "Fix") -> bool:
-        return other.changes.items() <= self.changes.items()
-
     def __str__(self) -> str:
         removed = [key for key, value in self.changes.items() if value is None]
         settings = [_setting(key, value) for key, value in self.changes.items() if value]
@@ -70,6 +67,8 @@ class Offer:
     """What to say if there is no time to try it."""
     fixes: Sequence[Fix]
     """From the least change to the greatest."""
+    builds_on: Changes | None = None
+    """It is not shown if these alone are enough."""
 
     @classmethod
     def of(cls, sacrifice: Sacrifice, words: str, *changes: Changes) -> "Offer":
@@ -79,7 +78,7 @@ class Offer:
     def after(self, first: Fix) -> "Offer":
         """Each of its fixes together with that one."""
         fixes = [first.then(each) for each in self.fixes]
-        return Offer(self.sacrifice, f"{first.words}, and {self.untried}", fixes)
+        return Offer(self.sacrifice, f"{first.words}, and {self.untried}", fixes, first.changes)
 
 
 def rising(first: float, last: float, digits: int = 2) -> list[float]:

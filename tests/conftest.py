@@ -39,6 +39,7 @@ def first_fixes_design(monkeypatch):
 
     monkeypatch.setattr(build, "with_tried_fixes", watched)
     yield
+    monkeypatch.undo()
     for trials, refusal in seen.copy():
         written = trials.editor.written.edited({})
         ideal = getattr(trials.design, "keywords", {}).get("ideal", False)

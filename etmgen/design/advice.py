@@ -84,7 +84,7 @@ def _advised(problem: Problem, trials: Trials | None) -> Problem:
     failed: list[Offer] = []
     untried: list[str] = []
     for offer in _mildest_first(problem):
-        if any(offer.fixes[0].includes(each.fix) for each in passed):
+        if any(offer.builds_on == each.fix.changes for each in passed):
             continue
         try:
             if trials is None:

@@ -46,7 +46,7 @@ def test_a_refusal_names_the_line_and_writes_nothing(run):
     result = run("design", "spec.yaml", "--json")
     assert (result.exit_code, result.stdout) == (2, "")
     assert result.stderr.startswith("error: spec.yaml:16: target.step: 0.2 s is past max_step")
-    assert "fix: use a step of 0.12 s or less" in result.stderr
+    assert "set `step: 0.12` under target (tried)" in result.stderr
     assert not Path("generated").exists()
 
 

@@ -214,7 +214,11 @@ def in_float64(spec, step=0.01):
         (scalar("u*sin(x)/x", "-x"), "plant.dynamics", "0/0"),
         (changed(CUBIC, "trigger", eta0=5), "trigger.eta0", "no room"),
         (scalar("u - 1e4", "1e4 - x", region={"x": [-1e-3, 1e-3]}), "target.precision", "float64"),
-        (in_float64(scalar("u", "-sign(x)")), "target.step", "set trigger.tolerance"),
+        (
+            in_float64(scalar("u", "-sign(x)")),
+            "target.step",
+            "set `tolerance: [0.1]`",
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import etmgen
-from etmgen.codegen import sums
+from etmgen.codegen import printer
 from etmgen.design.linear import lowering
 from etmgen.reference.assessment import Before
 from etmgen.reference.linear import LinearLaw
@@ -65,7 +65,7 @@ def test_no_tick_exceeds_the_rate_on_random_plants(seed):
 
 @pytest.mark.parametrize("rule", RULES)
 def test_no_tick_exceeds_the_rate_with_tables(rule, monkeypatch, tmp_path):
-    monkeypatch.setattr(sums, "MOST_UNROLLED_TERMS", 0)
+    monkeypatch.setattr(printer, "MOST_UNROLLED_TERMS", 0)
     design = random_design(7, 0.01, "float32", states=4, inputs=2, rule=rule)
     assert "An upper triangle" in etmgen.write_code(design, tmp_path)[1].read_text()
     assert worst_growth(design) <= 0
