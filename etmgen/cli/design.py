@@ -56,7 +56,9 @@ def design(
         for note in notes:
             click.echo(note, err=True)
     elif not check:
-        names = ", ".join(dict.fromkeys(name.split("/")[0] + "/" * ("/" in name) for name in texts))
+        names = ", ".join(
+            dict.fromkeys(name.split("/")[0] + ("/" if "/" in name else "") for name in texts)
+        )
         if result.advised_tolerance is not None:
             from etmgen.report.price import price_of_tolerance
 
@@ -75,7 +77,8 @@ def _files(design: "Design", directory: Path, asked: dict[str, bool]) -> dict[st
     from etmgen.codegen import extras
     from etmgen.codegen.files import controller_files, is_ours
 
-    texts, name = controller_files(design), design.name
+    texts = controller_files(design)
+    name = design.name
     sends = design.spec.sends
     barred = {"library": sends == "measurement"}
     barred["self_test"] = barred["library"] or (sends == "prediction" and not design.counts)

@@ -20,7 +20,8 @@ class _Signalled(SystemExit):
 
 def unwind_on_signals() -> None:
     """Ending by an exception lets `with` blocks stop their workers and remove their files."""
-    ending, raised = 0, threading.Event()
+    ending = 0
+    raised = threading.Event()
 
     def end(number: int, _: object) -> None:
         nonlocal ending

@@ -10,7 +10,8 @@ import click
 from etmgen.progress import Progress
 
 QUIET_SECONDS = 1.5
-_TERMINAL_SECONDS, _LOG_SECONDS = 0.2, 5.0
+_TERMINAL_SECONDS = 0.2
+_LOG_SECONDS = 5.0
 
 
 @contextmanager
@@ -18,7 +19,8 @@ def showing_progress(label: str, patience: float = 1) -> Iterator[Progress]:
     """It stays quiet for `patience` times as long as usual."""
     terminal = sys.stderr.isatty()
     start = time.monotonic()
-    due, shown = start + patience * QUIET_SECONDS, ""
+    due = start + patience * QUIET_SECONDS
+    shown = ""
 
     def show(share: float) -> None:
         nonlocal due, shown

@@ -54,7 +54,8 @@ def comment_text(text: str) -> str:
     """Unable to end a comment, open one, continue a line or form a trigraph."""
     text = "".join(map(_unpacked, unicodedata.normalize("NFC", text)))
     text = _GREEK_WORD.sub(lambda word: "".join(map(_code_point, word[0])), text)
-    plain, after_mark = "", False
+    plain = ""
+    after_mark = False
     for kind, group in itertools.groupby(_ANGSTROM.sub("angstrom", text), _kind):
         run = "".join(group)
         spelt = "".join(map(_spelt, unicodedata.normalize("NFKC", run) if kind else run))
@@ -63,7 +64,7 @@ def comment_text(text: str) -> str:
             spelt = _MARKS[kind] + (spelt if is_one_term else f"({spelt})")
         if kind == "<fraction>" and plain[-1:].isdigit():
             spelt = f" {spelt[1:-1]}"  # one and a half, not one times a half
-        plain += " " * (after_mark and spelt[0].isalnum()) + spelt
+        plain += (" " if after_mark and spelt[0].isalnum() else "") + spelt
         after_mark = bool(kind)
     plain = re.sub(r"\\(?![A-Za-z])", _code_point("\\"), plain)
     return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", plain)

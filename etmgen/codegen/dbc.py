@@ -102,7 +102,8 @@ def dbc_text(design: Design) -> str:
 
 
 def _values(design: Design, link: Link, sender: Sender) -> list[tuple[str, str]]:
-    found, bits = [], 8 * link.value_bytes
+    found = []
+    bits = 8 * link.value_bytes
     for field, start in link.layout(sender):
         for index, signal in enumerate(sent_signals(design, sender, field)):
             factor = float(units_of(field)[index]) if design.counts else 1

@@ -30,7 +30,8 @@ class Expressions:
     """`helpers` gathers the small functions that its output calls."""
 
     def __init__(self, prefix: str, owner: str = "") -> None:
-        self.prefix, self._owner = prefix, owner or prefix
+        self.prefix = prefix
+        self._owner = owner or prefix
         self.helpers: set[str] = set()
 
     def helper(self, name: str, *arguments: str) -> str:
@@ -61,7 +62,9 @@ class Expressions:
                 names = [
                     self.entry(v, index or column) for v in (factor, source) if v and v is not ONE
                 ]
-                product = " * ".join([literal(size, format)] * (size != 1 or not names) + names)
+                product = " * ".join(
+                    ([literal(size, format)] if size != 1 or not names else []) + names
+                )
                 minus, plus = ("- ", "+ ") if terms else ("-", "")
                 terms.append((minus if matrix[row, column] < 0 else plus) + product)
         return terms or [literal(0, format)]
@@ -70,7 +73,7 @@ class Expressions:
         """Its parts, and the operator between them."""
         match condition:
             case IsSet(flag, wanted):
-                return ["!" * (not wanted) + self.entry(flag)], "&&"
+                return [("!" if not wanted else "") + self.entry(flag)], "&&"
             case Usable(value, limit, False):
                 below = (self.helper("bits", self.entry(each)) for each in (value, limit))
                 return [f"({' < '.join(below)})"], "&&"
@@ -83,7 +86,8 @@ class Expressions:
             case Compare(anywhere=anywhere):
                 return self._comparisons(condition), "||" if anywhere else "&&"
             case Joined(conditions, anywhere):
-                join, parts = "||" if anywhere else "&&", list[str]()
+                join = "||" if anywhere else "&&"
+                parts = list[str]()
                 # Entry by entry, so that the two ends of a range stand together.
                 for _, alike in itertools.groupby(conditions, lambda c: getattr(c, "left", c)):
                     flat = (_joinable(*self.condition(each), join) for each in alike)
@@ -91,7 +95,9 @@ class Expressions:
                 return parts, join
 
     def _comparisons(self, compare: Compare) -> list[str]:
-        first, right, found = next(reads(compare)), compare.right, []
+        first = next(reads(compare))
+        right = compare.right
+        found = []
         for row in range(first.length):
             if isinstance(right, Constant) and np.isinf(right.values[row]):
                 continue

@@ -68,7 +68,8 @@ def library_files(design: Design) -> dict[str, str]:
 
 
 def _first_input(design: Design) -> list[str]:
-    values, counts = design.wiring.first_input, design.counts
+    values = design.wiring.first_input
+    counts = design.counts
     values = np.rint(values / counts.per_input) if counts else values
     return [literal(value, design.program.command.format) for value in values]
 
@@ -107,7 +108,8 @@ def _microseconds(seconds: float) -> tuple[int, int]:
 
 
 def self_test_files(design: Design, vectors: Sequence[Vector | ExactTick]) -> dict[str, str]:
-    context, stem = design_context(design) | {"vectors": vectors}, f"{design.name}_self_test"
+    context = design_context(design) | {"vectors": vectors}
+    stem = f"{design.name}_self_test"
     return {
         f"{stem}.h": render("extras/self_test.h.j2", context),
         f"{stem}.c": render(f"extras/{'exact_' * bool(design.counts)}self_test.c.j2", context),

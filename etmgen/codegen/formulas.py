@@ -19,13 +19,15 @@ class FormulaSpeller:
     """`calls` gathers the functions that its output needs."""
 
     def __init__(self, real: RealType, prefix: str) -> None:
-        self._real, self._prefix = real, prefix
+        self._real = real
+        self._prefix = prefix
         self.calls: set[str] = set()
         self._names: dict[Any, str] = {}
 
     def lines(self, statement: Evaluate, lead: str, indent: str) -> list[str]:
         """The whole body of a function, whose parameters are named as the formula's inputs."""
-        routine, target = statement.formula, statement.target
+        routine = statement.formula
+        target = statement.target
         parts, outputs = routine.shared
         used = set().union(*(output.free_symbols for output in routine.outputs))
         self._names = names = self._local_names(routine)
@@ -38,7 +40,7 @@ class FormulaSpeller:
         lines = [
             fill(text, f"{indent}const {self._real.name} {names[s]} = ", ";") for s, text in values
         ]
-        return [*lines, *[""] * bool(lines)] + [
+        return [*lines, *([""] if lines else [])] + [
             fill(
                 self._pieces(output),
                 indent + (f"{target.name}[{i}] = " if target.size else lead),
@@ -49,7 +51,8 @@ class FormulaSpeller:
 
     def _local_names(self, routine: "Routine") -> dict[Any, str]:
         """The user's signals choose first. Their symbols have the array's name before theirs."""
-        names, found = LocalNames(self._prefix, [*routine.inputs, *_RESULTS]), {}
+        names = LocalNames(self._prefix, [*routine.inputs, *_RESULTS])
+        found = {}
         for array, symbols in routine.inputs.items():
             for symbol in symbols:
                 if array in _ROLES:
@@ -90,7 +93,7 @@ class FormulaSpeller:
         divisor = " * ".join(below)
         if len(below) > 1 or (below and not re.fullmatch(r"\w+(\([^()]*\))?", divisor)):
             divisor = divisor if len(below) == 1 and divisor[0] == "(" else f"({divisor})"
-        return "-" * (scale < 0) + " * ".join(above) + (f" / {divisor}" if below else "")
+        return ("-" if scale < 0 else "") + " * ".join(above) + (f" / {divisor}" if below else "")
 
     def _power(self, base: Any, power: float) -> str:
         if power == 0.5:

@@ -22,12 +22,15 @@ class _Product(NamedTuple):
 
 
 def scale_lines(statement: Scale, spell: Expressions, lead: str, indent: str) -> list[str]:
-    target, format, lines = statement.target, statement.target.format, []
+    target = statement.target
+    format = statement.target.format
+    lines = []
     assert isinstance(format, Fixed)
     for row, shift in enumerate(statement.shifts):
         if row in statement.left_out:
             continue
-        start, products = lead or f"{spell.entry(target, row)} = ", _products(statement, row, spell)
+        start = lead or f"{spell.entry(target, row)} = "
+        products = _products(statement, row, spell)
         if not any(each.names for each in products):
             # Only a constant is left in this row, so the result is one too.
             known = Run({}).execute([_of_constants(statement)]).values[target][row]
@@ -48,7 +51,9 @@ def scale_lines(statement: Scale, spell: Expressions, lead: str, indent: str) ->
         is_call = statement.takes_size or statement.takes_low or statement.clamps
         if format.bits == 16 and (is_call or not is_narrow):
             is_bare |= is_call
-            terms = _around(terms, "(int16_t)" + "(" * (not is_bare), ")" * (not is_bare))
+            terms = _around(
+                terms, "(int16_t)" + ("(" if not is_bare else ""), (")" if not is_bare else "")
+            )
         lines.append(fill(terms, indent + start, ";"))
     return lines
 
@@ -94,9 +99,13 @@ def _written(products: Sequence[_Product], constant: int, shift: int) -> list[st
     texts: list[str] = []
     for unshifted, names, is_short in [*products, _Product(constant, [], False)]:
         if value := unshifted >> shift:
-            product = " * ".join(names + [str(abs(value))] * (abs(value) != 1 or not names))
+            product = " * ".join(
+                names + ([str(abs(value))] if abs(value) != 1 or not names else [])
+            )
             minus, plus = ("- ", "+ ") if texts else ("-", "")
-            texts.append((minus if value < 0 else plus) + "(int32_t)" * is_short + product)
+            texts.append(
+                (minus if value < 0 else plus) + ("(int32_t)" if is_short else "") + product
+            )
     return texts
 
 
@@ -107,7 +116,9 @@ def _around(terms: list[str], before: str, after: str) -> list[str]:
 
 def accumulate_lines(statement: Accumulate, spell: Expressions, indent: str) -> list[str]:
     """Written out, since a function would shift by a variable, and -Os does not inline it."""
-    target, format, inner = statement.target, statement.target.format, indent + "    "
+    target = statement.target
+    format = statement.target.format
+    inner = indent + "    "
     assert isinstance(format, Fixed)
     lines = [f"{indent}/* What rounding drops stays in the remainder, for a later tick. */"]
     for row, carry in enumerate(map(round, carry_of(statement))):
@@ -116,7 +127,8 @@ def accumulate_lines(statement: Accumulate, spell: Expressions, indent: str) -> 
         old, by, rest = (
             spell.entry(v, row) for v in (statement.base, statement.change, statement.remainder)
         )
-        most, bits = format.most[row], carry.bit_length() - 1
+        most = format.most[row]
+        bits = carry.bit_length() - 1
         total = f"{old} + {by if carry == 1 else 'carried'}"
         call = spell.helper("clamped", total, str(-most), str(most))
         pieces = f"(int16_t){call}".replace(", ", ",\n").splitlines()

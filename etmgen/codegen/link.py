@@ -60,7 +60,9 @@ def node_context(design: Design, sender: Sender) -> dict[str, object]:
 def receiver_context(design: Design) -> dict[str, object]:
     link = design.link
     assert link
-    name, end, format = f"{design.name}_receiver", link.receiver, design.program.command.format
+    name = f"{design.name}_receiver"
+    end = link.receiver
+    format = design.program.command.format
     blocks = [end.reset, *end.takes, end.tick], end.public
     explanation = [_EXPLANATIONS[link.sends]]
     explanation += design.program.explanation.splitlines()[-1:] * bool(
@@ -86,4 +88,7 @@ def _layout(design: Design, link: Link) -> Iterator[tuple[str, str]]:
         for field, start in link.layout(sender):
             names = ", ".join(signal.name for signal in sent_signals(design, sender, field))
             last = start + field.length * link.value_bytes - 1
-            yield f"bytes {start} to {last}", f"from {sender.node}: " * bool(sender.node) + names
+            yield (
+                f"bytes {start} to {last}",
+                (f"from {sender.node}: " if sender.node else "") + names,
+            )

@@ -62,14 +62,17 @@ class Printer:
         owner: str = "",
         blocks: tuple[Sequence[Block], Sequence[Block]] | None = None,
     ) -> None:
-        self.program, self._prefix, self._owner = program, prefix, owner or prefix
+        self.program = program
+        self._prefix = prefix
+        self._owner = owner or prefix
         self._spell = Expressions(prefix, owner)
         has_tables = precision != "int16" and multiply_adds(program.step.body) > MOST_UNROLLED_TERMS
         self._sums = Sums(self._spell, has_tables)
         self._formulas = FormulaSpeller(REAL_TYPES.get(precision, REAL_TYPES["float32"]), prefix)
         private, public = blocks or ([], program.entries)
         functions = simplified(program, [*private, *public], has_tables)
-        private, public = functions[: len(private)], functions[len(private) :]
+        public = functions[len(private) :]
+        private = functions[: len(private)]
         statements = (s for each in functions for s in nested(each.body, into_calls=True))
         called = dict.fromkeys(each.block for each in statements if isinstance(each, Call))
         self.private = [self._function(block, "static ") for block in (*called, *private)]
@@ -100,7 +103,9 @@ class Printer:
         found: list[tuple[str, Variable | None]] = []
         found += [(f"{'' if changes else 'const '}{self._owner}_t *ctl", None)] * uses
         for variable in (each for each in block.inputs if each not in block.outputs):
-            found.append(("const " * bool(variable.size) + self.declaration(variable), variable))
+            found.append(
+                (("const " if variable.size else "") + self.declaration(variable), variable)
+            )
         return found + [(self.declaration(each), each) for each in block.outputs if each.size]
 
     def _function(self, block: Block, storage: str) -> Function:
@@ -145,7 +150,9 @@ class Printer:
     ) -> list[str]:
         """A variable is declared in the narrowest scope that has all its uses."""
         own = [v for v in _locals(statements, known) if not _is_in_one_branch(v, statements)]
-        head, body, known = list(head), [], known | {*own}
+        head = list(head)
+        body = []
+        known = known | {*own}
         leads: dict[int, str] = {}
         for variable in own:
             writers = [each for each in nested(statements) if variable in writes(each)]
@@ -164,13 +171,14 @@ class Printer:
             if (index == 0 and not declares[1] and head) or (index and declares[0] != declares[1]):
                 body.append("")
             body += lines
-        return [*head, *[""] * bool(head and body[0] and not leads.get(0)), *body]
+        return [*head, *([""] if head and body[0] and not leads.get(0) else []), *body]
 
     def _statement(
         self, statement: Statement, known: set[Variable], indent: str, lead: str | None
     ) -> tuple[list[str], list[str]]:
         """The tables that it needs, and its code."""
-        spell, scalars = self._spell, (v for v in writes(statement) if not v.size)
+        spell = self._spell
+        scalars = (v for v in writes(statement) if not v.size)
         lead = lead or next((f"{spell.entry(each)} = " for each in scalars), "")
         match statement:
             case InOrder():
@@ -179,12 +187,12 @@ class Printer:
                 tables, lines = self._sums.lines(statement, lead, indent)
                 if len(lines) == 1 and "\n" not in lines[0]:
                     return tables, _commented(lines[0], comment)
-                return tables, [f"{indent}/* {comment} */"] * bool(comment) + lines
+                return tables, ([f"{indent}/* {comment} */"] if comment else []) + lines
             case Scale(comment=comment):
                 lines = integers.scale_lines(statement, spell, lead, indent)
                 if len(lines) == 1 and "\n" not in lines[0]:
                     return [], _commented(lines[0], comment)
-                return [], [f"{indent}/* {comment} */"] * bool(comment) + lines
+                return [], ([f"{indent}/* {comment} */"] if comment else []) + lines
             case Accumulate(target) if isinstance(target.format, Fixed):
                 return [], integers.accumulate_lines(statement, spell, indent)
             case Accumulate(target, base, change, remainder):
@@ -209,15 +217,18 @@ class Printer:
             ):
                 return [], [f"{indent}{spell.entry(flag)} = {spell.condition(test)[0][0]};"]
             case If(comment=comment):
-                above = [f"{indent}/* {comment} */"] * bool(comment)
+                above = [f"{indent}/* {comment} */"] if comment else []
                 return [], above + self._choice(statement, known, indent)
 
     def _choice(self, choice: If, known: set[Variable], indent: str) -> list[str]:
         parts, join = self._spell.condition(choice.condition)
-        then, otherwise = choice.then, choice.otherwise
+        then = choice.then
+        otherwise = choice.otherwise
         if not then:
             assert isinstance(choice.condition, Compare)
-            parts, then, otherwise = [f"!{parts[0]}"], otherwise, ()
+            parts = [f"!{parts[0]}"]
+            then = otherwise
+            otherwise = ()
         elif len(parts) == 1 and parts[0][0] == "(":
             parts = [parts[0][1:-1]]
         lines = [fill(_listed(parts, f" {join}"), f"{indent}if (", ") {")]

@@ -26,9 +26,12 @@ def _template_folder() -> Path:
 
 def render_c(design: Design) -> dict[str, str]:
     """The headers and the sources, by file name."""
-    context, name, files = design_context(design), design.name, {}
+    context = design_context(design)
+    name = design.name
+    files = {}
     for sender in design.link.senders if design.spec.sends == "measurement" and design.link else ():
-        own, stem = context | link.node_context(design, sender), link.stem_of(design, sender)
+        own = context | link.node_context(design, sender)
+        stem = link.stem_of(design, sender)
         if sender.node:
             files[f"{stem}.h"] = render("link/node.h.j2", own)
         context["node_api"] = render("link/node_api.h.j2", own)

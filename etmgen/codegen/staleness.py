@@ -25,12 +25,14 @@ def _flaw(path: Path, wanted: str) -> str:
 
 def _is_same_record(text: str, wanted: str) -> bool:
     """The last digits of its doubles depend on the processor and the libraries."""
-    lines, wanted_lines = text.splitlines(), wanted.splitlines()
+    lines = text.splitlines()
+    wanted_lines = wanted.splitlines()
     return len(lines) == len(wanted_lines) and all(map(_is_same_line, lines, wanted_lines))
 
 
 def _is_same_line(line: str, wanted: str) -> bool:
-    parts, wanted_parts = _DECIMAL.split(line), _DECIMAL.split(wanted)
+    parts = _DECIMAL.split(line)
+    wanted_parts = _DECIMAL.split(wanted)
     if parts[::2] != wanted_parts[::2]:
         return False
     numbers, wanted_numbers = (list(map(float, each[1::2])) for each in (parts, wanted_parts))

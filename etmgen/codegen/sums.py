@@ -21,7 +21,9 @@ class Sums:
 
     def lines(self, statement: Assign, lead: str, indent: str) -> tuple[list[str], list[str]]:
         """The tables that it needs, and the code. `lead` is what comes before a scalar's sum."""
-        target, value, spell = statement.target, statement.value, self._spell
+        target = statement.target
+        value = statement.value
+        spell = self._spell
         terms = rounded_terms(value, target.format)
         is_uniform = all(map(_is_uniform, terms)) and not statement.left_out
         if is_uniform and target.length > (MOST_REPEATED if terms else 1):
@@ -38,13 +40,16 @@ class Sums:
         ]
 
     def in_order(self, statement: Assign, indent: str) -> tuple[list[str], list[str]]:
-        target, spell, inner = statement.target, self._spell, indent + "    "
+        target = statement.target
+        spell = self._spell
+        inner = indent + "    "
         if not (terms := rounded_terms(statement.value, target.format)):
             return self.lines(statement, "", indent)
         [(matrix, source, _)] = terms
         assert target.size and source.size
         self.entries += matrix.size
-        shape, columns = f"[{spell.size(target.size)}]", spell.size(source.size)
+        shape = f"[{spell.size(target.size)}]"
+        columns = spell.size(source.size)
         opening = f"{indent}static const {type_name(target.format)} rows{shape}[{columns}] = {{"
         rows = (fill(initializer(row, target.format, ""), inner + "{", "},") for row in matrix)
         dot = spell.helper(
@@ -53,8 +58,9 @@ class Sums:
         return [opening, *rows, indent + "};"], self.for_each(target, [dot], indent)
 
     def for_each(self, target: Variable, pieces: list[str], indent: str) -> list[str]:
-        is_loop, lead = target.length > 1, f"{self._spell.entry(target, 'i')} = "
-        line = _assignment(lead, pieces, indent + "    " * is_loop)
+        is_loop = target.length > 1
+        lead = f"{self._spell.entry(target, 'i')} = "
+        line = _assignment(lead, pieces, indent + ("    " if is_loop else ""))
         return [self._loop(target, "i", indent), line, indent + "}"] if is_loop else [line]
 
     def _loop(self, over: Variable, index: str, indent: str, first: str = "0") -> str:
@@ -65,8 +71,12 @@ class Sums:
     def _tabled(
         self, target: Variable, terms: list[Term], indent: str
     ) -> tuple[list[str], list[str]]:
-        spell, real, inner = self._spell, type_name(target.format), indent + "    "
-        tables, body, counter = list[str](), list[str](), list[str]()
+        spell = self._spell
+        real = type_name(target.format)
+        inner = indent + "    "
+        tables = list[str]()
+        body = list[str]()
+        counter = list[str]()
         start = literal(0, target.format)
         for matrix, source, _ in terms:
             if _is_uniform(Term(matrix, source)):
@@ -78,13 +88,16 @@ class Sums:
                 continue
             name = f"{target.name}_{'offset' if source is ONE else f'from_{source.name}'}"
             sizes = [spell.size(v.size) for v in (target, source) if v.size]
-            shape, entry, rows = "".join(f"[{size}]" for size in sizes), f"{name}[j][i]", [*matrix]
+            shape = "".join(f"[{size}]" for size in sizes)
+            entry = f"{name}[j][i]"
+            rows = [*matrix]
             is_triangle = matrix.shape[0] == matrix.shape[1] > 1 and not np.tril(matrix, -1).any()
             if source is ONE:
                 content = [fill(initializer(matrix[:, 0], target.format), inner)]
                 body.append(f"{inner}sum += {name}[j];")
             elif is_triangle and not counter:
-                shape, rows = "[]", [row[j:] for j, row in enumerate(matrix)]
+                shape = "[]"
+                rows = [row[j:] for j, row in enumerate(matrix)]
                 content = [f"{inner}/* An upper triangle, row after row. */"]
                 content += [fill(initializer(row, target.format), inner) for row in rows]
                 counter = [f"{indent}int entry = 0;"]
@@ -106,7 +119,8 @@ class Sums:
 
 def _assignment(lead: str, pieces: list[str], indent: str) -> str:
     if len(pieces) == 2 and lead == f"{pieces[0]} = ":
-        lead, pieces = f"{pieces[0]} {pieces[1][0]}= ", [pieces[1][2:]]
+        lead = f"{pieces[0]} {pieces[1][0]}= "
+        pieces = [pieces[1][2:]]
     return fill(pieces, indent + lead, ";")
 
 

@@ -57,13 +57,16 @@ def _sampled(spec: Spec, budget: Budget, first_rates: Sequence[float] = ()) -> D
 
 
 def _stand_in(spec: Spec, budget: Budget, cause: str) -> Design | None:
-    A, B, sigma = np.array(spec.plant.A), np.array(spec.plant.B), spec.trigger.fixed_sigma
+    A = np.array(spec.plant.A)
+    B = np.array(spec.plant.B)
+    sigma = spec.trigger.fixed_sigma
     closed = A + B @ find_gain(A, B, spec.controller).K
     rate = (1 - sigma) * least_kappa(closed, spec.lyapunov, sigma)
     if (design := _sampled(spec, budget, [rate])) is None:
         return None
     note = f"The paper's design does not fit: {cause}. This is the sampled design"
-    note += f", at {at_most(design.lambda_)} 1/s" * (design.lambda_ < 0.999 * rate)
+    if design.lambda_ < 0.999 * rate:
+        note += f", at {at_most(design.lambda_)} 1/s"
     note += ". It is for the exact model, and at so long a step a small error can upset it: "
     return replace(design, notes=(note + "add ranges under `uncertain`.", *design.notes))
 

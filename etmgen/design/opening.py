@@ -39,7 +39,9 @@ def opening(design: Design, with_scenario: bool = True) -> list[tuple[str, str]]
 
 
 def _as_read(spec: Spec) -> Iterator[tuple[str, str]]:
-    plant, controller, parts = spec.plant, spec.controller, []
+    plant = spec.plant
+    controller = spec.controller
+    parts = []
     if plant.num and plant.den:
         parts.append(f"the plant {fraction_text(plant.num, plant.den)}")
         if plant.dead_time:
@@ -51,7 +53,9 @@ def _as_read(spec: Spec) -> Iterator[tuple[str, str]]:
 
 
 def _call(design: Design) -> str:
-    name, link, when = design.name, design.link, f"every {design.step:.15g} s"
+    name = design.name
+    link = design.link
+    when = f"every {design.step:.15g} s"
     update = f"{name.upper()}_UPDATE"
     if link is None:
         return f"{name}_step {when}, and send u when it returns {update}."
@@ -133,7 +137,8 @@ def _settling(design: Design) -> str:
 
 def _offsets(design: FeedbackDesign) -> Iterator[str]:
     """What grows with the setpoint."""
-    spec, wiring = design.spec, design.wiring
+    spec = design.spec
+    wiring = design.wiring
     if not spec.tracked:
         return
     setpoint = "the setpoint" if len(spec.tracked) == 1 else "the largest setpoint"

@@ -75,7 +75,9 @@ def _moving_rest(design: LoopDesign) -> Iterator[str]:
 
 def _offsets_at_every_tick(design: LoopDesign) -> Array:
     """For each watched signal, the largest on the corners of the set."""
-    loop, plants, wiring = design.loop, design.plants, design.wiring
+    loop = design.loop
+    plants = design.plants
+    wiring = design.wiring
     state = _resting_state(design)
     corners = plants.at(plants.corners)
     drifts = (corners.A - design.A) @ state + (corners.B - design.B) @ wiring.u_op
@@ -94,7 +96,9 @@ def _offsets_at_every_tick(design: LoopDesign) -> Array:
 
 def _resting_state(design: LoopDesign) -> Array:
     """Where the model, read from zero, rests with the operating point's input; or else zero."""
-    A, pushed, x_op = design.A, design.B @ design.wiring.u_op, design.wiring.x_op
+    A = design.A
+    pushed = design.B @ design.wiring.u_op
+    x_op = design.wiring.x_op
     for state in (x_op, np.linalg.lstsq(A, -pushed, rcond=None)[0]):
         if (abs(A @ state + pushed) <= 1e-6 * (abs(A) @ abs(state) + abs(pushed))).all():
             return np.asarray(state)

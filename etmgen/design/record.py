@@ -38,7 +38,8 @@ def spec_digest(design: Design) -> str:
 
 
 def _record(design: Design) -> dict[str, object]:
-    wording, names = design.wording(), f"{_NUMBERS} {_ARRAYS} {_LINEAR}".split()
+    wording = design.wording()
+    names = f"{_NUMBERS} {_ARRAYS} {_LINEAR}".split()
     entries = {
         "format": FORMAT,
         "generator": GENERATOR,
@@ -109,7 +110,8 @@ def _model(design: Design) -> dict[str, object]:
 
 def _wiring(design: Design) -> dict[str, object]:
     """Only the keys of the features in use."""
-    wiring, plant = design.wiring, design.spec.plant
+    wiring = design.wiring
+    plant = design.spec.plant
     entries: dict[str, object] = {
         key: [signal._asdict() for signal in getattr(plant, key) or ()]
         for key in ("states", "inputs", "outputs")

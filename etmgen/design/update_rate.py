@@ -12,13 +12,18 @@ from etmgen.design.linear.matrix_design import MatrixDesign
 from etmgen.numeric import Array
 from etmgen.spec.signals import spread
 
-_RUNS, _TIME_CONSTANTS, _STRETCHES, _DECISIONS = 24, 5, 6, 150
+_RUNS = 24
+_TIME_CONSTANTS = 5
+_STRETCHES = 6
+_DECISIONS = 150
 # While fewer decisions than this share update, several ticks are taken as one.
-_RARE, _LONGER = 0.08, 4
+_RARE = 0.08
+_LONGER = 4
 # Updates under noise come in bursts, so their count needs many runs.
 _NOISY_RUNS = 128
 # Under noise no tick can be skipped. The first third is not counted.
-_FEWEST_NOISY_TICKS, _MOST_NOISY_TICKS = 450, 1500
+_FEWEST_NOISY_TICKS = 450
+_MOST_NOISY_TICKS = 1500
 
 
 @np.errstate(all="ignore")
@@ -26,15 +31,22 @@ def ticks_between_updates(design: FeedbackDesign) -> float:
     """With no noise, as it settles. It needs no scenario, so the header can quote it."""
     starts = design.starts(_RUNS, np.random.default_rng(0)) - design.wiring.x_op
     held, seen, z = design.while_held(starts)
-    m, decay = design.n_inputs, design.lambda_ * design.step
-    eta, stride, ticks, updates = np.zeros(len(z)), 1, 0, 0
+    m = design.n_inputs
+    decay = design.lambda_ * design.step
+    eta = np.zeros(len(z))
+    stride = 1
+    ticks = 0
+    updates = 0
     for _ in range(_STRETCHES):
-        onward, before = np.linalg.matrix_power(held, stride).T, updates
+        onward = np.linalg.matrix_power(held, stride).T
+        before = updates
         decisions = min(math.ceil((_TIME_CONSTANTS / decay - ticks) / stride), _DECISIONS)
         for _ in range(decisions):
             fires, eta = _decided(design, z @ seen.T, eta, stride)
             z[fires, -m:] = 0.0
-            z, ticks, updates = z @ onward, ticks + stride, updates + int(fires.sum())
+            z = z @ onward
+            ticks = ticks + stride
+            updates = updates + int(fires.sum())
         stride *= _LONGER if updates - before < _RARE * decisions * len(z) else 1
     # Each run's first tick updates too.
     return min(ticks / (1 + updates / len(z)), design.wiring.silent_ticks or math.inf)
@@ -82,7 +94,8 @@ def _decided(
     design: FeedbackDesign, seen: Array, eta: Array, stride: int
 ) -> tuple[NDArray[np.bool], Array]:
     """Which runs update, and eta after that many ticks."""
-    view, w = seen[:, : -design.n_inputs], seen[:, -design.n_inputs :]
+    view = seen[:, : -design.n_inputs]
+    w = seen[:, -design.n_inputs :]
     if design.rule == "deadband":
         return np.asarray((abs(w) > cast(DeadbandDesign, design).deadband).any(axis=1)), eta
     forms = cast(MatrixDesign, design).constants.increment.forms

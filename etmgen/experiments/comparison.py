@@ -92,7 +92,8 @@ class Comparison:
 
     def beats_the_sweep(self, deadband: Deadband) -> bool:
         """Whether it is worth a change from the best setting of the sweep."""
-        best, cost = self.recommended.outcome, self.simulation.rank(deadband)
+        best = self.recommended.outcome
+        cost = self.simulation.rank(deadband)
         if dominates(deadband.updates, float(f"{cost:.3g}"), best):
             return True
         saving = best.statistics.updates / deadband.updates
@@ -141,7 +142,8 @@ class Comparison:
     @cached_property
     def gain_ranges(self) -> "GainRanges | None":
         """None for the continuous rule, and for a nonlinear plant, where divergence is slow."""
-        simulation, own = self.simulation, self.own
+        simulation = self.simulation
+        own = self.own
         if simulation.continuous or simulation.design.spec.plant.dynamics:
             return None
         cases = self.every_tick, own.same_rate, own.same_cost, self.cheapest_periodic

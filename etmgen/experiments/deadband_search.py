@@ -29,7 +29,8 @@ _NARROWING = (np.geomspace(0.7, 12, 16), np.geomspace(0.8, 2, 16), np.geomspace(
 # These shares are tried of the widest that is allowed.
 _UNDER_A_LIMIT = np.geomspace(0.3, 1, 12)
 # With several signals, these many mixes, with each width off by about these factors.
-_MIXES, _MIX_SPREADS = 24, (4.0, 2.0, 1.4, 1.2)
+_MIXES = 24
+_MIX_SPREADS = (4.0, 2.0, 1.4, 1.2)
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ class DeadbandSearch:
         return next((item for item in ranked if not self._swings(item.widths)), None)
 
     def search(self, costs: Sequence[float], progress: Progress = silent) -> None:
-        signals, random = len(self._simulation.design.spec.banded), np.random.default_rng(0)
+        signals = len(self._simulation.design.spec.banded)
+        random = np.random.default_rng(0)
         rounds = [factors[:, None] for factors in _NARROWING]
         if signals > 1:
             rounds[1:1] = [s ** random.standard_normal((_MIXES, signals)) for s in _MIX_SPREADS]
@@ -88,7 +90,8 @@ class DeadbandSearch:
     def _travels(self) -> Array:
         """How far each signal moves, if every change is sent. They differ in their units."""
         design = self._simulation.design
-        most, wiring = np.zeros(len(design.spec.banded)), design.wiring
+        most = np.zeros(len(design.spec.banded))
+        wiring = design.wiring
 
         def see(samples: Samples) -> None:
             moved = samples.u - wiring.u_op

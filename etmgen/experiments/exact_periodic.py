@@ -26,7 +26,8 @@ class ExactPeriodic(PeriodSearch):
     def __init__(self, simulation: Simulation) -> None:
         super().__init__(simulation, Thoroughness(scanned=80, gaps=2, cuts=2, closed=1.0002))
         self._sampled = np.vstack([np.eye(self._design.n_states), self._design.K])
-        judge, identity = simulation.judge, np.eye(self._design.n_inputs)
+        judge = simulation.judge
+        identity = np.eye(self._design.n_inputs)
         assert judge.cost_weight is not None
         R = 0 * identity if judge.effort_weight is None else judge.effort_weight
         self._of_cost = scipy.linalg.block_diag(judge.cost_weight, R)
@@ -37,7 +38,9 @@ class ExactPeriodic(PeriodSearch):
         return self._runs.duration / (updates / len(self._runs.initial) - 0.5)
 
     def gain_ranges(self, periods: Sequence[float], progress: Progress = silent) -> list[GainRange]:
-        A, B, K = self._design.A, self._design.B, self._design.K
+        A = self._design.A
+        B = self._design.B
+        K = self._design.K
         rates = [[periodic_rate(A, gain * B, K, period) for gain in GAINS] for period in periods]
         return [GainRange.of(np.array(each) > 0, "computed") for each in rates]
 
@@ -60,12 +63,14 @@ class ExactPeriodic(PeriodSearch):
         return has_fragile_poles(design, rate_on_plant)
 
     def _range(self, wanted: Sequence[float]) -> tuple[float, float]:
-        design, duration = self._design, self._runs.duration
+        design = self._design
+        duration = self._runs.duration
         limit = longest_period(design.A, design.B, design.K, 0.0, duration)
         return min(design.step, limit, *wanted) / 100, duration
 
     def _exact(self, period: float) -> Periodic:
-        design, runs = self._design, self._runs
+        design = self._design
+        runs = self._runs
         updates = len(runs.initial) * count_ticks(runs.duration, period)
         rate = periodic_rate(design.A, design.B, design.K, period)
         if rate <= 0:
@@ -79,16 +84,19 @@ class ExactPeriodic(PeriodSearch):
 
     def _over_a_run(self, weight: Array, period: float) -> Array:
         """Its integral, as a form in x(0): whole periods by doubling, then the rest."""
-        design, n = self._design, self._design.n_states
+        design = self._design
+        n = self._design.n_states
         whole, rest = divmod(self._runs.duration, period)
         piece = self._held(weight, period)
         transition = hold_transition(design.A, design.B, period)[:n] @ self._sampled
-        total, remaining = self._held(weight, rest), int(whole)
+        total = self._held(weight, rest)
+        remaining = int(whole)
         while remaining:
             if remaining % 2:
                 total = piece + transition.T @ total @ transition
             piece = piece + transition.T @ piece @ transition
-            transition, remaining = transition @ transition, remaining // 2
+            transition = transition @ transition
+            remaining = remaining // 2
         return total
 
     def _held(self, weight: Array, duration: float) -> Array:

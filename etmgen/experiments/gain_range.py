@@ -27,7 +27,8 @@ RUNS = len(GAINS) * STARTS
 # A run survives if its largest V in the last third is under this share of that in the second,
 _FALLING = 0.7
 # or is at rest: under this share of its start, or this many times what the tolerance allows.
-_AT_REST, _TOLERANCES = 1e-3, 4
+_AT_REST = 1e-3
+_TOLERANCES = 4
 _MOST_TICKS = 100_000
 
 
@@ -44,7 +45,8 @@ class GainRange:
         failed = GAINS[~survives]
         if 1 in failed:
             return cls(None, None, method)
-        below, above = failed[failed < 1].max(initial=0), failed[failed > 1].min(initial=np.inf)
+        below = failed[failed < 1].max(initial=0)
+        above = failed[failed > 1].min(initial=np.inf)
         return cls(float(GAINS[below < GAINS][0]), float(GAINS[above > GAINS][-1]), method)
 
     def cut_to(self, other: "GainRange") -> "GainRange":

@@ -17,7 +17,8 @@ from etmgen.sim.scenario import SEED
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.tally import Tally, cost_ratio, mean_cost
 
-_MOST_CORNERS, _SEEDED = 32, 8
+_MOST_CORNERS = 32
+_SEEDED = 8
 # States side by side. Past this, each plant gets only some of the scenario's runs.
 _MOST_VALUES = 2500
 
@@ -78,7 +79,8 @@ def over_the_set(simulation: Simulation, progress: Progress = silent) -> OverThe
     """None without `uncertain`."""
     if not simulation.design.spec.uncertain:
         return None
-    design, runs = as_loop_design(simulation.design), simulation.runs
+    design = as_loop_design(simulation.design)
+    runs = simulation.runs
     plants = design.plants
     points = plants_to_try(design)
     chosen = _chosen_runs(simulation, len(points))

@@ -39,7 +39,9 @@ class Thoroughness:
 class PeriodSearch(ABC):
     def __init__(self, simulation: Simulation, thoroughness: Thoroughness) -> None:
         self._thoroughness = thoroughness
-        self._simulation, self._design, self._runs = simulation, simulation.design, simulation.runs
+        self._simulation = simulation
+        self._design = simulation.design
+        self._runs = simulation.runs
         self._score = simulation.rank
         self._tried: dict[float, Periodic] = {}
         self._fragile: dict[float, bool] = {}
@@ -124,8 +126,10 @@ class PeriodSearch(ABC):
 
     def _next_round(self, cost: float) -> list[float]:
         """Empty once the gaps are closed at each dip, and at the best period or the cheapest."""
-        scan, best = self.scan, self.best_within(cost)
-        centre, longest = best or self.cheapest(), scan[-1].period
+        scan = self.scan
+        best = self.best_within(cost)
+        centre = best or self.cheapest()
+        longest = scan[-1].period
         if longest < min(2 * centre.period, self._runs.duration):
             further = min(4 * longest, self._runs.duration)
             return [

@@ -25,7 +25,8 @@ class PeriodicPoles:
     """
 
     def __init__(self, design: Design, input_gain: float = 1.0, plant: Array | None = None) -> None:
-        self._design, self._B = design, input_gain * design.B
+        self._design = design
+        self._B = input_gain * design.B
         self._loop = cast(LoopDesign, design).loop if design.kind == "sampled" else None
         if self._loop:
             factors = np.where(self._loop.loaded.any(axis=1, keepdims=True), input_gain, 1.0)
@@ -54,16 +55,19 @@ class PeriodicPoles:
         total, count = (
             Fraction(max(ticks, 1)).limit_denominator(_LONGEST_PATTERN).as_integer_ratio()
         )
-        size, shorter = self._loop.size, self._held(total // count)
+        size = self._loop.size
+        shorter = self._held(total // count)
         choices = shorter[:size, :size], (self._doublings[0] @ shorter)[:size, :size]
-        product, growth = np.eye(size), 0.0
+        product = np.eye(size)
+        growth = 0.0
         for index in range(count):
             is_longer = (index + 1) * total // count - index * total // count - total // count
             product = choices[is_longer] @ product
             scale = float(abs(product).max()) + 1e-300
             if not math.isfinite(scale):
                 return -math.inf
-            product, growth = product / scale, growth + math.log(scale)
+            product = product / scale
+            growth = growth + math.log(scale)
         radius = float(abs(np.linalg.eigvals(product)).max())
         return -2 * (growth + math.log(max(radius, 1e-300))) / total
 

@@ -31,7 +31,8 @@ def recommend(own: Outcome, ran: Sequence[Outcome]) -> Recommendation:
     if own.lacks_guarantee and guaranteed:
         return Recommendation(own, min(guaranteed, key=_rank), None, None)
 
-    rate, cap = own.shown_rate or 0.0, own.shown_cost * COST_ALLOWANCE * (1 + 1e-12)
+    rate = own.shown_rate or 0.0
+    cap = own.shown_cost * COST_ALLOWANCE * (1 + 1e-12)
     as_fast = [item for item in finite if (item.shown_rate or 0.0) >= rate]
     best = _better((item for item in as_fast if item.shown_cost <= cap), own, WORTH_A_CHANGE) or own
     dearer = (item for item in as_fast if item.shown_cost > cap)

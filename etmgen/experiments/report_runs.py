@@ -36,7 +36,8 @@ class ReportRuns:
 
 def make_report_runs(simulation: Simulation, run: int = 0, stages: Stages = unshown) -> ReportRuns:
     simulation = without_fixed_cost(simulation)
-    design, recording = simulation.design, Recording(run)
+    design = simulation.design
+    recording = Recording(run)
     settings = settings_around(design)
     thetas = round_thetas(design, _MORE_THETAS_IN_TIME_CONSTANTS)
     more = [Setting("dynamic", design.sigma, theta) for theta in thetas if rules_of(design)]

@@ -34,7 +34,8 @@ class SimulatedPeriodic(PeriodSearch):
     """Simulates many periods side by side: the fewer the runs, the more periods it can afford."""
 
     def __init__(self, simulation: Simulation) -> None:
-        design, runs = simulation.design, simulation.runs
+        design = simulation.design
+        runs = simulation.runs
         scenario = design.spec.scenario
         # The poles are those of a held input. A plain gain on samples that are held gives one too.
         is_plain_gain = design.spec.sends == "measurement" and not design.spec.hidden_from_nodes
@@ -47,23 +48,27 @@ class SimulatedPeriodic(PeriodSearch):
         self._first_event = min((tick for tick in events if 0 < tick < runs.ticks), default=0)
         self._copies = math.ceil(_PHASES / len(runs.initial)) if self._first_event else 1
         """How often each run is made for one period, to have enough phases."""
-        self._safe, self._runaway = 0.0, math.inf
+        self._safe = 0.0
+        self._runaway = math.inf
         """The longest period known not to run away, and the shortest that does."""
         self._unsettled: dict[float, bool] = {}
         self._values = self._copies * runs.initial.size
         # A nonlinear batch is integrated at the pace of its hardest run.
         free = _FREE_VALUES // self._values // (4 if design.spec.plant.dynamics else 1)
-        gaps, cuts = min(max(free // 4, 1), 8), min(max(free, 1), 5)
+        gaps = min(max(free // 4, 1), 8)
+        cuts = min(max(free, 1), 5)
         super().__init__(
             simulation, Thoroughness(min(max(2 * free, 10), 80), gaps, cuts, closed=1.01)
         )
 
     def period_for(self, updates: int) -> float:
-        scenario, runs = self._design.spec.scenario, self._runs
+        scenario = self._design.spec.scenario
+        runs = self._runs
         # A run starts with an update. With no shift of phase, it ends halfway through an interval.
         first = 1.0 if self._first_event else 0.5
         lost = min(scenario.lost_updates, 0.999) if scenario.loss_reported else 0.0
-        sends, each = 1.0, updates / len(runs.initial) / sender_count(self._design)
+        sends = 1.0
+        each = updates / len(runs.initial) / sender_count(self._design)
         for _ in range(20):
             ticks = runs.ticks / max(each / sends - first, 1e-9)
             # An update that is reported lost is sent again, until the next one is due.
@@ -92,7 +97,8 @@ class SimulatedPeriodic(PeriodSearch):
         """Whole ticks while there are any, since a fraction makes the intervals uneven."""
         step = self._design.step
         ticks = np.array(super()._spread(short, long, count)) / step
-        first, last = math.floor(short / step + 1e-6) + 1, math.ceil(long / step - 1e-6) - 1
+        first = math.floor(short / step + 1e-6) + 1
+        last = math.ceil(long / step - 1e-6) - 1
         if first <= last:
             ticks = np.clip(ticks.round(), first, last)
         periods = {self._period(float(each)) for each in ticks}
@@ -126,7 +132,8 @@ class SimulatedPeriodic(PeriodSearch):
         return self._poles.rate(period) if self._poles else None
 
     def _range(self, wanted: Sequence[float]) -> tuple[float, float]:
-        step, longest = self._design.step, float(self._runs.ticks)
+        step = self._design.step
+        longest = float(self._runs.ticks)
         if self._design.spec.plant.dynamics:
             # A run that diverges is slow to integrate, so go further only while it is cheap.
             longest = math.ceil(1.5 * max(wanted, default=step) / step)

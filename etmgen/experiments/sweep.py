@@ -108,7 +108,7 @@ def settings_around(
     auto = default_theta(design.a, design.lambda_)
     ordered = sorted(values, key=lambda theta: auto if theta is None else theta)
     rules = rules_of(design)
-    return [own] * (own.rule == "deadband") + [
+    return ([own] if own.rule == "deadband" else []) + [
         setting
         for sigma in sorted({*(sigmas or default_sigmas(design)), own.sigma})
         for setting in (
@@ -161,14 +161,16 @@ def _spec_with(simulation: Simulation, setting: Setting, seconds: float) -> Spec
 
 def try_setting(simulation: Simulation, setting: Setting) -> Outcome | Refused:
     """Exactly what the user would get by writing that setting into the spec."""
-    spec, own = _spec_with(simulation, setting, SEARCH_SECONDS), Setting.of(simulation.design)
+    spec = _spec_with(simulation, setting, SEARCH_SECONDS)
+    own = Setting.of(simulation.design)
     retune = setting.sigma == own.sigma
     try:
         varied = simulation if setting == own else simulation.with_spec(spec, retune)
     except InputError as error:
         return Refused(setting, error.problems[0].cause)
     theta = varied.design.theta if setting.rule == "dynamic" else None
-    statistics, bound = varied.run(), varied.design.bound
+    statistics = varied.run()
+    bound = varied.design.bound
     return Outcome(
         setting, theta, bound.factor if bound else None, statistics, varied.score(statistics)
     )

@@ -17,8 +17,10 @@ def has_draws(simulation: Simulation) -> bool:
 
 def trial(simulation: Simulation, number: int, least_runs: int) -> Simulation:
     """Number 0 has the scenario's own seed. Runs that could not differ are made only once."""
-    design, runs = simulation.design, simulation.runs
-    scenario, initial = design.spec.scenario, runs.initial[:: design.spec.scenario.repeats]
+    design = simulation.design
+    runs = simulation.runs
+    scenario = design.spec.scenario
+    initial = runs.initial[:: design.spec.scenario.repeats]
     if runs.is_spread and number:
         initial = simulation.judge.starts(SPREAD, np.random.default_rng(SEED + number))
     if scenario.noise or scenario.lost_updates:

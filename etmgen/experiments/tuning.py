@@ -23,13 +23,19 @@ from etmgen.sim.timings import Periods
 from etmgen.spec.sampled import papers_own
 from etmgen.spec.sections import Cost
 
-_SEARCH_RUNS, _CHECK_RUNS = 8, 24
-_LEAST_SIGMA, _NEAR_THE_LIMIT, _LOWER_RATE = 0.005, 0.9, 0.25
+_SEARCH_RUNS = 8
+_CHECK_RUNS = 24
+_LEAST_SIGMA = 0.005
+_NEAR_THE_LIMIT = 0.9
+_LOWER_RATE = 0.25
 # Each round looks this factor around the best choices of the best few families.
-_NARROWING, _FAMILIES_KEPT = (3.0, 1.6, 1.25), 3
+_NARROWING = (3.0, 1.6, 1.25)
+_FAMILIES_KEPT = 3
 # The best at each of these shares of the limit go on to further trials, since luck flatters them.
-_SHARES_OF_LIMIT, _KEPT_AT_EACH = (0.3, 0.6, 0.8, 0.9, 1.0, 1.1), 3
-_FURTHER_TRIALS, _STANDARD_ERRORS = 4, 2
+_SHARES_OF_LIMIT = (0.3, 0.6, 0.8, 0.9, 1.0, 1.1)
+_KEPT_AT_EACH = 3
+_FURTHER_TRIALS = 4
+_STANDARD_ERRORS = 2
 
 
 class Result(NamedTuple):
@@ -131,7 +137,8 @@ def _over_sigmas(
 
 def _at_a_lower_rate(base: Simulation, goal: Goal) -> list[Simulation]:
     """A last resort, unless the spec asks for its rate. V is then nearer to the cost to come."""
-    spec, rate = base.design.spec, base.design.decay_rate
+    spec = base.design.spec
+    rate = base.design.decay_rate
     if rate and spec.sampled_keys and not (spec.lyapunov.decay_rate or goal.budget):
         with suppress(InputError):
             slower = spec.changed("lyapunov", decay_rate=float(f"{_LOWER_RATE * rate:.2g}"))
@@ -261,8 +268,10 @@ def _checked(written: Simulation, chosen: Simulation, goal: Goal, stages: Stages
     if of_written < of_chosen and written.design.is_guaranteed >= chosen.design.is_guaranteed:
         chosen = written
         as_chosen = as_written
-    cost, step = chosen.rank(as_chosen), chosen.design.step
-    periodic, deadbands = periodic_control(chosen), DeadbandSearch(chosen)
+    cost = chosen.rank(as_chosen)
+    step = chosen.design.step
+    periodic = periodic_control(chosen)
+    deadbands = DeadbandSearch(chosen)
     with stages("periodic control") as progress:
         periodic.search([step, periodic.period_for(as_chosen.updates)], [cost], progress)
     with stages("deadbands") as progress:
@@ -294,8 +303,6 @@ def _every_tick(simulation: Simulation) -> Figures:
 def _result(
     simulation: Simulation, figures: Statistics | Periodic | Figures, least_cost: float
 ) -> Result:
-    seconds, cost = (
-        len(simulation.runs.initial) * simulation.runs.duration,
-        simulation.rank(figures),
-    )
+    seconds = len(simulation.runs.initial) * simulation.runs.duration
+    cost = simulation.rank(figures)
     return Result(figures.updates / seconds, cost / least_cost - 1 if cost < math.inf else cost)

@@ -27,10 +27,12 @@ from etmgen.sim.timings import Timing, Tunings, Widths
 from etmgen.spec.sections import Trigger
 from etmgen.spec.signals import Amounts, spread
 
-SIGMAS, SOLVED_SIGMAS = (0.03, 0.1, 0.3, 0.5, 0.7, 0.9), (0.1, 0.4, 0.8)
+SIGMAS = (0.03, 0.1, 0.3, 0.5, 0.7, 0.9)
+SOLVED_SIGMAS = (0.1, 0.4, 0.8)
 _THETAS_IN_TIME_CONSTANTS = (0, 0.01, 0.1, 1, 10)
 # Of the tolerance that would just hold the largest error of a run. A deadband's are of its width.
-_SCALES, _WIDTH_SCALES = np.geomspace(1e-4, 10, 11), np.geomspace(1e-2, 1e2, 17)
+_SCALES = np.geomspace(1e-4, 10, 11)
+_WIDTH_SCALES = np.geomspace(1e-2, 1e2, 17)
 # A nonlinear rule is designed anew for each tolerance, so it gets only these multiples.
 _NONLINEAR_SCALES = (0.3, 3.0)
 
@@ -63,7 +65,8 @@ class SettingFamily:
         return [Variant(self, *pair) for pair in dict.fromkeys(pairs)]
 
     def timing(self, choices: Sequence["Variant"], runs: int) -> Timing:
-        design, triggers = self.simulation.design, [choice.trigger for choice in choices]
+        design = self.simulation.design
+        triggers = [choice.trigger for choice in choices]
         if design.rule == "deadband":
             widths = np.array([trigger.deadband for trigger in triggers])
             return Widths(np.repeat(widths.reshape(len(choices), -1), runs, axis=0))
@@ -88,7 +91,8 @@ class Variant:
 
     @property
     def trigger(self) -> Trigger:
-        own, unit = self.family.simulation.design.spec.trigger, self.family.unit
+        own = self.family.simulation.design.spec.trigger
+        unit = self.family.unit
         values: dict[str, object] = {"theta": self.theta} if own.rule == "dynamic" else {}
         if own.rule == "deadband":
             keeps = math.isfinite(self.family.most_scale)
@@ -145,7 +149,8 @@ def _room_in_tolerance(design: DeadbandDesign) -> float:
 def _of_each_rule(simulation: Simulation, sigma: float) -> list[Simulation]:
     if not rules_of(simulation.design):
         return []
-    base, found = at_sigma(simulation, sigma), []
+    base = at_sigma(simulation, sigma)
+    found = []
     if isinstance(base, str):
         return []
     for rule in rules_of(base.design):
@@ -167,7 +172,9 @@ def _other_tolerances(simulation: Simulation, most: float) -> Iterator[Simulatio
 
 def _tolerances(simulation: Simulation) -> tuple[Amounts, list[float]]:
     """The spec's own, or else one of the first signal. And its multiples that are worth a try."""
-    design, spec, peaks = simulation.design, simulation.design.spec, [0.0]
+    design = simulation.design
+    spec = simulation.design.spec
+    peaks = [0.0]
 
     def see(samples: Samples) -> None:
         peaks.append(float(np.nanmax(design.V(samples.error), initial=0.0)))

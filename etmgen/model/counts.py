@@ -13,7 +13,8 @@ from etmgen.offers import Offer, Sacrifice, as_list
 from etmgen.spec import Spec
 from etmgen.spec.signals import Signal, spread
 
-LEAST, MOST = -(2**15), 2**15 - 1
+LEAST = -(2**15)
+MOST = 2**15 - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,9 @@ class Counts:
     @classmethod
     def of(cls, spec: Spec, wiring: Wiring) -> Self:
         assert wiring.ranges and wiring.limits
-        given, ranges, limits = spec.target.counts, wiring.ranges.samples, wiring.limits
+        given = spec.target.counts
+        ranges = wiring.ranges.samples
+        limits = wiring.limits
         # The last count stays free, so that a saturated sample is a fault. Inputs keep a bit
         # spare, so that the difference of two still fits.
         widest = np.maximum(abs(np.array(limits)).max(axis=0), limits.most - limits.least)

@@ -40,7 +40,8 @@ class Interval:
         return Interval(function(self.least), function(self.most))
 
     def sine(self, shift: float = 0.0) -> "Interval":
-        middle, radius = np.sin((self.least + self.most) / 2 + shift), (self.most - self.least) / 2
+        middle = np.sin((self.least + self.most) / 2 + shift)
+        radius = (self.most - self.least) / 2
         return Interval(np.maximum(middle - radius, -1), np.minimum(middle + radius, 1))
 
 
@@ -79,7 +80,8 @@ class Jet:
         bend = self.bend * b.value + self.slope * b.slope * 2.0 + self.value * b.bend
         return Jet(self.value * b.value, self.slope * b.value + self.value * b.slope, bend)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __neg__(self) -> "Jet":
         return self * -1.0
@@ -102,7 +104,8 @@ class Jet:
 
         A function whose slopes span s is within s/4 of its chord, as one with a bend of 2s is.
         """
-        low, high = self.value.least, self.value.most
+        low = self.value.least
+        high = self.value.most
         is_inside = (least <= low) & (high <= most)
         is_outside = (high <= least) | (most <= low)
         slopes = _hull(self.slope.least, self.slope.most, 0.0)

@@ -69,7 +69,8 @@ def upper_bound(spec: Spec, formula: Expression, slack: float) -> float:
         if not 0 < is_loose.sum() <= _MOST_BOXES:
             break
         settled = highest[~is_loose].max(initial=settled)
-        low, high = least[is_loose], most[is_loose]
+        low = least[is_loose]
+        high = most[is_loose]
         is_halved = np.arange(len(ends)) == halving % len(ends)
         least = np.vstack([low, np.where(is_halved, (low + high) / 2, low)])
         most = np.vstack([np.where(is_halved, (low + high) / 2, high), high])

@@ -55,7 +55,8 @@ def balancing_scale(matrix: Array) -> Array:
 def solve_stein(E: Array, weight: Array) -> Array:
     """X = E'XE + weight, solved in balanced coordinates."""
     scale = balancing_scale(E - np.diag(np.diag(E)))
-    outer, balanced = np.outer(scale, scale), E * scale / scale[:, None]
+    outer = np.outer(scale, scale)
+    balanced = E * scale / scale[:, None]
     return np.asarray(scipy.linalg.solve_discrete_lyapunov(balanced.T, weight * outer) / outer)
 
 

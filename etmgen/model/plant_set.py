@@ -42,10 +42,13 @@ class PlantSet:
     """A point has a value for each axis. Several lie along the first axis of an array."""
 
     def __init__(self, spec: Spec, delay: float) -> None:
-        self._spec, self._delay, self.axes = spec, delay, tuple(_axes(spec))
+        self._spec = spec
+        self._delay = delay
+        self.axes = tuple(_axes(spec))
         self._model = np.hstack([np.array(spec.plant.A), np.array(spec.plant.B)])
         self.least, self.nominal, self.most = np.reshape([a[2:] for a in self.axes], (-1, 3)).T
-        self._n, self._m = len(self._model), len(spec.inputs)
+        self._n = len(self._model)
+        self._m = len(spec.inputs)
         self.depth = self.depth_of(spec, delay)
         """How many earlier inputs still act during a tick."""
         self._scale = balancing_scale(self._model[:, : self._n])
@@ -61,7 +64,9 @@ class PlantSet:
     @property
     def smooth_pieces(self) -> tuple[Array, Array]:
         """The ends of boxes that make up the set. A range of dead time is cut at whole ticks."""
-        least, most, step = self.least[None], self.most[None], self._spec.target.step
+        least = self.least[None]
+        most = self.most[None]
+        step = self._spec.target.step
         for index in (i for i, axis in enumerate(self.axes) if axis.key == "dead_time"):
             ticks = np.arange(self.depth + 1) * step - self._delay
             cuts = ticks[(self.least[index] < ticks) & (ticks < self.most[index])]
@@ -159,15 +164,18 @@ class PlantSet:
         self, state: Array, late: Array, early: Array, ticks: NDArray[np.intp]
     ) -> Array:
         """The input of `ticks` ago acts late in the tick, and the one before it early."""
-        inputs, each = np.zeros((self.depth + 1, *late.shape)), np.arange(len(ticks))
-        inputs[ticks, each], inputs[ticks + 1, each] = late, early
+        inputs = np.zeros((self.depth + 1, *late.shape))
+        each = np.arange(len(ticks))
+        inputs[ticks, each] = late
+        inputs[ticks + 1, each] = early
         return np.concatenate([state, *inputs], axis=-1)
 
     def _entries(
         self, values: Sequence[Any], operate: Callable[..., Any]
     ) -> tuple[dict[tuple[int, int], Any], Any, Any]:
         """Those of [A B] that vary, the step and the lag."""
-        spec, given = self._spec, [*zip(self.axes, values, strict=True)]
+        spec = self._spec
+        given = [*zip(self.axes, values, strict=True)]
         parameters = {axis.name: value for axis, value in given if axis.key == "parameters"}
         formulas = FormulaValues(spec, parameters, operate)
         entries = {
@@ -191,11 +199,13 @@ class PlantSet:
 
     def _integral(self, A: Array, time: Array) -> Array:
         """Of exp(At). Times A it gives exp(At) - I, with all its digits even for a tiny t."""
-        n, ratio = self._n, self._scale / self._scale[:, None]
+        n = self._n
+        ratio = self._scale / self._scale[:, None]
         if self._spec.plant.Ad:
             return np.eye(n) * time[:, None, None]
         generator = np.zeros((len(A), 2 * n, 2 * n))
-        generator[:, :n, :n], generator[:, :n, n:] = A * ratio * time[:, None, None], np.eye(n)
+        generator[:, :n, :n] = A * ratio * time[:, None, None]
+        generator[:, :n, n:] = np.eye(n)
         return np.asarray(scipy.linalg.expm(generator)[:, :n, n:] / ratio * time[:, None, None])
 
     def _bend(
@@ -212,10 +222,12 @@ class PlantSet:
             jet = Jet.of(entries.get(place, float(self._model[place]))) * time
             at = (..., *place)
             value[at] = jet.value.most if place[0] == place[1] else jet.value.size
-            slope[at], bend[at] = jet.slope.size, jet.bend.size
+            slope[at] = jet.slope.size
+            bend[at] = jet.bend.size
         if self._spec.plant.Ad:
             return np.asarray(bend[..., : self._n, :])
-        zero, scale = np.zeros_like(value), np.append(self._scale, np.ones(self._m))
+        zero = np.zeros_like(value)
+        scale = np.append(self._scale, np.ones(self._m))
         ratio = scale / scale[:, None]
         blocks = np.block([[value, slope, bend / 2], [zero, value, slope], [zero, zero, value]])
         is_known = np.isfinite(blocks).all(axis=(-2, -1), keepdims=True)
@@ -242,7 +254,7 @@ def _axes(spec: Spec) -> Iterator[Axis]:
         return
     ranges = [("parameters", k, v, spec.parameters[k]) for k, v in uncertain.parameters.items()]
     if gain := uncertain.input_gain:
-        names = [f" of {signal.name}" * (len(spec.inputs) > 1) for signal in spec.inputs]
+        names = [(f" of {signal.name}" if len(spec.inputs) > 1 else "") for signal in spec.inputs]
         ranges += [("input_gain", f"input_gain{name}", gain, 1.0) for name in names]
     if uncertain.dead_time:
         ranges.append(("dead_time", "dead_time", uncertain.dead_time, spec.plant.dead_time))

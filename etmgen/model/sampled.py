@@ -38,11 +38,14 @@ class SampledModel:
 
     @classmethod
     def of_spec(cls, spec: Spec, delay: float) -> Self:
-        A, B, step = np.array(spec.plant.A), np.array(spec.plant.B), spec.target.step
+        A = np.array(spec.plant.A)
+        B = np.array(spec.plant.B)
+        step = spec.target.step
         if not spec.plant.Ad:
             return cls.of(A, B, step, delay)
         same = np.eye(len(A))
-        whole, none = Hold(np.array(spec.plant.Ad), step * B), Hold(same, 0 * B)
+        whole = Hold(np.array(spec.plant.Ad), step * B)
+        none = Hold(same, 0 * B)
         return cls(step, whole, *((whole, none) if delay else (none, whole)), step * same, (A, B))
 
     @property

@@ -59,9 +59,12 @@ class Wiring:
 
     @classmethod
     def of(cls, spec: Spec, x_op: Array, u_op: Array) -> Self:
-        target, silence = spec.target, spec.trigger.max_silence
-        format, C = FloatFormat(target.precision), np.array(spec.plant.C or np.eye(len(x_op)))
-        tracked, limits = _rows(spec, spec.setpoint_entries, C), _limits(spec, u_op, format)
+        target = spec.target
+        silence = spec.trigger.max_silence
+        format = FloatFormat(target.precision)
+        C = np.array(spec.plant.C or np.eye(len(x_op)))
+        tracked = _rows(spec, spec.setpoint_entries, C)
+        limits = _limits(spec, u_op, format)
         delay = target.step if math.isclose(target.delay, target.step) else target.delay
         is_tracked = spec.controller.acts_on_error and spec.watched == spec.tracked
         return cls(
@@ -86,7 +89,8 @@ class Wiring:
         """Each drawn in until its sample uses at most that share of its room; turned if need be."""
         if self.ranges is None:
             return deviations
-        (least, most), rest = self.ranges.samples, self.C @ self.x_op
+        least, most = self.ranges.samples
+        rest = self.C @ self.x_op
         moves = np.stack([deviations, -deviations]) @ self.C.T
         room = np.where(moves > 0, most - rest, rest - least)
         with np.errstate(divide="ignore", invalid="ignore"):

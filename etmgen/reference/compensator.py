@@ -20,11 +20,14 @@ class CompensatorView(View):
 
 class ReferenceCompensator:
     def __init__(self, design: FeedbackDesign, gains: Compensator) -> None:
-        self._wiring, self._gains, self._filters = design.wiring, gains, len(gains.settled)
+        self._wiring = design.wiring
+        self._gains = gains
+        self._filters = len(gains.settled)
         self.size = self._filters + len(gains.integration)
 
     def view(self, before: Before) -> CompensatorView:
-        gains, (measured, setpoint) = self._gains, self._deviations(before.sample, before.setpoint)
+        gains = self._gains
+        measured, setpoint = self._deviations(before.sample, before.setpoint)
         filtered, integral = np.split(before.estimator, [self._filters], axis=-1)
         if gains.first is not None:
             filtered = np.where(before.started[..., None], filtered, measured @ gains.first.T)
@@ -33,14 +36,13 @@ class ReferenceCompensator:
         return CompensatorView(signals @ gains.view.T, rest, signals, integral)
 
     def remembered(self, view: CompensatorView, u_before: Array, u: Array) -> Array:
-        gains, limits = self._gains, self._wiring.limits
+        gains = self._gains
+        limits = self._wiring.limits
         filtered = view.signals[..., view.signals.shape[-1] - self._filters :]
         filtered = filtered + view.state @ gains.from_view.T + view.signals @ gains.from_signals.T
         filtered += (u - self._wiring.u_op) @ gains.from_input.T
-        wanted, change = (
-            view.steady_input + view.state @ gains.gain.T,
-            view.state @ gains.integration.T,
-        )
+        wanted = view.steady_input + view.state @ gains.gain.T
+        change = view.state @ gains.integration.T
         if gains.from_w is not None:
             filtered += (u - np.clip(wanted, *(limits or (-np.inf, np.inf)))) @ gains.from_w.T
         if limits and gains.integrates:

@@ -40,7 +40,8 @@ class ReferenceController:
     _follows_rule = True
 
     def __init__(self, design: Design) -> None:
-        self.design, self._law = design, law_of(design)
+        self.design = design
+        self._law = law_of(design)
         self.losses: Losses | None = None
         """For such a link. Those of a held input are the environment's."""
         self.reset()
@@ -54,7 +55,8 @@ class ReferenceController:
         return self._estimator.copy()
 
     def reset(self, runs: int | None = None) -> None:
-        shape, wiring = () if runs is None else (runs,), self.design.wiring
+        shape = () if runs is None else (runs,)
+        wiring = self.design.wiring
         self._memory = np.full(shape, self.design.eta0)
         self._u_held = np.tile(wiring.first_input, (*shape, 1))
         self._must_update = np.full(shape, True)
@@ -107,7 +109,8 @@ class ReferenceController:
         )
 
     def _predicted(self, status: Statuses) -> Array:
-        (sender, receiver), sends = self._models, status == Status.UPDATE
+        sender, receiver = self._models
+        sends = status == Status.UPDATE
         lost = sends & (self.losses(sends.shape) if self.losses else False)
         view = cast(FeedbackLaw, self._law).view(self._before)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -118,7 +121,8 @@ class ReferenceController:
         return receiver.input if self.losses else self._u_held.copy()
 
     def _or_safe(self, u: Array, is_healthy: Marks) -> Array:
-        link, counts = self.design.link, self.design.counts
+        link = self.design.link
+        counts = self.design.counts
         if link is None or link.safe_input is None:
             return u.copy()
         return np.where(
@@ -133,21 +137,24 @@ class ReferenceController:
         self._before = before = Before(sample, *kept, self._setpoint, u_before)
         with np.errstate(over="ignore", invalid="ignore"):
             assessment = self._law.assess(before)
-            options, asked = assessment.options, self._wants_update(assessment)
+            options = assessment.options
+            asked = self._wants_update(assessment)
             update, memory, command = settle(
                 self.design, options, assessment.wanted, self._u_held, self._must_update, asked
             )
             status = np.asarray(update, dtype=np.int8)
             fault = assessment.fault | is_outside_its_range(self.design, sample)
             if fault.any():
-                update, memory = update & ~fault, np.where(fault, self._memory, memory)
+                update = update & ~fault
+                memory = np.where(fault, self._memory, memory)
                 status[fault] = Status.FAULT
             self._u_held = np.where(update[..., None], command, self._u_held)
             if self._estimator.size:
                 remembered = self._law.remembered(before, self._u_held, update)
                 self._estimator = np.where(fault[..., None], self._estimator, remembered)
                 self._started = self._started | ~fault
-        self._memory, self._must_update = memory, fault
+        self._memory = memory
+        self._must_update = fault
         return status
 
     def _wants_update(self, assessment: Assessment) -> Marks:

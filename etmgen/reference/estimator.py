@@ -30,20 +30,24 @@ class EstimatorView(View):
 
 class ReferenceEstimator:
     def __init__(self, design: FeedbackDesign) -> None:
-        self._wiring, self._gains, self._n = design.wiring, design.estimator, design.n_states
+        self._wiring = design.wiring
+        self._gains = design.estimator
+        self._n = design.n_states
         self._is_plain = not design.rounds_ahead
-        plant, delay = (
-            partial(LinearPlant, design.A, design.B, _is_discrete=design.is_discrete),
-            design.wiring.delay,
-        )
-        self._over_step, self._over_delay = plant(design.step, delay=delay), plant(delay)
+        plant = partial(LinearPlant, design.A, design.B, _is_discrete=design.is_discrete)
+        delay = design.wiring.delay
+        self._over_step = plant(design.step, delay=delay)
+        self._over_delay = plant(delay)
         self.size = self._n * self._gains.predicts + design.n_outputs * (self._gains.load_gain > 0)
 
     def view(self, before: Before) -> EstimatorView:
-        wiring, gains, y = self._wiring, self._gains, before.sample
+        wiring = self._wiring
+        gains = self._gains
+        y = before.sample
         if self._is_plain:
             return EstimatorView(y, wiring.u_op, wiring.u_op, y, before.estimator)
-        prediction, load = before.estimator[..., : self._n], before.estimator[..., self._n :]
+        prediction = before.estimator[..., : self._n]
+        load = before.estimator[..., self._n :]
         steady_state, unloaded_input = self.steady(before.setpoint)
         estimate = measured = y - (wiring.x_op + steady_state) @ wiring.C.T
         if gains.predicts:
@@ -53,7 +57,8 @@ class ReferenceEstimator:
                 estimate = prior + innovation @ gains.L.T
             if gains.load_gain:
                 load = (1 - gains.load_gain) * load + gains.load_gain * innovation
-        error, steady_input = estimate, unloaded_input
+        error = estimate
+        steady_input = unloaded_input
         if gains.load_gain:
             error = error - load @ gains.per_load.state.T
             steady_input = steady_input + load @ gains.per_load.input.T
@@ -69,7 +74,8 @@ class ReferenceEstimator:
 
     def steady(self, setpoint: Array) -> tuple[Array, Array]:
         """With no load: the state less the operating point, and the input."""
-        wiring, gains = self._wiring, self._gains
+        wiring = self._wiring
+        gains = self._gains
         moved = setpoint - wiring.first_setpoint
         return moved @ gains.per_setpoint.state.T, wiring.u_op + moved @ gains.per_setpoint.input.T
 

@@ -18,7 +18,8 @@ from etmgen.reference.rules import RULES, Forecast, Options
 
 def supply_form(design: LinearDesign) -> Array:
     """sigma x'Qx - 2 x'PB(u - Kx), as a form in (x, u)."""
-    PB, PBK = design.P @ design.B, design.P @ design.B @ design.K
+    PB = design.P @ design.B
+    PBK = design.P @ design.B @ design.K
     corner = np.zeros((design.n_inputs, design.n_inputs))
     return np.block([[design.sigma * design.Q + PBK + PBK.T, -PB], [-PB.T, corner]])
 
@@ -72,12 +73,13 @@ class DeadbandLaw(FeedbackLaw):
         """A receiver's controller is made to update at every tick, so any will do for that."""
 
     def assess(self, before: Before) -> Assessment:
-        design, view = self.design, self.view(before)
+        design = self.design
+        view = self.view(before)
         wanted = view.steady_input + view.state @ design.rule_gain.T
         slack = 1 - (abs(before.u_held - wanted) / self.widths).max(axis=-1)
         values = [
             view.state,
-            *[before.sample, view.steady_input + 0 * wanted] * design.checks_sample,
+            *([before.sample, view.steady_input + 0 * wanted] if design.checks_sample else []),
         ]
         none = np.zeros_like(slack)
         fault = is_out_of_range(design, np.concatenate(values, axis=-1))
@@ -87,14 +89,19 @@ class DeadbandLaw(FeedbackLaw):
 class LinearLaw(FeedbackLaw):
     def __init__(self, design: MatrixDesign) -> None:
         super().__init__(design)
-        self.design, decay = design, design.lambda_ * design.step
-        self._rho, self._allowance = math.exp(-decay), design.rule_level * -math.expm1(-decay)
+        self.design = design
+        decay = design.lambda_ * design.step
+        self._rho = math.exp(-decay)
+        self._allowance = design.rule_level * -math.expm1(-decay)
         self._model = LinearPlant(design.A, design.B, design.step)
         self._increment, self._gain = increment_form(design)
 
     def assess(self, before: Before) -> Assessment:
-        design, view, decayed = self.design, self.view(before), 0.0 * before.memory
-        x, excess = view.state, before.u_held - view.steady_input
+        design = self.design
+        view = self.view(before)
+        decayed = 0.0 * before.memory
+        x = view.state
+        excess = before.u_held - view.steady_input
         feedback = x @ design.rule_gain.T
         fresh = quadratic(self._increment, self._terms(x, feedback))
         if design.rule == "envelope":
@@ -108,7 +115,8 @@ class LinearLaw(FeedbackLaw):
             fault |= is_out_of_range(design, values)
         if design.spec.sends == "prediction":
             fault |= is_out_of_range(design, x)
-        earned, leaked = self._allowance, self._rho * before.memory
+        earned = self._allowance
+        leaked = self._rho * before.memory
         forecast = Forecast(leaked, held + earned, fresh + earned, earned, decayed)
         options = RULES[design.rule](design, forecast)
         return self._assessment(options, view.steady_input + feedback, fault)

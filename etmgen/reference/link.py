@@ -20,10 +20,12 @@ Losses = Callable[[tuple[int, ...]], Marks]
 
 class Predictor:
     def __init__(self, design: Design, runs: tuple[int, ...]) -> None:
-        n, self._design = design.n_states, design
+        n = design.n_states
+        self._design = design
         moves = hold_transition(design.A, design.B, design.step, design.is_discrete)[:n]
         self._closed = moves[:, :n] + moves[:, n:] @ design.K
-        self._state, self._steady = np.zeros((*runs, n)), np.tile(design.wiring.u_op, (*runs, 1))
+        self._state = np.zeros((*runs, n))
+        self._steady = np.tile(design.wiring.u_op, (*runs, 1))
 
     def coast(self) -> Array:
         self._state = self._state @ self._closed.T
@@ -56,7 +58,8 @@ def node_options(
         widths = widths[..., [*node.rows]]
         slack = (widths * (1 + 1e-9) - abs(sent - y)) / np.where(widths > 0, widths, 1.0)
         return Options(slack.min(axis=-1), none, none, none)
-    M, decay = node.share.M, design.lambda_ * design.step
+    M = node.share.M
+    decay = design.lambda_ * design.step
     earned = -math.expm1(-decay) * node.share.level
     held, fresh = (
         quadratic(M, np.concatenate([y, e], axis=-1)) + earned for e in (sent - y, 0 * y)
@@ -83,11 +86,14 @@ class Nodes:
 
     def __init__(self, design: Design, runs: tuple[int, ...]) -> None:
         assert design.link
-        self._design, self._link = design, design.link
-        shape, share = (*runs, len(self._link.senders)), self._link.senders[0].share
+        self._design = design
+        self._link = design.link
+        shape = (*runs, len(self._link.senders))
+        share = self._link.senders[0].share
         self.eta = np.full(shape, share.eta0 if share else 0.0)
         self._sent, self._received = np.zeros((2, *runs, design.n_outputs))
-        self._must, self._silence = np.full(shape, True), np.zeros(shape)
+        self._must = np.full(shape, True)
+        self._silence = np.zeros(shape)
         self._unheard = np.full(shape, np.inf)
         self.widths: Array | None = None
         """Of a deadband in place of the design's rule, by run and sample."""
@@ -97,7 +103,8 @@ class Nodes:
         design, sends, faults = self._design, *np.full((2, *self.eta.shape), False)
         lost = np.full(sends.shape, False) if lost is None else lost
         for index, node in enumerate(self._link.senders):
-            rows, at = [*node.rows], (..., index)
+            rows = [*node.rows]
+            at = (..., index)
             own = y[..., rows], self._sent[..., rows], self.eta[at]
             options = node_options(design, node, *own, self.widths)
             faults[at] = node_faults(design, node, y)

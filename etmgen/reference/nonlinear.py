@@ -15,18 +15,21 @@ from etmgen.reference.rules import RULES, Forecast, Options
 
 class NonlinearLaw:
     def __init__(self, design: NonlinearDesign) -> None:
-        self.design, self._model = design, design.loop.model
+        self.design = design
+        self._model = design.loop.model
         self.estimator_size = design.n_states * design.keeps_sample
         self._f = self._model.plant.f
         self._gradient = self._model.on_states(*self._model.gradient)
         self._k = self._model.on_states(*self._model.feedback)
 
     def supply(self, x: Array, u: Array, sample: Array) -> Array:
-        model, sigma = self._model, self.design.sigma
+        model = self._model
+        sigma = self.design.sigma
         if model.alpha is not None:
             stale = np.linalg.norm(sample - x, axis=-1)
             return sigma * model.assured_decrease(x) - of_radius(model.gamma, stale)
-        slope, ideal = self._gradient(x), self._f(x, self._k(x))
+        slope = self._gradient(x)
+        ideal = self._f(x, self._k(x))
         return np.asarray(
             -sigma * np.vecdot(slope, ideal) - np.vecdot(slope, self._f(x, u) - ideal)
         )
@@ -45,8 +48,10 @@ class NonlinearLaw:
         return np.fmax(eta - design.step * self.beta(eta), 0.0)
 
     def assess(self, before: Before) -> Assessment:
-        design, x = self.design, before.sample
-        wanted, leaked = self._k(x), self.leaked(before.memory)
+        design = self.design
+        x = before.sample
+        wanted = self._k(x)
+        leaked = self.leaked(before.memory)
         # Both look-aheads in one pass, along a new first axis.
         inputs = np.stack([before.u_held, wanted])
         samples = np.stack([before.estimator if design.keeps_sample else x, x])

@@ -12,7 +12,8 @@ from etmgen.numeric import Array
 
 # A run that gets this many times as far as it started is given up as diverged.
 _ESCAPE = 1e6
-_MOST_EXPLICIT_STEPS, _MOST_STIFF_STEPS = 100, 2000
+_MOST_EXPLICIT_STEPS = 100
+_MOST_STIFF_STEPS = 2000
 
 
 class NonlinearPlant:
@@ -25,8 +26,11 @@ class NonlinearPlant:
     def __init__(self, design: Design, *, true: bool = False) -> None:
         if design.spec.plant.dynamics is None:
             raise ValueError("this spec has no dynamics: use LinearPlant.of(design)")
-        self._f, wiring = Dynamics.of(design.spec, true).f, design.wiring
-        self._step, self._delay, self._rest = design.step, wiring.delay, wiring.x_op
+        self._f = Dynamics.of(design.spec, true).f
+        wiring = design.wiring
+        self._step = design.step
+        self._delay = wiring.delay
+        self._rest = wiring.x_op
         self.load: tuple[Array | float, Array | float] = 0.0, 0.0
         """Internal: what is added to u, and to dx/dt."""
 
@@ -36,7 +40,8 @@ class NonlinearPlant:
         return self._advance(self._advance(x, u_before, self._delay), u, self._step - self._delay)
 
     def _advance(self, x: Array, u: Array, duration: float) -> Array:
-        inputs, alive = np.asarray(u) + self.load[0], (abs(x) < 1e100).all(axis=-1, keepdims=True)
+        inputs = np.asarray(u) + self.load[0]
+        alive = (abs(x) < 1e100).all(axis=-1, keepdims=True)
         start = np.where(alive, x - self._rest, 0.0)
         size = abs(start).max(axis=-1, keepdims=True)
         escape = _ESCAPE * np.maximum(size, 1.0)
@@ -77,7 +82,8 @@ def _integrate(
         stiff.step()
         if stiff.status != "running":
             break
-    x, piece = np.asarray(stiff.y), (duration - stiff.t) / 200
+    x = np.asarray(stiff.y)
+    piece = (duration - stiff.t) / 200
     for _ in range(200 if piece > 0 else 0):
         x = x + piece * rates(0, x)
     return x

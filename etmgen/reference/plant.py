@@ -36,7 +36,8 @@ class LinearPlant:
         self._from_input = transition[:n, n:].T.copy()
         self._from_after = hold_transition(A, B, step - delay, _is_discrete)[:n, n:].T
         self._from_before = self._from_input - self._from_after
-        self._x_op, self._u_op = np.asarray(x_op, dtype=float), np.asarray(u_op, dtype=float)
+        self._x_op = np.asarray(x_op, dtype=float)
+        self._u_op = np.asarray(u_op, dtype=float)
 
     @classmethod
     def of(cls, design: Design, A: ArrayLike | None = None, B: ArrayLike | None = None) -> Self:
@@ -46,12 +47,16 @@ class LinearPlant:
     @classmethod
     def lagging(cls, design: Design, lag: float, A: ArrayLike | None, B: ArrayLike | None) -> Self:
         """It takes only the last part of the lag. The whole ticks before that are the loop's."""
-        A, B, wiring = design.A if A is None else A, design.B if B is None else B, design.wiring
-        delay, point = lag_within_tick(lag, design.step), {"x_op": wiring.x_op, "u_op": wiring.u_op}
+        A = design.A if A is None else A
+        B = design.B if B is None else B
+        wiring = design.wiring
+        delay = lag_within_tick(lag, design.step)
+        point = {"x_op": wiring.x_op, "u_op": wiring.u_op}
         return cls(A, B, design.step, delay=delay, _is_discrete=design.is_discrete, **point)
 
     def __call__(self, x: Array, u: Array, u_before: Array | None = None) -> Array:
-        x, u = x - self._x_op, u - self._u_op
+        x = x - self._x_op
+        u = u - self._u_op
         if u_before is None:
             driven = u @ self._from_input
         else:

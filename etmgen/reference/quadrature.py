@@ -33,5 +33,6 @@ def held_integral(A: Array, B: Array, form: Array, duration: float, rate: float 
     moved = hold_transition(A, B, piece)
     for _ in range(halvings):
         total = math.exp(-rate * piece) * total + moved.T @ total @ moved
-        moved, piece = moved @ moved, 2 * piece
+        moved = moved @ moved
+        piece = 2 * piece
     return symmetric(total)

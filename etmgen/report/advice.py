@@ -10,7 +10,8 @@ from etmgen.spec.sections import Trigger
 
 
 def recommendation(comparison: Comparison) -> list[str]:
-    choice, unit = comparison.choice, "1/s" if _is_exponential(comparison) else ""
+    choice = comparison.choice
+    unit = "1/s" if _is_exponential(comparison) else ""
     trigger = comparison.simulation.design.spec.trigger
     changes = choice.best != choice.own
     periodic = [_against_periodic(comparison, comparison.recommended)] if changes else []
@@ -20,7 +21,8 @@ def recommendation(comparison: Comparison) -> list[str]:
 
 def reason_for(choice: Recommendation, has_won: bool = True) -> str:
     """`has_won` is false where a rival does better than every setting of the sweep."""
-    own, best = choice.own, choice.best
+    own = choice.own
+    best = choice.best
     if best.score is None:
         return "A run diverges under your setting, and under all that guarantee as much."
     if own.lacks_guarantee and best.decay_rate is not None:
@@ -43,7 +45,8 @@ def reason_for(choice: Recommendation, has_won: bool = True) -> str:
 
 
 def alternatives(choice: Recommendation, rate_unit: str, own: Trigger | None = None) -> list[str]:
-    offers, own = [], own or Trigger()
+    offers = []
+    own = own or Trigger()
     if dearer := choice.dearer:
         offers.append(("a higher cost is acceptable", dearer))
     if slower := choice.slower:
@@ -60,8 +63,10 @@ def periodic_verdict(comparison: Comparison) -> str:
 
 def _against_periodic(comparison: Comparison, rival: Rival) -> str:
     subject = "your setting" if rival.outcome == comparison.own.outcome else "this setting"
-    simulation, same_cost = comparison.simulation, rival.same_cost
-    cheapest, near = comparison.cheapest_periodic, f"{SAME_COST - 1:.0%}"
+    simulation = comparison.simulation
+    same_cost = rival.same_cost
+    cheapest = comparison.cheapest_periodic
+    near = f"{SAME_COST - 1:.0%}"
     lowest = "Periodic control is unstable at every period that was tried."
     if (score := simulation.score(cheapest)) is not None:
         lowest = f"The lowest periodic cost is {figure(score)}, at {figure(cheapest.period, 's')}."
@@ -73,7 +78,8 @@ def _against_periodic(comparison: Comparison, rival: Rival) -> str:
         return (
             f"No period{stable} was found within {near} of the cost of {subject}, {cost}. {lowest}"
         )
-    period, slower = figure(same_cost.period, "s"), _slower_decay(comparison, rival)
+    period = figure(same_cost.period, "s")
+    slower = _slower_decay(comparison, rival)
     counts = f"{same_cost.updates:,} against {rival.outcome.statistics.updates:,}"
     if rival.does_as_well:
         reward = (

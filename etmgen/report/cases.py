@@ -28,7 +28,7 @@ class Case(NamedTuple):
 
 
 def deadband_case(label: str, deadband: Deadband) -> Case:
-    more = ", ..." * (len(deadband.widths) > _MOST_WIDTHS)
+    more = ", ..." if len(deadband.widths) > _MOST_WIDTHS else ""
     widths = ", ".join(map(figure, deadband.widths[:_MOST_WIDTHS]))
     return Case(label, f"width {widths}{more}", deadband)
 
@@ -65,7 +65,7 @@ def cases_table(simulation: Simulation, cases: Sequence[Case], every_tick: Perio
         ]
         for label, setting, case, _ in cases
     ]
-    headers = ["", "", "updates", "a second", *["bytes/s"] * bool(link), "cost", "effort"]
+    headers = ["", "", "updates", "a second", *(["bytes/s"] if link else []), "cost", "effort"]
     if any(case.gives_up for case in cases):
         headers.append("gives up")
         for row, case in zip(rows, cases, strict=True):

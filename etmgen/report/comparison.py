@@ -52,7 +52,8 @@ def rivals_legend(comparison: Comparison) -> str:
 
 def _rival_cases(comparison: Comparison) -> list[Case]:
     """Every row that the verdict or the advice rests on is among them."""
-    own, best = comparison.own, comparison.recommended
+    own = comparison.own
+    best = comparison.recommended
     cases = [Case("your setting", "", own.outcome.statistics)]
     if best.outcome != own.outcome:
         cases.append(Case("best setting of the sweep", "", best.outcome.statistics))
@@ -108,7 +109,8 @@ def gain_table(comparison: Comparison) -> Listing | None:
 
 def peak_table(comparison: Comparison) -> Listing | None:
     """The largest errors after the first disturbance, as means over the runs."""
-    own, design = comparison.own.outcome.statistics, comparison.simulation.design
+    own = comparison.own.outcome.statistics
+    design = comparison.simulation.design
     if own.peak_error is None:
         return None
     shown = signals.tabulated(design)[:_MOST_PEAK_COLUMNS]
@@ -159,7 +161,8 @@ def refusals(comparison: Comparison) -> list[str]:
 
 
 def comparison_summary(comparison: Comparison, in_full: bool = False) -> str:
-    simulation, (line, reasons) = comparison.simulation, verdict.advised(comparison)
+    simulation = comparison.simulation
+    line, reasons = verdict.advised(comparison)
     notes = [*fixed_cost_notes(simulation), *caveats(simulation)]
     blocks = [
         [paragraph("", f"{simulation.design.name}: {simulation.runs}, {timing(simulation)}")],
@@ -173,7 +176,8 @@ def comparison_summary(comparison: Comparison, in_full: bool = False) -> str:
 
 
 def _details(comparison: Comparison) -> list[list[str]]:
-    gains, spread = gain_table(comparison), comparison.over_the_set
+    gains = gain_table(comparison)
+    spread = comparison.over_the_set
     over_the_set = [robustness.set_sentence(comparison.simulation, spread)] if spread else []
     return [
         [settings_table(comparison).text(), paragraph("", legend(comparison))],
@@ -186,7 +190,8 @@ def _details(comparison: Comparison) -> list[list[str]]:
 
 
 def comparison_json(comparison: Comparison) -> str:
-    own, ranges = comparison.own, comparison.gain_ranges
+    own = comparison.own
+    ranges = comparison.gain_ranges
     record = {
         "name": comparison.simulation.design.name,
         "continuous": comparison.simulation.continuous,
@@ -213,11 +218,12 @@ def comparison_json(comparison: Comparison) -> str:
 
 
 def _row(comparison: Comparison, outcome: Outcome) -> list[str]:
-    setting, statistics = outcome.setting, outcome.statistics
+    setting = outcome.setting
+    statistics = outcome.statistics
     theta = "" if outcome.theta is None else figure(outcome.theta)
     marks = {"yours": comparison.own, "best": comparison.recommended}
     return [
-        f"{setting.sigma:g}" * (setting.rule != "deadband"),
+        (f"{setting.sigma:g}" if setting.rule != "deadband" else ""),
         setting.rule,
         theta + (" auto" if theta and setting.theta is None else ""),
         figure(outcome.shown_rate),

@@ -22,7 +22,8 @@ from etmgen.report.summary import design_heading
 def report_html(runs: ReportRuns) -> str:
     environment = template_environment("report", autoescape=True)
     result = runs.comparison
-    simulation, design = result.simulation, result.simulation.design
+    simulation = result.simulation
+    design = result.simulation.design
     wording = design.wording()
     measured = Measured(runs.statistics, result.every_tick, result.over_the_set)
     return environment.get_template("report.html.j2").render(
@@ -67,7 +68,8 @@ def _plots(runs: ReportRuns) -> dict[str, Figure]:
     spreads = {"fixed step": runs.statistics}
     if runs.continuous is not None:
         spreads["continuous rule"] = runs.continuous
-    own, best = Setting.of(design), runs.comparison.recommended.outcome.setting
+    own = Setting.of(design)
+    best = runs.comparison.recommended.outcome.setting
     theta = f", {sweep_plots.THETA} = {design.theta:.3g} s" if design.rule == "dynamic" else ""
     marked = {f"chosen{theta}": [own]} | ({} if best == own else {"best of the sweep": [best]})
     cost_label = "cost J" if simulation.is_driven else "cost ratio"

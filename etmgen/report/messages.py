@@ -20,7 +20,7 @@ def share_of_ticks(simulation: Simulation, statistics: Statistics) -> str:
         return ""
     senders = sender_count(simulation.design)
     share = statistics.updates / statistics.runs / simulation.runs.ticks / senders
-    return f", on {100 * share:.3g}% of the ticks" + " of the average node" * (senders > 1)
+    return f", on {100 * share:.3g}% of the ticks" + (" of the average node" if senders > 1 else "")
 
 
 def per_second(count: float, simulation: Simulation) -> str:
@@ -47,7 +47,7 @@ def message_rows(simulation: Simulation, statistics: Statistics) -> Iterator[tup
 def message_legend(design: Design) -> str:
     if not (link := design.link):
         return ""
-    whose = ", from any node" * (len(link.senders) > 1)
+    whose = ", from any node" if len(link.senders) > 1 else ""
     size = f" An update is one message of {link.message_bytes} bytes{whose}."
     return size + _SAME_RECEIVER[link.sends]
 

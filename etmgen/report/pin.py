@@ -29,7 +29,8 @@ def pin_text(design: Design) -> str:
 
 def _pinned_kappa(design: LinearDesign) -> float:
     """The kappa that gives the design's lambda."""
-    rate, keep = design.spec.lyapunov.decay_rate, 1 - design.sigma
+    rate = design.spec.lyapunov.decay_rate
+    keep = 1 - design.sigma
     if rate is None:
         return design.kappa
     choices = rate / keep, math.nextafter(rate / keep, 0), math.nextafter(rate / keep, math.inf)

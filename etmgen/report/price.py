@@ -8,7 +8,8 @@ from etmgen.report.text import figure
 from etmgen.sim.simulation import Simulation
 
 # `design` must stay quick: this is about two seconds.
-_MOST_TICKS, _MOST_VALUES = 6000, 1_000_000
+_MOST_TICKS = 6000
+_MOST_VALUES = 1_000_000
 
 
 def price_of_tolerance(design: Design) -> Iterator[str]:
@@ -25,10 +26,8 @@ def price_of_tolerance(design: Design) -> Iterator[str]:
         now = Simulation.of(design)
         if now.runs.ticks > min(_MOST_TICKS, _MOST_VALUES // now.runs.initial.size):
             return
-        old, new = (
-            now.run(),
-            now.with_spec(spec.changed("lyapunov", time_limit=2.0), retune=True).run(),
-        )
+        old = now.run()
+        new = now.with_spec(spec.changed("lyapunov", time_limit=2.0), retune=True).run()
     except InputError:
         return
     before, after = (each.updates / each.runs / each.duration for each in (old, new))

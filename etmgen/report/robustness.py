@@ -15,16 +15,19 @@ def set_sentence(simulation: Simulation, result: OverTheSet) -> str:
         value = simulation.whole_score(item)
         return math.inf if value is None else value
 
-    plants, runs = result.plants, len(simulation.runs.initial)
-    rates, dearest = [item.updates_per_second for item in plants], max(plants, key=score)
+    plants = result.plants
+    runs = len(simulation.runs.initial)
+    rates = [item.updates_per_second for item in plants]
+    dearest = max(plants, key=score)
     where = ", ".join(f"{name} = {value:.4g}" for name, value in dearest.plant.items())
     cost = f"a run has no finite cost with {where}"
     if math.isfinite(score(dearest)):
-        name, least = "cost" if simulation.is_driven else "cost ratio", min(map(score, plants))
+        name = "cost" if simulation.is_driven else "cost ratio"
+        least = min(map(score, plants))
         cost = f"a {name} of {figure(least)} to {figure(score(dearest))}, highest with {where}"
     elif not (simulation.is_driven or simulation.start_levels.any()):
         cost = "no cost"
-    some = f", with {result.runs} of the {runs} runs each" * (result.runs < runs)
+    some = f", with {result.runs} of the {runs} runs each" if result.runs < runs else ""
     return (
         f"{figure(min(rates))} to {figure(max(rates))} updates a second, and {cost} (simulated on "
         f"the model, {counted(result.corners, 'corner')} and {len(plants) - 1 - result.corners} "
@@ -39,8 +42,8 @@ def set_record(result: OverTheSet | None) -> dict[str, object] | None:
 def gain_text(found: GainRange) -> str:
     if found.least is None:
         return "none"
-    least = f"{found.least:g}" + " or less" * bool(found.least == GAINS[0])
-    return f"{least} to {found.most:g}" + " or more" * bool(found.most == GAINS[-1])
+    least = f"{found.least:g}" + (" or less" if found.least == GAINS[0] else "")
+    return f"{least} to {found.most:g}" + (" or more" if found.most == GAINS[-1] else "")
 
 
 GAIN_LEGEND = (

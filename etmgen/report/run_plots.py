@@ -18,7 +18,8 @@ from etmgen.sim.simulation import Simulation
 from etmgen.spec.signals import Signal
 
 MOST_SIGNALS = 24
-_ROW_INCHES, _LEVELS_INCHES = 1.55, 3.0
+_ROW_INCHES = 1.55
+_LEVELS_INCHES = 3.0
 _MOST_VECTOR_MARKS = 300
 
 
@@ -65,7 +66,8 @@ def extent(simulation: Simulation, samples: Samples) -> str:
 
 
 def draw_levels(axes: Axes, design: Design, samples: Samples) -> None:
-    V, level = design.V(samples.error), design.tolerance_level
+    V = design.V(samples.error)
+    level = design.tolerance_level
     if design.bound and _envelope_applies(design, samples):
         envelope = design.bound.after(V[0] + design.eta0, samples.t) + level
         axes.plot(samples.t, envelope, "--", color=GREY, label="envelope")

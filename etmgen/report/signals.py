@@ -36,7 +36,8 @@ def plotted(design: Design) -> tuple[Signal, ...]:
 
 
 def courses(design: Design, samples: Samples) -> list[Course]:
-    rests, outputs = samples.x - samples.error, samples.x @ design.wiring.tracked.T
+    rests = samples.x - samples.error
+    outputs = samples.x @ design.wiring.tracked.T
     found = {
         s: Course(s, samples.x[:, i], rests[:, i]) for i, s in enumerate(own_states(design))
     } | {
@@ -64,8 +65,8 @@ def errors_text(
         return "unbounded: a run diverged"
     pairs = list(zip(tabulated(design), values, strict=True))
     listed = ", ".join(f"{s.name} {figure(value, s.unit)}" for s, value in pairs[:_MOST_LISTED])
-    more = ", ..." * (len(pairs) > _MOST_LISTED)
-    return listed + more + " from the setpoint" * bool(regulated(design))
+    more = ", ..." if len(pairs) > _MOST_LISTED else ""
+    return listed + more + (" from the setpoint" if regulated(design) else "")
 
 
 def has_moved(course: Course) -> bool:

@@ -31,7 +31,8 @@ def timing(simulation: Simulation) -> str:
 
 
 def statistics_rows(simulation: Simulation, measured: Measured) -> list[tuple[str, str]]:
-    design, statistics = simulation.design, measured.statistics
+    design = simulation.design
+    statistics = measured.statistics
     rate = statistics.updates / statistics.runs / statistics.duration
     updates = f"{statistics.updates:,}, or {rate:.3g} a second"
     updates += share_of_ticks(simulation, statistics)
@@ -43,7 +44,8 @@ def statistics_rows(simulation: Simulation, measured: Measured) -> list[tuple[st
             f"coefficient of variation {figure(statistics.cv_interval)}"
         )
     rows = [("scenario", str(simulation.runs)), ("updates", updates)]
-    intervals += ", between ticks at which any node sends" * (len(statistics.node_updates) > 1)
+    if len(statistics.node_updates) > 1:
+        intervals += ", between ticks at which any node sends"
     rows += [*message_rows(simulation, statistics), ("intervals", intervals)]
     meaning = f"where J is the integral of {design.cost_name} over a run"
     if simulation.is_driven:
@@ -69,7 +71,8 @@ def statistics_rows(simulation: Simulation, measured: Measured) -> list[tuple[st
 
 
 def caveats(simulation: Simulation) -> list[str]:
-    design, runs = simulation.design, simulation.runs
+    design = simulation.design
+    runs = simulation.runs
     time_constants = design.lambda_ * runs.duration
     if design.spec.sends == "prediction" and not design.spec.effects:
         return [

@@ -35,7 +35,8 @@ class CsvTrace:
 
     def __call__(self, samples: Samples) -> None:
         design = self._design
-        states, rows = samples.x[:, : len(own_states(design))], design.wiring.tracked[self._outputs]
+        states = samples.x[:, : len(own_states(design))]
+        rows = design.wiring.tracked[self._outputs]
         values = np.column_stack([states, samples.u, design.V(samples.error), samples.eta])
         last = np.hstack([samples.x @ rows.T, samples.setpoint[:, : len(regulated(design))]])
         given = samples.run, samples.t, values, samples.updated, last, samples.node_sends

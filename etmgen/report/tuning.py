@@ -33,8 +33,9 @@ _WIDER_TOLERANCE = "With --widen-tolerance, a wider one than yours is tried too.
 
 
 def lines_to_paste(tuned: Tuned) -> list[str]:
-    written, chosen = tuned.written.design.spec, tuned.chosen.design.spec
-    lines = [trigger_line(chosen.trigger), *["cost: auto"] * (chosen.cost != written.cost)]
+    written = tuned.written.design.spec
+    chosen = tuned.chosen.design.spec
+    lines = [trigger_line(chosen.trigger), *(["cost: auto"] if chosen.cost != written.cost else [])]
     if (rate := chosen.lyapunov.decay_rate) != written.lyapunov.decay_rate:
         kept = {
             key: value
@@ -46,7 +47,8 @@ def lines_to_paste(tuned: Tuned) -> list[str]:
 
 
 def tuning_summary(tuned: Tuned) -> str:
-    chosen, goal = tuned.chosen, tuned.goal
+    chosen = tuned.chosen
+    goal = tuned.goal
     aim = (
         f"the fewest updates at a cost within {100 * goal.extra_cost:g}% of updating at every tick"
     )
@@ -135,8 +137,10 @@ def _rivals(tuned: Tuned) -> list[str]:
 
 def changes(tuned: Tuned) -> list[str]:
     """Of what is guaranteed."""
-    old, new = tuned.written.design, tuned.chosen.design
-    was, now = old.spec.trigger.tolerance, new.spec.trigger.tolerance
+    old = tuned.written.design
+    new = tuned.chosen.design
+    was = old.spec.trigger.tolerance
+    now = new.spec.trigger.tolerance
     notes = []
     if new.rule == "deadband":
         bounds = {name: float(at_least(size, 3)) for name, size in deadband_bounds(new).items()}
@@ -188,7 +192,8 @@ def tuning_json(tuned: Tuned) -> str:
         }
         return statistics_record(tuned.chosen.design, figures, tuned.every_tick) | own
 
-    design, goal = tuned.chosen.design, tuned.goal
+    design = tuned.chosen.design
+    goal = tuned.goal
     record = {
         "name": design.name,
         "goal": {"budget": goal.budget} if goal.budget else {"extra_cost": goal.extra_cost},

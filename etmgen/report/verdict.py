@@ -26,7 +26,8 @@ class Advised(NamedTuple):
 
 
 def verdict(comparison: Comparison) -> str:
-    own, simulation = comparison.own, comparison.simulation
+    own = comparison.own
+    simulation = comparison.simulation
     statistics = own.outcome.statistics
     if own.outcome.score is None:
         return "A run diverges under your setting."
@@ -135,8 +136,8 @@ def _saving(comparison: Comparison, rival: Rival, option: DeadbandOption) -> str
 def offer_terms(offer: DeadbandOffer) -> list[str]:
     spec = offer.design.spec
     bounds = listed(spec.watched, [at_least(bound, 3) for bound in offer.bounds.values()])
-    plants = ", on every plant of the set" * bool(spec.uncertain)
-    limits = " and while no input is at a limit" * bool(spec.plant.input_limits)
+    plants = ", on every plant of the set" if spec.uncertain else ""
+    limits = " and while no input is at a limit" if spec.plant.input_limits else ""
     terms = [
         f"Its guarantee is a distance from the loop that updates at every tick, and no decay rate: "
         f"at most {bounds}{plants}, apart from rounding{limits} ({offer.standing})."

@@ -25,13 +25,15 @@ def verification_json(verdict: Verdict) -> str:
 
 def _footprint(cost: Footprint) -> list[str]:
     library, library_ram = (
-        f", and {size:,} of the compiler's libraries" * bool(size)
+        (f", and {size:,} of the compiler's libraries" if size else "")
         for size in (cost.library_bytes, cost.library_ram_bytes)
     )
-    cycles, caution = [], " These are not cycles."
+    caution = " These are not cycles."
+    cycles = []
     if cost.worst_cycles is not None:
         line = f"  cycles        worst {cost.worst_cycles:,}, mean {cost.mean_cycles:,.1f} a step"
-        cycles, caution = [line], ""
+        cycles = [line]
+        caution = ""
     return [
         f"On an emulated {cost.target}, from {cost.counted_steps:,} counted steps",
         *cycles,

@@ -36,7 +36,8 @@ class Batch:
     @property
     def has_exact_cost(self) -> bool:
         """Otherwise the error's cost is by the trapezoid rule."""
-        model, true = self.design.spec.plant, self.design.spec.scenario.plant
+        model = self.design.spec.plant
+        true = self.design.spec.scenario.plant
         is_other = self.plants is not None or self.input_gains is not None
         is_plain = not (model.dynamics or model.Ad or model.dead_time or (true and true.dead_time))
         return self.judge.cost_weight is not None and is_plain and not is_other

@@ -32,10 +32,12 @@ class Panel:
         self.root: Array = np.linalg.cholesky(design.P).T.astype(float)
         self.inverse_root: Array = np.linalg.inv(self.root).astype(float)
         closed = self.root @ (design.A + design.B @ design.K) @ self.inverse_root
-        B, K = self.root @ design.B, design.K @ self.inverse_root
+        B = self.root @ design.B
+        K = design.K @ self.inverse_root
         sizes = np.linalg.norm(B, axis=0)
         scale = np.linalg.norm(closed, 2) / np.where(sizes > 0, sizes, 1.0)
-        B, K = B * scale, K / scale[:, None]
+        B = B * scale
+        K = K / scale[:, None]
         flow = np.vstack([np.eye(n), -K]) @ np.hstack([closed, B])
         self.length = 1 / (2 * float(np.linalg.norm(flow, 2)) + design.lambda_)
 
@@ -94,8 +96,10 @@ class _Runs:
         duration: float,
         spacing: float | None,
     ) -> None:
-        self._design, self._panel = design, panel
-        self._duration, self._spacing = duration, spacing
+        self._design = design
+        self._panel = panel
+        self._duration = duration
+        self._spacing = spacing
         self._theta = design.theta if design.rule == "dynamic" else 0.0
         count = len(initial)
         self._run = np.arange(count)
@@ -186,7 +190,8 @@ class _Runs:
 
     def _normalise(self) -> None:
         shift = np.frexp(np.maximum(abs(self._z).max(axis=1), np.sqrt(self._eta)))[1]
-        self._z, self._eta = np.ldexp(self._z, -shift[:, None]), np.ldexp(self._eta, -2 * shift)
+        self._z = np.ldexp(self._z, -shift[:, None])
+        self._eta = np.ldexp(self._eta, -2 * shift)
         self._exponent = self._exponent + shift
 
     def _in_units(self, z: Array, eta: Array, exponent: NDArray[np.intp]) -> tuple[Array, Array]:

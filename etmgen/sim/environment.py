@@ -27,13 +27,17 @@ class Environment:
         sensor: Sensor | None = None,
         schedule: Schedule | None = None,
     ) -> None:
-        self.design, self._wiring = design, design.wiring
-        self._plant, self._sensor, self._schedule = plant, sensor, schedule
+        self.design = design
+        self._wiring = design.wiring
+        self._plant = plant
+        self._sensor = sensor
+        self._schedule = schedule
         self._delay_by(design.wiring.lag)
 
     def _delay_by(self, lag: float) -> None:
         """Of the latest inputs, newest first, chooses those that the plant is given."""
-        depth, part = lag_depth(lag, self.design.step), lag_within_tick(lag, self.design.step)
+        depth = lag_depth(lag, self.design.step)
+        part = lag_within_tick(lag, self.design.step)
         self._ages = range(depth - (0 < part < self.design.step), depth + 1)
 
     def start(self, x: Array) -> None:

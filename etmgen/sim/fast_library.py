@@ -34,8 +34,10 @@ def compiled_loop() -> Library | None:
         suppress(InputError, OSError),
         tempfile.TemporaryDirectory(prefix="etmgen-", ignore_cleanup_errors=True) as scratch,
     ):
-        folder, ffi = Path(scratch), cffi.FFI()
-        compiler, built = find_compiler(folder), str(folder / "loop.o")
+        folder = Path(scratch)
+        ffi = cffi.FFI()
+        compiler = find_compiler(folder)
+        built = str(folder / "loop.o")
         path = str(folder / ("loop.dll" if os.name == "nt" else "loop.so"))
         for options in _OPTIONS:
             with suppress(InputError):
@@ -43,7 +45,7 @@ def compiled_loop() -> Library | None:
                     [*compiler, *_PLAIN, *options, *AS_C, str(_SOURCE), "-o", built], folder
                 )
                 run_compiler(
-                    [*compiler, "-shared", built, "-o", path, *["-lm"] * bool(options)], folder
+                    [*compiler, "-shared", built, "-o", path, *(["-lm"] if options else [])], folder
                 )
                 ffi.cdef(_SOURCE.with_suffix(".h").read_text("ascii"))
                 return Library(ffi, ffi.dlopen(path))

@@ -11,7 +11,8 @@ from etmgen.sim.link import node_names, safe_input, sender_count, timeout_ticks
 
 
 def link_slots(design: Design) -> dict[str, int]:
-    nodes, predicts = len(node_names(design)), design.spec.sends == "prediction"
+    nodes = len(node_names(design))
+    predicts = design.spec.sends == "prediction"
     model = (design.n_states + design.n_inputs) * predicts
     return (
         {"kept": design.n_inputs * predicts, "unheard": sender_count(design)}
@@ -40,7 +41,9 @@ def packed_link(
 
 
 def _models(design: Design, pack: Packer, slots: Slots) -> dict[str, object]:
-    n, K, rows = design.n_states, design.K, slots.rows
+    n = design.n_states
+    K = design.K
+    rows = slots.rows
     moves = hold_transition(design.A, design.B, design.step, design.is_discrete)[:n]
     closed = moves[:, :n] + moves[:, n:] @ K
 
@@ -65,7 +68,8 @@ def _node(node: Sender, pack: Packer, slots: Slots) -> dict[str, object]:
     own = [*node.rows]
     fields: dict[str, object] = {"count": len(own), "samples": pack.array(np.array(own), "int")}
     if node.share:
-        y, sent = slots.rows("sample")[own], slots.rows("sent")[own]
+        y = slots.rows("sample")[own]
+        sent = slots.rows("sent")[own]
         fields["held"] = pack.form(node.share.M, np.vstack([y, sent - y]))
         fields["fresh"] = pack.form(node.share.M, np.vstack([y, 0 * y]))
     return fields

@@ -27,10 +27,16 @@ _tick_cost = lru_cache(maxsize=4)(TickCost)
 
 class PackedLoop:
     def __init__(self, batch: Batch, plant: PlantRows, library: Library, with_level: bool) -> None:
-        self._batch, self._design = batch, cast(FeedbackDesign, batch.design)
-        design, wiring, judge = self._design, self._design.wiring, batch.judge
-        n, m, r = design.n_states, design.n_inputs, len(wiring.tracked)
-        law, history = law_rows(design), plant.carrier.shape[1] - n
+        self._batch = batch
+        self._design = cast(FeedbackDesign, batch.design)
+        design = self._design
+        wiring = self._design.wiring
+        judge = batch.judge
+        n = design.n_states
+        m = design.n_inputs
+        r = len(wiring.tracked)
+        law = law_rows(design)
+        history = plant.carrier.shape[1] - n
         self.slots = slots = _slots(design, len(law.view), len(law.change), history)
         if design.spec.sends != "prediction":
             slots.at["kept"] = slots.at["held"]
@@ -38,11 +44,14 @@ class PackedLoop:
         """Whether the controller has a rule that rests on a certificate."""
         self._pack = pack = Packer(library, slots)
         self.exact_cost = _tick_cost(judge) if batch.has_exact_cost else None
-        rows, constants, limits = slots.rows, library.functions, wiring.limits
+        rows = slots.rows
+        constants = library.functions
+        limits = wiring.limits
         root = design.state_root if with_level else np.zeros((0, n))
         timing = "WIDTH" if design.rule == "deadband" else "RULE"
         timing = {Periods: "PERIOD", Widths: "WIDTH"}.get(type(batch.timing), timing)
-        gains, quantum = design.compensator, design.spec.scenario.quantisation
+        gains = design.compensator
+        quantum = design.spec.scenario.quantisation
         places = (name for name, _ in library.ffi.typeof("places_t").fields)
         fields = {
             "slots": slots.count,
@@ -77,8 +86,11 @@ class PackedLoop:
         self.loop = library.ffi.new("loop_t *", fields | self._controller() | self._guards())
 
     def _controller(self) -> dict[str, object]:
-        design, pack, rows = self._design, self._pack, self.slots.rows
-        given, gain = rows("sample", "setpoint", "fields", "held", "after"), design.rule_gain
+        design = self._design
+        pack = self._pack
+        rows = self.slots.rows
+        given = rows("sample", "setpoint", "fields", "held", "after")
+        gain = design.rule_gain
         maps: dict[str, object] = {"fresh_limit": math.inf}
         counted_from = gain
         if self._has_rule:
@@ -86,9 +98,11 @@ class PackedLoop:
             form, counted_from = _increment(certified)
             held = form
             if design.rule == "envelope":
-                n, root = design.n_states, design.state_root
+                n = design.n_states
+                root = design.state_root
                 moved = root @ hold_transition(design.A, design.B, design.step)[:n]
-                held, maps["level"] = moved.T @ moved, pack.form(root.T @ root, rows("view"))
+                held = moved.T @ moved
+                maps["level"] = pack.form(root.T @ root, rows("view"))
             is_fresh_zero = np.array_equal(counted_from, gain)
             maps |= {
                 "fresh": pack.form(
@@ -116,11 +130,15 @@ class PackedLoop:
 
     def _guards(self) -> dict[str, object]:
         """A value that does not lie strictly between its ends is a fault."""
-        design, wiring, limit = self._design, self._design.wiring, self._design.sample_limit
+        design = self._design
+        wiring = self._design.wiring
+        limit = self._design.sample_limit
         rests = {"sample": wiring.C @ wiring.x_op, "steady": wiring.u_op}
         rests["view"] = np.zeros(design.rule_gain.shape[1])
         checks_view = not self._has_rule or design.spec.sends == "prediction"
-        names = ["sample", "steady"] * design.checks_sample + ["view"] * checks_view
+        names = (["sample", "steady"] if design.checks_sample else []) + (
+            ["view"] if checks_view else []
+        )
         guards = [(name, -limit - rests[name], limit - rests[name]) for name in names]
         if wiring.ranges:
             guards.append(("sample", *self._sound_samples()))
@@ -135,8 +153,11 @@ class PackedLoop:
         }
 
     def _sound_samples(self) -> tuple[Array, Array]:
-        design, wiring, limit = self._design, self._design.wiring, self._design.sample_limit
-        least, most = np.array(-limit), np.array(limit)
+        design = self._design
+        wiring = self._design.wiring
+        limit = self._design.sample_limit
+        least = np.array(-limit)
+        most = np.array(limit)
         if wiring.ranges:
             # The C judges a sample after it has been rounded to its type.
             least, most = (
@@ -159,20 +180,26 @@ class PackedLoop:
         return self._pack.map(**errors)
 
     def _cost(self) -> dict[str, object]:
-        judge, step, m = self._batch.judge, self._design.step, self._design.n_inputs
+        judge = self._batch.judge
+        step = self._design.step
+        m = self._design.n_inputs
         assert judge.cost_weight is not None
         R = np.zeros((m, m)) if judge.effort_weight is None else step * judge.effort_weight
         if self.exact_cost:
-            names, forms = ["error", "before", "applied", "drift"], [self.exact_cost.form()]
+            names = ["error", "before", "applied", "drift"]
+            forms = [self.exact_cost.form()]
         else:
-            names, forms = ["error", "next_error"], [step / 2 * judge.cost_weight] * 2
+            names = ["error", "next_error"]
+            forms = [step / 2 * judge.cost_weight] * 2
         weight = scipy.linalg.block_diag(*forms, R).astype(float)
         return self._pack.form(weight, self.slots.rows(*names, "excess"))
 
 
 def _slots(design: FeedbackDesign, views: int, fields: int, history: int) -> Slots:
     """What a trace shows comes first. The errors, `missed` and `level` lie in a row."""
-    n, m, r = design.n_states, design.n_inputs, len(design.wiring.tracked)
+    n = design.n_states
+    m = design.n_inputs
+    r = len(design.wiring.tracked)
 
     def each(names: str, size: int) -> dict[str, int]:
         return dict.fromkeys(names.split(), size)

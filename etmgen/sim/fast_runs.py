@@ -28,7 +28,8 @@ from etmgen.sim.timings import Periods, Tunings, Widths, node_level
 from etmgen.spec.signals import spread
 
 # In one call: the numbers that are drawn or traced, and the ticks of all runs.
-_MOST_VALUES, _MOST_TICKS = 100_000, 1_000_000
+_MOST_VALUES = 100_000
+_MOST_TICKS = 1_000_000
 
 
 class CompiledRuns:
@@ -37,10 +38,15 @@ class CompiledRuns:
     def __init__(
         self, batch: Batch, plant: PlantRows, runs: range, tally: Tally, library: Library
     ) -> None:
-        self._batch, self._design, self._plant = batch, batch.design, plant
-        self._runs, self._tally, self._library = np.array(runs), tally, library
+        self._batch = batch
+        self._design = batch.design
+        self._plant = plant
+        self._runs = np.array(runs)
+        self._tally = tally
+        self._library = library
         self._packed = PackedLoop(batch, plant, library, tally.with_level)
-        self._at, self._timeline = self._packed.slots.at, Timeline(batch.design)
+        self._at = self._packed.slots.at
+        self._timeline = Timeline(batch.design)
         lanes = library.functions.LANES
         self._work = np.zeros((math.ceil(len(runs) / lanes), self._packed.slots.count, lanes))
         self._for_noise, self._for_losses = random_sources(batch.design)
@@ -49,7 +55,10 @@ class CompiledRuns:
         self._start()
 
     def run(self, observers: Sequence[Listener], progress: Progress) -> None:
-        design, tally, runs, ticks = self._design, self._tally, self._runs, self._batch.ticks
+        design = self._design
+        tally = self._tally
+        runs = self._runs
+        ticks = self._batch.ticks
         traced = self._at["error"].stop if observers else int(tally.intervals is not None)
         gaps: Counter[float] = Counter()
         for first, end in self._stretches(traced):
@@ -83,15 +92,20 @@ class CompiledRuns:
             observe(self._last_samples())
 
     def _start(self) -> None:
-        batch, design, timing, runs = self._batch, self._design, self._batch.timing, self._runs
-        wiring, m = design.wiring, design.n_inputs
+        batch = self._batch
+        design = self._design
+        timing = self._batch.timing
+        runs = self._runs
+        wiring = design.wiring
+        m = design.n_inputs
         first_input = wiring.first_input - wiring.u_op
         gains = np.ones(len(runs)) if batch.input_gains is None else batch.input_gains[runs]
         ages = len(self._get("history").T) // m
         theta: Array | float = design.theta
         level: Array | float = cast(FeedbackDesign, design).rule_level
         if isinstance(timing, Tunings):
-            theta, level = timing.thetas[runs, None], timing.levels[runs, None]
+            theta = timing.thetas[runs, None]
+            level = timing.levels[runs, None]
         senders = design.link.senders if design.link else ()
         if share := senders[0].share if senders else None:
             level = (
@@ -125,12 +139,15 @@ class CompiledRuns:
 
     def _stretches(self, traced: int) -> Iterator[tuple[int, int]]:
         """Within one, the setpoint, the load and the windows stay as they are."""
-        batch, timeline, step = self._batch, self._timeline, self._design.step
+        batch = self._batch
+        timeline = self._timeline
+        step = self._design.step
         edges = {*timeline.changes, *(tick - back for tick in timeline.jumps for back in (0, 1))}
         for window in self._tally.windows:
             times = [time for time in (window.start, window.end) if time < batch.ticks * step]
             edges |= {math.ceil(time / step) for time in times}
-        lanes, drawn = self._work[:, 0].size, len(batch.initial) * self._design.n_outputs
+        lanes = self._work[:, 0].size
+        drawn = len(batch.initial) * self._design.n_outputs
         most = max(1, min(_MOST_VALUES // max(traced * lanes, drawn), _MOST_TICKS // lanes))
         inside = sorted(int(edge) for edge in edges if edge < batch.ticks)
         for start, end in pairwise([*inside, batch.ticks]):
@@ -138,15 +155,19 @@ class CompiledRuns:
             yield from pairwise([*range(start, end, most), end])
 
     def _meet_events(self, tick: int) -> None:
-        design, wiring, timeline = self._design, self._design.wiring, self._timeline
+        design = self._design
+        wiring = self._design.wiring
+        timeline = self._timeline
         if (new := timeline.setpoints.get(tick)) is not None:
             if not ReferenceController(design).set_setpoint(new):
                 raise RefusedSetpoint(f"the controller refuses the setpoint {new}")
             counts = design.counts
             stored = nearest(new, counts.per_setpoint) * counts.per_setpoint if counts else new
             self._put("fields", law_of(design).shifted(self._get("fields"), stored - self._stored))
-            self._setpoint, self._stored = new, stored
-        load, steady = timeline.load(tick), design.steady_state(self._setpoint) - wiring.x_op
+            self._setpoint = new
+            self._stored = stored
+        load = timeline.load(tick)
+        steady = design.steady_state(self._setpoint) - wiring.x_op
         resting = self._batch.resting_input(np.array([tick]), self._batch.runs)[0, self._runs]
         self._put("setpoint", self._stored - wiring.first_setpoint)
         self._put("aim", self._setpoint - wiring.first_setpoint)
@@ -158,7 +179,9 @@ class CompiledRuns:
 
     def _advance(self, first: int, ticks: int, traced: int) -> Array:
         """The first slots, by tick, run and slot."""
-        ffi, spec, draws = self._library.ffi, self._design.spec, len(self._batch.initial)
+        ffi = self._library.ffi
+        spec = self._design.spec
+        draws = len(self._batch.initial)
         groups, _, lanes = self._work.shape
         trace = np.empty((ticks, traced, groups * lanes))
         buffers: dict[str, Any] = {"trace": ffi.from_buffer("double[]", trace)}
@@ -170,16 +193,17 @@ class CompiledRuns:
             dropped = self._for_losses.random((ticks, draws, sender_count(self._design))) < share
             buffers["dropped"] = ffi.from_buffer("unsigned char[]", dropped)
         sizes = {"first": first, "ticks": ticks, "groups": groups, "draws": draws, "traced": traced}
-        stretch, work = (
-            ffi.new("stretch_t *", sizes | buffers),
-            ffi.from_buffer("double[]", self._work),
-        )
+        stretch = ffi.new("stretch_t *", sizes | buffers)
+        work = ffi.from_buffer("double[]", self._work)
         self._library.functions.etmgen_run(self._packed.loop, stretch, work)
         return trace[..., : len(self._runs)].swapaxes(1, 2)
 
     def _samples(self, first: int, trace: Array) -> Samples:
-        design, wiring, (ticks, runs, _) = self._design, self._design.wiring, trace.shape
-        rows, at = trace.reshape(ticks * runs, -1), self._at
+        design = self._design
+        wiring = self._design.wiring
+        ticks, runs, _ = trace.shape
+        rows = trace.reshape(ticks * runs, -1)
+        at = self._at
         gaps, updated, eta, cost, energy = rows[:, : at["x"].start].T
         return Samples(
             run=np.tile(self._runs, ticks),
@@ -197,16 +221,17 @@ class CompiledRuns:
         )
 
     def _last_samples(self) -> Samples:
-        design, wiring, x = self._design, self._design.wiring, self._get("x")
-        end, u = (
-            np.full(len(x), self._batch.ticks * design.step),
-            self._get("applied") + wiring.u_op,
-        )
+        design = self._design
+        wiring = self._design.wiring
+        x = self._get("x")
+        end = np.full(len(x), self._batch.ticks * design.step)
+        u = self._get("applied") + wiring.u_op
         eta = self._get("memory")[:, 0] * (design.rule == "dynamic")
         last = Samples.plain(
             self._runs, end, x + wiring.x_op, u, eta, x - self._get("steady_state")
         )
-        setpoint, none = np.tile(self._setpoint, (len(x), 1)), self._get("node_sends") < 0
+        setpoint = np.tile(self._setpoint, (len(x), 1))
+        none = self._get("node_sends") < 0
         return replace(last, setpoint=setpoint, node_sends=none)
 
     def _get(self, name: str) -> Array:

@@ -31,7 +31,8 @@ class Packer:
     """Gives the C its view of arrays, and keeps them alive."""
 
     def __init__(self, library: Library, slots: Slots) -> None:
-        self._ffi, self._slots = library.ffi, slots
+        self._ffi = library.ffi
+        self._slots = slots
         self._kept: list[object] = []
 
     def array(self, values: NDArray[Any] | None, kind: str = "double") -> Any:

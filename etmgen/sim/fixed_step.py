@@ -23,9 +23,13 @@ from etmgen.sim.timings import Periods
 
 def run_fixed_step(batch: Batch) -> Iterator[Samples]:
     """One sample per tick and run, and one at the end."""
-    design, judge, ticks, n = batch.design, batch.judge, batch.ticks, batch.design.n_states
+    design = batch.design
+    judge = batch.judge
+    ticks = batch.ticks
+    n = batch.design.n_states
     controller = batch.timing.controller(design) if batch.timing else ReferenceController(design)
-    initial, plant = np.tile(batch.initial, (batch.copies, 1)), None
+    initial = np.tile(batch.initial, (batch.copies, 1))
+    plant = None
     if batch.plants is not None:
         points = np.repeat(batch.plants, len(batch.initial), axis=0)
         plant = ManyPlants(cast(LoopDesign, design), points)
@@ -36,8 +40,10 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
         timeout = timeout_ticks(design, isinstance(batch.timing, Periods))
         environment.watchdog = Watchdog(safe, timeout)
     exact_cost = TickCost(judge) if batch.has_exact_cost else None
-    runs, x_op = np.arange(len(initial)), design.wiring.x_op
-    first, last_update = 0, np.full((1, len(runs)), np.nan)
+    runs = np.arange(len(initial))
+    x_op = design.wiring.x_op
+    first = 0
+    last_update = np.full((1, len(runs)), np.nan)
     last_applied = np.tile(design.wiring.first_input, (1, len(runs), 1))
     for trace in run_in_chunks(controller, environment, initial, ticks):
         count = len(trace.u)
@@ -46,7 +52,9 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
         update_ticks = np.where(updated, tick_numbers, np.nan)
         latest = np.fmax.accumulate(np.concatenate([last_update, update_ticks]))
         applied = np.concatenate([last_applied, trace.applied])
-        first, last_update, last_applied = first + count, latest[-1:], applied[-1:]
+        first = first + count
+        last_update = latest[-1:]
+        last_applied = applied[-1:]
         eta = trace.memory if design.rule == "dynamic" else np.zeros_like(trace.memory)
         steady = design.steady_state(trace.setpoint) - x_op
         error = trace.x[:-1] - x_op - steady
@@ -72,7 +80,8 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
             setpoint=trace.setpoint.reshape(count * len(runs), -1),
             node_sends=trace.link.get("sends", np.zeros(0)).reshape(count * len(runs), nodes) > 0,
         )
-    end, x = np.full(len(runs), trace.t[-1]), trace.x[-1]
+    end = np.full(len(runs), trace.t[-1])
+    x = trace.x[-1]
     last = Samples.plain(runs, end, x, trace.applied[-1], eta[-1], x - x_op - steady[-1])
     yield replace(last, setpoint=trace.setpoint[-1], node_sends=np.full((len(runs), nodes), False))
 
@@ -86,7 +95,8 @@ class TickCost:
         self._A, B = true_matrices(design)
         self._B = B
         self._wiring = wiring = design.wiring
-        scenario, (n, m) = design.spec.scenario, B.shape
+        scenario = design.spec.scenario
+        n, m = B.shape
         self._is_driven = bool(scenario.disturbances or scenario.setpoints)
         drive = np.hstack([B, np.eye(n)]) if self._is_driven else B
         self._during_delay = held_cost(self._A, drive, weight, wiring.delay)
@@ -113,7 +123,7 @@ class TickCost:
         """Over the error, the input before and after the delay, and the drift."""
         n, m = self._B.shape
         error, before, after, drift = np.hsplit(np.eye(2 * (n + m)), [n, n + m, n + 2 * m])
-        early = np.hstack([error, before, *[drift] * self._is_driven])
+        early = np.hstack([error, before, *([drift] if self._is_driven else [])])
         late = early @ self._over_delay
         late[:, self._inputs] = after
         return np.asarray(early @ self._during_delay @ early.T + late @ self._after_delay @ late.T)

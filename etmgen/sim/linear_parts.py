@@ -48,7 +48,8 @@ class LawRows(NamedTuple):
 
 @lru_cache(maxsize=4)
 def law_rows(design: Design, started: bool = True) -> LawRows:
-    law, m = FeedbackLaw(cast(FeedbackDesign, _centred(design))), design.n_inputs
+    law = FeedbackLaw(cast(FeedbackDesign, _centred(design)))
+    m = design.n_inputs
     ends = np.cumsum([design.n_outputs, len(design.wiring.tracked), law.estimator_size, m, m])
     sample, setpoint, fields, held, after = np.hsplit(np.eye(ends[-1]), ends[:-1])
     flags = np.full(ends[-1], started)

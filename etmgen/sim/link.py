@@ -41,7 +41,9 @@ class Watchdog:
     """The receiver of one sender: it applies the safe input until it hears, and in silence."""
 
     def __init__(self, safe: Array, timeout: float) -> None:
-        self._safe, self._timeout, self._unheard = safe, timeout, np.array(math.inf)
+        self._safe = safe
+        self._timeout = timeout
+        self._unheard = np.array(math.inf)
 
     def applied(self, u: Array, arrives: Marks) -> Array:
         self._unheard = np.where(arrives, 0.0, self._unheard + 1)

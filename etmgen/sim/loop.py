@@ -94,8 +94,11 @@ def run_in_chunks(
                 trace.y[k] = y = environment.sense(tick, x)
                 status, u = controller.step(y)
                 trace.x[k + 1] = x = environment.advance(tick, x, status, u)
-                trace.status[k], trace.u[k], trace.applied[k] = status, u, environment.applied
-                trace.memory[k + 1], trace.setpoint[k] = controller.memory, setpoint
+                trace.status[k] = status
+                trace.u[k] = u
+                trace.applied[k] = environment.applied
+                trace.memory[k + 1] = controller.memory
+                trace.setpoint[k] = setpoint
                 for name, value in getattr(controller, "link", {}).items():
                     if name not in trace.link:
                         trace.link[name] = np.empty((len(trace.u), *value.shape))
@@ -106,7 +109,8 @@ def run_in_chunks(
 
 
 def _empty_trace(controller: Controller, x: Array, first: int, count: int) -> Trace:
-    design, runs = controller.design, x.shape[:-1]
+    design = controller.design
+    runs = x.shape[:-1]
     trace = Trace(
         t=np.arange(first, first + count + 1, dtype=float) * design.step,
         x=np.empty((count + 1, *x.shape)),
@@ -119,5 +123,7 @@ def _empty_trace(controller: Controller, x: Array, first: int, count: int) -> Tr
         status=np.empty((count, *runs), dtype=np.int8),
         applied=np.empty((count, *runs, design.n_inputs)),
     )
-    trace.x[0], trace.memory[0], trace.estimator[0] = x, controller.memory, controller.estimator
+    trace.x[0] = x
+    trace.memory[0] = controller.memory
+    trace.estimator[0] = controller.estimator
     return trace

@@ -26,18 +26,25 @@ class NonlinearContinuous:
     def run(
         self, initial: Array, duration: float, judge: Design, spacing: float | None
     ) -> Iterator[Samples]:
-        design, rule = self.design, NonlinearLaw(self.design)
+        design = self.design
+        rule = NonlinearLaw(self.design)
         for run, start in enumerate(initial):
-            time, state, interval = 0.0, np.array([*start, design.eta0, 0.0]), np.nan
+            time = 0.0
+            state = np.array([*start, design.eta0, 0.0])
+            interval = np.nan
             while time < duration:
                 samples, end, state = _one_interval(
                     rule, judge, run, time, duration, state, spacing
                 )
-                samples.updated[0], samples.interval[0], samples.cost[0] = True, interval, state[-1]
+                samples.updated[0] = True
+                samples.interval[0] = interval
+                samples.cost[0] = state[-1]
                 samples.energy[0] = np.sum((samples.u[0] - design.wiring.u_op) ** 2) * (end - time)
                 yield samples
-                time, interval = end, end - time
-            x, eta = state[None, :-2], state[-2:-1]
+                interval = end - time
+                time = end
+            x = state[None, :-2]
+            eta = state[-2:-1]
             end_of_run = np.array([run]), np.array([duration]), x, samples.u[-1:], eta
             yield Samples.plain(*end_of_run, x - design.loop.point.x)
 
@@ -52,12 +59,17 @@ def _one_interval(
     spacing: float | None,
 ) -> tuple[Samples, float, Array]:
     """The state is x, eta, and the cost within this interval."""
-    design, sample = rule.design, state[:-2]
-    model, rest, is_dynamic = design.loop.model, design.loop.point.x, design.rule == "dynamic"
-    u, level = model.k(sample), float(model.V(sample)) + state[-2]
+    design = rule.design
+    sample = state[:-2]
+    model = design.loop.model
+    rest = design.loop.point.x
+    is_dynamic = design.rule == "dynamic"
+    u = model.k(sample)
+    level = float(model.V(sample)) + state[-2]
 
     def rates(time: float, now: Array) -> Array:
-        x, eta = now[:-2], np.maximum(now[-2], 0.0)
+        x = now[:-2]
+        eta = np.maximum(now[-2], 0.0)
         filling = (rule.supply(x, u, sample) - rule.beta(eta)) * is_dynamic
         return np.nan_to_num(np.hstack([model.plant.f(x, u), filling, judge.cost_rate(x - rest)]))
 
@@ -88,7 +100,8 @@ def _one_interval(
     path = result.sol(times).T
     # Where the integration gave up, the run has diverged.
     path[times > result.t[-1]] = np.nan
-    x, inputs = path[:, :-2], np.tile(u, (len(times), 1))
+    x = path[:, :-2]
+    inputs = np.tile(u, (len(times), 1))
     samples = Samples.plain(np.full(len(times), run), times, x, inputs, path[:, -2], x - rest)
     final = result.y[:, -1] * (1.0 if result.success else np.nan)
     final[-2] = max(final[-2], 0.0)

@@ -28,13 +28,15 @@ def only_root(coefficients: Array) -> Array:
     """For polynomials positive at 0 and not at 1: Newton's method, kept inside a bracket."""
     terms = coefficients.shape[-1]
     slopes = coefficients[:, 1:] * np.arange(1, terms)
-    low, high = np.zeros(len(coefficients)), np.ones(len(coefficients))
+    low = np.zeros(len(coefficients))
+    high = np.ones(len(coefficients))
     point = coefficients[:, 0] / (coefficients[:, 0] - np.minimum(coefficients.sum(axis=1), 0))
     with np.errstate(divide="ignore", invalid="ignore"):
         for _ in range(_MOST_ITERATIONS):
             basis = powers(point, terms)
             value = np.vecdot(coefficients, basis)
-            low, high = np.where(value > 0, point, low), np.where(value > 0, high, point)
+            low = np.where(value > 0, point, low)
+            high = np.where(value > 0, high, point)
             newton = point - value / np.vecdot(slopes, basis[:, :-1])
             better = np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
             if (abs(better - point) <= 1e-11 * point).all():

@@ -26,9 +26,12 @@ PlantsOfRuns = Callable[[int], ManyPlants]
 """Gives other plants side by side, each for that many runs in a row."""
 
 # Of the input's largest move, what it may still move in the later half of the time.
-_SETTLED, _NEARLY_SETTLED = 1e-3, 0.1
+_SETTLED = 1e-3
+_NEARLY_SETTLED = 0.1
 # In lengths of a default run.
-_SHORTEST, _LONGEST, _LOOKS = 0.5, 4, 40
+_SHORTEST = 0.5
+_LONGEST = 4
+_LOOKS = 40
 _MOST_TICKS_PER_LOOK = 100
 
 
@@ -36,7 +39,9 @@ class RestingInput:
     """It does not depend on the trigger, so one serves a whole sweep."""
 
     def __init__(self, design: Design, plants: PlantsOfRuns | None = None, count: int = 1) -> None:
-        self._design, self._plants, self._count = design, plants, count
+        self._design = design
+        self._plants = plants
+        self._count = count
         self._timeline = Timeline(design)
 
     def at(self, ticks: NDArray[np.intp], runs: int) -> Array:
@@ -47,7 +52,9 @@ class RestingInput:
     @cached_property
     def _inputs(self) -> Array:
         """By stretch of time and plant. Where the loop finds no rest, the operating point's."""
-        design, timeline, spec = self._design, self._timeline, self._design.spec
+        design = self._design
+        timeline = self._timeline
+        spec = self._design.spec
         ticks = np.tile(timeline.changes, self._count)
         inputs = np.tile(design.wiring.u_op, (len(ticks), 1))
         is_loaded = np.hstack(timeline.load(ticks)).any()
@@ -61,17 +68,17 @@ class RestingInput:
 
     def _solved(self) -> Array | None:
         """None if some rest lies beyond a limit or a sensor's range."""
-        design, wiring, timeline = self._design, self._design.wiring, self._timeline
+        design = self._design
+        wiring = self._design.wiring
+        timeline = self._timeline
         plants = [true := true_plant_rows(design)]
         if self._plants:
             plants = [true._replace(carrier=each) for each in self._plants(1).carriers]
         setpoints = np.array([timeline.setpoint(tick) for tick in timeline.changes])
         given = setpoints - wiring.first_setpoint, timeline.load(timeline.changes)
         rests = np.stack([_linear_rests(design, plant, *given) for plant in plants], axis=1)
-        x, u = (
-            rests[..., : design.n_states] + wiring.x_op,
-            rests[..., design.n_states :] + wiring.u_op,
-        )
+        x = rests[..., : design.n_states] + wiring.x_op
+        u = rests[..., design.n_states :] + wiring.u_op
         for ends, values in (
             (wiring.limits, u),
             (wiring.ranges and wiring.ranges.samples, x @ wiring.C.T),
@@ -85,7 +92,8 @@ def _linear_rests(
     design: Design, plant: PlantRows, setpoints: Array, loads: tuple[Array, Array]
 ) -> Array:
     """The state and the input for each setpoint and load. They are 0 if the loop is unstable."""
-    law, (n, m) = law_rows(design), design.B.shape
+    law = law_rows(design)
+    n, m = design.B.shape
     earlier = max(plant.carrier.shape[1] - n - m, m)
     size = n + len(law.change) + earlier
     whole = np.eye(size + setpoints.shape[1])
@@ -108,7 +116,8 @@ class _Frozen(ScenarioEnvironment):
 
     def __init__(self, design: Design, plant: ManyPlants | None, ticks: NDArray[np.intp]) -> None:
         super().__init__(design, plant=plant)
-        self._ticks, self._moved = ticks, self._put_load(self.timeline.load(ticks))
+        self._moved = self._put_load(self.timeline.load(ticks))
+        self._ticks = ticks
 
     def setpoint(self, tick: int) -> Array | None:
         if tick or not self.timeline.setpoints:
@@ -128,9 +137,11 @@ class _Frozen(ScenarioEnvironment):
 def _settle(environment: Environment, runs: int) -> tuple[Array, Marks]:
     """Each run's last input with an update at every tick, and whether that is a rest."""
     design = environment.design
-    usual, initial = default_runs(design).ticks, np.tile(design.wiring.x_op, (runs, 1))
+    usual = default_runs(design).ticks
+    initial = np.tile(design.wiring.x_op, (runs, 1))
     chunk = min(usual // _LOOKS, _MOST_TICKS_PER_LOOK)
-    controller, ends = ReferenceController(design), []
+    controller = ReferenceController(design)
+    ends = []
     for trace in run_in_chunks(controller, environment, initial, _LONGEST * usual, chunk):
         ends.append([trace.u.min(axis=0), trace.u.max(axis=0)])
         with np.errstate(over="ignore", invalid="ignore"):

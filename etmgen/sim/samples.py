@@ -52,8 +52,10 @@ class Samples:
         cls, run: NDArray[np.intp], t: Array, x: Array, u: Array, eta: Array, error: Array
     ) -> Self:
         """Moments with no update and no cost of their own."""
-        updated, interval = np.full(len(t), False), np.full(len(t), np.nan)
-        (cost, energy), none = np.zeros((2, len(t))), x[:, :0]
+        updated = np.full(len(t), False)
+        interval = np.full(len(t), np.nan)
+        cost, energy = np.zeros((2, len(t)))
+        none = x[:, :0]
         return cls(run, t, x, error, u, eta, updated, interval, cost, energy, none, none > 0)
 
     @classmethod

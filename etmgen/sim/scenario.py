@@ -45,11 +45,14 @@ def plan_runs(design: Design, ticked: bool = True) -> Runs:
     _refuse_long_dead_time(design)
     times = [each.time for each in scenario.disturbances] + [s.time for s in scenario.setpoints]
     if scenario.initial is not None:
-        initial, source = np.array(scenario.initial), "the scenario's states"
+        initial = np.array(scenario.initial)
+        source = "the scenario's states"
     elif times:
-        initial, source = design.wiring.x_op[None], "rest"
+        initial = design.wiring.x_op[None]
+        source = "rest"
     else:
-        initial, source = spread_of_states(design), _SPREAD_SOURCE
+        initial = spread_of_states(design)
+        source = _SPREAD_SOURCE
     _refuse_too_many_runs(design, len(initial))
     initial = np.repeat(initial, scenario.repeats, axis=0)
     if scenario.duration is None:
@@ -133,13 +136,14 @@ def _refuse_impossible(design: Design, initial: Array, ticks: int) -> None:
         cause = f"{ticks:.3g} ticks are too many: {counted(len(initial), 'run')} may take {most:,}"
         key, fix = _what_makes_it_long(design, most)
         raise design.spec.locate(InputError.at(key, cause, fix))
-    limit, setpoints = design.sample_limit, [*Timeline(design).setpoints.values()]
+    limit = design.sample_limit
+    setpoints = [*Timeline(design).setpoints.values()]
     for key, values in (("initial", initial), ("setpoints", np.array(setpoints))):
         if abs(values).max(initial=0.0) >= limit / 2:
             cause = f"the controller takes only values under {limit / 2:.3g}"
             raise design.spec.locate(InputError.at(f"scenario.{key}", cause, "stay nearer to 0"))
     if ranges := design.wiring.ranges:
-        samples = [*initial @ design.wiring.C.T] * bool(design.spec.scenario.initial)
+        samples = [*initial @ design.wiring.C.T] if design.spec.scenario.initial else []
         for key, ends, given in (
             ("initial", ranges.samples, samples),
             ("setpoints", ranges.setpoints, setpoints),

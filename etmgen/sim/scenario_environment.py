@@ -39,7 +39,9 @@ class Timeline:
     """The scenario's disturbances and setpoints, by tick."""
 
     def __init__(self, design: Design) -> None:
-        spec, step, self._inputs = design.spec, design.step, design.n_inputs
+        spec = design.spec
+        step = design.step
+        self._inputs = design.n_inputs
         self.jumps: dict[int, Array] = {}
         spans = []
         for each in spec.scenario.disturbances:
@@ -48,7 +50,8 @@ class Timeline:
             rate = np.array(spread(each.input, spec.inputs) + spread(each.rate, spec.states))
             spans.append((start, end, rate))
             # The state at tick 0 is the initial one, so a jump then comes a tick later.
-            tick, jump = max(start, 1), np.array(spread(each.jump, spec.states))
+            tick = max(start, 1)
+            jump = np.array(spread(each.jump, spec.states))
             self.jumps[tick] = self.jumps.get(tick, 0.0) + jump
         self._edges = np.array(sorted({0, *(tick for span in spans for tick in span[:2])}))
         self._loads = np.zeros((len(self._edges), design.n_inputs + design.n_states))
@@ -105,14 +108,16 @@ class ScenarioEnvironment(Environment):
         self.watchdog: Watchdog | None = None
         self._dropped: Marks = np.array(False)
         A, B = true_matrices(design)
-        self._B, self._nonlinear = B, None
+        self._B = B
+        self._nonlinear = None
         if design.spec.plant.dynamics:
             from etmgen.reference.nonlinear_plant import NonlinearPlant  # imports sympy
 
             self._nonlinear = NonlinearPlant(design, true=True)
         true = design.spec.scenario.plant or TruePlant()
         lag = design.wiring.lag if true.dead_time is None else design.wiring.delay + true.dead_time
-        self._given, self._on_input = plant, np.zeros(design.n_inputs)
+        self._given = plant
+        self._on_input = np.zeros(design.n_inputs)
         linear = self._loaded if plant else LinearPlant.lagging(design, lag, A, B)
         stepped: PlantStep = self._nonlinear or linear
         super().__init__(design, stepped if gains is None else _scaled(stepped, gains, design))
@@ -149,7 +154,8 @@ class ScenarioEnvironment(Environment):
 
     def advance(self, tick: int, x: Array, status: Statuses, u: Array) -> Array:
         if self._scenario.lost_updates and self.design.spec.sends in (None, "input"):
-            sent, dropped = status == Status.UPDATE, self.losses(status.shape)
+            sent = status == Status.UPDATE
+            dropped = self.losses(status.shape)
             self._lost = sent & dropped
             u = np.where((sent & ~dropped)[..., None], u, self.applied)
         if self.watchdog:

@@ -160,7 +160,8 @@ class Simulation:
         self, timing: Timing, count: int, repeats: int = 1, progress: Progress = silent
     ) -> list[Figures]:
         """The runs under `count` timings, each made `repeats` times. Their figures are means."""
-        batch, levels = self.batch(count * repeats, timing), np.tile(self.start_levels, repeats)
+        batch = self.batch(count * repeats, timing)
+        levels = np.tile(self.start_levels, repeats)
         tally = run_batch(batch, Tally(self.design, batch.runs, self.after_push), (), progress)
 
         def figures(part: slice) -> Figures:
@@ -179,8 +180,10 @@ class Simulation:
         return [figures(slice(i, i + len(levels))) for i in range(0, batch.runs, len(levels))]
 
     def _statistics(self, tally: Tally) -> Statistics:
-        (late, *pushed), gaps = tally.windows, tally.intervals or Intervals()
-        late_errors, count = late.peaks(np.max), gaps.count
+        late, *pushed = tally.windows
+        gaps = tally.intervals or Intervals()
+        late_errors = late.peaks(np.max)
+        count = gaps.count
         peaks = pushed[0].peaks(np.mean) if pushed else (None, None)
         return Statistics(
             runs=len(self.runs.initial),

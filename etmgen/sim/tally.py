@@ -21,7 +21,9 @@ class Window:
 
     def __init__(self, span: Span, runs: int, design: Design) -> None:
         self.start, self.end = (time * (1 - 1e-12) for time in span)
-        self._design, self.is_reached, self.updates = design, False, np.zeros(runs)
+        self._design = design
+        self.is_reached = False
+        self.updates = np.zeros(runs)
         self.largest = np.zeros((design.n_states + len(design.wiring.tracked) + 1, runs))
         """For each run: of each state's error, of each error from a setpoint, and of V."""
 
@@ -39,7 +41,8 @@ class Window:
 
     def peaks(self, over_runs: Callable[..., Array], runs: slice = slice(None)) -> Peaks:
         """Of the states, and from the setpoints. None if it is empty, or a run diverged."""
-        largest, n = self.largest[:-1, runs], self._design.n_states
+        largest = self.largest[:-1, runs]
+        n = self._design.n_states
         if not (self.is_reached and (largest < 1e300).all()):
             return None, None
         peaks = list(map(float, over_runs(largest, axis=1)))
@@ -50,8 +53,11 @@ class Intervals:
     """Between updates, pooled over all runs."""
 
     def __init__(self) -> None:
-        self.count, self.mean, self.squares = 0, 0.0, 0.0
-        self.shortest, self.longest = math.inf, 0.0
+        self.count = 0
+        self.mean = 0.0
+        self.squares = 0.0
+        self.shortest = math.inf
+        self.longest = 0.0
         self.histogram: Counter[int] = Counter()
 
     def add(self, lengths: Array, counts: Array | None = None) -> None:
@@ -59,10 +65,13 @@ class Intervals:
             return
         counts = np.ones(len(lengths)) if counts is None else counts
         # Merging centred sums keeps the spread of nearly equal intervals accurate.
-        added, mean = int(counts.sum()), float(np.average(lengths, weights=counts))
-        shift, share = mean - self.mean, added / (self.count + added)
+        added = int(counts.sum())
+        mean = float(np.average(lengths, weights=counts))
+        shift = mean - self.mean
+        share = added / (self.count + added)
         self.squares += float(counts @ (lengths - mean) ** 2) + shift**2 * self.count * share
-        self.count, self.mean = self.count + added, self.mean + shift * share
+        self.count = self.count + added
+        self.mean = self.mean + shift * share
         self.shortest = min(self.shortest, float(lengths.min()))
         self.longest = max(self.longest, float(lengths.max()))
         bins = np.floor(BINS_PER_DECADE * np.log10(lengths) + 1e-9).astype(int)

@@ -68,7 +68,8 @@ class PeriodicController(ReferenceController):
     _follows_rule = False
 
     def __init__(self, design: Design, periods: Array, phases: Array) -> None:
-        self._per_tick, self._first_phase = np.minimum(design.step / periods, 1.0), phases
+        self._per_tick = np.minimum(design.step / periods, 1.0)
+        self._first_phase = phases
         super().__init__(design)
 
     def reset(self, runs: int | None = None) -> None:
@@ -99,7 +100,8 @@ class _DeadbandController(ReferenceController):
     def _wants_update(self, assessment: Assessment) -> Marks:
         if self._nodes:
             return super()._wants_update(assessment)
-        design, wanted = self.design, assessment.wanted
+        design = self.design
+        wanted = assessment.wanted
         asks = abs(self._u_held - wanted) > self._widths
         clamps_first = design.spec.controller.own_state or design.counts
         if clamps_first and (limits := design.wiring.limits):

@@ -56,7 +56,8 @@ def _choices(spec: Spec) -> Iterator[Problem]:
 def _matrices(spec: Spec) -> Iterator[Problem]:
     if spec.plant.A is None or spec.plant.B is None:
         return
-    (n, columns), (rows, m) = _shape(spec.plant.A), _shape(spec.plant.B)
+    n, columns = _shape(spec.plant.A)
+    rows, m = _shape(spec.plant.B)
     A, B = ("Ad", "Bd") if spec.plant.Ad else ("A", "B")
     if n != columns:
         yield Problem("plant.A", f"must be square, but is {n}x{columns}", "write one row per state")
@@ -73,13 +74,17 @@ def _true_order(spec: Spec) -> Iterator[Problem]:
 
 
 def _shapes(spec: Spec) -> Iterator[Problem]:
-    A, B = spec.plant.A, spec.plant.B
+    A = spec.plant.A
+    B = spec.plant.B
     n, m = (len(A), len(B[0])) if A and B else (len(spec.states), len(spec.inputs))
-    lqr, initial = spec.controller.lqr or spec.controller.dlqr, spec.scenario.initial
+    lqr = spec.controller.lqr or spec.controller.dlqr
+    initial = spec.scenario.initial
     weights = "controller.lqr" if spec.controller.lqr else "controller.dlqr"
     plant = f"the plant has {counted(n, 'state')} and {counted(m, 'input')}"
-    observer, true = spec.observer or Observer(), spec.scenario.plant or TruePlant()
-    p, cost = len(spec.plant.C or ()) or n, spec.cost or Cost()
+    observer = spec.observer or Observer()
+    true = spec.scenario.plant or TruePlant()
+    p = len(spec.plant.C or ()) or n
+    cost = spec.cost or Cost()
     for key, matrix, wanted, layout in (
         ("plant.C", spec.plant.C, (p, n), "one row per measurement, one column per state"),
         ("observer.L", observer.L, (n, p), "one row per state, one column per measurement"),

@@ -73,7 +73,8 @@ def _usual_filter(derivative_time: float) -> Offer:
 
 
 def _compensator(controller: ControllerSection) -> Iterator[Problem]:
-    num, den = controller.num or (), controller.den
+    num = controller.num or ()
+    den = controller.den
     if den is None:
         yield Problem("controller.den", "is missing", "add it beside num; [1] for a plain gain")
     elif problems := [*fraction_problems("controller", num, den)]:
@@ -109,7 +110,8 @@ def _leaking_integrators(num: Sequence[float], den: Sequence[float]) -> Offer:
 
 def controller_problems(spec: Spec) -> Iterator[Problem]:
     """For a spec whose matrices fit each other."""
-    controller, plant = spec.controller, spec.plant
+    controller = spec.controller
+    plant = spec.plant
     if controller.acts_on_error:
         yield from _on_error(spec)
     elif plant.num and (keys := [k for k in ("K", "lqr", "dlqr") if getattr(controller, k)]):
@@ -129,7 +131,8 @@ def controller_problems(spec: Spec) -> Iterator[Problem]:
 
 
 def _on_error(spec: Spec) -> Iterator[Problem]:
-    key, setpoint = f"controller.{spec.controller.own_state}", spec.controller.setpoint
+    key = f"controller.{spec.controller.own_state}"
+    setpoint = spec.controller.setpoint
     if len(spec.inputs) > 1:
         cause = f"it drives one input, and the plant has {len(spec.inputs)}"
         yield Problem(key, cause, "write a spec for each loop, or use K with Ki")

@@ -13,7 +13,8 @@ _BEYOND_REASON = 1e4
 def too_much_dead_time(spec: Spec, most_ticks: int) -> tuple[str, tuple[Offer, ...]]:
     """The range is at fault if the nominal dead time fits."""
     nominal = spec.plant.dead_time
-    least, longest = nominal, nominal
+    least = nominal
+    longest = nominal
     if spec.uncertain and spec.uncertain.dead_time:
         least, longest = spec.uncertain.dead_time.ends(nominal)
     offers = _longer_steps(spec, (longest + spec.target.delay) / max(most_ticks, 1))

@@ -112,7 +112,9 @@ class _Reader:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, key, depth)
 
-        before, deepest_before, self._deepest = self._values, self._deepest, depth
+        before = self._values
+        deepest_before = self._deepest
+        self._deepest = depth
         # A long text counts as many values, so that aliases cannot multiply it without limit.
         self._count(1 + len(getattr(event, "value", "")) // 25, event, key)
         node: Node
@@ -149,7 +151,8 @@ class _Reader:
 
     def _sequence(self, key: str, depth: int) -> list[Node]:
         items: list[Node] = []
-        gaps, last_end = set(), None
+        gaps = set()
+        last_end = None
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             item_key = f"{key}[{len(items) + 1}]"
             self._document.lines[item_key] = _line(event)

@@ -19,7 +19,8 @@ def weigh_doubts(
     data: _Data, tables: _Tables, misfits: _Misfits
 ) -> tuple[list[Problem], list[str]]:
     """The refusals and the notes."""
-    problems, notes = [], list(_skipped_rows(tables))
+    problems = []
+    notes = list(_skipped_rows(tables))
     doubts = [(key, doubt) for key, (_, table) in tables.items() for doubt in table.doubts]
     refused = misfits(data) if doubts else set()
     for key, doubt in doubts:
@@ -74,7 +75,7 @@ def _with_cells(data: _Data, path: str, cells: Cells) -> _Data:
 
 def _shown(cells: Cells) -> str:
     def first(parts: list[str], mark: str) -> str:
-        return mark.join(parts[:_MOST_SHOWN] + ["..."] * (len(parts) > _MOST_SHOWN))
+        return mark.join(parts[:_MOST_SHOWN] + (["..."] if len(parts) > _MOST_SHOWN else []))
 
     def short(cell: str) -> str:
         return cell if re.search("[ij]", cell) else f"{float(cell):g}"

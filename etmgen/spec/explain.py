@@ -40,7 +40,8 @@ def explain(details: ErrorDetails) -> Iterator[Problem]:
         return
     path = [part for part in details["loc"] if isinstance(part, str)]
     steps = (f".{part}" if isinstance(part, str) else f"[{part + 1}]" for part in details["loc"])
-    key, context = "".join(steps).removeprefix("."), details.get("ctx", {})
+    key = "".join(steps).removeprefix(".")
+    context = details.get("ctx", {})
     if isinstance(error := context.get("error"), InputError):
         yield from under(key, error)
     elif details["type"] == "missing":

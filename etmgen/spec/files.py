@@ -57,7 +57,9 @@ class Files:
         except InputError:
             raise
         except Exception as error:  # a damaged file can make these readers raise nearly anything
-            fix = "save it again" + "; in MATLAB or Octave, with `save -v7`" * (kind == "mat")
+            fix = "save it again"
+            if kind == "mat":
+                fix += "; in MATLAB or Octave, with `save -v7`"
             raise InputError.at("", f"{name} cannot be read: {str(error)[:200]}", fix) from None
         return array.ravel() if key in _SQUARE_KEYS and 1 in array.shape else array
 

@@ -14,7 +14,9 @@ _PERCENTAGES = (1, 2, 3, 5, 10, 20)
 
 
 def integer_problems(spec: Spec) -> Iterator[Problem]:
-    plant, counts, trigger = spec.plant, spec.target.counts, spec.trigger
+    plant = spec.plant
+    counts = spec.target.counts
+    trigger = spec.trigger
     if spec.target.precision != "int16":
         if counts.samples or counts.inputs:
             yield Problem(

@@ -48,7 +48,8 @@ def link_problems(spec: Spec) -> Iterator[Problem]:
 
 def _silence(spec: Spec) -> Iterator[Problem]:
     assert spec.link
-    link, heartbeat = spec.link, spec.trigger.max_silence
+    link = spec.link
+    heartbeat = spec.trigger.max_silence
     for key in ("safe_input", "timeout") if not heartbeat else ():
         if getattr(link, key) is not None:
             cause = "without a heartbeat, the receiver cannot tell silence from rest"
@@ -71,14 +72,16 @@ def _silence(spec: Spec) -> Iterator[Problem]:
 
 def _nodes(spec: Spec) -> Iterator[Problem]:
     assert spec.link
-    nodes, names = spec.link.nodes or {}, [signal.name for signal in spec.outputs]
+    nodes = spec.link.nodes or {}
+    names = [signal.name for signal in spec.outputs]
     if len(nodes) > MAX_NODES:
         cause = f"there are {len(nodes):,}, and a link has at most {MAX_NODES} nodes"
         yield Problem("link.nodes", cause, "give some nodes several measurements")
         return
     seen: dict[str, str] = {}
     for index, (node, signals) in enumerate(nodes.items()):
-        key, others = f"link.nodes.{node}", [each.lower() for each in [*nodes][:index]]
+        key = f"link.nodes.{node}"
+        others = [each.lower() for each in [*nodes][:index]]
         if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", node) or node.lower() in (*_TAKEN, *others):
             fix = f"use a C identifier, apart from the other nodes and from {', '.join(_TAKEN)}"
             yield Problem(key, "cannot be the name of a node", fix)
@@ -108,7 +111,8 @@ def _hides_a_macro(spec: Spec, node: str) -> bool:
 
 
 def _rule_of_nodes(spec: Spec) -> Iterator[Problem]:
-    rule, fix = spec.trigger.rule, "use `rule: deadband` with a tolerance"
+    fix = "use `rule: deadband` with a tolerance"
+    rule = spec.trigger.rule
     if rule == "envelope":
         yield Problem("trigger.rule", "no node knows V, which the envelope rule needs", fix)
     elif rule != "deadband" and (keys := spec.hidden_from_nodes):

@@ -195,7 +195,8 @@ def _frozen_in_the_true_plant(data: _Data) -> list[str]:
 
 def _doubtful_column(data: _Data) -> list[Problem]:
     """B = [0,5; 1,5] has one input or two, and with poles nothing else says which."""
-    plant, controller = data.get("plant"), data.get("controller")
+    plant = data.get("plant")
+    controller = data.get("controller")
     if not isinstance(plant, Mapping):
         return []
     if "inputs" in plant or not (isinstance(controller, Mapping) and "poles" in controller):
@@ -209,7 +210,8 @@ def _doubtful_column(data: _Data) -> list[Problem]:
 
 def _with_true_plant(data: _Data, problems: list[Problem]) -> _Data:
     """With other parameters or in another form, the true plant is the model, read again."""
-    scenario, plant = data.get("scenario"), data.get("plant")
+    scenario = data.get("scenario")
+    plant = data.get("plant")
     true = scenario.get("plant") if isinstance(scenario, Mapping) else None
     if not (isinstance(scenario, Mapping) and isinstance(true, Mapping)):
         return data

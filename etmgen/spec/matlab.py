@@ -47,7 +47,8 @@ def as_lists(value: object) -> object:
 
 def _built(match: re.Match[str]) -> object:
     """Such as -[1 2], diag([1 2]), 0.1*eye(2) and array([[1., 2.]])."""
-    factor, suffix = match["factor"] or "", match["suffix"] or ""
+    factor = match["factor"] or ""
+    suffix = match["suffix"] or ""
 
     def scaled(entry: str | list[str]) -> object:
         if isinstance(entry, list):
@@ -63,7 +64,7 @@ def _built(match: re.Match[str]) -> object:
             argument = f"[{quoted[1]}]"
         # numpy's .T leaves a flat array as it is.
         is_flat = match["transposed"] == ".T" and not _NESTED.fullmatch(argument) and not quoted
-        turned = "'" * bool(match["transposed"] and not is_flat)
+        turned = "'" if match["transposed"] and not is_flat else ""
         return list(map(scaled, _from_text(argument + turned)))
     diagonal = _diagonal(call, argument, match[0])
     indices = range(len(diagonal))

@@ -54,7 +54,8 @@ class Spec(Section):
     @property
     def sampled_keys(self) -> list[str]:
         """Those by which it asks for the sampled design."""
-        plant, controller = self.plant, self.controller
+        plant = self.plant
+        controller = self.controller
         used = {
             "uncertain": self.uncertain,
             "cost": self.cost,
@@ -74,7 +75,9 @@ class Spec(Section):
     @property
     def hidden_from_nodes(self) -> list[str]:
         """The keys with which a sensor node cannot tell the state's distance from rest."""
-        plant, controller, point = self.plant, self.controller, self.plant.operating_point
+        plant = self.plant
+        controller = self.controller
+        point = self.plant.operating_point
         used = {
             f"controller.{controller.own_state}": controller.own_state,
             "controller.setpoint": controller.setpoint,
@@ -122,7 +125,8 @@ class Spec(Section):
         """Names or rows. A controller that acts on the error has the one measurement by default."""
         if self.controller.setpoint or not self.controller.acts_on_error:
             return self.controller.setpoint or ()
-        plant, row = self.plant, (self.plant.C or [()])[0]
+        plant = self.plant
+        row = (self.plant.C or [()])[0]
         is_a_state = (
             plant.states and not plant.outputs and sorted(row) == [0] * (len(row) - 1) + [1]
         )
@@ -131,7 +135,8 @@ class Spec(Section):
     @property
     def watched(self) -> tuple[Signal, ...]:
         """What the tolerance is given for, and the bounds are told of: states, or measurements."""
-        given, states = self.trigger.tolerance, {state.name for state in self.states}
+        given = self.trigger.tolerance
+        states = {state.name for state in self.states}
         if self.plant.num:
             return self.outputs
         if isinstance(given, Mapping):
@@ -160,12 +165,13 @@ class Spec(Section):
         keys = "noise quantisation disturbances setpoints lost_updates plant"
         effects = [f"scenario.{key}" for key in keys.split() if getattr(self.scenario, key)]
         is_linearised = self.plant.dynamics and not self.has_nonlinear_rule
-        return effects + ["plant.dynamics"] * bool(is_linearised)
+        return effects + (["plant.dynamics"] if is_linearised else [])
 
     @property
     def features(self) -> list[str]:
         """The keys by which its controller departs from the paper's."""
-        plant, point = self.plant, self.plant.operating_point
+        plant = self.plant
+        point = self.plant.operating_point
         used = {
             "plant.C": plant.C,
             "plant.Ad": plant.Ad,

@@ -7,7 +7,8 @@ from etmgen.offers import DECAY_RATE, Fix, Offer, Sacrifice, as_mapping, falling
 from etmgen.spec.model import Spec
 from etmgen.spec.spreads import Spread
 
-_WIDEST, _NARROWEST = 0.9, 1e-4
+_WIDEST = 0.9
+_NARROWEST = 1e-4
 
 
 def narrower_ranges(spec: Spec, has_rate: bool) -> Offer:

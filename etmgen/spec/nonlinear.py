@@ -26,7 +26,8 @@ def plant_problems(spec: Spec) -> Iterator[Problem]:
 
 
 def nonlinear_problems(spec: Spec) -> Iterator[Problem]:
-    lyapunov, true = spec.lyapunov, spec.scenario.plant
+    lyapunov = spec.lyapunov
+    true = spec.scenario.plant
     of_the_rule = {"lyapunov.alpha": lyapunov.alpha, "lyapunov.gamma": lyapunov.gamma}
     if spec.plant.dynamics is None:
         others: dict[str, object] = {
@@ -62,7 +63,8 @@ def _formulas(spec: Spec) -> Iterator[Problem]:
         for name in sorted({*names} & {*others, *spec.parameters}):
             cause = f"`{name}` is also a {'state' if name in others else 'parameter'}"
             yield Problem(f"plant.{key}", cause, "rename one of the two")
-    true, lyapunov = spec.scenario.plant, spec.lyapunov
+    true = spec.scenario.plant
+    lyapunov = spec.lyapunov
     for key, formulas, count, each, names in (
         ("plant.dynamics", spec.plant.dynamics, len(states), "state", states + inputs),
         ("scenario.plant.dynamics", true and true.dynamics, len(states), "state", states + inputs),
@@ -93,7 +95,8 @@ def _unknown_names(key: str, formula: Formula, known: Sequence[str]) -> Iterator
 
 
 def _region(spec: Spec) -> Iterator[Problem]:
-    region, key = spec.lyapunov.region, "lyapunov.region"
+    region = spec.lyapunov.region
+    key = "lyapunov.region"
     example = "{" + ", ".join(f"{state.name}: [-1, 1]" for state in spec.states[:3]) + "}"
     if region is None:
         if spec.lyapunov.V:
@@ -110,7 +113,8 @@ def _region(spec: Spec) -> Iterator[Problem]:
 
 
 def _unsupported(spec: Spec) -> Iterator[Problem]:
-    trigger, lyapunov = spec.trigger, spec.lyapunov
+    trigger = spec.trigger
+    lyapunov = spec.lyapunov
     linear_only = {
         "plant.C": spec.plant.C,
         "controller.setpoint": spec.controller.setpoint,

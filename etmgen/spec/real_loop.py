@@ -36,7 +36,8 @@ def _names(spec: Spec) -> Iterator[Problem]:
 
 
 def _amounts(spec: Spec) -> Iterator[Problem]:
-    scenario, point = spec.scenario, spec.plant.operating_point
+    scenario = spec.scenario
+    point = spec.plant.operating_point
     yield from misfits("plant.operating_point.x", point.x, spec.states)
     yield from misfits("plant.operating_point.u", point.u, spec.inputs)
     yield from misfits("trigger.tolerance", spec.trigger.tolerance, spec.watched)
@@ -46,7 +47,9 @@ def _amounts(spec: Spec) -> Iterator[Problem]:
 
 
 def _timing(spec: Spec) -> Iterator[Problem]:
-    step, delay, silence = spec.target.step, spec.target.delay, spec.trigger.max_silence
+    step = spec.target.step
+    delay = spec.target.delay
+    silence = spec.trigger.max_silence
     if delay > step * (1 + 1e-9):
         cause = f"{delay:g} s is more than one step, {step:g} s"
         fix = "lengthen the step to at least the delay, or give the delay as plant.dead_time"
@@ -77,7 +80,9 @@ def _tustin(spec: Spec) -> Iterator[Problem]:
 
 
 def _whole_ticks(spec: Spec) -> Iterator[Problem]:
-    step, own, true = spec.target.step, spec.plant.sample_time, spec.scenario.plant
+    step = spec.target.step
+    own = spec.plant.sample_time
+    true = spec.scenario.plant
     if own and not math.isclose(own, step, rel_tol=1e-6):
         cause = f"the model was sampled at {own:g} s, but target.step is {step:g} s"
         offer = Offer.of(Sacrifice.HARDWARE, "take the model's step", {"target.step": f"{own:.9g}"})
@@ -94,7 +99,8 @@ def _whole_ticks(spec: Spec) -> Iterator[Problem]:
 
 
 def _limits(spec: Spec) -> Iterator[Problem]:
-    limits, key = spec.plant.input_limits, "plant.input_limits"
+    limits = spec.plant.input_limits
+    key = "plant.input_limits"
     if limits is None or (len(limits) == len(limits[0]) == 1 and limits[0][0] > 0):
         return
     fix = "write [least, most] for each input, as in [[-10, 10]], or one number for plus and minus"
@@ -130,7 +136,8 @@ def _observer(spec: Spec) -> Iterator[Problem]:
 
 
 def _setpoint(spec: Spec) -> Iterator[Problem]:
-    entries, key = spec.setpoint_entries, "controller.setpoint"
+    entries = spec.setpoint_entries
+    key = "controller.setpoint"
     if not entries:
         fix = f"name what it sets, as in `setpoint: [{spec.states[0].name}]` under controller"
         if spec.controller.integral_time:

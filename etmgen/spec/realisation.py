@@ -95,7 +95,8 @@ def degree(coefficients: Sequence[float]) -> int:
 
 def realised(spec: Spec) -> Spec:
     """For a plant with no `form_problems`."""
-    plant, step = spec.plant, float(spec.target.step)
+    plant = spec.plant
+    step = float(spec.target.step)
     if plant.Ad and plant.Bd:
         changes = [
             [_combined("-", entry, float(i == j)) for j, entry in enumerate(row)]

@@ -44,7 +44,8 @@ _INSTEAD = {
 
 def papers_own(spec: Spec) -> list[str]:
     """The keys in use that the sampled design has no meaning for."""
-    lyapunov, trigger = spec.lyapunov, spec.trigger
+    lyapunov = spec.lyapunov
+    trigger = spec.trigger
     given = [lyapunov.P, lyapunov.Q, lyapunov.kappa, trigger.lambda_]
     given += [trigger.rule == "envelope", trigger.sigma is None]
     return [key for key, value in zip(_INSTEAD, given, strict=True) if value]
@@ -76,7 +77,9 @@ def _deadband(spec: Spec) -> Iterator[Problem]:
 
 
 def _dead_time(spec: Spec) -> Iterator[Problem]:
-    uncertain, step, longest = spec.uncertain or Uncertain(), spec.target.step, spec.plant.dead_time
+    uncertain = spec.uncertain or Uncertain()
+    step = spec.target.step
+    longest = spec.plant.dead_time
     if uncertain.dead_time:
         least, longest = uncertain.dead_time.ends(longest)
         yield from _around("uncertain.dead_time", uncertain.dead_time, spec.plant.dead_time)
@@ -114,7 +117,8 @@ def _ranges(spec: Spec) -> Iterator[Problem]:
         else:
             known = ", ".join(spec.parameters) or "a name under `parameters`"
             yield Problem(key, "the spec has no such parameter", f"use {known}")
-    step, delay = spec.target.step, spec.target.delay
+    step = spec.target.step
+    delay = spec.target.delay
     for name, nominal in (("input_gain", 1.0), ("step", step)):
         if given := getattr(uncertain, name):
             yield from _around(f"uncertain.{name}", given, nominal)

@@ -24,7 +24,8 @@ class Spread:
     def ends(self, nominal: float) -> tuple[float, float]:
         if not self.is_share:
             return self.least, self.most
-        first, second = nominal * (1 + self.least), nominal * (1 + self.most)
+        first = nominal * (1 + self.least)
+        second = nominal * (1 + self.most)
         return min(first, second), max(first, second)
 
 
@@ -57,7 +58,8 @@ def _spread(value: object, parameters: values.Parameters, read: _Reader) -> Spre
 def _by_name(value: object, info: ValidationInfo) -> dict[str, Spread]:
     if not isinstance(value, Mapping):
         raise InputError.at("", "expected names with ranges", "write {m: 15%, l: [0.25, 0.35]}")
-    found, problems = {}, list[Problem]()
+    found = {}
+    problems = list[Problem]()
     for name, entry in value.items():
         try:
             found[str(name)] = _spread(entry, info.context or {}, values.read_number)

@@ -71,10 +71,12 @@ def read_table(text: str, name: str) -> Table:
     if sum(map(len, rows.values())) > MAX_VALUES:
         raise InputError.at("", f"{name} has more than {MAX_VALUES:,} entries", "reduce it")
     _check_cells(dict(sorted(rows.items())), lines, name)
-    cells, written = list(rows.values()), [data[number].strip() for number in rows]
+    cells = list(rows.values())
+    written = [data[number].strip() for number in rows]
     doubts = [] if declared else [*_one_number_a_line(written, cells)]
     doubts += [*_labels(cells), *_thousands(cells, separator)]
-    first, last = min(rows), max(rows)
+    first = min(rows)
+    last = max(rows)
     skipped = tuple(number for number in data if number not in rows and first < number < last)
     return Table(cells, tuple(doubts), skipped)
 

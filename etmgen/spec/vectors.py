@@ -12,7 +12,8 @@ def with_vectors_turned(spec: Spec) -> Spec:
         is_misfit = matrix and (len(matrix), len(matrix[0])) == shape
         return tuple(zip(*matrix, strict=True)) if matrix and is_misfit else matrix
 
-    row, column = (1, n), (n, 1)
+    row = (1, n)
+    column = (n, 1)
     spec = spec.changed("plant", B=turned(spec.plant.B, row), C=turned(spec.plant.C, column))
     if len(spec.inputs) == 1:
         spec = spec.changed("controller", K=turned(spec.controller.K, column))

@@ -68,10 +68,12 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
     """Raises PrecisionLimit for a constant that the format cannot hold."""
     status = ports.status
     updates = Compare(status, "==", UPDATE)
-    prediction, is_sender = law.prediction, ports.spec.sends in ("input", "prediction")
+    is_sender = ports.spec.sends in ("input", "prediction")
+    prediction = law.prediction
     coast = [prediction.coast] if prediction else []
     sent = [*([*prediction.store, prediction.adopt] if prediction else []), *law.on_update]
-    sent += [_count_message()] * is_sender
+    if is_sender:
+        sent.append(_count_message())
     # A law's own `send` may find that there is nothing new after all.
     sends = [[law.send], sent] if law.send else [[Assign(ports.u_held, ports.wanted), *sent]]
     if prediction and not law.send:
@@ -102,7 +104,7 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
     meaning = (
         "The time from a sample until its update acts. Late and early both void the guarantee."
     )
-    delay = (ports.macro("DELAY_SECONDS", wiring.delay, meaning),) * (wiring.delay > 0)
+    delay = (ports.macro("DELAY_SECONDS", wiring.delay, meaning),) if wiring.delay > 0 else ()
     macros = (ports.step,), delay, heartbeat_macros, law.macros, range_macros, ports.guards
     sizes = {
         ports.state.size: "states",
@@ -154,7 +156,8 @@ def _guarded(conditions: Sequence[Condition], body: Sequence[Statement]) -> list
 
 
 def _take_over(ports: Ports, wiring: Wiring, law: Law, in_range: Sequence[Condition]) -> Block:
-    accepted, u = Variable("accepted", Whole.FLAG), ports.command
+    accepted = Variable("accepted", Whole.FLAG)
+    u = ports.command
     checks = [ports.usable(ports.sample), *in_range, ports.usable(u)]
     if wiring.limits:
         least, most = ports.limits(wiring.limits, u)
@@ -175,9 +178,12 @@ def _count_message() -> Statement:
 def _within_limits(ports: Ports, limits: Ends | None, law: Law) -> Sequence[Statement]:
     if limits is None:
         return law.decide
-    wanted, status, (least, most) = ports.wanted, ports.status, ports.limits(limits)
+    wanted = ports.wanted
+    status = ports.status
+    least, most = ports.limits(limits)
     ends = Compare(wanted, "<", least, anywhere=True), Compare(wanted, ">", most, anywhere=True)
-    beyond, clamp = Joined(ends, anywhere=True), [*law.on_clamp, Clamp(wanted, least, most)]
+    beyond = Joined(ends, anywhere=True)
+    clamp = [*law.on_clamp, Clamp(wanted, least, most)]
     differs = Compare(wanted, "!=", ports.u_held, anywhere=True)
     is_new = Joined([IsSet(ports.must_update), differs], anywhere=True)
     changed = [v for each in clamp for v in writes(each) if not v.initial]

@@ -28,7 +28,8 @@ from etmgen.synthesis.compensator import Compensator
 class Compensation(Feedback):
     def __init__(self, ports: Ports, wiring: Wiring, gains: Compensator, remainders: bool) -> None:
         super().__init__(ports, wiring, remainders, "has_started")
-        self._gains, self.setpoint_origin = gains, 0 * wiring.first_setpoint
+        self._gains = gains
+        self.setpoint_origin = 0 * wiring.first_setpoint
         self.setpoint = ports.setpoint.like(
             "setpoint", "The setpoint.", ZERO + wiring.first_setpoint
         )
@@ -37,9 +38,9 @@ class Compensation(Feedback):
         self.filter = Variable(
             "filter", ports.format, Size("NF", len(gains.settled)), meaning, (), ZERO
         )
-        meaning = "The integral term" + ", less the operating point's input" * bool(
-            wiring.u_op.any()
-        )
+        meaning = "The integral term"
+        if wiring.u_op.any():
+            meaning += ", less the operating point's input"
         self.integral = ports.wanted.like("integral", f"{meaning}.", ZERO)
 
         self.prior = self.filter if gains.first is None else self._read_filter(gains.first)
@@ -49,7 +50,8 @@ class Compensation(Feedback):
         self.sense.append(
             block("find_v", f"{meaning}.", Assign(self.state, value), gives=[self.state])
         )
-        self.steady_input, self.steady_input_varies = self._steady_input(), True
+        self.steady_input = self._steady_input()
+        self.steady_input_varies = True
         if self.filter.length:
             self._advance_filter()
         if gains.integrates:
@@ -58,11 +60,14 @@ class Compensation(Feedback):
 
     @property
     def fields(self) -> tuple[Variable, ...]:
-        return (self.filter,) * bool(self.filter.length) + (self.integral,) * self._gains.integrates
+        return ((self.filter,) if self.filter.length else ()) + (
+            (self.integral,) if self._gains.integrates else ()
+        )
 
     def _of_signals(self, rows: Array, offset: Array | float = 0.0) -> Sum:
         """Rows over the sample, the setpoint and the filter, or over the first of those."""
-        wiring, signals = self.wiring, [self.ports.sample, self.setpoint]
+        wiring = self.wiring
+        signals = [self.ports.sample, self.setpoint]
         point = np.append(wiring.C @ wiring.x_op, wiring.first_setpoint)[: rows.shape[1]]
         near = rows[:, : len(point)]
         # Where the terms cancel, only the doubles' rounding is left of them.
@@ -91,7 +96,8 @@ class Compensation(Feedback):
         return self._find(self.ports.wanted, "steady_input", meaning, rest + integral)
 
     def _advance_filter(self) -> None:
-        gains, u_op = self._gains, self.wiring.u_op
+        gains = self._gains
+        u_op = self.wiring.u_op
         change = gains.from_view @ self.state + gains.from_input @ self.ports.u_held
         change += self._of_signals(gains.from_signals, -gains.from_input @ u_op)
         body: list[Statement] = []
@@ -102,10 +108,12 @@ class Compensation(Feedback):
             change += gains.from_w @ w
         body += self._added(self.filter, self.prior, change)
         self.remember.append(block("advance_filter", "The filter at the next tick.", *body))
-        self.remember += [Assign(self.started, ONE)] * (gains.first is not None)
+        if gains.first is not None:
+            self.remember.append(Assign(self.started, ONE))
 
     def _integrate(self) -> None:
-        integral, limits = self.integral, self.wiring.limits
+        integral = self.integral
+        limits = self.wiring.limits
         change: Operand = self._gains.integration @ self.state
         if limits:
             change = self._find(
@@ -121,17 +129,20 @@ class Compensation(Feedback):
         if not self.keeps_remainders:
             return [Assign(field, base + change)]
         remainder = field.like(f"{field.name}_remainder", DROPPED.format(field.name), ZERO)
-        self.on_take_over += [Assign(remainder, ZERO)] * self._gains.integrates
+        if self._gains.integrates:
+            self.on_take_over.append(Assign(remainder, ZERO))
         if isinstance(change, Variable):
             return [Accumulate(field, base, change, remainder)]
         named = field.like("change")
         return [Assign(named, change), Accumulate(field, base, named, remainder)]
 
     def _take_over(self) -> None:
-        gains, given = self._gains, self._gains.settled.shape[1]
+        gains = self._gains
+        given = self._gains.settled.shape[1]
         if self.filter.length:
             self.on_take_over.append(Assign(self.filter, self._of_signals(gains.settled)))
-            self.on_take_over += [Assign(self.started, ONE)] * (gains.first is not None)
+            if gains.first is not None:
+                self.on_take_over.append(Assign(self.started, ONE))
         rows = gains.feedback[:, :given] + gains.feedback[:, given:] @ gains.settled
         why = "What the other terms leave of u."
         rest = self._of_signals(-rows, -self.wiring.u_op)

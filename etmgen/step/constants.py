@@ -18,7 +18,8 @@ from etmgen.synthesis.certificate import Certificate
 # Past this share, rounding and not lambda would set how fast eta leaks.
 MOST_EXTRA_LEAK = 0.1
 # States between these sizes must neither underflow nor overflow.
-SMALLEST_STATE, LARGEST_STATE = 1e-6, 1e6
+SMALLEST_STATE = 1e-6
+LARGEST_STATE = 1e6
 # One for rho * eta, one for the sum, and one for targets that keep excess precision.
 _RHO_ROUNDINGS = 3
 # In roundings. It keeps eta >= 0 even if the test and the sum round rho * eta differently.
@@ -44,18 +45,17 @@ def rounded_constants(
     spec: Spec, certificate: Certificate, format: FloatFormat, theta: float, eta0: float
 ) -> Constants:
     """Without the tolerance's allowance. Raises PrecisionLimit."""
-    rule, decay, (m, n) = (
-        spec.trigger.rule,
-        certificate.rate * certificate.step,
-        certificate.K.shape,
-    )
+    rule = spec.trigger.rule
+    decay = certificate.rate * certificate.step
+    m, n = certificate.K.shape
     format.require_normal(np.array([certificate.step]))
     dense = Forms(*(np.full(shape, 0.5) for shape in ((m, n), (n, n), (m, n + m))))
     any_rule = RuleConstants(0.5, 2.0, allowance=0.5, level=Level(dense.fresh_rows, 0.5, 0.0))
     counts = Roundings.of(_increments(spec, dense, any_rule))
     increment = rounded_increment(certificate, format, counts, bool(spec.tracked))
 
-    leak, theta_over_step = -math.expm1(-decay), theta / certificate.step * (rule == "dynamic")
+    leak = -math.expm1(-decay)
+    theta_over_step = theta / certificate.step * (rule == "dynamic")
     rho, weight = filter_constants(format, decay, theta_over_step, rule)
     level = _level(certificate, format, counts) if RULES[rule].restarts else None
     of_rule = RuleConstants(rho, weight if theta else 1.0, level=level)
@@ -111,8 +111,10 @@ def filter_constants(
 
 
 def _level(certificate: Certificate, format: FloatFormat, counts: Roundings) -> Level:
-    reach, decay = certificate.sizes, certificate.rate * certificate.step
-    rho, leak = math.exp(-decay), -math.expm1(-decay)
+    reach = certificate.sizes
+    decay = certificate.rate * certificate.step
+    rho = math.exp(-decay)
+    leak = -math.expm1(-decay)
     # The error of |root x| for V = 1: in its rows, and then in their squares and their sum.
     error = float(np.linalg.norm(format.row_errors(certificate.root, reach, counts.row)))
     error += format.error(counts.row + 1)
@@ -141,7 +143,9 @@ def _range(
     wanted = largest([step.feedback], {step.x: x})[step.wanted] + sample
     given = {step.x: x, step.wanted: wanted, step.u_held: wanted, step.fresh: np.array([2.0])}
     sizes = largest([step.find_held], given)
-    w, factors, most = sizes[step.w], sizes[step.factors], float(sizes[step.held][0]) * build_up
+    w = sizes[step.w]
+    factors = sizes[step.factors]
+    most = float(sizes[step.held][0]) * build_up
     if level is not None:
         most += 2 * float(np.sum((abs(level.rows) @ x) ** 2))
     room = format.huge / 4

@@ -26,7 +26,8 @@ def deadband_decision(feedback: Feedback, gain: Array, widths: Array) -> Decisio
     names = tuple(f"DEADBAND_{signal.name.upper()}" for signal in ports.spec.inputs)
     meaning = "The held input is kept while it is within this of the wanted one."
     shape = ports.format, ports.wanted.size, meaning, ports.wanted.units
-    width, w = Constant("width", *shape, value=widths, macros=names), ports.wanted.like("w")
+    width = Constant("width", *shape, value=widths, macros=names)
+    w = ports.wanted.like("w")
     inside: list[Condition] = [Compare(w, "<=", width), Compare(-w, "<=", width)]
     trigger = block(
         "trigger",

@@ -46,7 +46,8 @@ class FloatErrors:
 
     def __init__(self, feedback: Feedback) -> None:
         self._format = format = feedback.ports.format
-        self.underflow, self.of_stored_setpoint_share = format.tiny, format.error(2)
+        self.underflow = format.tiny
+        self.of_stored_setpoint_share = format.error(2)
         self.of_setpoint = format.error(2) * abs(feedback.wiring.first_setpoint)
         # One rounding more is the setpoint's own, as the caller gives it.
         self.move_share = format.error(1 + roundings(feedback.on_setpoint, feedback.ports.setpoint))
@@ -58,7 +59,8 @@ class FloatErrors:
         return self._relative(field.length, ACCUMULATE_ROUNDINGS)
 
     def of_sum(self, statement: Assign) -> ErrorBound:
-        counts, tiny = statement.roundings, self._format.tiny
+        counts = statement.roundings
+        tiny = self._format.tiny
         share = self._format.error(counts[:, None]) + MODEL_ROUNDING
         # A subnormal constant is dropped, and a product can underflow.
         of_terms = [share * abs(term.matrix) + tiny for term in statement.value.terms]

@@ -38,13 +38,16 @@ class Estimation(Feedback):
         remainders: bool,
     ) -> None:
         super().__init__(ports, wiring, remainders, "has_prediction")
-        self.model, self._estimator = model, estimator
+        self.model = model
+        self._estimator = estimator
         self.setpoint_origin = wiring.first_setpoint
-        x, y = ports.state, ports.sample
+        x = ports.state
+        y = ports.sample
         meaning = "The setpoint, less its value at the operating point."
         self.setpoint = ports.setpoint.like("setpoint", meaning, ZERO)
         meaning = "The state that the model expects at the next tick, less the steady state."
-        self.prediction, self.prior = x.like("prediction", meaning, ZERO), x.like("prior")
+        self.prediction = x.like("prediction", meaning, ZERO)
+        self.prior = x.like("prior")
         meaning = "The lasting part of the innovation: a constant load, as the samples show it."
         self.load = y.like("load", meaning, ZERO)
         self._remainder = x.like("prediction_remainder", DROPPED.format("prediction"), ZERO)
@@ -65,10 +68,13 @@ class Estimation(Feedback):
     @property
     def fields(self) -> tuple[Variable, ...]:
         estimator = self._estimator
-        return (self.prediction,) * estimator.predicts + (self.load,) * (estimator.load_gain > 0)
+        return ((self.prediction,) if estimator.predicts else ()) + (
+            (self.load,) if estimator.load_gain > 0 else ()
+        )
 
     def _deviation(self) -> Variable:
-        wiring, sample = self.wiring, self.ports.sample
+        wiring = self.wiring
+        sample = self.ports.sample
         state = self._estimator.per_setpoint.state
         # Where the terms cancel, only the doubles' rounding is left of them.
         is_there = abs(wiring.C @ state) > 4 * EPS * (abs(wiring.C) @ abs(state))
@@ -79,20 +85,26 @@ class Estimation(Feedback):
         return self._find(sample, "deviation", meaning, sample - at_rest)
 
     def _observe(self, measured: Variable) -> Variable:
-        estimator, prior, innovation = self._estimator, self.prior, self._innovation
+        estimator = self._estimator
+        prior = self.prior
+        innovation = self._innovation
         first = [Assign(prior, estimator.first_guess @ measured, "As far as one sample shows it.")]
-        first += [Assign(self._remainder, ZERO)] * self.keeps_remainders
+        if self.keeps_remainders:
+            first.append(Assign(self._remainder, ZERO))
         body: list[Statement] = [
             If(IsSet(self.started), [Assign(prior, self.prediction)], first),
             Assign(innovation, measured - self.wiring.C @ prior),
         ]
         meaning = "The innovation is how far the sample is from what the model expected."
-        gives, estimate = [prior] * self.keeps_remainders, measured
+        gives = [prior] if self.keeps_remainders else []
+        estimate = measured
         if estimator.source:
             estimate = prior.like("estimate")
             body.append(Assign(estimate, prior + estimator.L @ innovation))
-            meaning, gives = f"The observer. {meaning}", [*gives, estimate]
-        gives += [innovation] * (self.keeps_remainders or estimator.load_gain > 0)
+            meaning = f"The observer. {meaning}"
+            gives = [*gives, estimate]
+        if self.keeps_remainders or estimator.load_gain > 0:
+            gives.append(innovation)
         self.sense.append(block("observe", meaning, *body, gives=gives))
         return estimate
 
@@ -138,8 +150,10 @@ class Estimation(Feedback):
         return self._find(self.prior, "ahead", meaning, estimate + drift), drift
 
     def _less_load(self, state: Variable, load: Operand) -> Variable:
-        delay, per_load = self.model.delay, self._estimator.per_load
-        moves, rest = np.hstack([delay.transition, delay.from_input]), np.vstack(per_load)
+        delay = self.model.delay
+        per_load = self._estimator.per_load
+        moves = np.hstack([delay.transition, delay.from_input])
+        rest = np.vstack(per_load)
         # Where terms cancel, what rounding leaves of them would cost a multiply.
         is_real = abs(moves @ rest) > len(rest) * EPS * abs(moves) @ abs(rest)
         shift = (is_real * (moves @ rest)) @ load
@@ -165,14 +179,16 @@ class Estimation(Feedback):
         self.remember.append(Assign(self.started, ONE))
 
     def _move_setpoint(self) -> None:
-        new, first = self.ports.setpoint, self.wiring.first_setpoint
+        new = self.ports.setpoint
+        first = self.wiring.first_setpoint
         if not self._estimator.predicts:
             self.on_setpoint.append(Assign(self.setpoint, new - first))
             return
         if first.any():
             self.on_setpoint.append(Assign(offset := new.like("offset"), new - first))
             new = offset
-        moved, change = new.like("moved"), self.prior.like("change")
+        moved = new.like("moved")
+        change = self.prior.like("change")
         why = "The prediction counts from the steady state, which moves with the setpoint."
         shift = -self._estimator.per_setpoint.state @ moved
         self.on_setpoint.append(Assign(moved, new - self.setpoint, why))

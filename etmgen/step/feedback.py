@@ -32,7 +32,9 @@ class Feedback(ABC):
     """The first field as this tick uses it, which the first sample may have set."""
 
     def __init__(self, ports: Ports, wiring: Wiring, remainders: bool, started: str) -> None:
-        self.ports, self.wiring, self.keeps_remainders = ports, wiring, remainders
+        self.ports = ports
+        self.wiring = wiring
+        self.keeps_remainders = remainders
         self.sense: list[Statement] = []
         self.remember: list[Statement] = []
         self.on_setpoint: list[Statement] = []

@@ -102,7 +102,8 @@ def _describe(part: Expr) -> str:
 
 def plan_routines(model: ClosedLoop, sigma: float, beta: Expr | None) -> dict[str, Routine]:
     """`beta` is None where it is linear, or the rule has no filter."""
-    plant, supply = model.plant, _supply_from_v if model.alpha is None else _supply_from_iss
+    plant = model.plant
+    supply = _supply_from_v if model.alpha is None else _supply_from_iss
     routines = {
         "feedback": Routine({"x": plant.x}, model.feedback),
         "dynamics": Routine({"x": plant.x, "u": plant.u}, plant.rates),
@@ -118,14 +119,16 @@ def _renamed(prefix: str, symbols: tuple[Expr, ...]) -> tuple[Expr, ...]:
 
 
 def _supply_from_iss(model: ClosedLoop, sigma: Expr) -> Routine:
-    x, held = model.plant.x, _renamed("held", model.plant.x)
+    x = model.plant.x
+    held = _renamed("held", model.plant.x)
     earned = at_norm(model.alpha, model.plant.deviations(model.rest))
     spent = at_norm(model.gamma, [old - new for old, new in zip(held, x, strict=True)])
     return Routine({"x": x, "x_held": held}, (sigma * earned - spent,))
 
 
 def _supply_from_v(model: ClosedLoop, sigma: Expr) -> Routine:
-    plant, wanted = model.plant, _renamed("wanted", model.plant.u)
+    plant = model.plant
+    wanted = _renamed("wanted", model.plant.u)
     push = model.change_along(plant.rates)
     slopes = [push.diff(u) for u in plant.u]
     if any(slope.has(*plant.u) for slope in slopes) or _jumps_with(push, plant.u):

@@ -53,8 +53,10 @@ class Decision:
 def feedback_call(
     ports: Ports, gain: Array, state: Variable, steady_input: Variable | None
 ) -> Call:
-    x, terms = ports.view, ["K" + ports.view.name] * bool(gain.any() or not steady_input)
-    terms += ["the steady input" if x is ports.state else "the rest"] * bool(steady_input)
+    x = ports.view
+    terms = ["K" + ports.view.name] if gain.any() or not steady_input else []
+    if steady_input:
+        terms.append("the steady input" if x is ports.state else "the rest")
     meaning = f"The input that an update would send: {' + '.join(terms)}."
     body = Assign(ports.wanted, gain @ x + steady_input)
     return Call(block("feedback", meaning, body, gives=[ports.wanted]).block, {x: state})
@@ -64,11 +66,19 @@ class Increments:
     def __init__(
         self, ports: Ports, forms: Forms, rule: Rule, state: Variable, steady_input: Variable | None
     ) -> None:
-        x, n, self._ports, self._rule = ports.view, state.length, ports, rule
-        self.rows, self.fresh = Variable("rows", x.format, x.size), ports.scalar("fresh")
-        self.w, self.factors = ports.wanted.like("w"), ports.wanted.like("factors")
-        self.held, self.x, self._gain = ports.scalar("held"), x, forms.gain
-        self.wanted, self.u_held = ports.wanted, ports.u_held
+        x = ports.view
+        n = state.length
+        self._ports = ports
+        self._rule = rule
+        self.rows = Variable("rows", x.format, x.size)
+        self.fresh = ports.scalar("fresh")
+        self.w = ports.wanted.like("w")
+        self.factors = ports.wanted.like("factors")
+        self.held = ports.scalar("held")
+        self.x = x
+        self._gain = forms.gain
+        self.wanted = ports.wanted
+        self.u_held = ports.u_held
 
         def on_state(call: Call) -> Call:
             return Call(call.block, {x: state})
@@ -116,9 +126,11 @@ class LinearStep:
     """The program, with the parts of it that the bounds follow."""
 
     def __init__(self, feedback: Feedback, decision: Decision, explanation: str) -> None:
-        self.feedback, self.decision = feedback, decision
+        self.feedback = feedback
+        self.decision = decision
         self.errors: Errors = FloatErrors(feedback)
-        ports, sound = feedback.ports, [*decision.is_sound]
+        ports = feedback.ports
+        sound = [*decision.is_sound]
         if feedback.steady_input and feedback.steady_input_varies and not feedback.checks_itself:
             sound.append(ports.usable(feedback.steady_input))
         is_started = any(feedback.started in writes(each) for each in feedback.remember)
@@ -131,8 +143,8 @@ class LinearStep:
             checks_sample=not (feedback.is_plain or feedback.checks_itself),
             sense=[*feedback.sense, *decision.sense],
             is_sound=Joined(sound),
-            before_limits=[decision.feedback] * feedback.clamps_first,
-            decide=[*[decision.feedback] * (not feedback.clamps_first), *decision.decide],
+            before_limits=([decision.feedback] if feedback.clamps_first else []),
+            decide=[*([decision.feedback] if not feedback.clamps_first else []), *decision.decide],
             on_clamp=[*decision.on_clamp, *feedback.on_clamp],
             remember=feedback.remember,
             on_setpoint=feedback.on_setpoint,

@@ -27,7 +27,8 @@ def controller_maps(
 
 def tick_maps(feedback: Feedback, K: Array) -> TickMaps:
     """`feedback` must have its operating point at zero, and no limits."""
-    ports, fields = feedback.ports, feedback.fields
+    ports = feedback.ports
+    fields = feedback.fields
     given = [ports.sample, *fields, ports.u_held, ports.wanted, feedback.setpoint]
     edges = np.cumsum([variable.length for variable in given])
     values = dict(zip(given, np.hsplit(np.eye(edges[-1]), edges[:-1]), strict=True))

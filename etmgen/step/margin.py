@@ -58,7 +58,8 @@ class Increment:
 def rounded_increment(
     certificate: Certificate, format: FloatFormat, counts: Roundings, has_setpoint: bool
 ) -> Increment:
-    form, K = _Form(certificate, format, counts, has_setpoint), certificate.K
+    form = _Form(certificate, format, counts, has_setpoint)
+    K = certificate.K
     reach = form.reach[: K.shape[1]]
     allowance = certificate.own_error + float(reach @ certificate.own_error_by_size @ reach)
 
@@ -90,8 +91,14 @@ class _Form:
     def __init__(
         self, certificate: Certificate, format: FloatFormat, counts: Roundings, has_setpoint: bool
     ) -> None:
-        M, K, root, n = certificate.M, certificate.K, certificate.root, len(certificate.root)
-        self._K, self._root, self._format, self._counts = K, root, format, counts
+        M = certificate.M
+        K = certificate.K
+        root = certificate.root
+        n = len(certificate.root)
+        self._K = K
+        self._root = root
+        self._format = format
+        self._counts = counts
         self._Myy = M[:n, :n]
         if not is_definite(self._Myy):
             raise _drowned()
@@ -133,9 +140,12 @@ class _Form:
 
     def error_bound(self, margin: float) -> float:
         """A bound on the rounding error of `held`, and of `fresh` after an update, for z'Zz = 1."""
-        (m, n), format, counts = self._K.shape, self._format, self._counts
+        m, n = self._K.shape
+        format = self._format
+        counts = self._counts
         fresh_rows, held_rows = self.rows(margin)
-        x, w = self.reach[:n], self.reach[n:]
+        x = self.reach[:n]
+        w = self.reach[n:]
 
         root_error = self._root_error(fresh_rows)
         fresh_error = _product_error(1.0, root_error, 1.0, root_error, format.error(counts.square))

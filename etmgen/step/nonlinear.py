@@ -33,12 +33,19 @@ class NonlinearStep:
     """`formulas` has the feedback, the dynamics and the supply, and beta unless that is linear."""
 
     def __init__(self, ports: Ports, formulas: Mapping[str, "Routine"], rule: Rule) -> None:
-        self.ports, self._formulas, self._rule = ports, formulas, rule
-        x, u, wanted = ports.state, ports.command, ports.wanted
+        self.ports = ports
+        self._formulas = formulas
+        self._rule = rule
+        x = ports.state
+        u = ports.command
+        wanted = ports.wanted
         self.x_held = x.like("x_held", "The sample of the last update.", ZERO)
         self.keeps_sample = "x_held" in formulas["supply"].inputs
-        self.middle, self.increment = x.like("middle"), ports.scalar("increment")
-        rate, supply, sampled = x.like("rate"), ports.scalar("supply"), x.like("x_held")
+        self.middle = x.like("middle")
+        self.increment = ports.scalar("increment")
+        rate = x.like("rate")
+        supply = ports.scalar("supply")
+        sampled = x.like("x_held")
 
         self.feedback = self._evaluating(
             "feedback", "k(x): the input that an update would send.", wanted, x
@@ -60,33 +67,38 @@ class NonlinearStep:
         self.if_held = Call(ahead, {u: ports.u_held, sampled: self.x_held})
         self.if_fresh = Call(ahead, {u: wanted, sampled: x})
         self.leak_rate = ports.scalar("leak_rate")
-        self.leak, self.memory = self._leak(), rule.memory
+        self.leak = self._leak()
+        self.memory = rule.memory
         self.trigger = self._decision()
 
     def program(self, wiring: Wiring, explanation: str) -> Program:
-        ports, rule = self.ports, self._rule
+        ports = self.ports
+        rule = self._rule
         law = Law(
             explanation=explanation,
             checks_sample=True,
             sense=[self.feedback],
             is_sound=ports.usable(ports.wanted),
             decide=[self.trigger],
-            on_update=[Assign(self.x_held, ports.state)] * self.keeps_sample,
+            on_update=([Assign(self.x_held, ports.state)] if self.keeps_sample else []),
             on_clamp=rule.on_clamp(),
             memory=rule.memory,
-            estimator=(self.x_held,) * self.keeps_sample,
+            estimator=((self.x_held,) if self.keeps_sample else ()),
         )
         return assemble(ports, wiring, law)
 
     def _decision(self) -> Call:
-        ports, rule, increment = self.ports, self._rule, self.increment
-        status, is_defined = ports.status, [ports.usable(self.middle), ports.usable(increment)]
+        ports = self.ports
+        rule = self._rule
+        increment = self.increment
+        status = ports.status
+        is_defined = [ports.usable(self.middle), ports.usable(increment)]
         holds = If(Joined([*is_defined, rule.keeps(increment)]), [Assign(status, HOLD)])
         updates = If(Joined(is_defined), [Assign(status, UPDATE)])
         body: list[Statement] = [
             *self.leak,
             Assign(status, FAULT),
-            *[Assign(increment, ZERO)] * bool(rule.memory),
+            *([Assign(increment, ZERO)] if rule.memory else []),
             If(IsSet(ports.must_update, False), [self.if_held, holds]),
             If(Compare(status, "!=", HOLD), [self.if_fresh, updates]),
         ]
@@ -102,10 +114,12 @@ class NonlinearStep:
         )
 
     def _leak(self) -> list[Statement]:
-        rule, ports = self._rule, self.ports
+        rule = self._rule
+        ports = self.ports
         if not (isinstance(rule, DynamicRule) and "beta" in self._formulas):
             return [*rule.prepare(ports.state)]
-        level, rate = ports.scalar("r"), self.leak_rate
+        level = ports.scalar("r")
+        rate = self.leak_rate
         beta = self._evaluating("beta", "How fast eta leaks at the level r.", rate, level)
         return [
             Call(beta.block, {level: rule.memory}),

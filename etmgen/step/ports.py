@@ -14,7 +14,8 @@ from etmgen.step.program import ONE, ZERO, Condition, Constant, Size, Usable, Va
 class Ports:
     def __init__(self, spec: Spec, first_input: Array, sample_limit: float, views: int = 0) -> None:
         """`views` is how many signals a controller with a state gives its rule."""
-        self.spec, self.format = spec, FloatFormat(spec.target.precision)
+        self.spec = spec
+        self.format = FloatFormat(spec.target.precision)
         self.state = self._vector("x", "NX", spec.states)
         self.sample = self._vector("y", "NY", spec.outputs) if spec.plant.C else self.state
         own = Variable("v", self.format, Size("NV", views))

@@ -22,8 +22,10 @@ def copy_of(state: Variable) -> Variable:
 
 
 def in_floats(feedback: Feedback, gain: Array) -> Prediction:
-    ports, steady = feedback.ports, feedback.steady_input
-    copy, u = copy_of(feedback.state), ports.u_held
+    ports = feedback.ports
+    steady = feedback.steady_input
+    copy = copy_of(feedback.state)
+    u = ports.u_held
     pairs = [(copy, feedback.state)]
     body: list[Statement] = [InOrder(u, gain @ copy)]
     if steady and feedback.steady_input_varies:

@@ -227,7 +227,8 @@ class Accumulate:
 
 def carry_of(statement: Accumulate) -> Array:
     """In integers, how many counts of the change make one of the target: a power of two."""
-    coarse, fine = statement.target.format, statement.change.format
+    coarse = statement.target.format
+    fine = statement.change.format
     assert isinstance(coarse, Fixed) and isinstance(fine, Fixed)
     return np.asarray(np.rint(np.divide(coarse.units, fine.units)))
 

@@ -53,7 +53,8 @@ class Rule(ABC):
     """Whether an update sets the memory from the state that was read, errors and all."""
 
     def __init__(self, ports: Ports, constants: RuleConstants) -> None:
-        self._ports, self._constants = ports, constants
+        self._ports = ports
+        self._constants = constants
         self.allowance = None
         if constants.allowance:
             self.allowance = ports.constant("allowance", constants.allowance, "for the tolerance")
@@ -82,7 +83,8 @@ class Rule(ABC):
         return [], self.keeps(held), self.on_hold(held)
 
     def trigger(self, state: Variable, fresh: Variable, held: Variable) -> Call:
-        ports, (before, keeps, on_hold) = self._ports, self._holding(held)
+        ports = self._ports
+        before, keeps, on_hold = self._holding(held)
         decision = If(
             Joined([IsSet(ports.must_update, False), keeps]),
             [*on_hold, Assign(ports.status, HOLD)],
@@ -146,8 +148,10 @@ class EnvelopeRule(Rule):
     def __init__(self, ports: Ports, constants: RuleConstants) -> None:
         super().__init__(ports, constants)
         meaning = "The most that V may be at the next tick: its value at the last update, decayed."
-        self.memory, self.earned = ports.scalar("v").like("v_limit", meaning, ZERO), None
-        self._v, self._next_limit = ports.scalar("v"), ports.scalar("next_limit")
+        self.memory = ports.scalar("v").like("v_limit", meaning, ZERO)
+        self.earned = None
+        self._v = ports.scalar("v")
+        self._next_limit = ports.scalar("next_limit")
         self._down = ports.constant("rho_down", constants.rho, "exp(-lambda step), rounded down")
 
     def prepare(self, state: Variable) -> Sequence[Statement]:

@@ -58,7 +58,8 @@ class Run:
             case program.Accumulate(target, base, change, remainder) if isinstance(
                 target.format, Fixed
             ):
-                owed, one = self[change] + self[remainder], program.carry_of(statement)
+                owed = self[change] + self[remainder]
+                one = program.carry_of(statement)
                 self.values[remainder] = owed - (carried := (owed + one // 2) // one) * one
                 result = _within_ends(self[base] + carried, target)
             case program.Accumulate(_, base, change):
@@ -66,7 +67,8 @@ class Run:
             case program.Clamp(target, least, most):
                 result = np.clip(self[target], self[least], self[most])
             case program.Gate(target, level, least, most):
-                push, at = self[target], self[level]
+                push = self[target]
+                at = self[level]
                 result = push * np.where(push > 0, at <= self[most], at >= self[least])
             case Evaluate(_, formula):
                 result = formula.function(*self._arguments(statement, self.values))
@@ -179,18 +181,22 @@ class BoundedRun(Run):
                 found = formula.function.bounded(
                     self._format, *(Bounded(x, e, d[..., 0] > 0) for x, e, d in given)
                 )
-                error, doubt = found.error, 1.0 * found.doubt[..., None]
+                error = found.error
+                doubt = 1.0 * found.doubt[..., None]
         super()._compute(statement)
-        errors[statement.target], doubts[statement.target] = error, doubt
+        errors[statement.target] = error
+        doubts[statement.target] = doubt
 
     def _error_of_sum(self, statement: Assign) -> Array:
         if isinstance(statement.value, Variable):
             return self.error(statement.value)
-        count, tiny = float(statement.roundings.max()) + _SPARE_ROUNDINGS, self._format.tiny
+        count = float(statement.roundings.max()) + _SPARE_ROUNDINGS
+        tiny = self._format.tiny
         share = self._format.error(count) + MODEL_ROUNDING
         total = np.full(statement.target.length, 2 * count * tiny)
         for matrix, source, factor in statement.value.terms:
-            size, error = abs(self[source]), self.error(source)
+            size = abs(self[source])
+            error = self.error(source)
             if factor:
                 most = (size + error) * (abs(self[factor]) + self.error(factor))
                 size = size * abs(self[factor])

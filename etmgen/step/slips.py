@@ -36,7 +36,9 @@ class Slips:
         new_input: Form,
         of_setpoint: bool = False,
     ) -> None:
-        feedback, ports, self._errors = step.feedback, step.feedback.ports, step.errors
+        feedback = step.feedback
+        ports = step.feedback.ports
+        self._errors = step.errors
         self._forms: dict[object, Form] = {ONE: {ONE: np.ones((1, 1))}, **given}
         self.all: list[Slip] = []
         for bound in self._errors.of_sample(ports.sample):
@@ -54,7 +56,8 @@ class Slips:
         self.steady_input: Form = {}
         """With the rounding of the sum that it goes into."""
         if (steady_input := feedback.steady_input) or not step.decision.covers_feedback:
-            self._forms[ports.view], count = self.state, len(self.all)
+            self._forms[ports.view] = self.state
+            count = len(self.all)
             self._follow(step.decision.feedback.block.body)
             own: Form = {slip: np.eye(slip.size) for slip in self.all[count:]}
             self.steady_input = {**(self._forms[steady_input] if steady_input else {}), **own}
@@ -65,7 +68,8 @@ class Slips:
 
     def of_setpoint(self, count: int) -> list[tuple[Array, Form]]:
         """Bounds the stored setpoint's error."""
-        share, lasting = self._errors.of_stored_setpoint_share, self._errors.of_setpoint[:, None]
+        share = self._errors.of_stored_setpoint_share
+        lasting = self._errors.of_setpoint[:, None]
         return [(share * np.eye(count), {"setpoint": np.eye(count)}), (lasting, self._forms[ONE])]
 
     def misreadings(self, columns: Array) -> Array:

@@ -41,7 +41,8 @@ def paper_certificate(
     system: System, lyapunov: LyapunovFunction, loop: HeldLoop, step: float
 ) -> Certificate:
     """M is the exact increment of Girard's filter."""
-    (A, B, K), scale = system, np.append(np.ones(loop.n), loop.input_scale)
+    A, B, K = system
+    scale = np.append(np.ones(loop.n), loop.input_scale)
     return Certificate(
         K,
         lyapunov.root,

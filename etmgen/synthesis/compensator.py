@@ -68,7 +68,8 @@ class Compensator:
 
     def with_feedback_seen(self) -> Self:
         """For a plain gain, whose v would be empty. A deadband does not need it zero at rest."""
-        one, none = np.ones((1, 1)), np.zeros((0, 1))
+        one = np.ones((1, 1))
+        none = np.zeros((0, 1))
         own: dict[str, Any] = {
             "view": self.direct,
             "gain": one,
@@ -79,7 +80,9 @@ class Compensator:
 
     def with_trend(self, share: float) -> Self:
         """The rule also sees the feedback less its recent mean, which moves that share a tick."""
-        m, (size, given), fed = len(self.gain), self.settled.shape, self.feedback
+        m = len(self.gain)
+        size, given = self.settled.shape
+        fed = self.feedback
         first = self.first if self.first is not None else np.zeros((size, given - m))
         return replace(
             self._widened("the feedback less its recent mean", np.hstack([fed, -np.eye(m)]), share),
@@ -89,7 +92,8 @@ class Compensator:
 
     def with_mean_of_w(self, share: float) -> Self:
         """The rule also sees the recent mean of w. It can then tell noise in w from a drift."""
-        m, (size, given) = len(self.gain), self.settled.shape
+        m = len(self.gain)
+        size, given = self.settled.shape
         mean = np.eye(m, given + size + m, given + size)
         wider = self._widened("the recent mean of u less the wanted input", mean, -share)
         return replace(wider, from_w=share * np.eye(size + m, m, -size))
@@ -97,7 +101,8 @@ class Compensator:
     def _widened(self, meaning: str, rows: Array, share: float) -> Self:
         """With one more entry of v for each input, and one of the filter that moves by it."""
         m, views = self.gain.shape
-        wider, longer = ((0, 0), (0, m)), ((0, m), (0, 0))
+        wider = ((0, 0), (0, m))
+        longer = ((0, m), (0, 0))
         return replace(
             self,
             meanings=(*self.meanings, *[meaning] * m),
@@ -116,7 +121,8 @@ class Compensator:
 
 
 def find_compensator(spec: Spec, wiring: Wiring, model: SampledModel) -> Compensator:
-    controller, measured = spec.controller, _measured(wiring)
+    controller = spec.controller
+    measured = _measured(wiring)
     error = np.hstack([-measured, np.eye(len(measured))])
     if controller.pid:
         return _pid(controller.pid, error, model.step)
@@ -138,25 +144,28 @@ def _measured(wiring: Wiring) -> Array:
 
 
 def _pid(pid: Pid, error: Array, step: float) -> Compensator:
-    (kp, ki, kd), of_setpoint = pid.gains, np.eye(1, error.size, error.size - 1)
+    kp, ki, kd = pid.gains
+    of_setpoint = np.eye(1, error.size, error.size - 1)
     # Tustin's method rings for a filter under half a step, and there it is the plain difference.
     lag = max(pid.filter or 0.0, step / 2) + step / 2
     differenced = error - of_setpoint * (pid.derivative_on == "measurement")
-    filters, kept = int(kd != 0), np.array([ki != 0, kd != 0])
+    filters = int(kd != 0)
+    kept = np.array([ki != 0, kd != 0])
     view = np.block([[error, np.zeros((1, filters))], [differenced, -np.ones((1, filters))]])
     direct = kp * (error * (not ki) - (1 - pid.setpoint_weight) * of_setpoint)
     terms = [f"{name} = {gain:.6g}" for name, gain in (("kp", kp), ("ki", ki), ("kd", kd)) if gain]
     terms += [f"a filter of {lag - step / 2:.6g} s on the {pid.derivative_on}"] * filters
-    terms += [f"a setpoint weight of {pid.setpoint_weight:g}"] * (pid.setpoint_weight != 1)
+    if pid.setpoint_weight != 1:
+        terms.append(f"a setpoint weight of {pid.setpoint_weight:g}")
     note = (
         "controller.pid.filter is shorter than a tick can show, so it is half a step, "
         f"{step / 2:g} s. The derivative is then the plain difference of two samples."
     )
-    letters = "P" * bool(kp) + "I" * bool(ki) + "D" * filters
+    letters = ("P" if kp else "") + ("I" if ki else "") + "D" * filters
     meanings = ("the error", "what is differentiated, less its filtered value")
     return Compensator(
         source=f"{letters} with {', '.join(terms)}, {_TUSTIN}",
-        notes=(note,) * bool(kd and (pid.filter or 0.0) < 0.499 * step),
+        notes=((note,) if kd and (pid.filter or 0.0) < 0.499 * step else ()),
         meanings=tuple(text for text, is_kept in zip(meanings, kept, strict=True) if is_kept),
         view=view[kept],
         gain=np.array([[kp + ki * step / 2, kd / lag]])[:, kept],
@@ -173,7 +182,8 @@ def _pid(pid: Pid, error: Array, step: float) -> Compensator:
 
 def _transfer_function(num: Polynomial, den: Polynomial, error: Array, step: float) -> Compensator:
     """An integrator is split off. The rest is a chain: the error filtered, and its differences."""
-    s, ki = Polynomial([0.0, 1.0]), 0.0
+    s = Polynomial([0.0, 1.0])
+    ki = 0.0
     source = f"a compensator of order {den.degree()}, {_TUSTIN}"
     if not den.coef[0]:
         den = den // s
@@ -189,7 +199,8 @@ def _transfer_function(num: Polynomial, den: Polynomial, error: Array, step: flo
         coefficients = sum(terms, 0 * s).coef
         return np.pad(coefficients, (0, order + 1 - len(coefficients)))
 
-    a, b = in_differences(den), in_differences(num)
+    a = in_differences(den)
+    b = in_differences(num)
     speed = abs(a[0] / a[-1]) ** (1 / max(order, 1))
     a, b = (each * speed ** np.arange(order + 1) / a[0] for each in (a, b))
     # Each link of the chain as a row over a. The last is how fast the filter's last entry changes.
@@ -199,13 +210,15 @@ def _transfer_function(num: Polynomial, den: Polynomial, error: Array, step: flo
     sees_error = int(ki != 0)
     if sees_error:
         # With the error in v, the first link need not be read.
-        gain, direct = np.append(b[0] + ki * step / 2, b[1:] - b[0] * a[1:]), 0 * e
+        gain = np.append(b[0] + ki * step / 2, b[1:] - b[0] * a[1:])
+        direct = 0 * e
     else:
-        gain, direct = b[1:], b[0] * chain[:1]
+        gain = b[1:]
+        direct = b[0] * chain[:1]
     changes = (f"the change of filter[{index}], scaled" for index in range(order))
     return Compensator(
         source=source,
-        meanings=(*["the error"] * sees_error, *changes),
+        meanings=(*(["the error"] if sees_error else []), *changes),
         view=np.vstack([e[:sees_error], chain[1:]]),
         gain=gain[None],
         direct=direct,
@@ -221,14 +234,20 @@ def _transfer_function(num: Polynomial, den: Polynomial, error: Array, step: flo
 
 def _with_integral(spec: Spec, wiring: Wiring, model: SampledModel, error: Array) -> Compensator:
     """The integral sums the errors of the earlier ticks, as in MATLAB's discrete lqi."""
-    controller, C, (transition, from_input) = spec.controller, wiring.C, model.whole
+    controller = spec.controller
+    C = wiring.C
+    transition, from_input = model.whole
     K, Ki = (signed(gain or (), controller) for gain in (controller.K, controller.Ki))
-    (m, n), filters = K.shape, len(transition) * bool(spec.observer)
-    estimate, first, L = np.eye(n, n + m), np.zeros((0, n)), None
+    m, n = K.shape
+    filters = len(transition) * bool(spec.observer)
+    estimate = np.eye(n, n + m)
+    first = np.zeros((0, n))
+    L = None
     source = f"K and Ki, given as {controller.law}"
     if spec.observer:
         observer = find_observer(model, C, spec.observer, bool(spec.plant.Ad))
-        L, first = observer.L, np.linalg.pinv(C).astype(float)
+        L = observer.L
+        first = np.linalg.pinv(C).astype(float)
         estimate = np.hstack([L, np.zeros((n, m)), np.eye(n) - L @ C])
         source += f"; the filter starts with the prediction of an observer {observer.source}"
     prediction = np.eye(filters, estimate.shape[1], error.shape[1])

@@ -45,17 +45,23 @@ class Estimator:
 
 def find_estimator(spec: Spec, wiring: Wiring, model: SampledModel, sizes: Array) -> Estimator:
     """`sizes` makes the states comparable, so that rounding noise can be told from a true entry."""
-    (transition, from_input), step = model.whole, model.step
-    (n, m), C, tracked = from_input.shape, wiring.C, wiring.tracked
-    L, source = np.eye(n), None
+    transition, from_input = model.whole
+    step = model.step
+    n, m = from_input.shape
+    C = wiring.C
+    tracked = wiring.tracked
+    L = np.eye(n)
+    source = None
     if spec.observer is not None:
         observer = find_observer(model, C, spec.observer, bool(spec.plant.Ad))
-        L, source = _cleaned(observer.L / sizes[:, None]) * sizes[:, None], observer.source
+        L = _cleaned(observer.L / sizes[:, None]) * sizes[:, None]
+        source = observer.source
     first_guess = _tidy(_cleaned(np.linalg.pinv(C * sizes).astype(float)) * sizes[:, None])
 
     right = np.eye(n + len(tracked), len(tracked), -n)
     per_setpoint = _steady(*model.at_rest, tracked, right, sizes)
-    per_load, load_gain = Steady(np.zeros((n, len(C))), np.zeros((m, len(C)))), 0.0
+    per_load = Steady(np.zeros((n, len(C))), np.zeros((m, len(C))))
+    load_gain = 0.0
     if integral_time := spec.controller.integral_time:
         load_gain = _load_gain(step / integral_time, FloatFormat(spec.target.precision))
         from_sample = _measured(tracked, C, first_guess, sizes)
@@ -99,7 +105,8 @@ def _steady(A: Array, B: Array, tracked: Array, right: Array, sizes: Array) -> S
     matrix = np.block([[A, B], [tracked, np.zeros((len(tracked), m))]]) * columns
     rows = np.linalg.norm(matrix, axis=1, keepdims=True)
     rows[rows == 0] = 1.0
-    matrix, right = matrix / rows, right / rows
+    matrix = matrix / rows
+    right = right / rows
     solution, _, rank, _ = np.linalg.lstsq(matrix, right, rcond=1e-11)
     if rank < len(matrix):
         raise InputError.at(

@@ -33,7 +33,8 @@ def find_gain(A: Array, B: Array, controller: ControllerSection) -> Gain:
 
 def sampled_gain(model: SampledModel, spec: Spec) -> Gain:
     """The same, where only the sampled loop need be stable. A given gain is not judged here."""
-    controller, (A, B) = spec.controller, model.per_second
+    controller = spec.controller
+    A, B = model.per_second
     if controller.dlqr:
         return _from_weights(*model.whole, controller.dlqr, "dlqr")
     if controller.K:
@@ -48,7 +49,8 @@ def signed(gain: Rows, controller: ControllerSection) -> Array:
 
 
 def _as_given(A: Array, B: Array, controller: ControllerSection) -> Gain:
-    negated, K = controller.law == "u = -Kx", signed(controller.K or (), controller)
+    negated = controller.law == "u = -Kx"
+    K = signed(controller.K or (), controller)
     if matrices.is_stable(A + B @ K):
         return Gain(K, f"given as {controller.law}")
     pole = matrices.spell_pole(matrices.slowest_pole(A + B @ K))
@@ -80,7 +82,7 @@ def _from_weights(A: Array, B: Array, weights: Weights, kind: str = "lqr") -> Ga
             is_stable = abs(np.linalg.eigvals(A + B @ K)).max() < 1 - 1e-14
         if is_stable:
             # Published weights are often indefinite by their rounding. Only stability matters.
-            notes = (f"{key}.Q {flaw}. The gain still stabilises.",) * bool(indefinite)
+            notes = (f"{key}.Q {flaw}. The gain still stabilises.",) if indefinite else ()
             return Gain(K.astype(float), f"from {'discrete ' * (kind == 'dlqr')}LQR weights", notes)
     if indefinite:
         raise InputError.at(f"{key}.Q", flaw, "make the off-diagonal weights smaller")
@@ -111,7 +113,8 @@ def place_poles(
     # Columns that act alike count once.
     independent = scipy.linalg.orth(B.T) if np.linalg.matrix_rank(B) < B.shape[1] else None
     reduced = B if independent is None else B @ independent
-    rank, repeats = reduced.shape[1], max(Counter(poles).values())
+    rank = reduced.shape[1]
+    repeats = max(Counter(poles).values())
     if repeats > rank > 1:
         cause = f"a pole is repeated {repeats} times, but {rank} {columns} can place it only {rank}"
         raise InputError.at(key, cause, "move the repeated poles slightly apart")

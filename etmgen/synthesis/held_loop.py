@@ -37,14 +37,19 @@ class HeldLoop:
     ) -> None:
         _, B, K = system
         self.n = len(B)
-        self.sigma, self.lambda_, self._rule = sigma, lambda_, rule
+        self.sigma = sigma
+        self.lambda_ = lambda_
+        self._rule = rule
         self.input_acts = bool((B @ K).any())
-        Ac, B, K = lyapunov.dynamics, lyapunov.root @ B, K @ lyapunov.inverse_root
+        Ac = lyapunov.dynamics
+        B = lyapunov.root @ B
+        K = K @ lyapunov.inverse_root
 
         # Measure each input so that its column of B is as large as Ac. That balances F.
         sizes = np.linalg.norm(B, axis=0)
         self.input_scale: Array = np.linalg.norm(Ac, 2) / np.where(sizes > 0, sizes, 1.0)
-        B, K = B * self.input_scale, K / self.input_scale[:, None]
+        B = B * self.input_scale
+        K = K / self.input_scale[:, None]
 
         self.F: Array = np.block([[Ac, B], [-K @ Ac, -K @ B]])
         self.S: Array = self.supply(np.eye(self.n), -2 * symmetric(Ac))
@@ -96,6 +101,7 @@ class HeldLoop:
         shifted = (self.F + self.lambda_ / 2 * np.eye(size)) * duration
         scale = float(np.linalg.norm(self.S, 1))
         block = scipy.linalg.expm(np.block([[-shifted.T, self.S / scale], [0 * shifted, shifted]]))
-        grown, leak = block[size:, size:], math.exp(-self.lambda_ * duration / 2)
+        grown = block[size:, size:]
+        leak = math.exp(-self.lambda_ * duration / 2)
         increment = symmetric(grown.T @ block[:size, size:]) * (leak**2 * scale * duration)
         return Span(duration, grown * leak, increment)

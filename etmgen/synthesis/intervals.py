@@ -67,7 +67,8 @@ def _grid(loop: HeldLoop) -> Iterator[Span]:
     for _ in range(_MOST_DOUBLINGS):
         points = max(_POINTS_PER_DOUBLING, math.ceil(_POINTS_PER_PERIOD * frequency * start))
         points = min(points, _MOST_POINTS)
-        span, piece = loop.over(start), loop.over(start / points)
+        span = loop.over(start)
+        piece = loop.over(start / points)
         for _ in range(points):
             yield span
             span = loop.join(span, piece)
@@ -76,7 +77,8 @@ def _grid(loop: HeldLoop) -> Iterator[Span]:
 
 def _into_dip(loop: HeldLoop, start: Span, width: float, theta: float) -> float | None:
     """A distance from `start` at which the form is lost, if the dip within `width` is that deep."""
-    low, high = 0.0, width
+    low = 0.0
+    high = width
     while high - low > 1e-5 * width:
         thirds = (2 * low + high) / 3, (low + 2 * high) / 3
         left, right = (_least(loop, loop.join(start, loop.over(t)), theta) for t in thirds)

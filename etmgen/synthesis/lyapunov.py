@@ -88,7 +88,8 @@ def from_matrix(closed: Array, P: Array, source: str) -> LyapunovFunction | None
     inverse_root = scipy.linalg.solve_triangular(root, np.eye(len(P)))
     dynamics = root @ closed @ inverse_root
     rates = np.linalg.eigvalsh(-2 * symmetric(dynamics))
-    kappa, chi = float(rates[0]), float(rates[-1])
+    kappa = float(rates[0])
+    chi = float(rates[-1])
     if kappa <= 100 * len(P) * matrices.EPS * np.linalg.norm(dynamics, 1):
         return None
     Q = -2 * symmetric(P @ closed) + 0.0

@@ -27,7 +27,9 @@ def find_observer(
     model: SampledModel, C: Array, given: Observer, is_discrete: bool
 ) -> ObserverGain:
     """For a discrete plant, the poles, L and the covariances are discrete too."""
-    A, transition, step = model.at_rest[0], model.whole.transition, model.step
+    A = model.at_rest[0]
+    transition = model.whole.transition
+    step = model.step
     if given.poles is not None:
         if not is_discrete:
             matrices.require_stable_pairs(given.poles, "observer.poles")
@@ -52,7 +54,8 @@ def find_observer(
 
 def _from_poles(transition: Array, C: Array, changes: list[complex], step: float) -> Array:
     """Placed in differences per second, which stay apart where exp(pole step) crowds at 1."""
-    key, rates = "observer.poles", tuple(change / step for change in changes)
+    key = "observer.poles"
+    rates = tuple(change / step for change in changes)
     change = (transition - np.eye(len(transition))) / step
     K = place_poles(change.T, (C @ transition).T, rates, key, "measurements")
     if K is None:
@@ -125,7 +128,9 @@ def _gathered(A: Array, intensity: Array, step: float) -> Array:
     doublings = 10 + max(0, math.ceil(math.log2(1 + np.linalg.norm(A, 1) * step)))
     piece = math.ldexp(step, -doublings)
     half = scipy.linalg.expm(A * piece / 2)
-    total, moved = piece * half @ intensity @ half.T, half @ half
+    total = piece * half @ intensity @ half.T
+    moved = half @ half
     for _ in range(doublings):
-        total, moved = total + moved @ total @ moved.T, moved @ moved
+        total = total + moved @ total @ moved.T
+        moved = moved @ moved
     return symmetric(total)

@@ -47,7 +47,8 @@ def cost_bound(sigma: float, kappa: float, chi: float, theta: float) -> float:
 
 
 def _tau_integral(norms: Norms, sigma: float, weight: float) -> float:
-    a, b = norms.a, norms.b
+    a = norms.a
+    b = norms.b
     if norms.p == 0:
         return math.inf
     k = sigma * norms.q / norms.p

@@ -28,11 +28,13 @@ def longest_period(A: Array, B: Array, K: Array, rate: float, most: float) -> fl
     damped mode. The result is then too long, never too short.
     """
     fastest = max(float(abs(np.linalg.eigvals(M)).max()) for M in (A, A + B @ K))
-    good, bad = 0.0, min(0.1 / fastest, most)
+    good = 0.0
+    bad = min(0.1 / fastest, most)
     while periodic_rate(A, B, K, bad) > rate:
         if bad == most:
             return most
-        good, bad = bad, min(_GROWTH * bad, most)
+        good = bad
+        bad = min(_GROWTH * bad, most)
     for _ in range(30):
         middle = (good + bad) / 2
         good, bad = (middle, bad) if periodic_rate(A, B, K, middle) > rate else (good, middle)

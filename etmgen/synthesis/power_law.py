@@ -19,7 +19,9 @@ class PowerLaw:
         return PowerLaw(share * self.factor, self.power)
 
     def after(self, start: ArrayLike, time: ArrayLike) -> Array:
-        start, fall, excess = np.asarray(start), self.factor * np.asarray(time), self.power - 1
+        start = np.asarray(start)
+        fall = self.factor * np.asarray(time)
+        excess = self.power - 1
         if not excess:
             return np.asarray(start * np.exp(-fall))
         return np.asarray(start / (1 + excess * fall * abs(start) ** excess) ** (1 / excess))

@@ -17,7 +17,8 @@ from etmgen.verify.verdict import Check, where
 
 class AgreementCheck:
     def __init__(self, design: Design, name: str) -> None:
-        self._design, self._name = design, name
+        self._design = design
+        self._name = name
         self._memory_name = "eta" if design.rule != "envelope" else "the limit on V"
         self._failure = ""
         self._ticks = self._borderline = self._faults = 0
@@ -46,16 +47,22 @@ class AgreementCheck:
 
     def _bookkeeping(self, ticks: Ticks) -> dict[str, Marks]:
         """What must hold exactly."""
-        trace, memory = ticks.trace, self._memory_name
+        trace = ticks.trace
+        memory = self._memory_name
         updated, held, fault = (
             trace.status == s for s in (Status.UPDATE, Status.HOLD, Status.FAULT)
         )
         is_its_own = "eta" not in trace.link
-        before, after, first = trace.memory[:-1], trace.memory[1:], trace.t[:-1, None] == 0
-        must_fault, may_fault = ticks.margins.must_fault, ticks.margins.may_fault
+        before = trace.memory[:-1]
+        after = trace.memory[1:]
+        first = trace.t[:-1, None] == 0
+        must_fault = ticks.margins.must_fault
+        may_fault = ticks.margins.may_fault
         changed = (trace.u != ticks.before.u_held).any(axis=-1)
         repeats = updated & ~changed & ~ticks.before.must_update & bool(self._design.wiring.limits)
-        field, eta0, least = self._design.program.memory, self._design.eta0, 1e-37
+        field = self._design.program.memory
+        eta0 = self._design.eta0
+        least = 1e-37
         if field and self._design.counts:
             least = units_of(field)[0]
             eta0 = min(eta0, MOST_ETA * least)
@@ -79,8 +86,11 @@ class AgreementCheck:
         }
 
     def _rule(self, ticks: Ticks) -> dict[str, Marks]:
-        trace, limits = ticks.trace, self._design.wiring.limits
-        options, margins, after = ticks.assessment.options, ticks.margins, trace.memory[1:]
+        trace = ticks.trace
+        limits = self._design.wiring.limits
+        options = ticks.assessment.options
+        margins = ticks.margins
+        after = trace.memory[1:]
         updated, held = (
             (trace.status == s) & ~margins.unknown for s in (Status.UPDATE, Status.HOLD)
         )
@@ -89,7 +99,8 @@ class AgreementCheck:
             return np.asarray(abs(after - expected) <= margins.memory)
 
         command = wanted = ticks.assessment.wanted
-        as_updated, may_repeat = is_near(options.if_updated), np.full(held.shape, False)
+        as_updated = is_near(options.if_updated)
+        may_repeat = np.full(held.shape, False)
         if limits:
             command = np.clip(wanted, limits.least, limits.most)
             may_repeat |= (abs(command - ticks.before.u_held) <= margins.input).all(axis=-1)

@@ -18,7 +18,8 @@ _WILD_SHARE = 0.05
 
 def call_with_any_counts(controller: HarnessedController, runs: int) -> None:
     """The controller's `exact` check judges the results."""
-    program, counts = controller.design.program, controller.design.counts
+    program = controller.design.program
+    counts = controller.design.counts
     random = np.random.default_rng(SEED)
     assert counts
     setpoints = Ends(*(end[counts.sensors] for end in counts.samples))

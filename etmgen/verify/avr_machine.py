@@ -18,7 +18,8 @@ HERTZ = 16_000_000
 """An Uno's. Only the peripherals' timing depends on it."""
 
 # The linker puts the data memory here, after the flash, and EEPROM and fuses after that.
-_DATA, _DATA_END = 0x80_0000, 0x81_0000
+_DATA = 0x80_0000
+_DATA_END = 0x81_0000
 _RETURN_ADDRESS_BYTES = 2
 _NOWHERE = 0xFFFF_FFFF
 _DONE, _HANGS, _CRASHES, _STOPS, _STRAYS, _OVERFLOWS = range(6)
@@ -49,7 +50,8 @@ def _library() -> Any:
         command = compiler.compile_command(["-w", "-fPIC"], folder)
         if not compiler.compiles(command, "#include <simavr/sim_avr.h>\n", folder):
             raise InputError.at("--target", "the host's C compiler does not find simavr", _FIX)
-        built, library = str(folder / "simavr.o"), str(folder / "simavr.so")
+        built = str(folder / "simavr.o")
+        library = str(folder / "simavr.so")
         compiler.run_compiler([*command, *compiler.AS_C, str(source), "-o", built], folder, _FIX)
         link = [*compiler.as_linker(command), "-shared", built, "-lsimavr", "-o", library]
         compiler.run_compiler(link, folder, _FIX)
@@ -65,7 +67,9 @@ class AvrMachine:
 
     def __init__(self, processor: Processor, image: Image) -> None:
         assert processor.capacity
-        self._image, self._capacity, self._shim = image, processor.capacity, _library()
+        self._image = image
+        self._capacity = processor.capacity
+        self._shim = _library()
         self._chip = _ffi.gc(_ffi.new("chip_t *"), self._shim.chip_close)
         if not self._shim.chip_open(self._chip, processor.model.encode(), HERTZ):
             raise InputError.at("--target", f"simavr cannot start an {processor.model}", _FIX)
@@ -93,7 +97,8 @@ class AvrMachine:
     def call_for_runs(
         self, function: str, arrays: Arrays, most_instructions: int, watched: str = ""
     ) -> list[CallCost]:
-        runs, symbols = len(arrays[0]), self._image.symbols
+        runs = len(arrays[0])
+        symbols = self._image.symbols
         costs = self._call(
             function, symbols.get(watched, _NOWHERE), runs, arrays, most_instructions
         )
@@ -126,7 +131,8 @@ class AvrMachine:
         self._require_ram(sum(sizes))
         buffers = [_ffi.from_buffer(array.data) for array in arrays]
         costs = np.zeros((runs, 2), dtype=np.uint64)
-        start, counted = self._image.symbols[function], _ffi.from_buffer(costs.data)
+        start = self._image.symbols[function]
+        counted = _ffi.from_buffer(costs.data)
         ending = self._shim.chip_call(
             self._chip, start, watched, most, runs, len(arrays), buffers, sizes, counted
         )
@@ -142,7 +148,8 @@ class AvrMachine:
 
     def _ram_in_words(self, arguments: int) -> str:
         what = "constant tables, struct and arguments" if arguments else "constant tables"
-        taken, size = self._ram_taken(arguments), self._capacity.ram
+        taken = self._ram_taken(arguments)
+        size = self._capacity.ram
         return f"its {what} take {taken:,} bytes of RAM, and there are {size:,}"
 
     def _check(self, ending: int, most: int, arguments: int) -> None:

@@ -36,7 +36,8 @@ class HeartbeatCheck:
     """G9."""
 
     def __init__(self, most: int) -> None:
-        self._most, self._longest = most, 0
+        self._most = most
+        self._longest = 0
 
     def see(self, ticks: Ticks) -> None:
         waited = ticks.silence[ticks.trace.status == Status.HOLD] + 1
@@ -53,11 +54,14 @@ class LimitsCheck:
     """G10."""
 
     def __init__(self, limits: Ends, in_region: Callable[[Ticks], Marks]) -> None:
-        self._limits, self._in_region = limits, in_region
-        self._failure, self._at_limit = "", 0
+        self._limits = limits
+        self._in_region = in_region
+        self._failure = ""
+        self._at_limit = 0
 
     def see(self, ticks: Ticks) -> None:
-        limits, trace = self._limits, ticks.trace
+        limits = self._limits
+        trace = ticks.trace
         outside = ~((limits.least <= trace.u) & (trace.u <= limits.most)).all(axis=-1)
         needless = ticks.at_limit & self._in_region(ticks) & (trace.status == Status.UPDATE)
         for text, bad in (

@@ -55,20 +55,22 @@ class RestEnvelope(RatioCheck):
         pushed: bool = False,
     ) -> None:
         super().__init__(design, plant_rounding(design))
-        self._timeline, self._points, self._pushed = timeline, points, pushed
+        self._timeline = timeline
+        self._points = points
+        self._pushed = pushed
         self._rests = design.loop.rests(design.plants.nominal[None] if points is None else points)
-        self._sizes, self._model = LargestSizes(design), LinearPlant.of(design)
+        self._sizes = LargestSizes(design)
+        self._model = LinearPlant.of(design)
 
     def see(self, ticks: Ticks) -> None:
-        design, trace, wiring, bounds = (
-            self._design,
-            ticks.trace,
-            self._design.wiring,
-            self._design.bounds,
-        )
+        design = self._design
+        trace = ticks.trace
+        wiring = self._design.wiring
+        bounds = self._design.bounds
         if bounds is None or bounds.per_load is None:
             return
-        load, size = 0 * trace.u, design.loop.size
+        load = 0 * trace.u
+        size = design.loop.size
         if self._timeline:
             load += self._timeline.load(np.rint(trace.t[:-1, None] / design.step).astype(np.intp))[
                 0
@@ -82,23 +84,25 @@ class RestEnvelope(RatioCheck):
         V = design.loop_level(s - rest[..., :size])
         if trace.t[0] == 0:
             first = (trace.x[0] - wiring.x_op) @ design.entrances.first.T - rest[0, :, :size]
-            self._start, self._pushes = design.loop_level(first) + design.eta0, np.zeros(len(first))
-            self._causes, self._noise = causes[0], 0 * trace.y[0]
+            self._start = design.loop_level(first) + design.eta0
+            self._pushes = np.zeros(len(first))
+            self._causes = causes[0]
+            self._noise = 0 * trace.y[0]
 
         shrink = math.exp(-bounds.rate * design.step / 2)
         moves = abs(np.diff(causes, axis=0, prepend=self._causes[None]))
-        added, self._causes = (
-            shrink * moves @ np.append(bounds.per_move, bounds.per_load),
-            causes[-1],
-        )
+        added = shrink * moves @ np.append(bounds.per_move, bounds.per_load)
+        self._causes = causes[-1]
         D = bounds.rounding.at(self._sizes.see(ticks))
         if self._pushed:
             expected = self._model(trace.x[:-1], *(u + load for u in ticks.acting))
             added += abs(trace.x[1:] - expected) @ bounds.per_jump
             noise = np.fmax.accumulate([self._noise, *abs(trace.y - trace.x[:-1] @ wiring.C.T)])[1:]
-            D, self._noise = D + noise @ bounds.per_noise, noise[-1]
+            D = D + noise @ bounds.per_noise
+            self._noise = noise[-1]
 
-        applies, root = ~is_off_the_model(ticks), np.empty_like(V)
+        applies = ~is_off_the_model(ticks)
+        root = np.empty_like(V)
         for k, (level, eta) in enumerate(zip(V, trace.memory[1:], strict=True)):
             self._start = np.where(applies[k], shrink**2 * self._start, level + eta)
             self._pushes = applies[k] * (shrink * self._pushes + added[k])
@@ -124,27 +128,28 @@ class RestCost(RestEnvelope):
     def _judge(
         self, ticks: Ticks, ratio: Array, applies: Marks, rest: Array, D: Array, moved: Marks
     ) -> None:
-        design, trace, wiring, size = (
-            self._design,
-            ticks.trace,
-            self._design.wiring,
-            self._design.loop.size,
-        )
+        design = self._design
+        trace = ticks.trace
+        wiring = self._design.wiring
+        size = self._design.loop.size
         pending = ticks.recent[:, :, 1 : design.plants.depth + 1] - wiring.u_op
         x = trace.x[:-1] - wiring.x_op
         s = np.concatenate([x, trace.estimator[:-1], pending.reshape(*x.shape[:2], -1)], axis=-1)
         if trace.t[0] == 0:
-            s[0], self._is_open = x[0] @ design.entrances.first.T, np.full(len(x[0]), False)
+            s[0] = x[0] @ design.entrances.first.T
+            self._is_open = np.full(len(x[0]), False)
             self._spent, self._left = np.zeros((2, len(x[0])))
         starts = design.loop_level(s - rest[..., :size]) + trace.memory[:-1]
         cost = quadratic(design.weights.Q, x - rest[..., : design.n_states])
         cost += quadratic(design.weights.R, trace.u - wiring.u_op - rest[..., size:])
-        allowed, shares = design.lambda_ * design.step * (self._level + D**2), np.empty_like(cost)
+        allowed = design.lambda_ * design.step * (self._level + D**2)
+        shares = np.empty_like(cost)
         for k in range(len(cost)):
             goes_on = self._is_open & ~moved[k]
             self._spent = goes_on * self._spent + design.step * cost[k]
             self._left = np.where(goes_on, self._left, starts[k]) + allowed[k]
-            shares[k], self._is_open = self._spent / self._left, applies[k]
+            shares[k] = self._spent / self._left
+            self._is_open = applies[k]
         self._record(trace.t[1:], shares, applies)
 
     def result(self) -> Check:

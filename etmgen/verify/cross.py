@@ -75,7 +75,8 @@ class CrossCompiler:
         needs_libm: bool = False,
         level: str = "-O2",
     ) -> None:
-        self._folder, self._family = folder, processor.family
+        self._folder = folder
+        self._family = processor.family
         needs_libm |= processor.family.floats_need_libm
         self._program = (
             compiler.named_compiler("CROSS_CC")
@@ -102,7 +103,8 @@ class CrossCompiler:
         return []
 
     def _add_zig_libm(self, for_target: Sequence[str]) -> None:
-        headers, source = self._folder / "include", self._folder / "math.zig"
+        headers = self._folder / "include"
+        source = self._folder / "math.zig"
         headers.mkdir()
         (headers / "math.h").write_text(render("zig/math.h.j2", {}))
         source.write_text(render("zig/math.zig.j2", {}))
@@ -119,7 +121,8 @@ class CrossCompiler:
         return result
 
     def link(self, objects: Sequence[Path], roots: Sequence[str]) -> Image:
-        script, result = self._folder / "image.ld", self._folder / "image.elf"
+        script = self._folder / "image.ld"
+        result = self._folder / "image.elf"
         script.write_text(render("image.ld.j2", {"roots": roots, "family": self._family}))
         options = ["-nostdlib", "-Wl,--gc-sections", "-T", str(script), "-o", str(result)]
         self._run(*options, *map(str, objects), *self._libraries)
@@ -135,7 +138,7 @@ class CrossCompiler:
 
 def _zig(processor: Processor) -> list[str]:
     if not (command := zig_compiler() if processor.zig_flags else []):
-        or_zig = ", or run `pip install ziglang`" * bool(processor.zig_flags)
+        or_zig = ", or run `pip install ziglang`" if processor.zig_flags else ""
         raise InputError.at(
             "--target",
             f"no compiler for {processor.name} was found",

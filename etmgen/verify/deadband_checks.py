@@ -24,7 +24,8 @@ _PLANT_ROUNDING = 1e-12
 
 class DeadbandChecks:
     def __init__(self, design: DeadbandDesign) -> None:
-        self.design, self.law = design, DeadbandLaw(design)
+        self.design = design
+        self.law = DeadbandLaw(design)
         self.moving_inputs = design.moving_inputs
 
     def envelope(self) -> Checker:
@@ -52,11 +53,9 @@ class DeadbandChecks:
     def margins(
         self, before: Before, assessment: Assessment, trace: Trace, old_setpoint: Array
     ) -> Margins:
-        design, view, format = (
-            self.design,
-            self.law.view(before),
-            FloatFormat(self.design.precision),
-        )
+        design = self.design
+        view = self.law.view(before)
+        format = FloatFormat(self.design.precision)
         rounding = feedback_errors(design, before, trace, old_setpoint)
         of_input = rounding.input + rounding.state @ abs(design.rule_gain.T)
         of_w = of_input + format.error(3) * (
@@ -84,11 +83,15 @@ class TwinCheck(RatioCheck):
 
     def __init__(self, law: DeadbandLaw, name: str, points: Array | None = None) -> None:
         super().__init__(law.design, _PLANT_ROUNDING)
-        self._law, self._name, self._points = law, name, points
+        self._law = law
+        self._name = name
+        self._points = points
         self._sizes = LargestSizes(law.design)
 
     def see(self, ticks: Ticks) -> None:
-        design, trace, depth = self._design, ticks.trace, self._design.plants.depth
+        design = self._design
+        trace = ticks.trace
+        depth = self._design.plants.depth
         if trace.t[0] == 0:
             points = np.tile(design.plants.nominal, (len(trace.x[0]), 1))
             self._plant: Callable[..., Array] = ManyPlants(
@@ -97,7 +100,8 @@ class TwinCheck(RatioCheck):
             self._twin = trace.x[0], trace.estimator[0], ticks.recent[0, :, 1:]
             self._setpoint = design.wiring.first_setpoint
         least, most = design.wiring.limits or (-np.inf, np.inf)
-        applies, strays = ~is_off_the_model(ticks), np.empty_like(trace.x[1:])
+        applies = ~is_off_the_model(ticks)
+        strays = np.empty_like(trace.x[1:])
         for k, (x, recent) in enumerate(zip(trace.x[:-1], ticks.recent, strict=True)):
             twin_x, estimator, earlier = self._twin
             before = Before(
@@ -109,7 +113,8 @@ class TwinCheck(RatioCheck):
                 applies[k],
                 trace.setpoint[k],
             )
-            u, self._setpoint = self._law.assess(before).wanted, trace.setpoint[k]
+            u = self._law.assess(before).wanted
+            self._setpoint = trace.setpoint[k]
             inputs = np.concatenate([u[:, None], earlier], axis=1)
             # The plant is linear, so whatever else moved it moves the twin alike.
             apart = (inputs - recent)[:, : depth + 1].swapaxes(0, 1) + design.wiring.u_op

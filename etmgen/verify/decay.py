@@ -29,7 +29,8 @@ class _Bound(RatioCheck):
     _design: MatrixDesign
 
     def __init__(self, law: LinearLaw) -> None:
-        design, self._law = law.design, law
+        design = law.design
+        self._law = law
         super().__init__(design, plant_rounding(design))
         self._rho = math.exp(-design.lambda_ * design.step)
         self._root = design.state_root
@@ -38,7 +39,8 @@ class _Bound(RatioCheck):
 
     def _rounding_push(self, ticks: Ticks) -> Array:
         """What the rounding ahead of the rule can add to sqrt(W) in each tick."""
-        rounding, root = ticks.margins.rounding, self._root
+        rounding = ticks.margins.rounding
+        root = self._root
         state = rounding.state
         if self._design.estimator.predicts:
             state = state + rounding.estimator[..., : self._design.n_states]
@@ -61,15 +63,15 @@ class EnvelopeCheck(_Bound):
 
     def __init__(self, law: LinearLaw, pushed: bool = False) -> None:
         super().__init__(law)
-        self._estimator, self._pushed, self._model = (
-            ReferenceEstimator(law.design),
-            pushed,
-            law.plant(),
-        )
+        self._estimator = ReferenceEstimator(law.design)
+        self._pushed = pushed
+        self._model = law.plant()
         self._carried: dict[str, Array] = {}
 
     def see(self, ticks: Ticks) -> None:
-        design, trace, bounds = self._design, ticks.trace, self._design.bounds
+        design = self._design
+        trace = ticks.trace
+        bounds = self._design.bounds
         if design.decay_rate is None:
             return
         if trace.t[0] == 0:
@@ -95,7 +97,8 @@ class EnvelopeCheck(_Bound):
     def _begin(self, ticks: Ticks) -> None:
         self._setpoint = self._last_setpoint = ticks.trace.setpoint[0]
         start, unseen, at_the_tick = self._first_levels(ticks)
-        self._start, self._first_error = start + self._design.eta0, np.sqrt(unseen)
+        self._start = start + self._design.eta0
+        self._first_error = np.sqrt(unseen)
         opening = np.sqrt(self._start + self._level)
         if bounds := self._design.bounds:
             opening += bounds.per_unseen * self._first_error
@@ -103,7 +106,9 @@ class EnvelopeCheck(_Bound):
 
     def _first_levels(self, ticks: Ticks) -> tuple[Array, Array, Array]:
         """V(0), V of what the first sample does not show, and V at the first tick."""
-        design, x, setpoint = self._design, ticks.trace.x[0], ticks.trace.setpoint[0]
+        design = self._design
+        x = ticks.trace.x[0]
+        setpoint = ticks.trace.setpoint[0]
         first = x - design.wiring.x_op - self._estimator.steady(setpoint)[0]
         start = self._true_level(x, ticks.before.u_held[0], setpoint)
         return start, design.V(first @ design.estimator.unseen.T), design.V(first)
@@ -112,13 +117,12 @@ class EnvelopeCheck(_Bound):
         return self._true_level(ticks.trace.x[1:], ticks.trace.u, ticks.trace.setpoint)
 
     def _pushes(self, ticks: Ticks, bounds: Bounds) -> Array:
-        trace, wiring = ticks.trace, self._design.wiring
+        trace = ticks.trace
+        wiring = self._design.wiring
         jumps = trace.x[1:] - self._model(trace.x[:-1], *ticks.acting)
         moves = np.diff(trace.setpoint, axis=0, prepend=self._last_setpoint[None])
-        self._last_setpoint, shrink = (
-            trace.setpoint[-1],
-            math.exp(-bounds.rate * self._design.step / 2),
-        )
+        self._last_setpoint = trace.setpoint[-1]
+        shrink = math.exp(-bounds.rate * self._design.step / 2)
         added = abs(jumps) @ bounds.per_jump + shrink * abs(moves) @ bounds.per_move
         noise = self._largest("noise", abs(trace.y - trace.x[:-1] @ wiring.C.T))
         return self._fading("pushes", added, shrink) + noise @ bounds.per_noise
@@ -129,7 +133,8 @@ class EnvelopeCheck(_Bound):
         return np.asarray(np.minimum(self._printed_rounding(ticks, printed, rest), by_tick))
 
     def _printed_rounding(self, ticks: Ticks, printed: RoundingTerms, rest: Array) -> Array:
-        trace, first = ticks.trace, self._design.wiring.first_setpoint
+        trace = ticks.trace
+        first = self._design.wiring.first_setpoint
         inputs = np.maximum(abs(trace.u), abs(ticks.before.u_held))
         D = printed.constant + printed.per_bound * self._largest("bound", rest)
         D += self._largest("setpoint", abs(trace.setpoint - first)) @ printed.per_setpoint
@@ -143,7 +148,8 @@ class EnvelopeCheck(_Bound):
         return np.asarray(values)
 
     def _fading(self, name: str, added: Array, shrink: float) -> Array:
-        sums, total = np.empty_like(added), self._carried.get(name, 0 * added[0])
+        sums = np.empty_like(added)
+        total = self._carried.get(name, 0 * added[0])
         for k, value in enumerate(added):
             sums[k] = total = shrink * total + value
         self._carried[name] = total
@@ -174,9 +180,12 @@ class PushCheck(_Bound):
         self._carried: tuple[Array, Array, Marks] | None = None
 
     def see(self, ticks: Ticks) -> None:
-        design, trace, view = self._design, ticks.trace, self._law.view(ticks.before)
+        design = self._design
+        trace = ticks.trace
+        view = self._law.view(ticks.before)
         state = view.state
-        V, memory = design.V(state), trace.memory[:-1]
+        V = design.V(state)
+        memory = trace.memory[:-1]
         is_limit = design.rule == "envelope" and not design.counts
         size = np.sqrt(np.maximum(V, memory) if is_limit else V + memory)
         expected = state @ self._transition.T + (trace.u - view.steady_input) @ self._from_input.T
@@ -184,7 +193,8 @@ class PushCheck(_Bound):
         intact &= (trace.applied == trace.u).all(axis=-1)
         rounding = self._rounding_push(ticks)
 
-        bounds, applies = np.empty_like(size), np.empty_like(intact)
+        bounds = np.empty_like(size)
+        applies = np.empty_like(intact)
         predicted, bound, valid = self._carried or (
             state[0],
             size[0],

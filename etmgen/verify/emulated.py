@@ -53,7 +53,9 @@ class EmulatedController(HarnessedController):
         if design.precision == "float64" and not processor.family.has_float64:
             cause = f"{processor.name} has no float64: its `double` has 32 bits"
             raise InputError.at("target.precision", cause, "use float32, or another --target")
-        self.design, self._processor, self._emulator = design, processor, emulator_of(processor)
+        self.design = design
+        self._processor = processor
+        self._emulator = emulator_of(processor)
         with tempfile.TemporaryDirectory(prefix="etmgen-", ignore_cleanup_errors=True) as scratch:
             source = find_source(design, directory, Path(scratch))
             self._harness = Harness(design, source, Path(scratch))
@@ -75,7 +77,8 @@ class EmulatedController(HarnessedController):
     def _build(self, compiler: CrossCompiler, source: Path) -> None:
         runtime = self._harness.path.with_name("etmgen-runtime.c")
         runtime.write_text(render("runtime.c.j2", {}))
-        own, support = compiler.compile(source), compiler.compile(runtime)
+        own = compiler.compile(source)
+        support = compiler.compile(runtime)
         around = compiler.compile(self._harness.path, "-w", "-I", str(source.resolve().parent))
         roots = [f"{self.design.name}_{function}" for function in self._harness.entries]
         self._own = Image.read(own, self._processor.family)
@@ -92,7 +95,8 @@ class EmulatedController(HarnessedController):
             self._machine.call_for_runs(PREFIX + function, arrays, self._most)
             return
         structs, samples, statuses, _ = arrays
-        before, step = structs.copy(), f"{self.design.name}_step"
+        before = structs.copy()
+        step = f"{self.design.name}_step"
         costs = self._machine.call_for_runs(PREFIX + function, arrays, self._most, watched=step)
         draws = self._random.random(len(structs))
         for run, status in enumerate(statuses.ravel().tolist()):
@@ -104,7 +108,8 @@ class EmulatedController(HarnessedController):
                 self._keep(kind, (before[run].copy(), samples[run].copy()), draws[run])
 
     def _keep(self, kind: _Kind, case: _Case, draw: float) -> None:
-        kept, place = self._kept[kind], int(draw * self._seen[kind])
+        kept = self._kept[kind]
+        place = int(draw * self._seen[kind])
         if len(kept) < _KEPT_PER_KIND:
             kept.insert(place, case)
         elif place < _KEPT_PER_KIND:
@@ -143,11 +148,13 @@ class EmulatedController(HarnessedController):
 
     def _mean(self, counts: dict[_Kind, list[int]]) -> float:
         first = [kind for kind in counts if kind[0] == 1]
-        means, weights = [np.mean(counts[kind]) for kind in first], [self._seen[k] for k in first]
+        means = [np.mean(counts[kind]) for kind in first]
+        weights = [self._seen[k] for k in first]
         return float(np.average(means, weights=weights))
 
     def _count_some(self, cases: Sequence[_Case]) -> list[CallCost]:
-        costs, spent = [], 0
+        costs = []
+        spent = 0
         for case in cases:
             costs.append(self._count(case))
             spent += costs[-1].instructions

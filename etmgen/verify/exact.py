@@ -32,9 +32,12 @@ class ExactCheck:
     def __init__(self, program: Program, shows_status: bool = True) -> None:
         if not shows_status:
             program = replace(program, step=replace(program.step, outputs=(program.command,)))
-        self._program, self._blocks = program, {block.name: block for block in program.entries}
+        self._program = program
+        self._blocks = {block.name: block for block in program.entries}
         self._calls: dict[str, list[list[NDArray[Any]]]] = {name: [] for name in self._blocks}
-        self._count, self._waiting, self._failure = 0, 0, ""
+        self._count = 0
+        self._waiting = 0
+        self._failure = ""
 
     def see(
         self, function: str, before: _Structs, after: _Structs, values: Sequence[NDArray[Any]]
@@ -57,28 +60,26 @@ class ExactCheck:
                 before, after, *values = map(np.concatenate, zip(*calls, strict=True))
                 self._failure = self._difference(self._blocks[name], before, after, values)
             calls.clear()
-        self._count, self._waiting = self._count + self._waiting, 0
+        self._count = self._count + self._waiting
+        self._waiting = 0
 
     def _difference(
         self, block: Block, before: _Structs, after: _Structs, values: list[NDArray[Any]]
     ) -> str:
-        fields, rows = self._program.fields, len(before)
+        fields = self._program.fields
+        rows = len(before)
         if missing := [
             field.name for field in fields if field.name not in (before.dtype.names or ())
         ]:
             return f"the struct lacks the design's `{missing[0]}`"
-        inputs, outputs = (
-            values[: len(values) - len(block.outputs)],
-            values[len(values) - len(block.outputs) :],
-        )
+        inputs = values[: len(values) - len(block.outputs)]
+        outputs = values[len(values) - len(block.outputs) :]
         start = {field: before[field.name].reshape(rows, -1).astype(float) for field in fields}
         expected = interpreted(block, start, [each.astype(float) for each in inputs])
         found = [*zip(block.outputs, outputs, strict=True), *((f, after[f.name]) for f in fields)]
         for variable, value in found:
-            value, right = (
-                value.reshape(rows, -1),
-                np.broadcast_to(expected[variable], (rows, variable.length)),
-            )
+            value = value.reshape(rows, -1)
+            right = np.broadcast_to(expected[variable], (rows, variable.length))
             if len(wrong := np.argwhere(value != right)):
                 at = tuple(wrong[0])
                 return (

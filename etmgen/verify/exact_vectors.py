@@ -12,16 +12,22 @@ from etmgen.sim.scenario import spread_of_states
 from etmgen.step.program import Variable
 from etmgen.verify.exact import interpreted
 
-_TICKS, _BETWEEN_PUSHES = 32, 8
+_TICKS = 32
+_BETWEEN_PUSHES = 8
 
 
 def record_exact_ticks(design: Design) -> list[ExactTick]:
     """On the model, which is thrown about. One sample is at the ranges' ends, and one past."""
-    program, counts, wiring = design.program, design.counts, design.wiring
+    program = design.program
+    counts = design.counts
+    wiring = design.wiring
     assert counts
-    states, environment = spread_of_states(design), Environment(design, law_of(design).plant())
-    x, setpoint = states[0], nearest(wiring.first_setpoint, counts.per_setpoint)
-    values, ticks = interpreted(program.init, {}, []), []
+    states = spread_of_states(design)
+    environment = Environment(design, law_of(design).plant())
+    x = states[0]
+    setpoint = nearest(wiring.first_setpoint, counts.per_setpoint)
+    values = interpreted(program.init, {}, [])
+    ticks = []
     environment.start(x)
 
     def fields() -> dict[Variable, np.ndarray]:

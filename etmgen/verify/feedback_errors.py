@@ -19,16 +19,12 @@ def feedback_errors(
     design: FeedbackDesign, before: Before, trace: Trace, old_setpoint: Array
 ) -> TickErrors:
     """Carries error bounds through the program's own statements."""
-    format, feedback, shift = (
-        FloatFormat(design.precision),
-        design.parts.feedback,
-        0 * before.estimator,
-    )
-    ports, origin, layout = (
-        feedback.ports,
-        feedback.setpoint_origin,
-        design.program.estimator_layout,
-    )
+    format = FloatFormat(design.precision)
+    feedback = design.parts.feedback
+    shift = 0 * before.estimator
+    ports = feedback.ports
+    origin = feedback.setpoint_origin
+    layout = design.program.estimator_layout
     if not design.rounds_ahead and design.parts.decision.covers_feedback:
         return TickErrors(0 * trace.y, 0 * trace.u, shift, shift)
 
@@ -36,7 +32,8 @@ def feedback_errors(
         return setpoint - origin, format.error(2) * (abs(setpoint) + abs(origin))
 
     if feedback.fields and design.spec.tracked and not design.compensator:
-        (old, old_error), prediction = stored(old_setpoint), feedback.fields[0]
+        old, old_error = stored(old_setpoint)
+        prediction = feedback.fields[0]
         values = {ports.setpoint: trace.setpoint, feedback.setpoint: old}
         errors = {ports.setpoint: stored(trace.setpoint)[1], feedback.setpoint: old_error}
         values[prediction] = trace.estimator[:-1, ..., : prediction.length]
@@ -50,9 +47,11 @@ def feedback_errors(
     values[feedback.setpoint], errors[feedback.setpoint] = stored(trace.setpoint)
     for field, start in layout:
         part = slice(start, start + field.length)
-        values[field], errors[field] = before.estimator[..., part], shift[..., part]
+        values[field] = before.estimator[..., part]
+        errors[field] = shift[..., part]
     run = BoundedRun(format, values, errors).execute(feedback.sense)
-    state_error, input_error = run.error(feedback.state), 0 * trace.u
+    state_error = run.error(feedback.state)
+    input_error = 0 * trace.u
     if (steady := feedback.steady_input) or not design.parts.decision.covers_feedback:
         sizes = abs(run[feedback.state]) @ abs(design.rule_gain.T) + (
             abs(run[steady]) if steady else 0

@@ -67,7 +67,8 @@ class Harness:
     """
 
     def __init__(self, design: Design, source: Path, scratch: Path, end: End | None = None) -> None:
-        self._name, program = end.stem if end else design.name, design.program
+        self._name = end.stem if end else design.name
+        program = design.program
         header = _without_comments(source.with_suffix(".h"))
         struct = "".join(re.findall(rf"\{{([^{{}}]*)\}}\s*{self._name}_t\b", header))
         members, words = (set(re.findall(r"\w+", text)) for text in (struct, header))
@@ -79,7 +80,9 @@ class Harness:
         self.entries = [block.name for block in blocks]
         functions = [*map(PublicFunction.of, blocks), PublicFunction("force_update")]
         if end:
-            self._needed, self._fields, functions = [*end.fields], [*end.fields], [*end.functions]
+            self._needed = [*end.fields]
+            self._fields = [*end.fields]
+            functions = [*end.functions]
         self.functions = {function.name: function for function in functions}
 
         stated = {"STEP_SECONDS": design.step, "X_LIMIT": design.sample_limit}
@@ -116,7 +119,9 @@ class Harness:
     def struct_type(self, layout: NDArray[np.uint32]) -> np.dtype[np.void]:
         """The struct as the compiler laid it out, from what etmgen_harness_layout wrote."""
         size, *places = layout[0].tolist()
-        names, formats, offsets = [], [], []
+        names = []
+        formats = []
+        offsets = []
         for field, offset, found in zip(self._fields, places[::2], places[1::2], strict=True):
             wanted = np.dtype((c_type(field.format).dtype, shape_of(field)))
             if found == wanted.itemsize:

@@ -132,7 +132,8 @@ class HarnessedController(ABC):
     @property
     def estimator(self) -> Array:
         """In integers, a field and its remainder are one number."""
-        program, parts = self.design.program, []
+        program = self.design.program
+        parts = []
         for field in program.estimator:
             words = [field, program.remainders[field]] if self.design.counts else [field]
             parts.append(np.sum([from_c(self._fields[each.name], each) for each in words], axis=0))

@@ -17,7 +17,8 @@ from etmgen.verify.replay import Checker, Ticks, Trial
 
 class LinearChecks:
     def __init__(self, design: MatrixDesign) -> None:
-        self.design, self.law = design, LinearLaw(design)
+        self.design = design
+        self.law = LinearLaw(design)
         self.moving_inputs = design.moving_inputs
         self._format = FloatFormat(design.float_precision)
 
@@ -31,7 +32,8 @@ class LinearChecks:
         return []
 
     def in_region(self, ticks: Ticks) -> Marks:
-        design, view = self.design, self.law.view(ticks.before)
+        design = self.design
+        view = self.law.view(ticks.before)
         # Strictly inside, by more than the rounding ahead of the rule.
         doubt = np.linalg.norm(ticks.margins.rounding.state @ abs(design.state_root.T), axis=-1)
         level = design.unclamped.level if design.unclamped else 0.0
@@ -39,26 +41,33 @@ class LinearChecks:
         return np.asarray(inside & (view.steady_input == design.wiring.u_op).all(axis=-1))
 
     def coverage(self, duration: float) -> list[str]:
-        margin, fall = (
-            self.design.constants.increment.margin,
-            -np.expm1(-self.design.lambda_ * duration),
-        )
+        margin = self.design.constants.increment.margin
+        fall = -np.expm1(-self.design.lambda_ * duration)
         low = f"rounding margin: {margin:.2g} of the increment's scale; the C may be twice that low"
         return [
-            *[low] * (not self.design.counts),
-            *[f"short runs: the bound on V falls by only {100 * fall:.2g}% in that time"]
-            * bool(fall < 0.5),
+            *([low] if not self.design.counts else []),
+            *(
+                [f"short runs: the bound on V falls by only {100 * fall:.2g}% in that time"]
+                if fall < 0.5
+                else []
+            ),
         ]
 
     def margins(
         self, before: Before, assessment: Assessment, trace: Trace, old_setpoint: Array
     ) -> Margins:
         """The C lowers z'Mz by margin * z'Zz, and then errs by up to as much again."""
-        design, format, view = self.design, self._format, self.law.view(before)
-        constants, rounding = design.constants, feedback_errors(design, before, trace, old_setpoint)
-        increment, count = constants.increment, constants.counts.square
-        x, excess = view.state, before.u_held - view.steady_input
-        x_error, u_error = rounding.state, rounding.input
+        design = self.design
+        format = self._format
+        view = self.law.view(before)
+        constants = design.constants
+        rounding = feedback_errors(design, before, trace, old_setpoint)
+        increment = constants.increment
+        count = constants.counts.square
+        x = view.state
+        excess = before.u_held - view.steady_input
+        x_error = rounding.state
+        u_error = rounding.input
         feedback = x @ design.rule_gain.T
         gain_error = x_error @ abs(design.rule_gain.T) + u_error
         z = np.concatenate([x, excess - feedback], axis=-1)
@@ -90,12 +99,14 @@ class LinearChecks:
 
     def _faulty(self, before: Before, rounding: TickErrors) -> tuple[Marks, Marks]:
         """Where the C must fault, and where its rounding allows it to."""
-        design, view = self.design, self.law.view(before)
+        design = self.design
+        view = self.law.view(before)
         rows = design.constants.increment.forms.fresh_rows.T / np.sqrt(design.fresh_limit)
         ratio, doubt = (
             np.linalg.norm(v, axis=-1) for v in (view.state @ rows, rounding.state @ abs(rows))
         )
-        must, may = ~(ratio < 2 + 2 * doubt), ~(ratio + doubt < 0.5)
+        must = ~(ratio < 2 + 2 * doubt)
+        may = ~(ratio + doubt < 0.5)
         bad_sample = is_out_of_range(design, before.sample)
         may &= bad_sample | design.rounds_ahead
         if design.spec.sends == "prediction":

@@ -22,7 +22,8 @@ HEALTHY, WAITING, SILENT = range(3)
 class CompiledEnds:
     def __init__(self, design: Design, directory: Folder | None, flags: Sequence[str]) -> None:
         assert design.link
-        self.design, self.link = design, design.link
+        self.design = design
+        self.link = design.link
         message = Variable("message", Whole.BYTE, Size("MESSAGE_BYTES", self.link.message_bytes))
 
         def compiled(end: End) -> CompiledController:
@@ -35,7 +36,8 @@ class CompiledEnds:
             self.senders.append(
                 compiled(End(stem_of(design, sender), sender.program.fields, functions))
             )
-        receiver, state = self.link.receiver, Variable("link", Whole.STATUS)
+        receiver = self.link.receiver
+        state = Variable("link", Whole.STATUS)
         functions = [
             PublicFunction("init"),
             PublicFunction("accept", (message,), (Variable("accepted", Whole.FLAG),)),
@@ -53,7 +55,8 @@ class CompiledEnds:
 
     def send(self, index: int, sample: Array) -> tuple[Statuses, NDArray[Any], NDArray[np.uint8]]:
         """One sender's tick: its status, what it gives out in its own type, and its message."""
-        sender, end = self.link.senders[index], self.senders[index]
+        sender = self.link.senders[index]
+        end = self.senders[index]
         own = sample[..., [*sender.rows]] if sender.rows else sample
         status, given = end.call("step", to_c(own, sender.program.sample))
         return status, given, end.call("pack")[0]
@@ -67,8 +70,10 @@ class JoinedNodes:
     """Sensor nodes and their receiver as one controller, over a link that loses nothing."""
 
     def __init__(self, design: Design, directory: Folder | None, flags: Sequence[str]) -> None:
-        self.design, self.ends = design, CompiledEnds(design, directory, flags)
-        self.command, self._receiver = self.ends.receiver.command, self.ends.receiver
+        self.design = design
+        self.ends = CompiledEnds(design, directory, flags)
+        self.command = self.ends.receiver.command
+        self._receiver = self.ends.receiver
         self.exact: ExactCheck | None = None
         self.link: dict[str, Array] = {}
         self.reset()
@@ -103,15 +108,18 @@ class JoinedNodes:
         return self._receiver.set_setpoint(as_setpoint(self.design, setpoint, self._runs))
 
     def step(self, x: ArrayLike) -> tuple[Statuses, Array]:
-        program, receiver = self.design.program, self._receiver
+        program = self.design.program
+        receiver = self._receiver
         sample = as_sample(x, (*self._runs, self.design.n_outputs))
-        statuses, sent = [], np.empty_like(sample)
+        statuses = []
+        sent = np.empty_like(sample)
         for index, sender in enumerate(self.ends.link.senders):
             status, given, message = self.ends.send(index, sample)
             self.ends.deliver(message, status == Status.UPDATE)
             sent[..., [*sender.rows]] = from_c(given, sender.program.command)
             statuses.append(status)
-        before, received = receiver.structs, receiver.field("received")
+        before = receiver.structs
+        received = receiver.field("received")
         state, applied = receiver.call("step")
         # While the link is not healthy, the controller's own input is not the one applied.
         runs = state == HEALTHY

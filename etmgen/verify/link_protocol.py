@@ -13,9 +13,13 @@ from etmgen.verify.verdict import Check
 
 # Each run loses this share of its messages for a while. The first never does, the last loses all.
 _LOSS_SHARES = np.array([0.0, 0.05, 0.2, 0.5, 0.5, 0.9, 0.9, 1.0])
-_TICKS, _LOSSES_FROM, _LOSSES_UNTIL = 750, 170, 610
-_SENDERS_RESTART, _RECEIVER_RESTARTS = 130, 650
-_FORCED_SHARE, _NUMBERS = 0.5, 254
+_TICKS = 750
+_LOSSES_FROM = 170
+_LOSSES_UNTIL = 610
+_SENDERS_RESTART = 130
+_RECEIVER_RESTARTS = 650
+_FORCED_SHARE = 0.5
+_NUMBERS = 254
 
 
 def check_link(ends: CompiledEnds) -> Check:
@@ -37,8 +41,10 @@ class _Trial:
     """The samples wander about, whatever the input. Half of the runs are also forced to send."""
 
     def __init__(self, ends: CompiledEnds) -> None:
-        self._ends, self._link = ends, ends.link
-        self._random, runs = np.random.default_rng(0), len(_LOSS_SHARES)
+        self._ends = ends
+        self._link = ends.link
+        self._random = np.random.default_rng(0)
+        runs = len(_LOSS_SHARES)
         self._sample_at = wandering_samples(ends.design, runs)
         shape = len(self._link.senders), runs
         self._taken = np.zeros((2, *shape, self._link.message_bytes), dtype=np.uint8)
@@ -50,10 +56,13 @@ class _Trial:
         ends.reset(runs)
 
     def tick(self, tick: int) -> None:
-        ends, link = self._ends, self._link
+        ends = self._ends
+        link = self._link
         if tick == _RECEIVER_RESTARTS:
             ends.receiver.call("init")
-            self._taken[:], self._silence[:], self._missed[:] = 0, 0, 0
+            self._taken[:] = 0
+            self._silence[:] = 0
+            self._missed[:] = 0
         if tick == _SENDERS_RESTART:
             for end in ends.senders:
                 end.call("init")
@@ -81,21 +90,25 @@ class _Trial:
             require((has == own).all(axis=-1) | ~applies, "the ends differ though nothing is lost")
 
     def _send(self, index: int, sample: Array, tick: int) -> NDArray[Any]:
-        ends, runs = self._ends, len(_LOSS_SHARES)
+        ends = self._ends
+        runs = len(_LOSS_SHARES)
         is_forced = (self._random.random(runs) < _FORCED_SHARE) & (np.arange(runs) % 2 == 0)
         ends.senders[index].force_update(is_forced)
         status, given, message = ends.send(index, sample)
-        sends, last = status == Status.UPDATE, self._taken[0, index].copy()
+        sends = status == Status.UPDATE
+        last = self._taken[0, index].copy()
         require(
             (message == self._packed(index, message)).all(axis=-1), "the bytes are not as stated"
         )
         is_lost = self._random.random(runs) < _LOSS_SHARES * (_LOSSES_FROM <= tick < _LOSSES_UNTIL)
         # G18 makes an exception of these bytes.
         is_lost |= (message == self._before_restart[index]).all(axis=-1)
-        arrives, gap = sends & ~is_lost, self._gap[index]
+        arrives = sends & ~is_lost
+        gap = self._gap[index]
 
         self._refuse(last, last[:, 0] > 0, "a repeated message")
-        older, is_recent = self._taken[1, index], self._older_age[index] < self._link.stale_ticks
+        older = self._taken[1, index]
+        is_recent = self._older_age[index] < self._link.stale_ticks
         self._refuse(older, is_recent & (older[:, 0] > 0), "an old message")
         if not ends.design.counts:
             broken = message.copy()
@@ -112,7 +125,8 @@ class _Trial:
         self._older_age[index, is_new] = self._silence[index, is_new]
         self._silence[index, is_new] = 0
         self._taken[:, index, is_new] = message[is_new], last[is_new]
-        self.messages, self.lost = self.messages + sends.sum(), self.lost + (sends & is_lost).sum()
+        self.messages = self.messages + sends.sum()
+        self.lost = self.lost + (sends & is_lost).sum()
         return given
 
     def _refuse(self, message: NDArray[np.uint8], runs: Marks, what: str) -> None:
@@ -121,8 +135,10 @@ class _Trial:
 
     def _packed(self, index: int, like: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """From the sender's fields, by numpy."""
-        end, packed = self._ends.senders[index], np.zeros_like(like)
-        packed[:, 0], packed[:, 1] = end.field("sequence"), index
+        end = self._ends.senders[index]
+        packed = np.zeros_like(like)
+        packed[:, 0] = end.field("sequence")
+        packed[:, 1] = index
         for field, start in self._link.layout(self._link.senders[index]):
             values = end.field(field.name)
             little = values.astype(values.dtype.newbyteorder("<")).view(np.uint8)

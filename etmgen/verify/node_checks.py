@@ -39,13 +39,19 @@ class NodeCheck:
 
     def __init__(self, design: Design) -> None:
         assert design.link
-        self._design, self._nodes = design, design.link.senders
-        self._failure, self._ticks, self._sends = "", 0, np.zeros(len(self._nodes))
+        self._design = design
+        self._nodes = design.link.senders
+        self._failure = ""
+        self._ticks = 0
+        self._sends = np.zeros(len(self._nodes))
 
     def see(self, ticks: Ticks) -> None:
-        design, link, t = self._design, ticks.trace.link, ticks.trace.t
+        design = self._design
+        link = ticks.trace.link
+        t = ticks.trace.t
         if t[0] == 0:
-            share, first = self._nodes[0].share, {name: 0 * each[0] for name, each in link.items()}
+            share = self._nodes[0].share
+            first = {name: 0 * each[0] for name, each in link.items()}
             self._last = first | {"faults": first["faults"] + 1}
             self._last["eta"] += share.eta0 if share else 0.0
             self._silence = np.zeros_like(first["eta"])
@@ -78,25 +84,31 @@ class NodeCheck:
     def _findings(
         self, index: int, y: Array, before: dict[str, Array], after: dict[str, Array], must: Marks
     ) -> dict[str, Marks]:
-        design, node, at = self._design, self._nodes[index], (..., index)
-        own, sent, eta = y[..., [*node.rows]], before["sent"][..., [*node.rows]], before["eta"][at]
+        design = self._design
+        node = self._nodes[index]
+        at = (..., index)
+        own = y[..., [*node.rows]]
+        sent = before["sent"][..., [*node.rows]]
+        eta = before["eta"][at]
         options = node_options(design, node, own, sent, eta)
-        sends, faults = after["sends"][at] > 0, after["faults"][at] > 0
-        is_good, unit = ~faults, 0.0 if design.counts else FloatFormat(design.precision).unit
+        sends = after["sends"][at] > 0
+        faults = after["faults"][at] > 0
+        is_good = ~faults
+        unit = 0.0 if design.counts else FloatFormat(design.precision).unit
         if node.share:
             size = quadratic(node.share.yardstick, np.concatenate([own, sent - own], axis=-1))
             of_eta = 3 * node.share.margin * size + design.floor
             of_eta += MEMORY_ROUNDINGS * unit * (eta + node.share.level + abs(options.if_updated))
-            low, high = (1 + design.theta / design.step) * of_eta, design.floor
+            low = (1 + design.theta / design.step) * of_eta
+            high = design.floor
             is_good &= size < design.sample_limit
         else:
             widths = np.maximum(cast(DeadbandDesign, design).deadband[[*node.rows]], 1e-300)
-            of_eta, low = 0 * eta, 4 * unit * (1 + (abs(own) / widths).max(axis=-1))
+            of_eta = 0 * eta
+            low = 4 * unit * (1 + (abs(own) / widths).max(axis=-1))
             high = low
-        exact, is_bad = (
-            np.where(sends, options.if_updated, options.if_held),
-            node_faults(design, node, y),
-        )
+        exact = np.where(sends, options.if_updated, options.if_held)
+        is_bad = node_faults(design, node, y)
         kept = np.where(sends[..., None], own.astype(design.float_precision), sent)
         return {
             "does not return FAULT for a bad sample": is_bad & ~faults,

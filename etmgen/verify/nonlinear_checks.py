@@ -22,7 +22,8 @@ _SAFETY = 2
 
 class NonlinearChecks:
     def __init__(self, design: NonlinearDesign) -> None:
-        self.design, self.law = design, NonlinearLaw(design)
+        self.design = design
+        self.law = NonlinearLaw(design)
         self.moving_inputs = np.asarray(design.K.any(axis=1))
 
     def envelope(self) -> Checker:
@@ -43,8 +44,11 @@ class NonlinearChecks:
     def margins(
         self, before: Before, assessment: Assessment, trace: Trace, old_setpoint: Array
     ) -> Margins:
-        design, format, parts = self.design, FloatFormat(self.design.precision), self.design.parts
-        ports, x_error = parts.ports, format.unit * abs(before.sample) + format.tiny
+        design = self.design
+        format = FloatFormat(self.design.precision)
+        parts = self.design.parts
+        ports = parts.ports
+        x_error = format.unit * abs(before.sample) + format.tiny
         values = {
             ports.state: before.sample,
             ports.u_held: before.u_held,
@@ -88,7 +92,8 @@ class NonlinearChecks:
 
 def _reference_error(design: NonlinearDesign, x: Array, u: Array) -> Array:
     """The Python rule takes its supply from f, k and V in doubles, and terms can cancel there."""
-    model, doubles = design.loop.model, FloatFormat("float64")
+    model = design.loop.model
+    doubles = FloatFormat("float64")
     no_doubt = np.full(x.shape[:-1], False)
     at = Bounded(x, doubles.unit * abs(x), no_doubt)
     slope = model.on_states(*model.gradient).bounded(doubles, at)

@@ -21,7 +21,9 @@ class NonlinearEnvelopeCheck(RatioCheck):
         super().__init__(design, _INTEGRATION_ERROR)
 
     def see(self, ticks: Ticks) -> None:
-        design, trace, model = self._design, ticks.trace, self._design.loop.model
+        design = self._design
+        trace = ticks.trace
+        model = self._design.loop.model
         if trace.t[0] == 0:
             self._start = model.V(trace.x[0]) + design.eta0
             self._applies = design.covers(trace.x[0], design.eta0)
@@ -37,7 +39,8 @@ class UnboundedCourse:
     """Says how the runs ended, and claims nothing."""
 
     def __init__(self, design: Design, reason: str) -> None:
-        self._design, self._reason = design, reason
+        self._design = design
+        self._reason = reason
         self._peaks: list[Array] = []
 
     def see(self, ticks: Ticks) -> None:
@@ -45,7 +48,8 @@ class UnboundedCourse:
         self._peaks.append(np.where(np.isnan(V), np.inf, V).max(axis=1))
 
     def result(self) -> Check:
-        V, reason = np.concatenate(self._peaks), f"no bound applies, as {self._reason}"
+        V = np.concatenate(self._peaks)
+        reason = f"no bound applies, as {self._reason}"
         if _diverges(V):
             return Check("pushes", None, f"{DIVERGES} in the scenario, where {reason}")
         course = f"V peaks at {V.max():.3g} and ends at {at_least(V[-1], 3)} or less"

@@ -15,7 +15,8 @@ def next_input(design: Design, field: Callable[[str], NDArray[Any]]) -> NDArray[
     """In the C's own type. `field` reads the struct."""
     program = design.program
     assert program.prediction
-    coast, state = program.prediction.coast, program.prediction.sent[0]
+    coast = program.prediction.coast
+    state = program.prediction.sent[0]
     if design.counts:
         values = {each: field(each.name).astype(float) for each in program.fields if each.size}
         held = next(each for each in values if each.name == "u_held")

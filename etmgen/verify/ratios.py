@@ -13,9 +13,12 @@ class RatioCheck:
 
     def __init__(self, design: Design, slack: float) -> None:
         """`slack` is the relative error that the simulated plant adds to V in a tick."""
-        self._design, self._slack = design, slack
+        self._design = design
+        self._slack = slack
         self._level = design.tolerance_level or design.floor
-        self._peak, self._place, self._passed = -1.0, "", True
+        self._peak = -1.0
+        self._place = ""
+        self._passed = True
         self._covered = self._uncovered = self._run = 0
 
     def _record(self, t: Array, ratio: Array, applies: Marks) -> None:
@@ -26,7 +29,8 @@ class RatioCheck:
         self._uncovered += int((~applies).sum())
         tick, run = np.unravel_index(np.argmax(ratio), ratio.shape)
         if ratio[tick, run] > self._peak:
-            self._peak, self._run = float(ratio[tick, run]), int(run)
+            self._peak = float(ratio[tick, run])
+            self._run = int(run)
             self._place = where(t[tick], self._run)
 
     def _result(self, name: str, subject: str, bound: str, gaps: str) -> Check:

@@ -74,19 +74,26 @@ class Judge(Protocol):
 
 class Replay:
     def __init__(self, design: Design, judge: Judge) -> None:
-        self._design, self._judge, self._law = design, judge, judge.law
-        self._u, self._setpoint = design.wiring.first_input, design.wiring.first_setpoint
+        self._design = design
+        self._judge = judge
+        self._law = judge.law
+        self._u = design.wiring.first_input
+        self._setpoint = design.wiring.first_setpoint
         self._depth = lag_depth(design.wiring.lag, design.step)
         self._kept = max(PlantSet.depth_of(design.spec, design.wiring.delay), 1)
         self._earlier = np.tile(self._u, (self._kept, 1, 1))
-        self._fault, self._started, self._silence = np.array(True), np.array(False), np.array(0.0)
+        self._fault = np.array(True)
+        self._started = np.array(False)
+        self._silence = np.array(0.0)
 
     def see(self, trace: Trace) -> Ticks:
         trace, sample = _as_counted(self._design, _of_the_controller(trace))
-        sample, u_before = trace.link.get("received", sample), _shifted(trace.u, self._u)
+        sample = trace.link.get("received", sample)
+        u_before = _shifted(trace.u, self._u)
         if "received" in trace.link and self._design.counts:
             sample = self._design.counts.sensed(sample)
-        fault, updated = trace.status == Status.FAULT, trace.status == Status.UPDATE
+        fault = trace.status == Status.FAULT
+        updated = trace.status == Status.UPDATE
         ticks = np.arange(len(fault), dtype=float)[:, None]
         last_update = _shifted(np.where(updated, ticks, -np.inf), -self._silence)
         silence = ticks - np.maximum.accumulate(last_update)
@@ -102,13 +109,16 @@ class Replay:
             setpoint=trace.setpoint,
             u_before=u_before,
         )
-        self._u, self._setpoint, self._fault = trace.u[-1], trace.setpoint[-1], fault[-1]
+        self._u = trace.u[-1]
+        self._setpoint = trace.setpoint[-1]
+        self._fault = fault[-1]
         self._started = before.started[-1] | ~fault[-1]
         self._silence = np.where(updated[-1], 1, silence[-1] + 1)
 
         assessment = self._law.assess(before)
         if isinstance(self._law, FeedbackLaw) and self._design.counts:
-            design, view = cast(FeedbackDesign, self._design), self._law.view(before)
+            design = cast(FeedbackDesign, self._design)
+            view = self._law.view(before)
             margins = integer_margins(
                 design, view, before, assessment, trace.setpoint - old_setpoint
             )
@@ -123,8 +133,10 @@ class Replay:
         earlier = np.broadcast_to(self._earlier, (self._kept, *trace.u.shape[1:]))
         inputs = np.concatenate([earlier, trace.u])
         recent = sliding_window_view(inputs, self._kept + 1, axis=0)[..., ::-1].swapaxes(-1, -2)
-        self._earlier, late = inputs[-self._kept :], max(self._depth - 1, 0)
-        acting, at_limit = (recent[:, :, late], recent[:, :, late + 1]), self._at_limit(trace.u)
+        self._earlier = inputs[-self._kept :]
+        late = max(self._depth - 1, 0)
+        acting = (recent[:, :, late], recent[:, :, late + 1])
+        at_limit = self._at_limit(trace.u)
         return Ticks(
             trace, self._law, before, assessment, margins, silence, at_limit, recent, acting
         )

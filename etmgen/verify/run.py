@@ -60,13 +60,14 @@ def verify_design(
         ends = design.link and CompiledEnds(design, directory, () if target else flags)
     elif target is None:
         nodes = JoinedNodes(design, directory, flags)
-        verdict, ends = _verify(nodes, lambda runs: runs), nodes.ends
+        verdict = _verify(nodes, lambda runs: runs)
+        ends = nodes.ends
     else:
         cause = "sensor nodes and their receiver are joined on the host only"
         raise InputError.at("--target", cause, "leave it out")
     if not ends:
         return verdict
-    on_host = ("the link's ends are joined on the host",) * bool(target)
+    on_host = ("the link's ends are joined on the host",) if target else ()
     checks = (*verdict.checks, check_link(ends))
     return replace(verdict, checks=checks, coverage=verdict.coverage + on_host)
 
@@ -85,7 +86,9 @@ def _of_one_file(
         controller = EmulatedController(design, directory, processor, flags)
     except ModuleNotFoundError as error:
         cause = f"emulation needs the Python package {error.name}"
-        packages = "unicorn " * isinstance(processor.family, UnicornFamily) + "pyelftools"
+        packages = (
+            "unicorn " if isinstance(processor.family, UnicornFamily) else ""
+        ) + "pyelftools"
         raise InputError.at("--target", cause, f"run `pip install {packages}`") from None
 
     try:
@@ -110,7 +113,8 @@ def _affordable(runs: Runs, instructions: int) -> Runs:
 def _verify(
     controller: HarnessedController | JoinedNodes, afford: Callable[[Runs], Runs]
 ) -> Verdict:
-    design, kind = controller.design, checks_of(controller.design)
+    design = controller.design
+    kind = checks_of(controller.design)
     if design.counts:
         is_joined = isinstance(controller, JoinedNodes)
         controller.exact = ExactCheck(design.program, shows_status=not is_joined)
@@ -190,7 +194,8 @@ def _feed(
     design: Design, kind: Checks, traces: Iterable[Trace], checkers: Sequence[Checker]
 ) -> int:
     """Returns the number of updates."""
-    replay, updates = Replay(design, kind), 0
+    replay = Replay(design, kind)
+    updates = 0
     for trace in traces:
         updates += int(np.count_nonzero(trace.link.get("sends", trace.status == Status.UPDATE)))
         with np.errstate(all="ignore"):

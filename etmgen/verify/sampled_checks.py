@@ -24,7 +24,8 @@ class SampledChecks(LinearChecks):
         return [LoopEnvelope(self.law, pushed=True)]
 
     def in_region(self, ticks: Ticks) -> Marks:
-        design, before = self.design, ticks.before
+        design = self.design
+        before = ticks.before
         if not (design.rounds_ahead or design.plants.depth):
             return super().in_region(ticks)
         s = loop_state(
@@ -48,7 +49,8 @@ def loop_state(
     design: SampledDesign, x: Array, estimator: Array, inputs: Array, setpoint: Array
 ) -> Array:
     """Less the model's rest. `inputs` are the latest, as in Ticks.recent."""
-    wiring, moved = design.wiring, setpoint - design.wiring.first_setpoint
+    wiring = design.wiring
+    moved = setpoint - design.wiring.first_setpoint
     steady_input = wiring.u_op + moved @ design.per_setpoint.input.T
     pending = inputs[..., : design.plants.depth, :] - steady_input[..., None, :]
     parts = x - design.steady_state(setpoint), estimator, pending.reshape(*x.shape[:-1], -1)
@@ -65,7 +67,8 @@ class LoopEnvelope(EnvelopeCheck):
         self._points = points
 
     def _first_levels(self, ticks: Ticks) -> tuple[Array, Array, Array]:
-        design, trace = self._design, ticks.trace
+        design = self._design
+        trace = ticks.trace
         s = loop_state(
             design, trace.x[0], trace.estimator[0], ticks.recent[0, :, 1:], trace.setpoint[0]
         )
@@ -91,10 +94,13 @@ class CostCheck(LoopEnvelope):
     """G15, up to the first clamped input."""
 
     def _judge(self, ticks: Ticks, rounding: Array | float, root: Array, applies: Marks) -> None:
-        design, trace, wiring = self._design, ticks.trace, self._design.wiring
+        design = self._design
+        trace = ticks.trace
+        wiring = self._design.wiring
         rate = quadratic(design.weights.Q, trace.x[:-1] - wiring.x_op)
         rate += quadratic(design.weights.R, trace.u - wiring.u_op)
-        cost, t = self._fading("cost", rate * design.step, 1.0), trace.t[1:, None]
+        cost = self._fading("cost", rate * design.step, 1.0)
+        t = trace.t[1:, None]
         bound = self._start + design.lambda_ * t * (self._level + rounding**2)
         self._record(t[:, 0], cost / bound, applies)
 

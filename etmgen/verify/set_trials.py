@@ -15,22 +15,28 @@ from etmgen.spec.sections import Disturbance, Scenario, SetpointChange
 from etmgen.verify.replay import Ticks
 from etmgen.verify.verdict import Check
 
-_MOST_CORNERS, _INSIDE, _STARTS_PER_CORNER = 64, 24, 2
+_MOST_CORNERS = 64
+_INSIDE = 24
+_STARTS_PER_CORNER = 2
 _LOAD_SHARE = 0.1
 
 
 class SetTrial:
     def __init__(self, design: LoopDesign, with_events: bool = False) -> None:
-        plants, random = design.plants, np.random.default_rng(SEED)
-        self.points, source = np.tile(plants.nominal, (_INSIDE, 1)), "the model"
+        plants = design.plants
+        random = np.random.default_rng(SEED)
+        self.points = np.tile(plants.nominal, (_INSIDE, 1))
+        source = "the model"
         if plants.axes:
             corners = random.permutation(plants.corners)[:_MOST_CORNERS]
             inside = [design.worst_plant, *plants.inside(_INSIDE, random)]
             self.points = np.vstack([np.repeat(corners, _STARTS_PER_CORNER, axis=0), inside])
             source = f"{counted(len(corners), 'corner')} of the set and {len(inside)} plants inside"
-        initial, runs = design.starts(len(self.points), random)[::-1], default_runs(design)
+        initial = design.starts(len(self.points), random)[::-1]
+        runs = default_runs(design)
         scenario = _events(design, initial, runs.duration) if with_events else Scenario()
-        source += f", with {'a setpoint and ' * bool(scenario.setpoints)}a load" * with_events
+        if with_events:
+            source += f", with {'a setpoint and ' * bool(scenario.setpoints)}a load"
         self.runs = replace(runs, initial=initial, source=f"seeded states, on {source}")
         self.plant = ManyPlants(design, self.points)
         tried = replace(design, spec=design.spec.model_copy(update={"scenario": scenario}))
@@ -39,7 +45,8 @@ class SetTrial:
 
 def _events(design: LoopDesign, initial: Array, duration: float) -> Scenario:
     """A setpoint as far as the starts are; or one that takes a resting input off its limit."""
-    wiring, per_setpoint = design.wiring, design.per_setpoint.input
+    wiring = design.wiring
+    per_setpoint = design.per_setpoint.input
     deviations = initial - wiring.x_op
     move = abs(deviations @ wiring.tracked.T).mean(axis=0)
     at_once = design.loop.input[:, : design.loop.size] @ design.entrances.first
@@ -58,7 +65,9 @@ def _events(design: LoopDesign, initial: Array, duration: float) -> Scenario:
         setpoint = np.clip(setpoint, least, most)
     change = SetpointChange.model_construct(time=duration / 10, value=tuple(setpoint))
     push = Disturbance.model_construct(time=duration / 2, input=tuple(load))
-    return Scenario.model_construct(setpoints=(change,) * bool(move.size), disturbances=(push,))
+    return Scenario.model_construct(
+        setpoints=((change,) if move.size else ()), disturbances=(push,)
+    )
 
 
 def is_off_the_model(ticks: Ticks) -> Marks:
@@ -79,7 +88,8 @@ class LargestSizes:
     """So far, at each tick."""
 
     def __init__(self, design: LoopDesign) -> None:
-        self._first, self._last = design.wiring.first_setpoint, [np.zeros(1)] * 4
+        self._first = design.wiring.first_setpoint
+        self._last = [np.zeros(1)] * 4
 
     def see(self, ticks: Ticks) -> Sizes:
         trace = ticks.trace

@@ -10,7 +10,8 @@ from etmgen.sim.environment import Environment
 from etmgen.sim.scenario import SEED
 from etmgen.spec import Precision
 
-TICKS, RUNS = 400, 16
+TICKS = 400
+RUNS = 16
 _FAULT_SHARE = 0.03
 
 
@@ -20,7 +21,8 @@ class StressEnvironment(Environment):
     def __init__(self, design: Design) -> None:
         super().__init__(design, lambda x, *inputs: x)
         self._samples = _samples(design)
-        random, wiring = np.random.default_rng(SEED), design.wiring
+        random = np.random.default_rng(SEED)
+        wiring = design.wiring
         self._requests = random.random((TICKS, RUNS)) < _FAULT_SHARE
         moves = _jumps(design, random)
         self._setpoints = wiring.first_setpoint + moves @ wiring.tracked.T
@@ -44,7 +46,8 @@ def _jumps(design: Design, random: np.random.Generator) -> Array:
 
 
 def _samples(design: Design) -> Array:
-    random, wiring = np.random.default_rng(SEED), design.wiring
+    random = np.random.default_rng(SEED)
+    wiring = design.wiring
     shape = (TICKS, RUNS)
     jumps = _jumps(design, random)
     sizes = 10 ** random.uniform(-5, 0, (*shape, 1))
@@ -81,7 +84,9 @@ def _fold_into(
 ) -> None:
     """Brings the samples inside their ranges, but for some on each end and some just past it."""
     for index in np.flatnonzero(np.isfinite(ends.least)):
-        least, most, values = ends.least[index], ends.most[index], samples[..., index]
+        least = ends.least[index]
+        most = ends.most[index]
+        values = samples[..., index]
         folded = most - abs((values - least) % (2 * (most - least)) - (most - least))
         values[...] = np.where((values < least) | (values > most), folded, values)
         on_ends = np.array([least, most], dtype=precision)

@@ -15,11 +15,15 @@ _ROUNDINGS_PER_SIGNAL = 8
 
 
 def check_take_over(controller: HarnessedController) -> Check:
-    design, random = cast(FeedbackDesign, controller.design), np.random.default_rng(SEED)
-    wiring, program, gains = design.wiring, design.program, design.compensator
+    design = cast(FeedbackDesign, controller.design)
+    random = np.random.default_rng(SEED)
+    wiring = design.wiring
+    program = design.program
+    gains = design.compensator
     assert gains
     states = spread_of_states(design)
-    y, setpoint = states @ wiring.C.T, states[::-1] @ wiring.tracked.T
+    y = states @ wiring.C.T
+    setpoint = states[::-1] @ wiring.tracked.T
     least, most = wiring.limits or (wiring.u_op - 1, wiring.u_op + 1)
     u = least + (most - least) * random.uniform(0.1, 0.9, (len(y), design.n_inputs))
 

@@ -19,7 +19,9 @@ Argument = int | NDArray[Any]
 """An array is passed by address, and read back after the call."""
 
 _FLASH_BYTES = 0x40_0000
-_STATIC_BYTES, _BUFFER_BYTES, _STACK_BYTES = 0x1_0000, 0x800_0000, 0x8000
+_STATIC_BYTES = 0x1_0000
+_BUFFER_BYTES = 0x800_0000
+_STACK_BYTES = 0x8000
 # For translated code. Unicorn's default is 1 GiB.
 _TRANSLATION_BYTES = 0x200_0000
 # Apart from the rest, so that an overflow faults.
@@ -30,7 +32,8 @@ _NAMES = vars(unicorn) | vars(arm_const) | vars(riscv_const)
 
 class UnicornMachine:
     def __init__(self, processor: Processor, image: Image) -> None:
-        self._fast, self._counting = _Core(processor, image), _CountingCore(processor, image)
+        self._fast = _Core(processor, image)
+        self._counting = _CountingCore(processor, image)
 
     def call_for_runs(
         self, function: str, arrays: Arrays, most_instructions: int, watched: str = ""
@@ -50,7 +53,8 @@ class _Core:
     def __init__(self, processor: Processor, image: Image) -> None:
         family = processor.family
         assert isinstance(family, UnicornFamily)
-        self._family, self._exit = family, family.flash_start - 0x1000
+        self._family = family
+        self._exit = family.flash_start - 0x1000
         self._image = image
         # Unicorn ends the process if it gets no memory. This raises OSError instead.
         mmap.mmap(-1, 2 * _TRANSLATION_BYTES + _BUFFER_BYTES).close()
@@ -69,8 +73,11 @@ class _Core:
                 raise InputError.at("", cause, "check CROSS_CC and CROSS_CFLAGS") from None
 
     def call(self, function: str, arguments: Sequence[Argument], most_instructions: int) -> None:
-        core, family = self._core, self._family
-        words, arrays, free = [], [], family.ram_start + _STATIC_BYTES
+        core = self._core
+        family = self._family
+        words = []
+        arrays = []
+        free = family.ram_start + _STATIC_BYTES
         for argument in arguments:
             if isinstance(argument, int):
                 words.append(argument)
@@ -112,7 +119,8 @@ class _CountingCore(_Core):
     def __init__(self, processor: Processor, image: Image) -> None:
         super().__init__(processor, image)
         self._lengths: dict[tuple[int, int], int] = {}
-        self._instructions, self._lowest = 0, _STACK_TOP
+        self._instructions = 0
+        self._lowest = _STACK_TOP
         self._stack_pointer = self._register("SP")
         self._core.mem_write(_STACK_TOP - _STACK_BYTES, _PAINT * _STACK_BYTES)
         self._core.hook_add(unicorn.UC_HOOK_BLOCK, self._see_block)

@@ -29,7 +29,8 @@ class _PushedEnvironment(Environment):
 
     def __init__(self, design: Design, states: Array) -> None:
         super().__init__(design, law_of(design).plant())
-        self._states, self._random = states, np.random.default_rng(SEED)
+        self._states = states
+        self._random = np.random.default_rng(SEED)
 
     def sense(self, tick: int, x: Array) -> Array:
         if tick % 8 == 7:
@@ -48,14 +49,17 @@ def record_vectors(design: Design) -> list[Vector] | list[ExactTick]:
     """A few clear holds, updates and forced updates; or in integers, a whole run."""
     if design.counts:
         return record_exact_ticks(design)
-    states, reference = spread_of_states(design), ReferenceController(design)
+    states = spread_of_states(design)
+    reference = ReferenceController(design)
     trace = next(
         run_in_chunks(reference, _PushedEnvironment(design, states), states, _TICKS, _TICKS)
     )
     with np.errstate(all="ignore"):
         ticks = Replay(design, checks_of(design)).see(_in_target_type(design, trace))
         updates, clear, expected, tolerance = _outcomes(design, ticks)
-    forced, u_held, trace = ticks.before.must_update, ticks.before.u_held, ticks.trace
+    forced = ticks.before.must_update
+    u_held = ticks.before.u_held
+    trace = ticks.trace
     vectors = []
     for kind in (~updates, updates & ~forced, forced):
         places = np.argwhere(kind & clear)
@@ -78,8 +82,12 @@ def _in_target_type(design: Design, trace: Trace) -> Trace:
 
 
 def _outcomes(design: Design, ticks: Ticks) -> tuple[Marks, Marks, Array, Array]:
-    trace, before, assessment, margins = ticks.trace, ticks.before, ticks.assessment, ticks.margins
-    options, wanted = assessment.options, assessment.wanted
+    trace = ticks.trace
+    before = ticks.before
+    assessment = ticks.assessment
+    margins = ticks.margins
+    options = assessment.options
+    wanted = assessment.wanted
     updates, memory, command = settle(
         design, options, wanted, before.u_held, before.must_update, options.slack < 0
     )

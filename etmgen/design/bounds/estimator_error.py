@@ -20,8 +20,12 @@ class ErrorSystem:
     """q = (x - prior, the load) is free of the input: q(k+1) = E q(k) + from_noise n(k)."""
 
     def __init__(self, model: SampledModel, wiring: Wiring, estimator: Estimator) -> None:
-        L, C, gain, per_load = estimator.L, wiring.C, estimator.load_gain, estimator.per_load
-        (n, p), (transition, from_input) = L.shape, model.whole
+        L = estimator.L
+        C = wiring.C
+        gain = estimator.load_gain
+        per_load = estimator.per_load
+        n, p = L.shape
+        transition, from_input = model.whole
         over_delay, from_old_input = model.delay
         loads = p if gain else 0
         # Both as rows over (q, n).
@@ -68,7 +72,9 @@ class Effects:
         to_limits: Array,
         shrink: float,
     ) -> None:
-        self._errors, self._misreading, n = errors, misreading, len(root)
+        self._errors = errors
+        self._misreading = misreading
+        n = len(root)
         loads = np.linalg.norm(root @ errors.gap[:, n:], axis=0)
         self.norm: Array = np.diag(np.append(np.zeros(n), np.where(loads > 0, loads, 1.0)))
         """The size of q is |norm q|."""

@@ -16,11 +16,14 @@ class Misreading:
         self, certificate: Certificate, model: SampledModel, gain_error: Array, restarts: bool
     ) -> None:
         """`gain_error` bounds the rounding of Kx for V = 1."""
-        (transition, from_input), ball = model.whole, certificate.inverse_root
-        self._root, self._from_input = certificate.root, certificate.root @ from_input
+        transition, from_input = model.whole
+        ball = certificate.inverse_root
+        self._root = certificate.root
+        self._from_input = certificate.root @ from_input
         self._transition = certificate.root @ transition @ ball
         exponent = -certificate.rate * model.step
-        self._leak, self._shrink = -math.expm1(exponent), math.exp(exponent / 2)
+        self._leak = -math.expm1(exponent)
+        self._shrink = math.exp(exponent / 2)
         self.fade = -math.expm1(exponent / 2)
         """The share of a push on sqrt(V) that goes in a tick."""
 
@@ -44,7 +47,8 @@ class Misreading:
 
     def level(self, state: Array, steady_input: Array) -> Array:
         """For each column of errors, what it adds to sqrt(V) if it can come at every tick."""
-        now, moved = self._root @ state, self._from_input @ steady_input
+        now = self._root @ state
+        moved = self._from_input @ steady_input
         later = self._transition @ now - moved
         if self._restarts:
             return (_sizes(now) + _sizes(later)) / self.fade + _sizes(now)

@@ -40,16 +40,17 @@ def find_unclamped(
     """For V = 1, `reach` bounds the computed input, and `ball` gives the state."""
     if wiring.limits is None:
         return None
-    (least, most), u_op = wiring.limits, wiring.u_op
+    least, most = wiring.limits
+    u_op = wiring.u_op
     room = np.minimum(u_op - least, most - u_op) - format.error(4) * abs(u_op)
-    moves, room = moving_inputs(K, estimator), np.maximum(room, 0.0)
+    moves = moving_inputs(K, estimator)
+    room = np.maximum(room, 0.0)
     radii = [*room[reach > 0] / reach[reach > 0], 1e100 * bool(room[moves].all())]
     if wiring.ranges:
-        (least, most), rest = wiring.ranges.samples, wiring.C @ wiring.x_op
-        inside, reach = (
-            np.minimum(rest - least, most - rest),
-            np.linalg.norm(wiring.C @ ball, axis=1),
-        )
+        least, most = wiring.ranges.samples
+        rest = wiring.C @ wiring.x_op
+        inside = np.minimum(rest - least, most - rest)
+        reach = np.linalg.norm(wiring.C @ ball, axis=1)
         # A loop that rests on the end of a range has no such set.
         radii += [*(inside / (reach + 1e-100) * (1 - format.error(4)))[inside > 0]]
     return Unclamped(float(min(radii)) ** 2, room * moves)

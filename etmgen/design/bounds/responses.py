@@ -36,7 +36,9 @@ class Response:
 
 def _blocks(E: Array, rows: Array) -> list[Array]:
     blocks: list[Array] = []
-    factor, stride, start = rows, E, np.eye(len(E))
+    factor = rows
+    stride = E
+    start = np.eye(len(E))
     for doubling in range(_MOST_DOUBLINGS):
         for _ in range(_BLOCKS_PER_DOUBLING):
             blocks.append(math.sqrt(2**doubling) * factor @ start)

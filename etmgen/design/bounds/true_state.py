@@ -94,9 +94,13 @@ class Analysis:
         unclamped: Unclamped | None,
         misreading: Misreading,
     ) -> None:
-        self._model, self._wiring, self._estimator = model, wiring, estimator
-        self._root, self._ball = certificate.root, certificate.inverse_root
-        self._errors, self.misreading = ErrorSystem(model, wiring, estimator), misreading
+        self._model = model
+        self._wiring = wiring
+        self._estimator = estimator
+        self._root = certificate.root
+        self._ball = certificate.inverse_root
+        self._errors = ErrorSystem(model, wiring, estimator)
+        self.misreading = misreading
         self._rate = self._errors.rate(certificate.rate, model.step)
         self._to_limits = np.diag(unclamped.weights if unclamped else 0 * wiring.u_op)
         shrink = math.exp(-self._rate * model.step / 2)
@@ -122,17 +126,23 @@ class Analysis:
         if levels is None:
             return None
         constant, per_bound, per_level = (float(levels[k][0]) for k in ("one", "bound", "level"))
-        per_unit, loads = (levels["setpoint"], levels["input"]), levels["load"]
+        per_unit = (levels["setpoint"], levels["input"])
+        loads = levels["load"]
         rounding = RoundingTerms(constant, *per_unit, per_bound, per_level, loads[:-1], loads[-1])
         unseen = float(self._unseen.level)
         return Bounds(self._rate, unseen, per_jump, per_move, levels["noise"], rounding)
 
     def _slips(self, step: LinearStep) -> tuple[Slips, Effect]:
         """With the effect of each, if it comes at every tick with size 1."""
-        wiring, estimation, steady = self._wiring, step.feedback, self._estimator.per_setpoint
+        wiring = self._wiring
+        estimation = step.feedback
+        steady = self._estimator.per_setpoint
         assert isinstance(estimation, Estimation)
-        ports, (size, n), m = estimation.ports, self._into_error.shape, len(wiring.u_op)
-        into_prior, into_load = -self._into_error, np.eye(size, size - n, -n)
+        ports = estimation.ports
+        size, n = self._into_error.shape
+        m = len(wiring.u_op)
+        into_prior = -self._into_error
+        into_load = np.eye(size, size - n, -n)
         sample: Form = {"x": wiring.C, "setpoint": wiring.C @ steady.state}
         setpoint: Form = {"setpoint": np.eye(len(wiring.tracked))}
         prior: Form = {"x": np.eye(n), "q": into_prior.T}
@@ -144,7 +154,8 @@ class Analysis:
             ports.u_held: {"input": np.eye(m)},
         }
         slips = Slips(step, given, {"new_input": np.eye(m)})
-        state, steady_input = slips.state, slips.steady_input
+        state = slips.state
+        steady_input = slips.steady_input
         next_error = [*zip((into_prior, into_load), slips.stored, strict=False)]
         aim: tuple[Form, Form] = {}, {}
         if len(wiring.tracked):
@@ -153,7 +164,8 @@ class Analysis:
             aim = combined([(-steady.state, stored)]), combined([(steady.input, stored)])
             lost = ports.format.error(len(wiring.tracked)) * (not estimation.keeps_remainders)
             shift = [(2 * slips.move_share * abs(steady.state), stored), (lost * np.eye(n), prior)]
-            next_error += [(into_prior, slips.slip(shift))] * self._estimator.predicts
+            if self._estimator.predicts:
+                next_error.append((into_prior, slips.slip(shift)))
 
         # The stored setpoint's error moves the rest itself, which no rule can allow for.
         misread = [
@@ -172,7 +184,9 @@ class Analysis:
         self, slips: Slips, effect: Effect, error_per_bound: float
     ) -> dict[str, Array] | None:
         """What the slips add to sqrt(V), per unit of each thing that sets their size."""
-        wiring, model, m = self._wiring, self._model, len(self._wiring.u_op)
+        wiring = self._wiring
+        model = self._model
+        m = len(self._wiring.u_op)
         error_ball = np.linalg.inv(self._effects.norm).astype(float)
 
         def part(form: Form, rows: int, name: object, times: Array) -> Array:
@@ -187,7 +201,8 @@ class Analysis:
         by_state = slips.sizes(lambda form, rows: lengths(part(form, rows, "x", self._ball)))
         by_error = slips.sizes(lambda form, rows: lengths(part(form, rows, "q", error_ball)))
         # With a delay, V is bounded where updates act, and a sample comes between two.
-        carry, by_input = 1.0, np.zeros((len(by_state), m))
+        carry = 1.0
+        by_input = np.zeros((len(by_state), m))
         if wiring.delay:
             carry = float(np.linalg.norm(self._root @ model.after_delay.transition @ self._ball, 2))
             by_input = by_state * np.linalg.norm(self._root @ model.after_delay.from_input, axis=0)
@@ -195,7 +210,8 @@ class Analysis:
         loads = np.hstack([model.whole.from_input, model.from_rate @ self._ball])
         settling = np.eye(len(error_ball)) - self._errors.E
         q = np.linalg.solve(settling, self._into_error @ loads).astype(float)
-        x, steady_input = self._errors.resting_state @ q, abs(self._estimator.per_setpoint.input)
+        x = self._errors.resting_state @ q
+        steady_input = abs(self._estimator.per_setpoint.input)
         causes = {
             "one": by(ONE, 1) + by_input @ abs(wiring.u_op)[:, None],
             "setpoint": by("setpoint", len(wiring.tracked)) + by_input @ steady_input,

@@ -12,7 +12,8 @@ from etmgen.spec.sections import Sends
 from etmgen.step.link.receiver import Receiver
 from etmgen.step.program import Program, Variable
 
-CLASSIC_CAN_BYTES, CAN_FD_BYTES = 8, (12, 16, 20, 24, 32, 48, 64)
+CLASSIC_CAN_BYTES = 8
+CAN_FD_BYTES = (12, 16, 20, 24, 32, 48, 64)
 # The numbers run round from 2 to 255. Half of them count as ahead of the last, and half as behind.
 _HALF_THE_NUMBERS = 127
 # The rest of that half is for clocks that differ.

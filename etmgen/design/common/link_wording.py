@@ -13,13 +13,15 @@ if TYPE_CHECKING:
     from etmgen.design.common.design import Design
 
 # Those of the others that are about a rule on the input, or about one that holds it.
-_NOT_OF_NODES, _NOT_OF_PREDICTION = ("G3", "G4", "G5", "G6", "G7", "G9", "G10"), ("G4", "G5", "G6")
+_NOT_OF_NODES = ("G3", "G4", "G5", "G6", "G7", "G9", "G10")
+_NOT_OF_PREDICTION = ("G4", "G5", "G6")
 
 
 def with_link_wording(design: "Design", wording: Wording) -> Wording:
     link = design.link
     assert link
-    claims, assumptions = [*wording.guarantees], [*wording.assumptions]
+    claims = [*wording.guarantees]
+    assumptions = [*wording.assumptions]
     assumptions.insert(2, "each message is accepted before the receiver's step of the same tick")
     if link.sends == "prediction":
         claims = [
@@ -29,7 +31,7 @@ def with_link_wording(design: "Design", wording: Wording) -> Wording:
         ]
         assumptions.insert(3, "the two ends tick in step, as from one bus clock or a sync message")
     if link.sends == "measurement":
-        is_kept = ("G10",) * (design.rule == "deadband")
+        is_kept = ("G10",) if design.rule == "deadband" else ()
         claims = [each for each in claims if each.number not in {*_NOT_OF_NODES} - {*is_kept}]
         claims += _of_nodes(design)
         assumptions.insert(3, "the nodes start with the receiver, and sample at its ticks")
@@ -49,7 +51,7 @@ def with_link_wording(design: "Design", wording: Wording) -> Wording:
 
 
 def _figure(link: Link) -> str:
-    nodes = f" from {counted(len(link.senders), 'node')}" * (link.sends == "measurement")
+    nodes = f" from {counted(len(link.senders), 'node')}" if link.sends == "measurement" else ""
     return (
         f"sends the {link.sends}{nodes}; a message has {link.message_bytes} bytes, and {link.frame}"
     )

@@ -100,7 +100,8 @@ def of_any_loop(spec: Spec, wiring: Wiring, fault: str, can_fault: bool) -> Iter
             if np.isfinite(pair[0])
         }
         where = listed([*spans], [*spans.values()])
-        where += ", to the nearest count" * is_counted
+        if is_counted:
+            where += ", to the nearest count"
         fault = f"A sample outside its range returns FAULT before any arithmetic: {where}. {fault}"
     yield proved("G3", fault)
     if ticks := wiring.silent_ticks:
@@ -121,7 +122,7 @@ def loop_assumptions(
     sample = "the output" if spec.plant.num else "y = Cx" if spec.plant.C else "x"
     acts = f"{wiring.delay:.15g} s later" if wiring.delay else "at once"
     return [
-        f"the plant is exactly {model}" + f", with no {absent}" * bool(absent),
+        f"the plant is exactly {model}" + (f", with no {absent}" if absent else ""),
         f"{sample} is sampled every {spec.target.step:.15g} s with no "
         f"FAULT, and each update acts {acts}",
     ]

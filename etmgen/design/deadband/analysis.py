@@ -35,9 +35,13 @@ class StrayAnalysis:
     """Of a V for the model, in whose terms the sums keep their digits."""
 
     def of(self, step: LinearStep, sizes: Sizes) -> Strays:
-        whole, root, loop, m = self.whole, self.root, self.whole.loop, self.whole.loop.inputs
+        whole = self.whole
+        root = self.root
+        loop = self.whole.loop
+        m = self.whole.loop.inputs
         slips = LoopSlips(whole, step, by_size=True)
-        count, is_first = slips.pushes.shape[1], slips.first.any(axis=0)
+        count = slips.pushes.shape[1]
+        is_first = slips.first.any(axis=0)
         pushes = root @ np.hstack(
             [np.zeros((loop.size, m)), slips.pushes, slips.first[:, is_first]]
         )

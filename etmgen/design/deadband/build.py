@@ -44,7 +44,8 @@ def design_deadband(spec: Spec, checks_widths: bool = True) -> DeadbandDesign:
     tolerance = np.array(spread(spec.trigger.tolerance, spec.watched, math.inf))
     limit = _sample_limit(whole)
 
-    analysis, m = StrayAnalysis(whole, root), whole.loop.inputs
+    analysis = StrayAnalysis(whole, root)
+    m = whole.loop.inputs
 
     def attempt(remainders: bool) -> tuple[Strays, Array, bool]:
         found = analysis.of(_step(whole, limit, remainders, np.ones(m)), whole.usual_sizes)
@@ -109,7 +110,8 @@ def _sample_limit(whole: WholeLoop) -> float:
     """A power of two that leaves the square root of the type's range for the gains."""
     format = FloatFormat(whole.spec.target.precision)
     step = _step(whole, 1.0, False, np.ones(whole.loop.inputs))
-    feedback, ports = step.feedback, step.feedback.ports
+    feedback = step.feedback
+    ports = step.feedback.ports
     given = [ports.sample, ports.view, ports.u_held, feedback.setpoint, *feedback.fields]
     statements = [*feedback.sense, step.decision.feedback, *feedback.remember]
     sizes = largest(statements, {each: np.ones(each.length) for each in given})
@@ -150,7 +152,7 @@ def require_within(
 
 def _notes(whole: WholeLoop, found: Strays, tolerance: Array) -> list[str]:
     precision = whole.spec.target.precision
-    wider = "`precision: float64`, or " * (precision == "float32")
+    wider = "`precision: float64`, or " if precision == "float32" else ""
     note = f"The tolerance cannot be guaranteed in {precision} at likely setpoints: G17 "
     note += f"says what rounding adds. Try {wider}a longer step."
-    return [note] * bool((found.usual > tolerance / 4).any())
+    return [note] if (found.usual > tolerance / 4).any() else []

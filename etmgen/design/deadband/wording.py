@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 
 def deadband_wording(design: "DeadbandDesign") -> Wording:
-    spec, wiring = design.spec, design.wiring
+    spec = design.spec
+    wiring = design.wiring
     fault = (
         f"A sample that is NaN, infinite, or {at_least(design.sample_limit, 3)} or more in size "
         "returns FAULT and keeps the input. So does any that would make the controller overflow."
@@ -45,7 +46,8 @@ def deadband_wording(design: "DeadbandDesign") -> Wording:
 
 
 def _closeness(design: "DeadbandDesign") -> Guarantee:
-    spec, parts = design.spec, []
+    spec = design.spec
+    parts = []
     bounds = [
         each.constant + stray for each, stray in zip(design.rounding, design.strays, strict=True)
     ]
@@ -55,7 +57,8 @@ def _closeness(design: "DeadbandDesign") -> Guarantee:
             parts.append(
                 f"{signal.name} stays within {total}{f' {signal.unit}' * bool(signal.unit)}"
             )
-        text, further = "; ".join(parts), "The further terms are for rounding"
+        text = "; ".join(parts)
+        further = "The further terms are for rounding"
     else:
         text = f"the states stay within {listed(spec.watched, [at_least(b, 3) for b in bounds])}"
         shares = [
@@ -64,13 +67,12 @@ def _closeness(design: "DeadbandDesign") -> Guarantee:
         ]
         worst = [max(alike) for alike in zip(*shares, strict=True)]
         further = f"Rounding adds a share of {summed([term for term in worst if term[0] > 1e-25])}"
-    aim = ", and leaves no offset under a constant load" * design.removes_offset
+    aim = ", and leaves no offset under a constant load" if design.removes_offset else ""
     return proved(
         "G17",
         f"{words.for_all(design, 'whatever the setpoint, the loads and the noise do')}, {text} of "
         f"the loop that updates at every tick. That loop is stable{aim}; its slowest mode"
         f"{', on the plants tried,' * bool(design.plants.axes)} fades as "
         f"exp(-{at_most(design.every_tick_rate / 2, 3)} t)."
-        + f" {further}, where {words.SIZES}."
-        * (not design.counts),
+        + (f" {further}, where {words.SIZES}." if not design.counts else ""),
     )

@@ -48,7 +48,7 @@ def in_integers(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) ->
         wiring=fit.lowering.wiring,
         counts=fit.lowering.counts,
         parts=fit.lowering.step,
-        notes=design.notes + (note,) * (fit.usual_share > 1.1 * HARMLESS),
+        notes=design.notes + ((note,) if fit.usual_share > 1.1 * HARMLESS else ()),
     )
 
 

@@ -27,7 +27,8 @@ class CertifiedFit:
     """Raises PrecisionLimit."""
 
     def __init__(self, real: MatrixDesign, lowering: IntegerLowering) -> None:
-        self._real, self.lowering = real, lowering
+        self._real = real
+        self.lowering = lowering
         self._leak = -math.expm1(-real.lambda_ * real.step)
         forms = real.constants.increment.forms
         self._increments = IntegerIncrements(lowering.feedback, forms, lowering.misreadings)
@@ -42,21 +43,25 @@ class CertifiedFit:
 
     def _share(self, level: float) -> float:
         """Of the tolerance, at which the bound ends if the rule aims at that level of V."""
-        real, rounding = self._real, self._bounds.rounding
+        real = self._real
+        rounding = self._bounds.rounding
         end = rounding.at_rest(level + self._lasting**2)
         if len(rounding.per_input_load) and real.estimator.load_gain:
             end += float(rounding.per_input_load @ self.lowering.sizes.input)
         return end / math.sqrt(real.tolerance_level)
 
     def design(self, spec: Spec) -> MatrixDesign:
-        real, lowering, increments = self._real, self.lowering, self._increments
+        real = self._real
+        lowering = self.lowering
+        increments = self._increments
         left = (1 - self._share(-(self._lasting**2))) / (1 + self._bounds.rounding.per_level)
         total = left**2 * real.tolerance_level * (1 - 1e-9)
         rule = self._rule(level := total - self._lasting**2)
         weight = 1 + real.theta / real.step * (real.rule == "dynamic")
         decision = rule.decision(lowering.feedback, weight, real.eta0)
         explanation = f"{real.program.explanation.splitlines()[0]}\n{_ERRS_LOW}"
-        sent, bounds = increments.sent_errors, self._bounds
+        sent = increments.sent_errors
+        bounds = self._bounds
         if isinstance(real.analysis, Analysis):
             # Noise is multiplied by what is held, and that now has the input's rounding in it.
             growth = real.analysis.misreading.growth(sent / math.sqrt(total))
@@ -81,7 +86,8 @@ def _bounds(real: MatrixDesign, lowering: IntegerLowering) -> tuple[Bounds, floa
             "it guarantees no decay, even in float64",
             "leave out trigger.lambda; or design it in float64, whose notes say why",
         )
-    given, analysis = real.bounds.rounding, real.analysis
+    given = real.bounds.rounding
+    analysis = real.analysis
 
     def constant(terms: RoundingTerms) -> float:
         """What a plant other than the model adds is no rounding."""
@@ -90,13 +96,16 @@ def _bounds(real: MatrixDesign, lowering: IntegerLowering) -> tuple[Bounds, floa
 
     if (bounds := analysis.bounds(lowering.step)) is None:
         raise PrecisionLimit("its rounding errors would feed on themselves", "narrow the ranges")
-    once, lasting = constant(bounds.rounding), 0.0
+    once = constant(bounds.rounding)
+    lasting = 0.0
     if isinstance(analysis, SetAnalysis):
         at_first = replace(analysis, with_lasting=False).bounds(lowering.step)
         assert at_first
-        lasting, once = once, constant(at_first.rounding)
+        lasting = once
+        once = constant(at_first.rounding)
         # The first input is rounded.
-        wiring, root = lowering.wiring, analysis.found.certificate.root
+        wiring = lowering.wiring
+        root = analysis.found.certificate.root
         pending = np.tile(abs(wiring.first_input - wiring.u_op), analysis.whole.plants.depth)
         off = np.concatenate([0 * wiring.x_op, 0 * lowering.field_units, pending])
         once += float(np.linalg.norm(root, axis=0) @ off)

@@ -33,11 +33,13 @@ class DeadbandFit:
         self._found = real.analysis.of(lowering.step, lowering.sizes)
         self._per_width = self._found.per_width
         self._tolerance = np.array(spread(real.spec.trigger.tolerance, real.spec.watched, math.inf))
-        counts, self._on_samples = lowering.counts, real.spec.sends == "measurement"
+        counts = lowering.counts
+        self._on_samples = real.spec.sends == "measurement"
         if self._on_samples:
             # A node compares whole counts, and the receiver rounds every input that it applies.
             of_input = self._found.peaks.gains[:, : real.n_inputs] @ counts.per_input / 2
-            self._constant, self._units = self._found.usual + of_input, counts.per_sample
+            self._constant = self._found.usual + of_input
+            self._units = counts.per_sample
             self._least = 0 * self._units
         else:
             self._constant = self._found.usual + self._per_width @ self._held.error
@@ -48,7 +50,9 @@ class DeadbandFit:
         self.least_share = self.usual_share = float((self._taken / self._tolerance).max())
 
     def design(self, spec: Spec) -> DeadbandDesign:
-        lowering, per_width, least = self.lowering, self._per_width, self._least
+        lowering = self.lowering
+        per_width = self._per_width
+        least = self._least
         widths = deadband_widths(spec, per_width, self._tolerance - self._taken)
         widths = widths + least * (not spec.trigger.deadband)
         if (widths < least).any():
@@ -67,7 +71,8 @@ class DeadbandFit:
         if not self._on_samples:
             decision = rules.deadband(lowering.feedback, self._held, counts)
         of_wanted = abs(lowering.misreadings.of_wanted).sum(axis=1)
-        sent, none = of_wanted + lowering.counts.per_input / 2, 0 * lowering.sizes.setpoint
+        sent = of_wanted + lowering.counts.per_input / 2
+        none = 0 * lowering.sizes.setpoint
         return replace(
             self._real,
             program=integer_program(

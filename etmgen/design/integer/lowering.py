@@ -27,12 +27,15 @@ class IntegerLowering:
     """Raises PrecisionLimit."""
 
     def __init__(self, real: FeedbackDesign, counts: Counts, resolution: Resolution) -> None:
-        self.counts, self.wiring, gain = counts, counts.snapped(real.wiring), real.rule_gain
+        self.counts = counts
+        self.wiring = counts.snapped(real.wiring)
+        gain = real.rule_gain
         ports = Ports(real.spec, self.wiring.first_input, math.inf, gain.shape[1])
         feedback = feedback_of(ports, self.wiring, real.model, real.gains, remainders=True)
         # Of this step, only what comes before and after the rule is used.
         self.step = LinearStep(feedback, every_tick(feedback, gain), "")
-        fields, reach = feedback.fields, field_sizes(real, self.wiring)
+        fields = feedback.fields
+        reach = field_sizes(real, self.wiring)
         parts = np.split(reach.sizes, np.cumsum([field.length for field in fields], dtype=int))
         by_field = dict(zip(fields, parts, strict=False))
         self.feedback = whole = IntegerFeedback(
@@ -40,7 +43,8 @@ class IntegerLowering:
         )
         self.step.errors = IntegerErrors(whole, rule_covers_misreading=real.rule != "deadband")
 
-        sizes, first = whole.sizes, self.wiring.first_setpoint
+        sizes = whole.sizes
+        first = self.wiring.first_setpoint
         assert self.wiring.ranges
         moves = abs(np.array(self.wiring.ranges.setpoints) - first).max(axis=0)
         self.sizes = Sizes(
@@ -82,7 +86,8 @@ class IntegerLowering:
             parts = (form.get(field, np.zeros((rows, field.length))) for field in fields)
             return np.hstack([np.zeros((rows, 0)), *parts])
 
-        on_view, count = by_fields(slips.state, gain.shape[1]), len(self.field_units)
+        on_view = by_fields(slips.state, gain.shape[1])
+        count = len(self.field_units)
         on_wanted = gain @ on_view + by_fields(slips.steady_input, len(gain))
         changes = (by_fields(form, f.length) for form, f in zip(slips.stored, fields, strict=True))
         on_fields = np.eye(count) + np.vstack([np.zeros((0, count)), *changes])
@@ -97,7 +102,8 @@ class IntegerLowering:
         self, sent: Array, of_w: Array, rule: IntegerRule | None, level: float
     ) -> IntegerFigures:
         of_fields = abs(self.of_fields).sum(axis=1) + self.field_units
-        of_view, share = abs(self.misreadings.of_view).sum(axis=1), self.step.errors.move_share
+        of_view = abs(self.misreadings.of_view).sum(axis=1)
+        share = self.step.errors.move_share
         errors = of_view, sent, of_w, of_fields, self.field_units, share
         return IntegerFigures(rule, level, *errors, self._first_errors, self._per_field)
 

@@ -55,7 +55,8 @@ def _of_compensator(
 ) -> tuple[Array, Array]:
     given = np.append(y, r)
     of_given, of_filter = np.hsplit(gains.from_view @ gains.view + gains.from_signals, [len(given)])
-    onward, columns = np.eye(len(of_filter)) + of_filter, [of_given * given, gains.from_input * u]
+    onward = np.eye(len(of_filter)) + of_filter
+    columns = [of_given * given, gains.from_input * u]
     columns += [] if gains.from_w is None else [gains.from_w * span]
     starts = [gains.settled * given, *([] if gains.first is None else [gains.first * y])]
     filters = np.max([_reach(onward, np.hstack(columns), start) for start in starts], axis=0)
@@ -70,7 +71,9 @@ def _of_compensator(
 
 def _of_estimator(design: FeedbackDesign, y: Array, r: Array, u: Array) -> tuple[Array, Array]:
     """Plus the steady state, the prediction does not depend on the setpoint."""
-    wiring, gains, count = design.wiring, design.estimator, design.estimator_size
+    wiring = design.wiring
+    gains = design.estimator
+    count = design.estimator_size
     linear = replace(wiring, x_op=0 * wiring.x_op, u_op=0 * wiring.u_op, limits=None)
     feedback = feedback_of(
         Ports(design.spec, linear.u_op, np.inf), linear, design.model, gains, False
@@ -78,7 +81,8 @@ def _of_estimator(design: FeedbackDesign, y: Array, r: Array, u: Array) -> tuple
     of_y, onward, of_u, _ = np.hsplit(
         tick_maps(feedback, design.K).stored, np.cumsum([len(y), count, 2 * len(u)])
     )
-    into, steady = np.eye(count, design.n_states), gains.per_setpoint.state * r
+    into = np.eye(count, design.n_states)
+    steady = gains.per_setpoint.state * r
     start = into @ np.hstack([gains.first_guess * y, gains.unseen @ steady])
     sizes = _reach(onward, np.hstack([of_y * y, of_u * np.tile(u, 2)]), start)
     return sizes + abs(into @ steady).sum(axis=1), onward

@@ -41,29 +41,34 @@ _EXACT_MODEL = (
 
 
 def design_linear(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> LinearDesign:
-    A, B, point = np.array(spec.plant.A), np.array(spec.plant.B), spec.plant.operating_point
+    A = np.array(spec.plant.A)
+    B = np.array(spec.plant.B)
+    point = spec.plant.operating_point
     gain = find_gain(A, B, spec.controller)
     choice = choose(System(A, B, gain.K), spec, budget, must_fit=not ideal, advise=advise)
-    candidate, tuning = choice.candidate, choice.candidate.tuning
+    candidate = choice.candidate
+    tuning = choice.candidate.tuning
     if ideal and not candidate.fits(spec.target.step, spec.target.precision):
         roomy = Target(step=min(candidate.max_step / 2, 1 / tuning.lambda_), precision="float64")
         spec = spec.model_copy(update={"target": roomy})
-    step, format = spec.target.step, FloatFormat(spec.target.precision)
-    constants, certificate = candidate.fit(spec.target), candidate.certificate(step)
+    step = spec.target.step
+    format = FloatFormat(spec.target.precision)
+    constants = candidate.fit(spec.target)
+    certificate = candidate.certificate(step)
 
-    x_op, u_op = np.array(spread(point.x, spec.states)), np.array(spread(point.u, spec.inputs))
+    x_op = np.array(spread(point.x, spec.states))
+    u_op = np.array(spread(point.u, spec.inputs))
     wiring = Wiring.of(spec, x_op, u_op)
     model = SampledModel.of(A, B, step, wiring.delay)
     estimator = find_estimator(spec, wiring, model, certificate.sizes)
     extent = np.linalg.norm(wiring.watched @ certificate.inverse_root, axis=1)
     level = tolerance.tolerance_level(spec, extent)
     lowering = Lowering(spec, wiring, model, estimator, constants, level, certificate.rate * step)
-    gain_error, ball = (
-        format.row_errors(gain.K, certificate.sizes, constants.counts.gain),
-        certificate.inverse_root,
-    )
+    gain_error = format.row_errors(gain.K, certificate.sizes, constants.counts.gain)
+    ball = certificate.inverse_root
     reach = np.linalg.norm(gain.K @ ball, axis=1) + 2 * gain_error
-    unclamped, analysis = find_unclamped(gain.K, reach, ball, wiring, estimator, format), None
+    unclamped = find_unclamped(gain.K, reach, ball, wiring, estimator, format)
+    analysis = None
     if tuning.decays and (spec.features or spec.effects):
         misreading = Misreading(certificate, model, gain_error, RULES[spec.trigger.rule].restarts)
         analysis = Analysis(certificate, model, wiring, estimator, unclamped, misreading)
@@ -71,10 +76,8 @@ def design_linear(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Line
         _explanation(candidate), analysis, lambda terms: terms.per_level / _MOST_PLAIN_SHARE
     )
     is_bounded = tuning.decays and (bounds is not None or parts.feedback.is_plain)
-    interval, errors = (
-        min(candidate.max_step, 1 / tuning.lambda_),
-        ErrorSystem(model, wiring, estimator),
-    )
+    interval = min(candidate.max_step, 1 / tuning.lambda_)
+    errors = ErrorSystem(model, wiring, estimator)
     noise = tolerance.level_for_noise(spec, candidate.system, certificate.root, interval, errors)
     suggested = tolerance.sizes_at(noise, extent)
     design = LinearDesign(
@@ -104,17 +107,17 @@ def design_linear(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Line
         analysis=analysis,
         suggested_tolerance=suggested,
     )
-    exact = [_EXACT_MODEL] * (is_bounded and not spec.plant.dynamics)
+    exact = [_EXACT_MODEL] if is_bounded and not spec.plant.dynamics else []
     return replace(design, notes=(*design.notes, *linear_notes(design, tuning.decays), *exact))
 
 
 def _paper_figures(candidate: Candidate) -> dict[str, Any]:
-    (A, B, K), lyapunov, tuning = candidate.system, candidate.lyapunov, candidate.tuning
-    sigma, rule, norms = (
-        candidate.sigma,
-        candidate.spec.trigger.rule,
-        paper.Norms.of(A, B @ K, lyapunov),
-    )
+    A, B, K = candidate.system
+    lyapunov = candidate.lyapunov
+    tuning = candidate.tuning
+    sigma = candidate.sigma
+    rule = candidate.spec.trigger.rule
+    norms = paper.Norms.of(A, B @ K, lyapunov)
     theta, cost_bound = {
         "dynamic": (
             tuning.theta,
@@ -141,11 +144,12 @@ def _paper_figures(candidate: Candidate) -> dict[str, Any]:
 
 
 def _explanation(candidate: Candidate) -> str:
-    rule, tuning = candidate.spec.trigger.rule, candidate.tuning
+    rule = candidate.spec.trigger.rule
+    tuning = candidate.tuning
     meaning = (
         "increment over one step of Girard's filter, d(eta)/dt = -lambda eta + sigma x'Qx - "
         f"2 x'PBw. Here sigma = {candidate.sigma:.6g}"
-        + f", theta = {tuning.theta:.6g} s" * (rule == "dynamic")
+        + (f", theta = {tuning.theta:.6g} s" if rule == "dynamic" else "")
         + " and"
     )
     if rule == "envelope":

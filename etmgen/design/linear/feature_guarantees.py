@@ -22,9 +22,12 @@ def feature_guarantees(design: MatrixDesign) -> Iterator[Guarantee]:
 
 
 def decay_behind_estimation(design: MatrixDesign, bound: str) -> str:
-    wiring, bounds = design.wiring, design.bounds
+    wiring = design.wiring
+    bounds = design.bounds
     assert bounds is not None
-    when, rest, largest = "At every tick", "", "the rest of this bound"
+    largest = "the rest of this bound"
+    rest = ""
+    when = "At every tick"
     if wiring.delay:
         when = f"{wiring.delay:.15g} s after every tick, with t = 0 at the first such moment"
         largest += ", or sqrt(V) at the first tick,"
@@ -46,22 +49,23 @@ def rounding_text(design: MatrixDesign, bounds: Bounds, largest: str) -> str:
         terms[-1:-1] = named(
             design.spec.inputs, rounding.per_input_load, "|load on {}|", "|load on u|"
         )
-    sizes = ", and |...| is the largest size so far of that input or setpoint" * (len(terms) > 2)
+    sizes = (
+        ", and |...| is the largest size so far of that input or setpoint" if len(terms) > 2 else ""
+    )
     return f"D = {summed(terms)}, where peak is the largest that {largest} has been{sizes}"
 
 
 def _pushes(design: MatrixDesign, bounds: Bounds) -> Iterator[Guarantee]:
-    spec, jump = (
-        design.spec,
-        "A jump d of the state adds at most sqrt(d'Pd) to G1's bound on sqrt(V)",
-    )
+    spec = design.spec
+    jump = "A jump d of the state adds at most sqrt(d'Pd) to G1's bound on sqrt(V)"
     if design.estimator.predicts or design.wiring.lag:
         jump = "A jump of the true state at a tick adds to G1's bound on sqrt(V) at most "
         jump += per_unit(spec.states, bounds.per_jump)
     if spec.tracked:
         jump += f"; a move of the setpoint adds {per_unit(spec.tracked, bounds.per_move)}"
     is_late = design.wiring.delay and len(design.P) == design.n_states
-    since, lasting = "the moment at which that tick's update acts" if is_late else "that tick", ""
+    since = "the moment at which that tick's update acts" if is_late else "that tick"
+    lasting = ""
     if bounds.per_load is not None and design.estimator.load_gain:
         jump += f"; a change of a constant load adds {per_unit(spec.inputs, bounds.per_load)}"
     elif bounds.per_load is not None:
@@ -90,15 +94,13 @@ def _tolerance(design: MatrixDesign, bounds: Bounds | None) -> Iterator[Guarante
     statement += "rounding included. "
     if terms:
         statement += f"At the first term {within}, and they grow in proportion."
-    yield proved("G8", statement + f"There {within}." * (not terms))
+    yield proved("G8", statement + (f"There {within}." if not terms else ""))
 
 
 def _limits(design: MatrixDesign) -> Iterator[Guarantee]:
-    region, alone, always = (
-        design.unclamped,
-        design.region_alone(),
-        "The input never leaves its limits.",
-    )
+    region = design.unclamped
+    alone = design.region_alone()
+    always = "The input never leaves its limits."
     if region is None:
         return
     if design.decay_rate is None:
@@ -137,7 +139,8 @@ def _limits(design: MatrixDesign) -> Iterator[Guarantee]:
 def observer_guarantee(design: MatrixDesign) -> Iterator[Guarantee]:
     if not ((bounds := design.bounds) and design.estimator.source):
         return
-    unseen, meaning = design.estimator.unseen, "(I - first_guess C) x, by the design record"
+    unseen = design.estimator.unseen
+    meaning = "(I - first_guess C) x, by the design record"
     hidden = np.diag(unseen) > 0.5
     if np.allclose(unseen, np.diag(hidden), rtol=0, atol=1e-12):
         seen = (design.spec.states[index].name for index in np.flatnonzero(~hidden))
@@ -155,17 +158,17 @@ def observer_guarantee(design: MatrixDesign) -> Iterator[Guarantee]:
 def _load(design: MatrixDesign, bounds: Bounds) -> Iterator[Guarantee]:
     if not design.estimator.load_gain:
         return
-    spec, rounding = design.spec, bounds.rounding
+    spec = design.spec
+    rounding = bounds.rounding
     terms = [(rounding.at_rest(design.tolerance_level or design.floor), "")]
     terms += _by_size(design, bounds)
     terms += named(spec.inputs, rounding.per_input_load, "|load on {}|", "|load on u|")
-    load, other = "a constant load on the input", ""
+    load = "a constant load on the input"
+    other = ""
     if rounding.per_load is not None:
         terms.append((rounding.per_load, "sqrt(b'Pb)"))
-        load, other = (
-            "a constant load",
-            "; b is any load on dx/dt that does not come in with an input",
-        )
+        other = "; b is any load on dx/dt that does not come in with an input"
+        load = "a constant load"
     parts = [
         f"{signal.name} settles within {summed([(size * factor, text) for factor, text in terms])}"
         f"{f' {signal.unit}' * bool(signal.unit)} of the setpoint"

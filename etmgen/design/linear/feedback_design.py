@@ -152,7 +152,9 @@ class FeedbackDesign(Design):
 
     def while_held(self, starts: Array) -> tuple[Array, Array, Array]:
         """With z the loop's state and then w: the next z, what the rule sees, and the first z."""
-        hold, K, (m, n) = self.model.whole, self.K, self.K.shape
+        hold = self.model.whole
+        K = self.K
+        m, n = self.K.shape
         change = np.hstack([hold.transition - np.eye(n) + hold.from_input @ K, hold.from_input])
         same = np.eye(n + m)
         return same + np.vstack([change, -K @ change]), same, np.pad(starts, ((0, 0), (0, m)))

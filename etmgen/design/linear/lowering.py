@@ -39,7 +39,10 @@ class Lowering:
         decay: float,
     ) -> None:
         """`level` is the tolerance's, and rho is exp(-decay)."""
-        self._spec, self._wiring, self._model, self._gains = spec, wiring, model, gains
+        self._spec = spec
+        self._wiring = wiring
+        self._model = model
+        self._gains = gains
         self._format = FloatFormat(spec.target.precision)
         _require_in_range(wiring, level, constants)
         self.constants = with_tolerance(constants, level, decay, self._format)
@@ -68,8 +71,10 @@ class Lowering:
         return parts, bounds
 
     def _step(self, explanation: str, remainders: bool) -> LinearStep:
-        constants, forms = self.constants, self.constants.increment.forms
-        first_input, views = self._wiring.first_input, len(forms.fresh_rows)
+        constants = self.constants
+        forms = self.constants.increment.forms
+        first_input = self._wiring.first_input
+        views = len(forms.fresh_rows)
         ports = Ports(self._spec, first_input, constants.sample_limit, views)
         feedback = feedback_of(ports, self._wiring, self._model, self._gains, remainders)
         rule = RULES[self._spec.trigger.rule](ports, constants.rule)

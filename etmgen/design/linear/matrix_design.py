@@ -78,14 +78,17 @@ class MatrixDesign(FeedbackDesign):
 
     def region_alone(self) -> Array | None:
         """How far each true state may start from the operating point if the others start on it."""
-        region, bounds, (seen, unseen, sizes) = self.unclamped, self.bounds, self.start_sizes()
+        region = self.unclamped
+        bounds = self.bounds
+        seen, unseen, sizes = self.start_sizes()
         if region is None or region.level <= max(self.eta0, self.tolerance_level):
             return None
         if not self.rounds_ahead:
             return np.asarray(math.sqrt(region.level - self.eta0) / sizes)
         if bounds is None:
             return None
-        rounding, edge = bounds.rounding, math.sqrt(region.level)
+        rounding = bounds.rounding
+        edge = math.sqrt(region.level)
         room = edge * (1 - rounding.per_bound) - rounding.constant
         room -= float(rounding.per_input @ (abs(self.wiring.u_op) + region.room))
         spare = room**2 - self.eta0 - (self.tolerance_level or self.floor)

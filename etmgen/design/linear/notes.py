@@ -20,7 +20,9 @@ _NOTABLE_MARGIN = 0.01
 
 def linear_notes(design: MatrixDesign, decays: bool) -> Iterator[str]:
     """`decays` is whether lambda is small enough for the proof."""
-    spec, wiring, level = design.spec, design.wiring, design.tolerance_level
+    spec = design.spec
+    wiring = design.wiring
+    level = design.tolerance_level
     is_offset = bool(wiring.x_op.any() or wiring.u_op.any() or spec.tracked)
     if design.advised_tolerance is not None:
         values = "[" + ", ".join(f"{value:g}" for value in design.advised_tolerance) + "]"
@@ -36,9 +38,11 @@ def linear_notes(design: MatrixDesign, decays: bool) -> Iterator[str]:
     elif is_offset and not level:
         yield "Away from zero, rounding alone can cause updates at rest. Set trigger.tolerance."
 
-    remedies = ["`precision: float64`"] * (design.precision == "float32")
-    remedies += ["`rule: dynamic`"] * (design.rule == "envelope")
-    remedies += ["an origin nearer to where the loop rests"] * (is_offset and bool(design.bound))
+    remedies = ["`precision: float64`"] if design.precision == "float32" else []
+    if design.rule == "envelope":
+        remedies.append("`rule: dynamic`")
+    if is_offset and bool(design.bound):
+        remedies.append("an origin nearer to where the loop rests")
     advice = f"Try {', or '.join([*remedies, 'a longer step'])}."
     if decays and not design.bound:
         yield f"The rounding of {design.precision} is too coarse at this step for a bound. {advice}"
@@ -54,7 +58,8 @@ def linear_notes(design: MatrixDesign, decays: bool) -> Iterator[str]:
 
 
 def _wide_bound(design: MatrixDesign, rounding: RoundingTerms, advice: str) -> Iterator[str]:
-    spec, settling = design.spec, design.settling_of_root()
+    spec = design.spec
+    settling = design.settling_of_root()
     end = math.sqrt(design.tolerance_level)
     moves, loads, where = moves_and_loads(design)
     bound = float(settling.at(moves, loads)[0])
@@ -82,7 +87,8 @@ def _wide_bound(design: MatrixDesign, rounding: RoundingTerms, advice: str) -> I
 
 def moves_and_loads(design: FeedbackDesign) -> tuple[Array, Array, str]:
     """The scenario's largest setpoint and its lasting loads, or else likely ones; and in words."""
-    spec, wiring = design.spec, design.wiring
+    spec = design.spec
+    wiring = design.wiring
     if spec.scenario.setpoints or spec.scenario.disturbances:
         first = wiring.first_setpoint
         given = [spread(each.value, spec.tracked, math.nan) for each in spec.scenario.setpoints]

@@ -13,9 +13,12 @@ Terms = list[tuple[float, str]]
 
 
 def of_setpoint(design: Design, factors: Array) -> Terms:
-    tracked, first = design.spec.tracked, design.wiring.first_setpoint
+    tracked = design.spec.tracked
+    first = design.wiring.first_setpoint
     names = [f"{signal.name} setpoint" if len(tracked) > 1 else "setpoint" for signal in tracked]
-    offsets = [f" {'-' if value > 0 else '+'} {abs(value):.7g}" * bool(value) for value in first]
+    offsets = [
+        (f" {'-' if value > 0 else '+'} {abs(value):.7g}" if value else "") for value in first
+    ]
     return [(f, f"|{name}{by}|") for f, name, by in zip(factors, names, offsets, strict=True)]
 
 

@@ -25,7 +25,8 @@ _MOST_PRINTED_STATES = 6
 
 
 def linear_wording(design: "LinearDesign") -> Wording:
-    spec, wiring = design.spec, design.wiring
+    spec = design.spec
+    wiring = design.wiring
     interval = design.tau_dynamic if design.rule == "dynamic" else design.tau_static
     claims = [
         decay(design),
@@ -57,7 +58,7 @@ def model_text(design: Design) -> str:
     elif plant.dead_time:
         text += f" behind a dead time of {plant.dead_time:.10g} s"
     is_offset = design.wiring.x_op.any() or design.wiring.u_op.any()
-    return text + " about its operating point" * bool(is_offset)
+    return text + (" about its operating point" if is_offset else "")
 
 
 def arithmetic_assumptions(design: Design) -> list[str]:
@@ -132,7 +133,8 @@ def definitions(design: MatrixDesign) -> str:
         rows = [[f"{entry:.{digits}g}" for entry in row] for row in design.P]
         if np.linalg.norm(ball @ (np.array(rows, dtype=float) - design.P) @ ball.T, 2) < 1e-6:
             break
-    text, steady = f"P = [{'; '.join(map(' '.join, rows))}]", design.per_setpoint
+    text = f"P = [{'; '.join(map(' '.join, rows))}]"
+    steady = design.per_setpoint
     if design.wiring.x_op.any():
         text += f"; the operating point is x = {_vector(design.wiring.x_op)}"
     for signal, column in zip(design.spec.tracked, steady.state.T, strict=True):
@@ -154,7 +156,8 @@ def decay(design: MatrixDesign) -> Guarantee:
     if design.decay_rate is None:
         text = "NO DECAY OR STABILITY IS GUARANTEED: a note says why."
         return Guarantee("G1", "code", "not claimed", text)
-    level, bound = design.tolerance_level, envelope_text(design)
+    level = design.tolerance_level
+    bound = envelope_text(design)
     if design.rounds_ahead:
         return proved("G1", decay_behind_estimation(design, bound))
     until = "it nears that level" if level else f"{design.precision} underflows"

@@ -31,7 +31,9 @@ _MOST_SHARED_STATES = 24
 
 
 def with_link(design: Design, budget: Budget) -> Design:
-    spec, counts, wiring = design.spec, design.counts, design.wiring
+    spec = design.spec
+    counts = design.counts
+    wiring = design.wiring
     assert spec.link
     own_wiring = counts.in_counts(wiring) if counts else wiring
     if spec.link.sends == "measurement":
@@ -57,14 +59,16 @@ def with_link(design: Design, budget: Budget) -> Design:
 
 
 def _with_nodes(design: FeedbackDesign, budget: Budget) -> tuple[Design, list[Sender]]:
-    spec, counts = design.spec, design.counts
+    spec = design.spec
+    counts = design.counts
     assert spec.link
     names = [signal.name for signal in spec.outputs]
     given = spec.link.nodes or {"": spec.outputs}
     rows = {node: tuple(names.index(s.name) for s in signals) for node, signals in given.items()}
     if design.rule != "deadband":
         return _with_shares(cast(MatrixDesign, design), rows, budget)
-    of_loop, senders = design.parts.feedback.ports, []
+    of_loop = design.parts.feedback.ports
+    senders = []
     widths = cast(DeadbandDesign, design).deadband
     if counts:
         widths = np.rint(widths / counts.per_sample)
@@ -78,14 +82,16 @@ def _with_nodes(design: FeedbackDesign, budget: Budget) -> tuple[Design, list[Se
 
 def _ports(design: FeedbackDesign, node: str, rows: tuple[int, ...]) -> nodes.NodePorts:
     wiring = design.counts.in_counts(design.wiring) if design.counts else design.wiring
-    sample, limit = design.program.sample, design.sample_limit
+    sample = design.program.sample
+    limit = design.sample_limit
     return nodes.NodePorts(design.parts.feedback.ports.spec, sample, limit, wiring, node, rows)
 
 
 def _with_shares(
     design: MatrixDesign, rows: dict[str, tuple[int, ...]], budget: Budget
 ) -> tuple[Design, list[Sender]]:
-    forms, fix = None, "use `rule: deadband` with a tolerance, or fewer nodes"
+    forms = None
+    fix = "use `rule: deadband` with a tolerance, or fewer nodes"
     if design.n_states > _MOST_SHARED_STATES:
         cause = (
             f"the {design.rule} rule is split among nodes for up to {_MOST_SHARED_STATES} states"
@@ -98,19 +104,21 @@ def _with_shares(
     if forms is None:
         raise InputError.at("link.nodes", "no split of the certificate among them was found", fix)
 
-    format, decay = FloatFormat(design.precision), design.lambda_ * design.step
-    senders, floor, count = [], design.floor, len(forms)
+    format = FloatFormat(design.precision)
+    decay = design.lambda_ * design.step
+    senders = []
+    floor = design.floor
+    count = len(forms)
     # What underflow costs the receiver comes off the tolerance first.
-    level, eta0 = max(design.tolerance_level - design.floor, 0.0) / count, design.eta0 / count
+    level = max(design.tolerance_level - design.floor, 0.0) / count
+    eta0 = design.eta0 / count
     for (node, own), M in zip(rows.items(), forms, strict=True):
         ports = _ports(design, node, own)
         constants = rounded_constants(
             ports.spec, _certificate(design, M), format, design.theta, eta0
         )
-        constants, floor = (
-            with_tolerance(constants, level, decay, format) if level else constants,
-            floor + constants.floor,
-        )
+        floor = floor + constants.floor
+        constants = with_tolerance(constants, level, decay, format) if level else constants
         root = constants.increment.yardstick_root
         share = Share(M, level, eta0, constants.increment.margin, root.T @ root)
         senders.append(Sender(node, nodes.certified_node(ports, constants), own, share))
@@ -124,9 +132,11 @@ def _with_shares(
 
 def _certificate(design: MatrixDesign, M: Array) -> Certificate:
     """In terms in which a fresh sample earns a tick's share of its own squared length."""
-    size, leak = len(M) // 2, -math.expm1(-design.lambda_ * design.step)
+    size = len(M) // 2
+    leak = -math.expm1(-design.lambda_ * design.step)
     root = np.linalg.cholesky(M[:size, :size] / leak).T.astype(float)
-    inverse, back = np.linalg.inv(root), np.eye(2 * size)
+    inverse = np.linalg.inv(root)
+    back = np.eye(2 * size)
     back[:size, :size] = inverse
     return Certificate(
         np.eye(size),

@@ -20,19 +20,28 @@ _HOLDS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 # The search ends when this many longer holds in a row have done no better.
 _PATIENCE = 4
 # Of what a fresh input earns: left to the solver's error and rounding, and the least for a node.
-_SPARE, _LEAST_FRESH = 0.02, 0.05
-_TRIAL_RUNS, _TRIAL_DECAYS, _MOST_TRIAL_TICKS = 64, 10.0, 1500
+_SPARE = 0.02
+_LEAST_FRESH = 0.05
+_TRIAL_RUNS = 64
+_TRIAL_DECAYS = 10.0
+_MOST_TRIAL_TICKS = 1500
 
 Rows = Sequence[Sequence[int]]
 
 
 def split_increment(design: MatrixDesign, nodes: Rows, budget: Budget) -> list[Array] | None:
     """Each node's form, over its states and then their errors. None if none is found."""
-    problem, best, fewest, tried = _Split(design, nodes), None, math.inf, 0
+    problem = _Split(design, nodes)
+    best = None
+    fewest = math.inf
+    tried = 0
     for ticks in _HOLDS:
-        forms, tried = problem.solved(ticks, budget), tried + 1
+        forms = problem.solved(ticks, budget)
+        tried = tried + 1
         if forms and (updates := problem.updates(forms)) < fewest:
-            best, fewest, tried = forms, updates, 0
+            best = forms
+            fewest = updates
+            tried = 0
         if best and tried == _PATIENCE:
             break
     return best
@@ -42,11 +51,15 @@ class _Split:
     """It works in units in which each state's own largest share of `fresh` is alike."""
 
     def __init__(self, design: MatrixDesign, nodes: Rows) -> None:
-        self._design, n, forms = design, design.n_states, design.constants.increment.forms
+        self._design = design
+        n = design.n_states
+        forms = design.constants.increment.forms
         self._places = [[*rows, *(n + row for row in rows)] for rows in nodes]
-        fresh, (of_x, of_w) = forms.fresh_rows.T @ forms.fresh_rows, np.hsplit(forms.held_rows, [n])
+        fresh = forms.fresh_rows.T @ forms.fresh_rows
+        of_x, of_w = np.hsplit(forms.held_rows, [n])
         self._sizes = np.tile(np.sqrt(np.diag(np.linalg.inv(fresh))), 2)
-        K, of_w = design.K * self._sizes[:n], symmetric(of_w)
+        K = design.K * self._sizes[:n]
+        of_w = symmetric(of_w)
         by_w = np.hstack([of_x / 2 * self._sizes[:n], of_w @ K])
         fresh = fresh * np.outer(self._sizes[:n], self._sizes[:n])
         self._whole = np.block([[fresh, by_w[:, :n].T @ K], [K.T @ by_w]])
@@ -59,7 +72,8 @@ class _Split:
 
     def _spread(self, ticks: int) -> Array:
         """Of z, as the loop settles with every node sending once in that many ticks."""
-        design, n = self._design, self._design.n_states
+        design = self._design
+        n = self._design.n_states
         starts = np.linalg.inv(design.state_root)
         held = scipy.linalg.solve_discrete_lyapunov(self._closed, starts @ starts.T)
         ages = np.unique(np.linspace(0, ticks - 1, 8).round().astype(int))
@@ -69,12 +83,17 @@ class _Split:
 
     def solved(self, ticks: int, budget: Budget) -> list[Array] | None:
         """The node that earns least on such a run, for its size, earns as much as it can."""
-        spread, size, least = self._spread(ticks), len(self._whole), self._least
+        spread = self._spread(ticks)
+        size = len(self._whole)
+        least = self._least
         bases = [least * cones.basis(len(places)) for places in self._places]
         edges = np.cumsum([0, *map(len, bases)])
-        count, placed, limits = edges[-1] + 1, np.zeros((edges[-1] + 1, size, size)), []
+        count = edges[-1] + 1
+        placed = np.zeros((edges[-1] + 1, size, size))
+        limits = []
         for places, basis, first in zip(self._places, bases, edges, strict=False):
-            own, half = np.zeros((count, len(places), len(places))), len(places) // 2
+            own = np.zeros((count, len(places), len(places)))
+            half = len(places) // 2
             own[first : first + len(basis)] = basis
             placed[np.ix_(range(count), places, places)] += own
             moments = spread[np.ix_(places, places)]
@@ -97,22 +116,30 @@ class _Split:
 
     def updates(self, forms: Sequence[Array]) -> float:
         """Of the busiest node and of all, on a short seeded trial: an estimate to choose by."""
-        design, hold = self._design, self._design.model.whole
+        design = self._design
+        hold = self._design.model.whole
         x = design.deviations(
             np.random.default_rng(0).standard_normal((_TRIAL_RUNS, design.n_states))
         )
-        n, total = design.n_states, np.zeros_like(self._whole)
+        n = design.n_states
+        total = np.zeros_like(self._whole)
         owns = np.zeros((2 * n, len(forms)))
         for node, (places, M) in enumerate(zip(self._places, forms, strict=True)):
-            total[np.ix_(places, places)], owns[places, node] = M, 1.0
-        sent, (eta, counts) = x.copy(), np.zeros((2, _TRIAL_RUNS, len(forms)))
-        decay, weight = design.lambda_ * design.step, 1 + design.theta / design.step
-        rho, from_sent = math.exp(-decay) * (design.rule == "dynamic"), hold.from_input @ design.K
+            total[np.ix_(places, places)] = M
+            owns[places, node] = 1.0
+        sent = x.copy()
+        eta, counts = np.zeros((2, _TRIAL_RUNS, len(forms)))
+        decay = design.lambda_ * design.step
+        weight = 1 + design.theta / design.step
+        rho = math.exp(-decay) * (design.rule == "dynamic")
+        from_sent = hold.from_input @ design.K
         for _ in range(min(math.ceil(_TRIAL_DECAYS / decay), _MOST_TRIAL_TICKS)):
             z = np.hstack([x, sent - x])
-            held, fresh = (z @ total * z) @ owns, (x @ total[:n, :n] * x) @ owns[:n]
+            held = (z @ total * z) @ owns
+            fresh = (x @ total[:n, :n] * x) @ owns[:n]
             sends = rho * eta + weight * held < 0
-            eta, counts = rho * eta + np.where(sends, fresh, held), counts + sends
+            eta = rho * eta + np.where(sends, fresh, held)
+            counts = counts + sends
             sent = np.where(sends @ owns[:n].T, x, sent)
             x = x @ hold.transition.T + sent @ from_sent.T
         return float(counts.sum(axis=0).max() + counts.sum() / len(forms))

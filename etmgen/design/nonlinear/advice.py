@@ -25,7 +25,8 @@ def step_refusal(
     spec: Spec, loop: CheckedLoop, breach: Breach | None, shorter: float
 ) -> InputError:
     """`shorter` is a step that passed, or 0."""
-    cause, jump = f"{spec.target.step:g} s is longer than the search for max_step allows", None
+    cause = f"{spec.target.step:g} s is longer than the search for max_step allows"
+    jump = None
     if breach:
         cause = f"at {spec.target.step:g} s the rule does not keep its bound on the whole level set"
         cause += f": from {loop.model.spell(breach.start)}, {breach.what}"
@@ -48,7 +49,8 @@ def step_refusal(
 
 
 def _jump(loop: CheckedLoop, breach: Breach, step: float) -> str | None:
-    model, x = loop.model, breach.start
+    model = loop.model
+    x = breach.start
     ends = np.array([x, x + step * model.plant.f(x, model.k(x))])
     names = {symbol: sympy.Symbol(signal_name(symbol)) for symbol in model.plant.x}
     for place, formulas in (("feedback", model.feedback), ("dynamics", model.plant.rates)):

@@ -54,16 +54,21 @@ def _design(
     spec: Spec, loop: CheckedLoop, least: PowerLaw, ideal: bool, advise: bool
 ) -> NonlinearDesign:
     trigger, notes = overrides_in_use(spec.trigger)
-    model, sigma, step = loop.model, trigger.fixed_sigma, spec.target.step
-    levels, states = loop.levels, loop.levels.states
+    model = loop.model
+    sigma = trigger.fixed_sigma
+    step = spec.target.step
+    levels = loop.levels
+    states = loop.levels.states
     law = best_law = least.scaled(1 - sigma)
     slope = needed_slope = decay.least_slope(law, levels.top)
-    checked, beta = loop.claims, comparison_function(trigger.beta, "trigger.beta")
+    checked = loop.claims
+    beta = comparison_function(trigger.beta, "trigger.beta")
     if beta is not None:
         checked += (check_k_infinity(beta, "trigger.beta"),)
         law = decay.allowed_by(beta, law, levels.top)
         if (ratio := beta / RADIUS).is_number:
-            slope, beta = float(ratio), None
+            slope = float(ratio)
+            beta = None
     if law.factor < best_law.factor * (1 - 1e-9):
         notes.append(
             "beta does not meet the paper's condition, so less decay is guaranteed. "

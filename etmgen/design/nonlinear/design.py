@@ -79,7 +79,8 @@ class NonlinearDesign(Design):
         return nonlinear_wording(self)
 
     def own_entries(self) -> dict[str, object]:
-        loop, least = self.loop, self.least_decrease
+        loop = self.loop
+        least = self.least_decrease
         entries: dict[str, object] = {"kappa": least.factor if least.power == 1 else None}
         if loop.P is not None:
             entries |= {"P": loop.P, "decreasing_level": loop.decreasing_level}

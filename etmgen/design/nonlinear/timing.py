@@ -17,9 +17,13 @@ from etmgen.step.run import Run
 from etmgen.synthesis.nonlinear.closed_loop import ClosedLoop
 from etmgen.synthesis.power_law import PowerLaw
 
-_RUNS, _SEAM_RUNS, _TICKS = 96, 120, 60
-_SEAM_PIECES, _FINE_PIECES = 24, 50
-_SHRINK, _MOST_SHRINKS = 0.85, 60
+_RUNS = 96
+_SEAM_RUNS = 120
+_TICKS = 60
+_SEAM_PIECES = 24
+_FINE_PIECES = 50
+_SHRINK = 0.85
+_MOST_SHRINKS = 60
 # Until this share of the fastest time constant, Euler's method is accurate enough.
 _BARELY_MOVED = 0.03
 
@@ -51,9 +55,13 @@ class Timing:
 
     def first_event(self, theta: float) -> tuple[float, Array]:
         """Of the continuous rule, after an update with eta = 0. The static rule is theta = inf."""
-        start, u = self.states, self.model.k(self.states)
-        x, eta, supply = start, np.zeros(len(start)), self._supply(start, u, start)
-        time, piece = 0.0, 1e-7 / self.speed
+        start = self.states
+        u = self.model.k(self.states)
+        x = start
+        eta = np.zeros(len(start))
+        supply = self._supply(start, u, start)
+        time = 0.0
+        piece = 1e-7 / self.speed
         before = np.ones(len(start))
         for _ in range(2000):
             old_supply = supply
@@ -68,7 +76,8 @@ class Timing:
             if (lost := ~(test > 0)).any():
                 shares = np.where(lost, np.nan_to_num(before / (before - test)), np.inf)
                 return time + piece * float(shares.min()), start[np.argmin(shares)]
-            time, before = time + piece, test
+            time = time + piece
+            before = test
             piece = min(0.03 * time, 0.3 / self.speed)
         return time, start[0]  # no event comes sooner
 
@@ -94,7 +103,8 @@ class Timing:
         x = self.states[:: max(1, len(self.states) // _RUNS)]
         # A feedback that is not smooth chatters at rest, so some runs start nearly there.
         near_rest = model.rest + 1e-3 * (x[::8] - model.rest)
-        usual, seams = np.vstack([x, near_rest]), self._seam_starts(step)
+        usual = np.vstack([x, near_rest])
+        seams = self._seam_starts(step)
         pieces = [_SEAM_PIECES if len(seams) else 1] + [1] * (ticks - 1)
         breach = self._run(np.vstack([usual, seams]), step, theta, pieces)
         if not (breach and len(seams)):
@@ -106,16 +116,22 @@ class Timing:
 
     def _run(self, first: Array, step: float, theta: float, pieces: list[int]) -> Breach | None:
         """`pieces` has, for each tick, the fewest in which the plant is integrated."""
-        model, x, sample = self.model, first, first
-        start, u, parts = model.V(x), model.k(x), self._tick(step, theta)
-        ports, run = parts.ports, Run({parts.memory: np.zeros((len(x), 1))} if parts.memory else {})
+        model = self.model
+        x = first
+        sample = first
+        start = model.V(x)
+        u = model.k(x)
+        parts = self._tick(step, theta)
+        ports = parts.ports
+        run = Run({parts.memory: np.zeros((len(x), 1))} if parts.memory else {})
         run.values[ports.must_update] = np.zeros(1)
         for tick, fewest in enumerate(pieces):
             wanted = model.k(x)
             run.values |= {ports.state: x, ports.wanted: wanted}
             run.values |= {ports.u_held: u, parts.x_held: sample}
             keeps = run.execute([parts.trigger])[ports.status] == HOLD.value
-            u, sample = np.where(keeps, u, wanted), np.where(keeps, sample, x)
+            u = np.where(keeps, u, wanted)
+            sample = np.where(keeps, sample, x)
             x = self._flow(x, u, step, fewest)
             bound = self.law.after(start, (tick + 1) * step) + self.tolerance + self.floor
             model.log.add(x, sample)
@@ -126,7 +142,8 @@ class Timing:
 
     def _seam_starts(self, step: float) -> Array:
         """States on a seam, and states whose look-ahead lands on one and takes it for the step."""
-        model, on = self.model, self.seam_states[:_SEAM_RUNS]
+        model = self.model
+        on = self.seam_states[:_SEAM_RUNS]
         before = on
         for _ in range(4):
             before = on - step / 2 * model.plant.f(before, model.k(before))
@@ -153,7 +170,8 @@ class Timing:
     def _flow(self, x: Array, u: Array, time: float, fewest: int = 1) -> Array:
         """The classical Runge-Kutta method, in pieces that are short for the plant."""
         pieces = min(max(math.ceil(time * self.speed / 0.4), fewest), _FINE_PIECES)
-        f, h = self.model.plant.f, time / pieces
+        f = self.model.plant.f
+        h = time / pieces
         for _ in range(pieces):
             k1 = f(x, u)
             k2 = f(x + h / 2 * k1, u)

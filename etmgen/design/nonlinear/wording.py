@@ -17,7 +17,8 @@ _LONGEST_FORMULA = 160
 
 
 def nonlinear_wording(design: "NonlinearDesign") -> Wording:
-    start, level = statement.first_level(design.eta0), design.tolerance_level
+    start = statement.first_level(design.eta0)
+    level = design.tolerance_level
     end = at_least(level) if level else at_least(design.floor, 2)
     first = start[1:-1] if design.eta0 else start
     checked = {
@@ -55,7 +56,8 @@ def nonlinear_wording(design: "NonlinearDesign") -> Wording:
 
 
 def _figures(design: "NonlinearDesign") -> list[tuple[str, str]]:
-    loop, beta = design.loop, design.spec.trigger.beta
+    loop = design.loop
+    beta = design.spec.trigger.beta
     form = "the paper's, from alpha and gamma" if design.keeps_sample else "the supply form, from V"
     trigger = f"{form}; sigma = {design.sigma:g}"
     if design.rule == "dynamic":
@@ -88,7 +90,8 @@ def _figures(design: "NonlinearDesign") -> list[tuple[str, str]]:
 
 def _level_formula(design: "NonlinearDesign") -> str:
     """V, with every number that it takes to evaluate it."""
-    spec, P = design.spec, design.loop.P
+    spec = design.spec
+    P = design.loop.P
     if P is None:
         assert spec.lyapunov.V
         text = spec.lyapunov.V.text
@@ -110,7 +113,8 @@ def _level_formula(design: "NonlinearDesign") -> str:
 
 
 def _paper(design: "NonlinearDesign", start: str, end: str) -> str:
-    least, law = design.least_decrease, design.continuous_law
+    least = design.least_decrease
+    law = design.continuous_law
     bound = f"V <= {_phi(law, start)} + {end}"
     if not least.factor:
         return f"{bound}. No rate of decay was found."

@@ -32,8 +32,11 @@ class SetAnalysis:
 
     def _of_compensator(self, step: LinearStep) -> Bounds | None:
         """V counts from the plant's own rest, which a setpoint and a load only move."""
-        whole, loop, root = self.whole, self.whole.loop, self.found.certificate.root
-        slips, count = LoopSlips(whole, step, by_size=True), len(whole.wiring.tracked)
+        whole = self.whole
+        loop = self.whole.loop
+        root = self.found.certificate.root
+        slips = LoopSlips(whole, step, by_size=True)
+        count = len(whole.wiring.tracked)
         rests = whole.rests[: loop.size]
         at_rest = loop.drive[:, : loop.size] @ rests + np.hstack([loop.of_setpoint[1], loop.loaded])
         gains, offsets = self._gains(slips, at_rest, at_rest.shape[1])
@@ -44,8 +47,11 @@ class SetAnalysis:
         return Bounds(self._rate, 0.0, per_jump, per_move, found[1], found[0], per_load)
 
     def _of_state_feedback(self, step: LinearStep, estimator: Estimator) -> Bounds | None:
-        loop, certificate, steady = self.whole.loop, self.found.certificate, estimator.per_setpoint
-        slips, (n, count) = LoopSlips(self.whole, step, by_size=False), steady.state.shape
+        loop = self.whole.loop
+        certificate = self.found.certificate
+        steady = estimator.per_setpoint
+        slips = LoopSlips(self.whole, step, by_size=False)
+        n, count = steady.state.shape
         # A plant that differs does not rest where the model does, which acts as a lasting push.
         at_rest = np.vstack([steady.state, *[steady.input] * (loop.plants.depth + 1)])
         # With integral action V counts from the plant's own rest, which a load only moves.
@@ -97,10 +103,8 @@ class SetAnalysis:
         return self.found.certificate.promise.decay / self.whole.step
 
     def _gains(self, slips: LoopSlips, drives: Array, resting: int) -> tuple[Array, Array]:
-        certificate, misreadings = (
-            self.found.certificate,
-            slips.slips.misreadings(np.vstack([slips.of_view, -slips.of_input])),
-        )
+        certificate = self.found.certificate
+        misreadings = slips.slips.misreadings(np.vstack([slips.of_view, -slips.of_input]))
         gains, driven = error_gains(
             certificate, self.found.cover, slips.pushes, misreadings, drives, resting
         )

@@ -51,7 +51,8 @@ _CUT_SHORT = (
 
 def design_sampled(spec: Spec, budget: Budget, first_rates: Sequence[float] = ()) -> SampledDesign:
     """`first_rates` are tried before the default ones, unless the spec asks for its own."""
-    problem, asked = SampledProblem(spec), spec.lyapunov.decay_rate
+    problem = SampledProblem(spec)
+    asked = spec.lyapunov.decay_rate
     if problem.nominal_decay <= 0:
         raise unstable(problem)
     if needs_solver(problem.loop) and problem.loop.size > most_states(spec):
@@ -63,7 +64,8 @@ def design_sampled(spec: Spec, budget: Budget, first_rates: Sequence[float] = ()
     except OutOfTime:
         cause = f"no certificate was found within {budget.seconds:g} s"
         fix = "raise it, or give fewer ranges"
-        fix += "; or use a longer step, or `rule: deadband`" * bool(spec.plant.dead_time)
+        if spec.plant.dead_time:
+            fix += "; or use a longer step, or `rule: deadband`"
         raise InputError.at("lyapunov.time_limit", cause, fix) from None
     if solved is None:
         raise no_certificate(problem)
@@ -73,7 +75,7 @@ def design_sampled(spec: Spec, budget: Budget, first_rates: Sequence[float] = ()
         design = _design(problem, solved)
     except PrecisionLimit as limit:
         raise too_imprecise(spec, limit) from None
-    return replace(design, notes=(*design.notes, *[_CUT_SHORT] * budget.is_spent))
+    return replace(design, notes=(*design.notes, *([_CUT_SHORT] if budget.is_spent else [])))
 
 
 def _with_mean_of_w(plain: SampledProblem, found: Found, budget: Budget) -> SampledDesign | None:
@@ -81,13 +83,15 @@ def _with_mean_of_w(plain: SampledProblem, found: Found, budget: Budget) -> Samp
 
     The mean gets the price that w had. A P or PI controller does without, and stays small.
     """
-    controller, m = plain.spec.controller, plain.loop.inputs
+    controller = plain.spec.controller
+    m = plain.loop.inputs
     room = _SHARE_FOR_TWO_SEARCHES * most_states(plain.spec)
     if not isinstance(plain.gains, Compensator) or plain.loop.size + m > room:
         return None
     if (controller.pid and not controller.pid.gains[2]) or not len(plain.gains.settled):
         return None
-    problem, certificate = SampledProblem(plain.spec, sees_mean_of_w=True), found.certificate
+    problem = SampledProblem(plain.spec, sees_mean_of_w=True)
+    certificate = found.certificate
     with suppress(OutOfTime, PrecisionLimit, ArithmeticError, np.linalg.LinAlgError):
         rate = certificate.promise.decay / plain.step
         if smoothed := problem.solve([rate], budget, -certificate.M[-m:, -m:]):
@@ -102,23 +106,28 @@ def retuned(design: SampledDesign, spec: Spec) -> SampledDesign:
 
 
 def _design(problem: SampledProblem, found: Found) -> SampledDesign:
-    spec, wiring, gains, step = problem.spec, problem.wiring, problem.gains, problem.step
-    certificate, K, format = (
-        found.certificate,
-        problem.rule_gain,
-        FloatFormat(spec.target.precision),
-    )
-    loop, promise = certificate.loop, certificate.promise
+    spec = problem.spec
+    wiring = problem.wiring
+    gains = problem.gains
+    step = problem.step
+    certificate = found.certificate
+    K = problem.rule_gain
+    format = FloatFormat(spec.target.precision)
+    loop = certificate.loop
+    promise = certificate.promise
     rate = spec.lyapunov.decay_rate or promise.decay / step
-    theta, eta0 = problem.theta(rate), problem.trigger.eta0
-    of_rule, state_ball = _of_the_rule(certificate, K, step), loop.state[:, : loop.size]
+    theta = problem.theta(rate)
+    eta0 = problem.trigger.eta0
+    of_rule = _of_the_rule(certificate, K, step)
+    state_ball = loop.state[:, : loop.size]
     sizes = np.linalg.norm(wiring.watched @ state_ball, axis=1)
     level = tolerance.tolerance_level(spec, sizes)
     constants = rounded_constants(spec, of_rule, format, theta, eta0)
     lowering = Lowering(spec, wiring, problem.model, gains, constants, level, promise.decay)
     state_root = scipy.linalg.qr(certificate.root @ problem.entrances.known, mode="economic")[1]
 
-    unclamped, usual = None, None if isinstance(gains, Estimator) else problem.usual_sizes
+    unclamped = None
+    usual = None if isinstance(gains, Estimator) else problem.usual_sizes
     if isinstance(gains, Estimator):
         gain_error = format.row_errors(K, of_rule.sizes, constants.counts.gain)
         reach = np.linalg.norm(loop.input[:, : loop.size], axis=1) + 2 * gain_error
@@ -173,21 +182,25 @@ def _level_for_noise(
     problem: SampledProblem, certificate: SampledCertificate, root: Array
 ) -> float:
     """An estimate of the level at which the scenario's noise seldom causes an update."""
-    spec, gains, promise = problem.spec, problem.gains, certificate.promise
+    spec = problem.spec
+    gains = problem.gains
+    promise = certificate.promise
     if not (variance := tolerance.noise_variance(spec)).any():
         return 0.0
     if isinstance(gains, Estimator):
         interval = problem.step * longest_period(certificate.loop, promise.decay) / 2
         errors = ErrorSystem(problem.model, problem.wiring, gains)
         return tolerance.level_for_noise(spec, problem.system, root, interval, errors)
-    passed, m = gains.feedback[:, : len(variance)], len(gains.gain)
+    passed = gains.feedback[:, : len(variance)]
+    m = len(gains.gain)
     price = -np.trace(certificate.M[-m:, -m:] @ passed @ variance @ passed.T)
     return float(_ALLOWANCE_OVER_NOISE * price / promise.leak)
 
 
 def _of_the_rule(certificate: SampledCertificate, K: Array, step: float) -> Certificate:
     """The increment, in terms of v in which its length is at most sqrt(V)."""
-    (m, n), promise = K.shape, certificate.promise
+    m, n = K.shape
+    promise = certificate.promise
     ball = scipy.linalg.rq(certificate.loop.view, mode="economic")[0].astype(float)
     to_seen = scipy.linalg.block_diag(ball, np.eye(m))
     return Certificate(
@@ -206,7 +219,7 @@ def _of_the_rule(certificate: SampledCertificate, K: Array, step: float) -> Cert
 
 def _explanation(rate: float, theta: float, spec: Spec) -> str:
     plants = "every plant of the set" if spec.uncertain else "the plant"
-    tuning = f" and theta = {theta:.6g} s" * (spec.trigger.rule == "dynamic")
+    tuning = f" and theta = {theta:.6g} s" if spec.trigger.rule == "dynamic" else ""
     terms = "wanted and z = (v, w)" if spec.controller.own_state else "Kx and z = (x, w)"
     return (
         f"With w = u_held - {terms}, the rule looks one tick ahead through the increment "

@@ -46,8 +46,11 @@ class WholeLoop:
 
     def __init__(self, spec: Spec, sees_mean_of_w: bool = False) -> None:
         point = spec.plant.operating_point
-        x_op, u_op = np.array(spread(point.x, spec.states)), np.array(spread(point.u, spec.inputs))
-        self.spec, self.step, self.wiring = spec, spec.target.step, Wiring.of(spec, x_op, u_op)
+        x_op = np.array(spread(point.x, spec.states))
+        u_op = np.array(spread(point.u, spec.inputs))
+        self.spec = spec
+        self.step = spec.target.step
+        self.wiring = Wiring.of(spec, x_op, u_op)
         self.model = SampledModel.of_spec(spec, self.wiring.delay)
         self.plants = PlantSet(spec, self.wiring.delay)
         if spec.controller.own_state:
@@ -56,7 +59,8 @@ class WholeLoop:
             self._close_state_feedback()
         if sees_mean_of_w and isinstance(self.gains, Compensator):
             # The mean is over about as long as the loop could bear with no update.
-            ticks, decay = longest_period(self.loop, self.nominal_decay / 4), self.nominal_decay
+            ticks = longest_period(self.loop, self.nominal_decay / 4)
+            decay = self.nominal_decay
             self.gains = self.gains.with_mean_of_w(_round(min(max(1 / ticks, decay), _MOST_SHARE)))
             self.loop = self._closed()
 
@@ -141,8 +145,12 @@ class WholeLoop:
 
     @cached_property
     def entrances(self) -> cost.Entrances:
-        gains, size, m, C = self.gains, self.loop.size, self.loop.inputs, self.wiring.C
-        n, count = C.shape[1], len(self.wiring.tracked)
+        gains = self.gains
+        size = self.loop.size
+        m = self.loop.inputs
+        C = self.wiring.C
+        n = C.shape[1]
+        count = len(self.wiring.tracked)
         state = np.eye(size, n)
         if isinstance(gains, Compensator):
             if gains.first is not None:
@@ -178,7 +186,8 @@ class WholeLoop:
             rows = tracked / np.sqrt(tracked**2 @ self.variances)[:, None]
             default = rows.T @ rows / np.sum(rows[0] ** 2) * np.sum(tracked[0] ** 2)
         else:
-            closed, same = self.system.closed, np.eye(len(self.variances))
+            closed = self.system.closed
+            same = np.eye(len(self.variances))
             kappa = -matrices.slowest_pole(closed).real
             default = same + kappa * matrices.solve_lyapunov(closed + kappa / 2 * same, same)
         return cost.error_weight(self.spec.cost or Cost(), default)

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 
 def compensator_guarantees(design: "SampledDesign", bounds: Bounds) -> Iterator[Guarantee]:
-    spec, terms = design.spec, words.size_terms(design, bounds.rounding)
+    spec = design.spec
+    terms = words.size_terms(design, bounds.rounding)
     added = summed([(bounds.rounding.constant, ""), *terms])
     yield proved(
         "G1",
@@ -49,7 +50,8 @@ def _aim(design: "SampledDesign") -> str:
 
 
 def _settling(design: "SampledDesign", bounds: Bounds) -> Guarantee:
-    spec, rounding = design.spec, bounds.rounding
+    spec = design.spec
+    rounding = bounds.rounding
     end = math.sqrt(design.tolerance_level or design.floor) + rounding.constant
     parts = [
         f"{signal.name} settles within "
@@ -78,7 +80,8 @@ def _settling(design: "SampledDesign", bounds: Bounds) -> Guarantee:
 
 
 def _response(design: "SampledDesign", bounds: Bounds) -> Guarantee:
-    spec, parts = design.spec, []
+    spec = design.spec
+    parts = []
     for signal, size in zip(spec.tracked, design.extent(design.wiring.tracked), strict=True):
         one = "|move|" if len(spec.tracked) == 1 else "|move of {}|"
         terms = named(spec.tracked, size * bounds.per_move, one, "|move|")

@@ -23,7 +23,9 @@ _SHARE_OF_THE_LIMIT = 0.8
 
 
 def unstable(whole: WholeLoop) -> InputError:
-    spec, controller, decay = whole.spec, whole.spec.controller, whole.nominal_decay
+    spec = whole.spec
+    controller = whole.spec.controller
+    decay = whole.nominal_decay
     if decay > 0:
         cause = "the loop is unstable even if every tick updates, for the plant with "
         cause += whole.plants.describe(whole.slowest[0])

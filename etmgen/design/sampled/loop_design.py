@@ -47,8 +47,10 @@ class LoopDesign(FeedbackDesign):
     def state_text(self) -> str:
         parts = ["the true state", *(f"the struct's {f.name}" for f in self.program.estimator)]
         depth = self.plants.depth
-        parts += ["the input that acts during the delay"] * (depth == 1)
-        parts += [f"the last {depth} inputs, newest first"] * (depth > 1)
+        if depth == 1:
+            parts.append("the input that acts during the delay")
+        if depth > 1:
+            parts.append(f"the last {depth} inputs, newest first")
         return ", then ".join(parts)
 
     @property
@@ -58,7 +60,7 @@ class LoopDesign(FeedbackDesign):
     @property
     def plant_ranges(self) -> str:
         standing = "proved" if self.pieces else "checked numerically"
-        return f"{self.ranges_text} ({standing})" * bool(self.plants.axes)
+        return f"{self.ranges_text} ({standing})" if self.plants.axes else ""
 
     def while_held(self, starts: Array) -> tuple[Array, Array, Array]:
         first = np.pad(starts @ self.entrances.first.T, ((0, 0), (0, self.n_inputs)))
@@ -74,16 +76,20 @@ class LoopDesign(FeedbackDesign):
         """An estimate: its first ticks ask for half of the room that the limits leave."""
         if self.wiring.limits is None:
             return np.inf
-        (least, most), u_op, size = self.wiring.limits, self.wiring.u_op, self.loop.size
+        least, most = self.wiring.limits
+        u_op = self.wiring.u_op
+        size = self.loop.size
         room = np.minimum(u_op - least, most - u_op)
         room = np.where(room > 0, room, (most - least) / 2)
         onward = np.eye(size) + self.loop.change_at(self.plants.nominal)[:, :size]
-        s, peaks = self.entrances.first @ states.T, np.zeros(len(states))
+        s = self.entrances.first @ states.T
+        peaks = np.zeros(len(states))
         for _ in range(40):
             peaks = np.maximum(
                 peaks, abs(self.loop.input[:, :size] @ s / room[:, None]).max(axis=0)
             )
-            s, onward = onward @ s, onward @ onward if _ % 2 else onward
+            s = onward @ s
+            onward = onward @ onward if _ % 2 else onward
         return np.asarray(self.V(states) / (2 * peaks + 1e-100) ** 2)
 
     def loop_entries(self) -> dict[str, object]:

@@ -34,7 +34,8 @@ def with_standing(design: LoopDesign, claims: Sequence[Guarantee]) -> list[Guara
 
 
 def assumptions(design: LoopDesign, absent: str | None = None) -> list[str]:
-    spec, model = design.spec, linear.model_text(design)
+    spec = design.spec
+    model = linear.model_text(design)
     if spec.uncertain:
         model += f" for some fixed values in {design.ranges_text}"
     found = statement.loop_assumptions(spec, design.wiring, model, absent)
@@ -49,7 +50,7 @@ def assumptions(design: LoopDesign, absent: str | None = None) -> list[str]:
 
 
 def opening_figures(design: LoopDesign) -> Iterator[tuple[str, str]]:
-    gain = f"; {statement.gain_text(design.K)}" * bool(design.K.size)
+    gain = f"; {statement.gain_text(design.K)}" if design.K.size else ""
     yield "gain" if gain else "control", design.gain_source + gain
     if design.plants.axes:
         how = f"proved over the whole set, in {counted(design.pieces, 'piece')}"
@@ -74,7 +75,8 @@ def size_terms(
     design: LoopDesign, rounding: RoundingTerms, scale: float = 1.0, keep_all: bool = False
 ) -> Terms:
     """Those of the rounding that grow with the signals."""
-    spec, fields = design.spec, design.program.estimator_layout
+    spec = design.spec
+    fields = design.program.estimator_layout
     terms = named(spec.outputs, rounding.per_sample + 0 * design.wiring.C[:, 0], "|{}|", "|sample|")
     terms += of_setpoint(design, rounding.per_setpoint)
     terms += named(spec.inputs, rounding.per_input, "|{}|", "|u|")
@@ -100,7 +102,9 @@ def equations(design: LoopDesign) -> list[str]:
         return []
     if sum(np.count_nonzero(each) for each in gains.matrices.values()) > _MOST_EQUATION_ENTRIES:
         return ["They are long, so the design record has their matrices, under `controller`."]
-    (m, views), size, wiring = gains.gain.shape, len(gains.settled), design.wiring
+    m, views = gains.gain.shape
+    size = len(gains.settled)
+    wiring = design.wiring
 
     def names(stem: str, point: Array) -> list[str]:
         plain = [f"{stem}[{index}]" for index in range(len(point))]
@@ -114,7 +118,8 @@ def equations(design: LoopDesign) -> list[str]:
     )
     signals = names(design.program.sample.name, wiring.C @ wiring.x_op)
     signals += names("setpoint", wiring.first_setpoint) + filters
-    sent, whole = names("u", wiring.u_op), np.eye(m)[:, : len(gains.integration)]
+    sent = names("u", wiring.u_op)
+    whole = np.eye(m)[:, : len(gains.integration)]
     of_w = [] if gains.from_w is None else [gains.from_w]
     changes = np.hstack([gains.from_view, gains.from_signals, gains.from_input, *of_w])
     sent += [f"(u[{index}] - wanted[{index}])" for index in range(m)]
@@ -147,4 +152,4 @@ def _combination(row: Array, sources: Sequence[str], constant: float) -> str:
         + (name if abs(factor) == 1 and name else f"{abs(factor):.9g} {name}".strip())
         for factor, name in pairs
     )
-    return ("-" * text.startswith("-") + text[2:]) or "0"
+    return (("-" if text.startswith("-") else "") + text[2:]) or "0"

@@ -53,7 +53,8 @@ class SampledProblem(WholeLoop):
         """At the first of the rates that works. The price is a form in the mean of w."""
         if not (rates := [rate for rate in rates if 0 < rate * self.step < self.every_tick]):
             return None
-        loop, has_weight = self.loop, self.spec.cost and self.spec.cost.Q
+        loop = self.loop
+        has_weight = self.spec.cost and self.spec.cost.Q
         is_partial = len(self.wiring.tracked) or loop.size > len(loop.state)
         extra = _EXTRA_COSTS[needs_solver(loop) * (1 + bool(is_partial and not has_weight))]
         extra, unforeseen = (

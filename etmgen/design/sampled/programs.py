@@ -29,8 +29,11 @@ _SHARE_OF_ALL_DIRECTIONS = 0.3
 
 class Programs:
     def __init__(self, promise: Promise, centre: Array, starts: Array, budget: Budget) -> None:
-        self._promise, self._centre, self._budget = promise, centre, budget
-        size, loop = promise.loop.size, promise.loop.in_terms_of(centre)
+        self._promise = promise
+        self._centre = centre
+        self._budget = budget
+        size = promise.loop.size
+        loop = promise.loop.in_terms_of(centre)
         change = loop.change_at(loop.plants.nominal)
         prices = np.sum(change[:, size:] ** 2, 0) + np.sum(promise.cost_rows[:, size:] ** 2, 0)
         input_sizes = np.sqrt(promise.leak / prices)
@@ -66,8 +69,11 @@ class Programs:
 
     def calmest(self, points: Array, sigma: float, ticks: int) -> SampledCertificate | None:
         """For 1/(1 - sigma) times the centre's cost, the most that updates so far apart earn."""
-        loop, promise, count = self._loop, self._promise, len(self._P)
-        seen, m = self._to_seen @ loop.seen, loop.inputs
+        loop = self._loop
+        promise = self._promise
+        count = len(self._P)
+        seen = self._to_seen @ loop.seen
+        m = loop.inputs
         M = promise.leak * cones.basis(len(seen))
         increments = seen.T @ M @ seen
         spread = periodic_spread(loop, self._starts, ticks)
@@ -87,7 +93,8 @@ class Programs:
         objective = np.pad(-earned / np.linalg.norm(earned), (count, 0))
         if (found := cones.minimise(objective, constraints, self._budget, _TOLERANCE)) is None:
             return None
-        P, form = np.tensordot(found[:count], self._P, 1), np.tensordot(found[count:], M, 1)
+        P = np.tensordot(found[:count], self._P, 1)
+        form = np.tensordot(found[count:], M, 1)
         form[-m:, -m:] *= 1 + promise.spare
         change = loop.change_at(loop.plants.nominal)[:, : loop.size]
         if not all(map(is_definite, (P, fall(P, change), form[:-m, :-m], -form[-m:, -m:]))):
@@ -98,7 +105,8 @@ class Programs:
     def _in_round_figures(self, form: Array) -> Array:
         """M, with few digits: the solver's last ones would make the C differ by processor."""
         exact = symmetric(self._to_seen.T @ form @ self._to_seen)
-        back, sizes = np.linalg.inv(self._to_seen), np.sqrt(abs(np.diag(exact)))
+        back = np.linalg.inv(self._to_seen)
+        sizes = np.sqrt(abs(np.diag(exact)))
         powers = 10 ** np.floor(np.log10(np.outer(sizes, sizes)))
         most = _MOST_ROUNDED * self._promise.spare * self._promise.leak
         for digits in range(2, 15):
@@ -110,9 +118,12 @@ class Programs:
     def _promises(
         self, points: Array, spares: float, increments: Array
     ) -> list[tuple[Array, Array]]:
-        loop, promise, W = self._loop, self._promise, self._whitening
+        loop = self._loop
+        promise = self._promise
+        W = self._whitening
         spare = padded(spares * promise.spare * self._nominal_fall, len(W))
-        leak, found = padded(promise.leak * self._P, len(W)), []
+        leak = padded(promise.leak * self._P, len(W))
+        found = []
         for change in loop.changes(loop.plants.moves(points)):
             left = fall(self._P, change) - spare
             for matrix, of_P in ((0 * self._cost, left - leak), (-self._cost, left)):

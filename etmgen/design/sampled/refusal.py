@@ -47,12 +47,14 @@ def too_large(whole: WholeLoop) -> InputError:
 
 
 def no_certificate(problem: SampledProblem) -> InputError:
-    spec, plants, step = problem.spec, problem.loop.plants, problem.step
+    spec = problem.spec
+    plants = problem.loop.plants
+    step = problem.step
     # The proof can meet a slow plant in a place too narrow for the search to have found it.
     every_tick = min(problem.every_tick, problem.loop.decays(problem.at_fault[None])[0]) / step
     asked = spec.lyapunov.decay_rate
     rate = f"a decay rate of {asked:g} 1/s" if asked else "any decay rate"
-    plant = f" for the plant with {plants.describe(problem.at_fault)}" * bool(plants.axes)
+    plant = f" for the plant with {plants.describe(problem.at_fault)}" if plants.axes else ""
     if every_tick <= 0:
         why = f"Updating at every tick fails too: it is unstable{plant}"
     elif asked and every_tick <= asked:

@@ -24,11 +24,14 @@ from etmgen.synthesis.sampled.worst import worst_plants
 MOST_STATES = 40
 # Those that are solved within the default time limit. Each range adds plants to the programs.
 _USUAL_SECONDS = 60
-_MOST_WITH_ONE_RANGE, _MOST_WITH_RANGES = 32, 26
+_MOST_WITH_ONE_RANGE = 32
+_MOST_WITH_RANGES = 26
 _MOST_WITH_A_RANGE_OF_DEAD_TIME = 24
 # A plant that leaves less than this share of the spare joins the programs.
 _LEAST_MARGIN = 0.4
-_MOST_ROUNDS, _ADDED_AT_ONCE, _FIRST_CORNERS = 10, 4, 4
+_MOST_ROUNDS = 10
+_ADDED_AT_ONCE = 4
+_FIRST_CORNERS = 4
 # Of the longest period that keeps the rate. The first is tried first.
 _PERIOD_SHARES = (0.3, 0.12, 0.6)
 
@@ -45,8 +48,12 @@ class CertificateSearch:
     """`points` are the plants in the programs. After a failure, the last is the one at fault."""
 
     def __init__(self, promise: Promise, starts: Array, sigma: float, budget: Budget) -> None:
-        self._promise, self._starts, self._sigma, self._budget = promise, starts, sigma, budget
-        loop, plants = promise.loop, promise.loop.plants
+        self._promise = promise
+        self._starts = starts
+        self._sigma = sigma
+        self._budget = budget
+        loop = promise.loop
+        plants = promise.loop.plants
         self.points = plants.nominal[None]
         if plants.axes:
             # Plants often share their slowest pole. Rounding must not break such a tie.
@@ -92,7 +99,8 @@ class CertificateSearch:
         for _ in range(_MOST_ROUNDS):
             if not (certificate := self._settled(centre, ticks, known)):
                 return None
-            tried, known = worst_plants(plants, certificate.margins)[0], None
+            tried = worst_plants(plants, certificate.margins)[0]
+            known = None
             try:
                 cover = prove(certificate, _LEAST_MARGIN / 2) if plants.axes else None
                 return Found(certificate, cover or Cover.of_points(certificate, tried), tried[0])
@@ -125,10 +133,12 @@ class CertificateSearch:
 
     def _add(self, failing: Array) -> None:
         """The worst, and others that are far from those before them."""
-        plants, chosen = self._promise.loop.plants, [failing[0]]
+        plants = self._promise.loop.plants
+        chosen = [failing[0]]
         for point in failing[1:]:
             is_far = (abs(point - chosen) > (plants.most - plants.least) / 2).any(axis=1).all()
-            chosen += [point] * bool(is_far and len(chosen) < _ADDED_AT_ONCE)
+            if is_far and len(chosen) < _ADDED_AT_ONCE:
+                chosen.append(point)
         self.points = np.vstack([self.points, *reversed(chosen)])
 
 

@@ -18,11 +18,18 @@ class LoopSlips:
     """
 
     def __init__(self, whole: WholeLoop, step: LinearStep, by_size: bool) -> None:
-        feedback, loop, wiring = step.feedback, whole.loop, whole.wiring
-        ports, (m, views), s = feedback.ports, whole.rule_gain.shape, np.eye(loop.size)
-        n, first, steady = len(wiring.x_op), wiring.first_setpoint[:, None], whole.per_setpoint
+        feedback = step.feedback
+        loop = whole.loop
+        wiring = whole.wiring
+        ports = feedback.ports
+        m, views = whole.rule_gain.shape
+        s = np.eye(loop.size)
+        n = len(wiring.x_op)
+        first = wiring.first_setpoint[:, None]
+        steady = whole.per_setpoint
         edges = np.cumsum([n, *(field.length for field in feedback.fields)])
-        places, self._fields = np.split(s, edges)[1:-1], slice(n, edges[-1])
+        places = np.split(s, edges)[1:-1]
+        self._fields = slice(n, edges[-1])
         self._sizes = {"sample": len(wiring.C), "setpoint": len(first), "input": m, "s": loop.size}
 
         setpoint: Form = {"setpoint": np.eye(len(first))}

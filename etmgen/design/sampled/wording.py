@@ -20,14 +20,16 @@ if TYPE_CHECKING:
 
 
 def sampled_wording(design: "SampledDesign") -> Wording:
-    spec, wiring, absent = design.spec, design.wiring, None
+    spec = design.spec
+    wiring = design.wiring
+    absent = None
     always = [*statement.of_any_loop(spec, wiring, linear.fault(design), design.program.can_fault)]
     if design.compensator:
         always += words.limits_guarantee(design)
         claims = [*compensator_guarantees(design, design.bounds)] if design.bounds else []
-        absent = "disturbance but those named" + ", and no input is at a limit" * bool(
-            wiring.limits
-        )
+        absent = "disturbance but those named"
+        if wiring.limits:
+            absent += ", and no input is at a limit"
     else:
         claims = [_decay(design), *features.feature_guarantees(design)]
     claims = [*(claims or [linear.decay(design)]), *_start(design), *_cost(design)]
@@ -61,7 +63,8 @@ def _figures(design: "SampledDesign") -> Iterator[tuple[str, str]]:
 
 
 def _decay(design: "SampledDesign") -> Guarantee:
-    spec, when = design.spec, words.for_all(design, "at")
+    spec = design.spec
+    when = words.for_all(design, "at")
     what = f"V = s'Ps, where s is {design.state_text}"
     if not design.rounds_ahead or design.bounds is None:
         claim = linear.decay(design)
@@ -86,7 +89,8 @@ def _decay(design: "SampledDesign") -> Guarantee:
 
 def _start(design: "SampledDesign") -> Iterator[Guarantee]:
     if design.bound and len(design.P) > design.n_states:
-        states, sizes = design.spec.states, np.linalg.norm(design.state_ball, axis=1)
+        states = design.spec.states
+        sizes = np.linalg.norm(design.state_ball, axis=1)
         yield proved(
             "G11",
             "A start away from the operating point makes sqrt(V(0)) at most "
@@ -111,7 +115,7 @@ def _cost(design: "SampledDesign") -> Iterator[Guarantee]:
         if design.compensator
         else "the setpoint stays as it is"
     )
-    until = f" It holds while {held} at t = 0." * bool(design.spec.tracked)
+    until = f" It holds while {held} at t = 0." if design.spec.tracked else ""
     yield proved(
         "G15",
         f"{words.for_all(design, 'at')} any time t, the cost so far is at most "

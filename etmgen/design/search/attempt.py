@@ -38,7 +38,8 @@ def search(system: System, spec: Spec, budget: Budget, to_the_end: bool = False)
 
     `to_the_end` goes on when the step is out of reach, to learn which one is not.
     """
-    sigma, given = spec.trigger.fixed_sigma, spec.lyapunov
+    sigma = spec.trigger.fixed_sigma
+    given = spec.lyapunov
     default = default_lyapunov(system.closed, given, sigma)
     kappa = least_kappa(system.closed, given, sigma)
     if spec.trigger.rule == "dynamic" and spec.trigger.lambda_:

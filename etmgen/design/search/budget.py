@@ -13,7 +13,8 @@ class OutOfTime(Exception):
 
 class Budget:
     def __init__(self, seconds: float, progress: Progress = silent) -> None:
-        self.seconds, self._progress = seconds, progress
+        self.seconds = seconds
+        self._progress = progress
         self._start = time.monotonic()
         self.is_spent = False
 

@@ -65,7 +65,8 @@ class Candidate:
             raise self.precision_refusal(target) from None
 
     def precision_refusal(self, target: Target) -> InputError:
-        step, precision = target.step, target.precision
+        step = target.step
+        precision = target.precision
         limit = self.obstacle(step, precision)
         assert limit is not None
         offers = (wider_float(self.spec), self._shorter_step(target))
@@ -87,7 +88,8 @@ class Candidate:
         return paper_certificate(self.system, self.lyapunov, self.loop, step)
 
     def constants(self, step: float, precision: Precision) -> Constants:
-        format, tuning = FloatFormat(precision), self.tuning
+        format = FloatFormat(precision)
+        tuning = self.tuning
         return rounded_constants(
             self.spec, self.certificate(step), format, tuning.theta, tuning.eta0
         )

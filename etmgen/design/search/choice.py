@@ -65,7 +65,8 @@ def _rate_to_keep(spec: Spec, usual: float) -> Offer:
 
 def _notes(best: Candidate, searches: list[Search]) -> tuple[str, ...]:
     own = next(each for each in searches if each.found is best)
-    default, spec = own.ladder.fallback, own.ladder.spec
+    default = own.ladder.fallback
+    spec = own.ladder.spec
     notes = []
     if len(searches) > 1:
         fitting = sum(each.found is not None for each in searches)

@@ -31,7 +31,8 @@ def minimise(
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-    settings.max_iter, settings.max_threads = 60, 1
+    settings.max_iter = 60
+    settings.max_threads = 1
     # The cones are dense, and the answer is checked anyway: these would only cost time.
     settings.chordal_decomposition_enable = settings.iterative_refinement_enable = False
     settings.direct_solve_method = "faer" if len(objective) > _MANY_UNKNOWNS else "qdldl"
@@ -59,6 +60,7 @@ def vectors(matrices: Array) -> Array:
 def basis(n: int) -> Array:
     """The symmetric matrices whose vectors are the unit vectors."""
     i, j = np.tril_indices(n)
-    matrices, k = np.zeros((len(i), n, n)), np.arange(len(i))
+    matrices = np.zeros((len(i), n, n))
+    k = np.arange(len(i))
     matrices[k, i, j] = matrices[k, j, i] = np.where(i == j, 1.0, math.sqrt(0.5))
     return matrices

@@ -119,6 +119,7 @@ class Ladder:
 
 
 def _deepest_loss(found: Candidate, step: float) -> float:
-    n, times = found.loop.n, np.geomspace(found.max_step, step, 14)[1:-1]
+    n = found.loop.n
+    times = np.geomspace(found.max_step, step, 14)[1:-1]
     least = [np.linalg.eigvalsh(found.loop.over(t).increment[:n, :n])[0] / t for t in times]
     return float(times[np.argmin(least)])

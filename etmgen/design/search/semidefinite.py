@@ -35,8 +35,10 @@ class SemidefiniteProgram:
     """
 
     def __init__(self, centre: LyapunovFunction, loop: HeldLoop, kappa: float) -> None:
-        self._centre, self._loop = centre, loop
-        n, closed = loop.n, centre.dynamics
+        self._centre = centre
+        self._loop = loop
+        n = loop.n
+        closed = centre.dynamics
         root = np.linalg.cholesky(-2 * symmetric(closed)).T.astype(float)
         G = root.T @ cones.basis(n) @ root
         shifted = (closed + kappa / 2 * np.eye(n)).T
@@ -48,7 +50,8 @@ class SemidefiniteProgram:
 
     def solve(self, times: Sequence[float], budget: Budget) -> Array | None:
         """The P with the widest margin at those times, if that margin is positive."""
-        n, count = self._loop.n, len(self._P)
+        n = self._loop.n
+        count = len(self._P)
         identity = np.eye(n)[None]
         stacks = [np.concatenate([cones.basis(n), -_RATE_SHARE * identity])]
         for time in times:
@@ -56,7 +59,8 @@ class SemidefiniteProgram:
             increments = _whitened(integrals[1:], np.linalg.cholesky(integrals[0]).T)
             stacks.append(np.concatenate([increments, -identity]))
         constraints = [(np.zeros((n, n)), stack) for stack in stacks]
-        last, size = np.eye(1, count + 1, count)[0], np.append(self._size, 0.0)
+        last = np.eye(1, count + 1, count)[0]
+        size = np.append(self._size, 0.0)
         found = cones.minimise(-last, constraints, budget, 1e-5, size)
         if found is None or not found[-1] > 0:
             return None

@@ -25,7 +25,8 @@ _DEAD_WITHIN_A_TICK = 3
 
 def shortfall(spec: Spec, searches: Sequence[Search], budget: Budget | None) -> InputError:
     """It searches for the figures that it offers. With no budget, it looks for none."""
-    step, ladder = spec.target.step, searches[0].ladder
+    step = spec.target.step
+    ladder = searches[0].ladder
     tried = [candidate for each in searches for candidate in each.tried]
     if not tried:
         cause = "every P found for this rate is too ill-conditioned to use"
@@ -101,7 +102,9 @@ def _shorter_step(spec: Spec, searches: Sequence[Search]) -> Iterator[Offer]:
 
 
 def _other_settings(spec: Spec, own: Search, budget: Budget) -> Iterator[Offer]:
-    system, rate, step = own.ladder.system, own.ladder.rate, spec.target.step
+    system = own.ladder.system
+    rate = own.ladder.rate
+    step = spec.target.step
     ceiling = periodic_rate(*system, step)
     if ceiling <= 0 or own.timed_out:
         return
@@ -115,7 +118,9 @@ def _other_settings(spec: Spec, own: Search, budget: Budget) -> Iterator[Offer]:
     def fits_some_sigma(rate: float, stride: int = 2) -> bool:
         return any(fits(rate, sigma) for sigma in candidate_sigmas(system, rate)[::-stride])
 
-    sigma, too_fast, fastest = spec.trigger.sigma, min(rate, ceiling), None
+    sigma = spec.trigger.sigma
+    too_fast = min(rate, ceiling)
+    fastest = None
     rivals = {"lyapunov.kappa": spec.lyapunov.kappa, "trigger.lambda": spec.trigger.lambda_}
     removed = dict.fromkeys(key for key, value in rivals.items() if value)
     auto = {"trigger.sigma": "auto"}

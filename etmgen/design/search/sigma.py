@@ -15,7 +15,9 @@ from etmgen.step.rules import RULES, Level, RuleConstants
 from etmgen.step.run import Run
 
 _SHARES = (0.04, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95)
-_RUNS, _TIME_CONSTANTS, _MOST_TICKS = 48, 10, 3000
+_RUNS = 48
+_TIME_CONSTANTS = 10
+_MOST_TICKS = 3000
 
 
 def candidate_sigmas(system: System, rate: float) -> list[float]:
@@ -43,8 +45,11 @@ def _typical_states(system: System) -> Array:
 
 def _count_updates(candidate: Candidate, states: Array, tick: float, ticks: int) -> int:
     """In the loop's own coordinates, where V = |x|^2, and with no rounding margin."""
-    loop, spec = candidate.loop, candidate.spec.changed("target", precision="float64")
-    span, rho, n = loop.over(tick), math.exp(-loop.lambda_ * tick), loop.n
+    loop = candidate.loop
+    spec = candidate.spec.changed("target", precision="float64")
+    span = loop.over(tick)
+    rho = math.exp(-loop.lambda_ * tick)
+    n = loop.n
     ports = Ports(spec, np.zeros(len(loop.F) - n), math.inf)
     constants = RuleConstants(
         rho, 1 + candidate.tuning.theta / tick, level=Level(np.eye(n), rho, 0)
@@ -52,7 +57,8 @@ def _count_updates(candidate: Candidate, states: Array, tick: float, ticks: int)
     rule, fresh, held = RULES[spec.trigger.rule](ports, constants), *map(ports.scalar, "fh")
     trigger = rule.trigger(ports.state, fresh, held).block.body
     z = np.pad(states @ candidate.lyapunov.root.T, ((0, 0), (0, len(loop.F) - n)))
-    run, updates = Run({rule.memory: np.zeros(1)} if rule.memory else {}), 0
+    run = Run({rule.memory: np.zeros(1)} if rule.memory else {})
+    updates = 0
     for count in range(ticks):
         x = z[:, :n]
         run.values |= {ports.state: x, ports.must_update: np.array([count == 0])}

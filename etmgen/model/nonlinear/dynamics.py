@@ -35,10 +35,13 @@ class Dynamics:
     @classmethod
     def of(cls, spec: Spec, true: bool = False) -> "Dynamics":
         """`true` takes the scenario's plant, where it has one."""
-        x, u = symbols_for("x", spec.states), symbols_for("u", spec.inputs)
-        key, formulas = "plant.dynamics", spec.plant.dynamics
+        x = symbols_for("x", spec.states)
+        u = symbols_for("u", spec.inputs)
+        key = "plant.dynamics"
+        formulas = spec.plant.dynamics
         if true and spec.scenario.plant and spec.scenario.plant.dynamics:
-            key, formulas = "scenario.plant.dynamics", spec.scenario.plant.dynamics
+            key = "scenario.plant.dynamics"
+            formulas = spec.scenario.plant.dynamics
         return cls(x, u, converted(formulas or (), x + u, key))
 
     @property

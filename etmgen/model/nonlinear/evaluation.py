@@ -49,7 +49,8 @@ class Compiled:
         if node.is_Pow and node.exp.is_number:
             power = float(node.exp)
             return _Step("power", (self._slot(node.base),), power, lambda base: base**power)
-        operands, name = tuple(map(self._slot, node.args)), type(node).__name__
+        operands = tuple(map(self._slot, node.args))
+        name = type(node).__name__
         if name in ("Add", "Mul"):
             join = operator.add if name == "Add" else operator.mul
             return _Step(name, operands, 0.0, lambda *values: reduce(join, values))
@@ -102,7 +103,8 @@ def _error(
         growth = math.prod(np.maximum(abs(operand), 1.0) for operand in operands)
         error = largest - abs(value) + rounding * largest + len(errors) * format.tiny * growth
         return error, growth > format.huge / 4
-    (operand,), (spread,) = operands, errors
+    (operand,) = operands
+    (spread,) = errors
     ends = step.apply(operand - spread), step.apply(operand + spread)
     moved = spread if step.kind in ("sin", "cos") else np.fmax(*(abs(e - value) for e in ends))
     unsure = np.isfinite(ends[0]) != np.isfinite(ends[1])

@@ -34,8 +34,10 @@ def integer_program(
     feedback: IntegerFeedback, decision: IntegerDecision, explanation: str, gain: Array
 ) -> Program:
     """It has been proved not to overflow."""
-    ports, real = feedback.ports, feedback.real
-    rounded, shifts = ports.command.like("rounded"), np.log2(ports.fineness).astype(int)
+    ports = feedback.ports
+    real = feedback.real
+    rounded = ports.command.like("rounded")
+    shifts = np.log2(ports.fineness).astype(int)
     differs = Compare(rounded, "!=", ports.u_held, anywhere=True)
     send = block(
         "send",

@@ -11,7 +11,8 @@ from etmgen.step.program import Accumulate, Assign, Variable, nested
 
 class IntegerErrors:
     def __init__(self, feedback: IntegerFeedback, rule_covers_misreading: bool) -> None:
-        self._feedback, self.rule_covers_misreading = feedback, rule_covers_misreading
+        self._feedback = feedback
+        self.rule_covers_misreading = rule_covers_misreading
         self.underflow = self.of_stored_setpoint_share = 0.0
         self.of_setpoint = feedback.setpoint_error
         changes = {s.change for s in feedback.real.on_setpoint if isinstance(s, Accumulate)}
@@ -36,7 +37,8 @@ class IntegerErrors:
         ]
 
     def of_reading(self, field: Variable) -> ErrorBound:
-        low, first = self._feedback.lows.get(field), self._feedback.whole[field]
+        low = self._feedback.lows.get(field)
+        first = self._feedback.whole[field]
         lost = units_of(low) if low else units_of(first) / 2
         return ErrorBound([np.zeros((field.length,) * 2)], lost)
 

@@ -57,7 +57,9 @@ class IntegerFeedback:
         field_sizes: Mapping[Variable, Array],
         resolution: Resolution,
     ) -> None:
-        self.real, self.counts, given = real, counts, real.ports
+        self.real = real
+        self.counts = counts
+        given = real.ports
         self.wiring = counts.in_counts(real.wiring)
         self.ports = ports = IntegerPorts(given, counts, self.wiring)
         names = ("sample", "setpoint", "command", "u_held", "wanted")
@@ -71,7 +73,8 @@ class IntegerFeedback:
         self._ends = {field: Ends(-size, size) for field, size in field_sizes.items()}
         self._given_ends()
 
-        [as_given], wanted = wanted.block.body, _with_arguments(wanted)
+        [as_given] = wanted.block.body
+        wanted = _with_arguments(wanted)
         parts: list[Sequence[Statement]] = [real.sense, [wanted], real.remember]
         parts += [real.on_setpoint, real.on_take_over]
         everything = [*nested([each for part in parts for each in part], into_calls=True)]
@@ -99,7 +102,9 @@ class IntegerFeedback:
         return {each: abs(np.array(ends)).max(axis=0) for each, ends in self._ends.items()}
 
     def _given_ends(self) -> None:
-        real, counts, given = self.real, self.counts, self.real.ports
+        real = self.real
+        counts = self.counts
+        given = self.real.ports
         setpoints = Ends(*(end[counts.sensors] for end in counts.samples))
         # The stored setpoint counts from a whole count, so it is exact.
         origin = nearest(real.setpoint_origin, counts.per_setpoint)
@@ -150,7 +155,8 @@ class IntegerFeedback:
 
     def _scale_changes(self, sums: Sequence[Accumulate], assigns: Sequence[Assign]) -> None:
         """All that is added to one field is as fine as the coarsest of it must be."""
-        units, changes = units_of(self.whole[sums[0].target]), [each.change for each in sums]
+        units = units_of(self.whole[sums[0].target])
+        changes = [each.change for each in sums]
         given = (
             scaling.operands(each.value, len(units), self.whole, self.sizes)
             for each in assigns
@@ -169,7 +175,9 @@ class IntegerFeedback:
 
     def _units(self, variable: Variable, size: Array) -> Array:
         """A power of two times the count of its like, so that plain sums need no product."""
-        counts, C, macro = self.counts, self.real.wiring.C, variable.size and variable.size.macro
+        counts = self.counts
+        C = self.real.wiring.C
+        macro = variable.size and variable.size.macro
         base = np.full(variable.length, counts.per_sample[[*counts.sensors, 0][0]])
         if macro == "NU":
             base = counts.per_input
@@ -199,7 +207,8 @@ class IntegerFeedback:
         return [each for statement in statements for each in self._lowered(statement)]
 
     def _lowered(self, statement: Statement) -> Sequence[Statement]:
-        whole, lows = self.whole, self.lows
+        whole = self.whole
+        lows = self.lows
         match statement:
             case Call(called):
                 body = self.lowered(called.body)
@@ -225,10 +234,13 @@ class IntegerFeedback:
         return self._lowered_sum(statement)
 
     def _lowered_sum(self, statement: Assign) -> list[Statement]:
-        real, target, lows = self.real, statement.target, self.lows
+        real = self.real
+        target = statement.target
+        lows = self.lows
         shifts = not (target is real.setpoint or statement in real.on_setpoint)
         scale, loss = scaling.scaled(statement, self.whole, self.sizes, shifts)
-        is_kept, terms = target in (*real.fields, real.prior), statement.value.terms
+        is_kept = target in (*real.fields, real.prior)
+        terms = statement.value.terms
         is_exact = not any(scale.shifts) and not any(term.source in lows for term in terms)
         errors = zip(loss.of_terms, terms, strict=True)
         is_exact &= all((by <= 1e-9 * abs(term.matrix)).all() for by, term in errors)
@@ -274,8 +286,6 @@ def _ends_of(statement: Assign, ends: Mapping[Variable, Ends]) -> Ends:
     middle, radius = np.zeros((2, statement.target.length))
     for source, matrix in merged.items():
         least, most = (np.ones(1),) * 2 if source is ONE else ends[source]
-        middle, radius = (
-            middle + matrix @ (least + most) / 2,
-            radius + abs(matrix) @ (most - least) / 2,
-        )
+        middle = middle + matrix @ (least + most) / 2
+        radius = radius + abs(matrix) @ (most - least) / 2
     return Ends(middle - radius, middle + radius)

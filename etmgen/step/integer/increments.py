@@ -43,7 +43,9 @@ class HeldError:
     """
 
     def __init__(self, feedback: IntegerFeedback, is_exact: bool = False) -> None:
-        ports, real, (least, most) = feedback.ports, feedback.real.ports, feedback.counts.inputs
+        ports = feedback.ports
+        real = feedback.real.ports
+        least, most = feedback.counts.inputs
         coarser = scaling.power_of_two_above((most - least) * ports.fineness / MOST).clip(1)
         bits = 16 if (most - least < 2 * MOST).all() else 32
         self.most_counts = np.full(len(most), float(MOST))
@@ -52,9 +54,11 @@ class HeldError:
             self.most_counts *= coarser
             coarser = np.ones(len(most))
             bits = 32
-        self.real, self.span = real.wanted.like("w"), (most - least) * feedback.counts.per_input
+        self.real = real.wanted.like("w")
+        self.span = (most - least) * feedback.counts.per_input
         self.w = fixed(self.real, bits, units_of(ports.wanted) * coarser)
-        whole, difference = feedback.whole | {self.real: self.w}, real.u_held - real.wanted
+        whole = feedback.whole | {self.real: self.w}
+        difference = real.u_held - real.wanted
         self.statement, loss = scaling.scaled(Assign(self.real, difference), whole, feedback.sizes)
         self.error = loss.absolute
 
@@ -63,8 +67,12 @@ class IntegerIncrements:
     """`fresh` and `effect` leave out the tolerance's allowance, and count in `unit` of V."""
 
     def __init__(self, feedback: IntegerFeedback, forms: Forms, misread: Misreadings) -> None:
-        self._feedback, self._forms, self.held = feedback, forms, HeldError(feedback)
-        x, held, n = feedback.real.state, self.held, len(forms.fresh_rows)
+        self._feedback = feedback
+        self._forms = forms
+        self.held = HeldError(feedback)
+        x = feedback.real.state
+        held = self.held
+        n = len(forms.fresh_rows)
         self._sizes = feedback.sizes | {held.real: held.span}
         of_x, of_w = np.hsplit(forms.held_rows, [n])
         row_sizes = abs(forms.fresh_rows) @ self._sizes[x]
@@ -132,14 +140,19 @@ class IntegerIncrements:
 
     def sway(self, x: Array, w: Array, of_x: Array, of_w: Array) -> Array:
         """How much the increment can change, if x and w are that far off."""
-        z, off = np.concatenate([x, w], axis=-1), np.concatenate([of_x, of_w], axis=-1)
-        fresh_rows, held_rows = self._forms.fresh_rows.T, self._forms.held_rows.T
-        rows, factors = of_x @ abs(fresh_rows), off @ abs(held_rows)
+        z = np.concatenate([x, w], axis=-1)
+        off = np.concatenate([of_x, of_w], axis=-1)
+        fresh_rows = self._forms.fresh_rows.T
+        held_rows = self._forms.held_rows.T
+        rows = of_x @ abs(fresh_rows)
+        factors = off @ abs(held_rows)
         of_effect = (abs(w) + of_w) * factors + of_w * abs(z @ held_rows)
         return np.asarray(((2 * abs(x @ fresh_rows) + rows) * rows).sum(-1) + of_effect.sum(-1))
 
     def blocks(self, fresh: Variable, effect: Variable) -> tuple[Statement, Statement]:
-        rows, factors, w = self._rows.target, self._factors.target, self.held.w
+        rows = self._rows.target
+        factors = self._factors.target
+        w = self.held.w
         of_rows, of_w, of_factors = (
             np.rint(errors / units_of(each))[None]
             for errors, each in (
@@ -148,7 +161,8 @@ class IntegerIncrements:
                 (self.factor_errors, factors),
             )
         )
-        w_size, factor_size = w.like("w_sizes"), factors.like("factor_sizes")
+        w_size = w.like("w_sizes")
+        factor_size = factors.like("factor_sizes")
         lowered = w.dot(factors) - of_factors @ w_size - of_w @ factor_size
         return block(
             "fresh_increment",

@@ -21,8 +21,10 @@ class IntegerPorts(Ports):
         super().__init__(real.spec, wiring.first_input, math.inf, real.view.length)
         # Only the macros in seconds are left with this format.
         self.format = FloatFormat("float32")
-        self.step, self.guards = replace(self.step, format=self.format), ()
-        is_state, span = self.sample is self.state, counts.inputs.most - counts.inputs.least
+        self.step = replace(self.step, format=self.format)
+        self.guards = ()
+        is_state = self.sample is self.state
+        span = counts.inputs.most - counts.inputs.least
         self.sample = fixed(self.sample, 16, counts.per_sample)
         self.state = self.sample if is_state else self.state
         self.setpoint = fixed(self.setpoint, 16, counts.per_setpoint)

@@ -24,8 +24,10 @@ _LONG = 2**30
 
 def in_integers(feedback: IntegerFeedback, gain: Array) -> Prediction:
     """The input is sent too, since the rule's own has more digits than the state that is sent."""
-    ports, real = feedback.ports, feedback.real
-    state, u = feedback.whole[real.state], ports.u_held
+    ports = feedback.ports
+    real = feedback.real
+    state = feedback.whole[real.state]
+    u = ports.u_held
     full = Ends(np.full(state.length, LEAST), np.full(state.length, MOST))
     copy = fixed(copy_of(state), 16, units_of(state), full)
     copy = replace(
@@ -33,7 +35,8 @@ def in_integers(feedback: IntegerFeedback, gain: Array) -> Prediction:
     )
 
     def product(name: str, like: Variable, matrix: Array) -> Scale:
-        target, source = fixed(like.like(name), 32, units_of(like)), real.state
+        target = fixed(like.like(name), 32, units_of(like))
+        source = real.state
         sizes = {source: -LEAST * units_of(copy)}
         return scaling.scaled(
             Assign(target, matrix @ source), {target: target, source: copy}, sizes

@@ -58,7 +58,8 @@ def _require(found: Ends, allowed: Ends, name: str) -> None:
 
 def _sum(value: program.Operand, length: int, known: _Known, name: str) -> Ends:
     """Every product and every partial sum, in any order, must fit 32 bits."""
-    lows, highs = [np.zeros((length, 1))], [np.zeros((length, 1))]
+    lows = [np.zeros((length, 1))]
+    highs = [np.zeros((length, 1))]
     for matrix, source, factor in value.terms:
         ends = np.array(_ends(source, known))
         if factor is not None:
@@ -67,7 +68,8 @@ def _sum(value: program.Operand, length: int, known: _Known, name: str) -> Ends:
         products = matrix * ends[:, None]
         lows.append(products.min(axis=0))
         highs.append(products.max(axis=0))
-    low, high = np.hstack(lows), np.hstack(highs)
+    low = np.hstack(lows)
+    high = np.hstack(highs)
     # A term that is subtracted is computed with the other sign first.
     widest = Ends(
         np.minimum(low.clip(max=0).sum(1), -high.max(1)),
@@ -103,7 +105,8 @@ def _hull(variable: Variable, one: _Known, other: _Known) -> Ends:
 
 
 def _result(statement: program.Computation, known: _Known) -> Ends:
-    target, found = statement.target, np.zeros(0)
+    target = statement.target
+    found = np.zeros(0)
     match statement:
         case program.Assign(_, value):
             return _sum(value, target.length, known, target.name)
@@ -145,10 +148,8 @@ def _narrowed(known: _Known, condition: Condition, holds: bool) -> _Known:
         case Compare(Variable(format=Fixed()) as left, relation, Constant() as right, anywhere) if (
             anywhere != holds and relation in _OPPOSITE
         ):
-            (least, most), is_above = (
-                _ends(left, known),
-                (relation if holds else _OPPOSITE[relation])[0] == ">",
-            )
+            least, most = _ends(left, known)
+            is_above = (relation if holds else _OPPOSITE[relation])[0] == ">"
             end = np.maximum(least, right.values) if is_above else np.minimum(most, right.values)
             return known | {left: Ends(end, most) if is_above else Ends(least, end)}
         case Compare(left, _, right) if isinstance(

@@ -32,7 +32,8 @@ from etmgen.step.program import (
 
 # The other half of 31 bits is for the increments.
 MOST_ETA = 2**30 - 1
-_MOST_EARNED, _MOST_KEPT_BITS = 2**24, 6
+_MOST_EARNED = 2**24
+_MOST_KEPT_BITS = 6
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class IntegerDecision:
 
 def deadband(feedback: IntegerFeedback, held: HeldError, widths: Array) -> IntegerDecision:
     """`widths` are in counts of w."""
-    ports, size = feedback.ports, held.w.like("distance")
+    ports = feedback.ports
+    size = held.w.like("distance")
     width = Constant("width", size.format, size.size, value=widths)
     inside = Joined([IsSet(ports.must_update, False), Compare(size, "<=", width)])
     trigger = block(
@@ -65,7 +67,9 @@ class IntegerRule:
     def __init__(
         self, increments: IntegerIncrements, name: RuleName, allowance: float, leak: float
     ) -> None:
-        self.increments, self._name, unit = increments, name, increments.unit
+        self.increments = increments
+        self._name = name
+        unit = increments.unit
         self._allowance = allowance
         self._leak = _Share(leak, math.ceil)
         lost = 0 if name == "static" else self._leak.most_lost
@@ -83,7 +87,8 @@ class IntegerRule:
 
     def shortfall(self, x: Array, w: Array, eta: Array, exact: Array) -> Array:
         """How far the next eta can be under the exact one."""
-        increments, unit = self.increments, self.increments.unit
+        increments = self.increments
+        unit = self.increments.unit
         constant = self._allowance - (min(self.earned, self.earned_anew, _MOST_EARNED) - 3) * unit
         of_fresh = self.given_up * increments.fresh(x)
         saturated = np.maximum(exact - MOST_ETA * unit, 0.0)
@@ -96,7 +101,8 @@ class IntegerRule:
         return np.asarray((1 - share.value * weight) * eta + lost)
 
     def decision(self, feedback: IntegerFeedback, weight: float, eta0: float) -> IntegerDecision:
-        ports, unit = feedback.ports, np.array([self.increments.unit])
+        ports = feedback.ports
+        unit = np.array([self.increments.unit])
         fresh, effect, held, leaked, left = (
             fixed(ports.scalar(name), 32, unit)
             for name in ("fresh", "effect", "held", "leaked", "left")
@@ -106,7 +112,8 @@ class IntegerRule:
             *self.increments.blocks(fresh, effect),
             Scale(held, fresh + effect + earned, (0,), "The constant is for the tolerance."),
         ]
-        status, is_free = ports.status, IsSet(ports.must_update, False)
+        status = ports.status
+        is_free = IsSet(ports.must_update, False)
         if self._name == "static":
             keeps: Condition = Joined([is_free, Compare(held, ">=", ZERO)])
             decide: list[Statement] = [Assign(status, UPDATE), If(keeps, [Assign(status, HOLD)])]
@@ -130,10 +137,8 @@ class IntegerRule:
         on_update: list[Statement] = []
         if self._kept_bits:
             why = "A fresh input is rounded, so it earns a little less."
-            on_update, anew = (
-                [Scale(given_up, ZERO + fresh, (self._kept_bits,), why)],
-                fresh - given_up + anew,
-            )
+            on_update = [Scale(given_up, ZERO + fresh, (self._kept_bits,), why)]
+            anew = fresh - given_up + anew
         # The envelope rule starts anew from each update, and so carries no credit over.
         on_update.append(
             Scale(left, leaked + anew if self._name == "dynamic" else anew + ZERO, (0,))
@@ -153,7 +158,8 @@ class _Share:
     def __init__(self, share: float, rounded: Callable[[float], int]) -> None:
         total = min(8 - math.ceil(math.log2(share)), 37)
         self._first = min(max(total - 7, 8), total)
-        self._factor, self._second = rounded(share * 2**total), total - self._first
+        self._factor = rounded(share * 2**total)
+        self._second = total - self._first
         self.value: float = self._factor / 2**total
         self.most_lost = math.ceil(self._factor / 2**self._second) + 1
         """By which the shifts can leave the result under that share."""

@@ -17,7 +17,8 @@ LONG = 2**31 - 1
 MOST_SHIFT = 30
 # An 8-bit part shifts one bit at a time, but moves whole bytes at once.
 _WORD = 16
-_CHEAP_SHIFTS, _MORE_ERROR = (0, 1, 2, 3, _WORD, 8, 24), 1.05
+_CHEAP_SHIFTS = (0, 1, 2, 3, _WORD, 8, 24)
+_MORE_ERROR = 1.05
 
 
 class Operands(NamedTuple):
@@ -44,10 +45,8 @@ def operands(
     merged: dict[Variable, Array] = {}
     for matrix, source, _ in value.terms:
         merged[source] = merged.get(source, 0.0) + matrix
-    constant, units = (
-        merged.pop(ONE, np.zeros((rows, 1)))[:, 0],
-        [units_of(whole[v]) for v in merged],
-    )
+    constant = merged.pop(ONE, np.zeros((rows, 1)))[:, 0]
+    units = [units_of(whole[v]) for v in merged]
     matrices = (matrix * unit for matrix, unit in zip(merged.values(), units, strict=True))
     # A few counts more, for the rounding of the sources themselves.
     counts = (1.001 * sizes[v] / unit + 2 for v, unit in zip(merged, units, strict=True))
@@ -90,7 +89,8 @@ def scaled(
 ) -> tuple[Scale, ErrorBound]:
     """Raises PrecisionLimit."""
     target = whole[statement.target]
-    given, units = operands(statement.value, target.length, whole, sizes), units_of(target)
+    given = operands(statement.value, target.length, whole, sizes)
+    units = units_of(target)
     most = fitting_shifts(given, target)
     exact = np.column_stack([given.matrix, given.constant]) / units[:, None]
     weights = np.append(given.sizes, 1.0)

@@ -51,7 +51,8 @@ def scaled(
 ) -> tuple[list[Scale], ErrorBound]:
     """`lows` has the second word of each real variable that has one. Raises PrecisionLimit."""
     target = whole[statement.target]
-    given, units = scaling.operands(statement.value, target.length, whole, sizes), units_of(target)
+    given = scaling.operands(statement.value, target.length, whole, sizes)
+    units = units_of(target)
     chosen = scaling.fitting_shifts(given, target).astype(int) * shifts
     factors = 2.0 ** chosen[:, None]
     exact = np.column_stack([given.matrix, given.constant]) / units[:, None] * factors

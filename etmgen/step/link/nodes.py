@@ -69,7 +69,8 @@ class NodePorts(Ports):
         if isinstance(whole.format, Fixed):
             self.sample = fixed(self.sample, 16, units_of(whole)[[*rows]])
         self.state = self.view = self.sample
-        self.command, self.wanted = self.sample.like("received"), self.sample.like("wanted")
+        self.command = self.sample.like("received")
+        self.wanted = self.sample.like("wanted")
         self.u_held = self.sample.like("sent", "The samples of the last message.", ZERO)
         ranges = wiring.ranges and Ends(*(end[[*rows]] for end in wiring.ranges.samples))
         none = Ends(np.zeros(0), np.zeros(0))
@@ -79,7 +80,9 @@ class NodePorts(Ports):
 
 def deadband_node(ports: NodePorts, widths: Array) -> Program:
     """`widths` are in the ports' own units, and exact in their format."""
-    y, sent, is_counted = ports.sample, ports.u_held, isinstance(ports.sample.format, Fixed)
+    y = ports.sample
+    sent = ports.u_held
+    is_counted = isinstance(ports.sample.format, Fixed)
     names = tuple(f"DEADBAND_{signal.name.upper()}" for signal in ports.spec.outputs)
     moved = fixed(y.like("moved"), 32, units_of(y)) if is_counted else y.like("moved")
     meaning = "A sample is not sent while it is within this of the last one that was."

@@ -87,7 +87,8 @@ def _finite(end: Array, value: Variable) -> Array:
 
 def of_inputs(sender: Program, wiring: Wiring) -> Receiver:
     """For a sender of inputs or of predictions. `wiring` is in the program's own units."""
-    u, prediction = sender.command, sender.prediction
+    u = sender.command
+    prediction = sender.prediction
     held = next(field for field in sender.fields if field.name == "u_held")
     ranges = sent_ranges(sender, wiring)
     values = [
@@ -127,12 +128,15 @@ def of_measurements(
     takes = []
     ranges = []
     for name, rows, node in nodes:
-        into, y = np.eye(received.length)[:, [*rows]], node.sample
+        into = np.eye(received.length)[:, [*rows]]
+        y = node.sample
         ends = wiring.ranges and Ends(*(end[[*rows]] for end in wiring.ranges.samples))
         ranges.append((ends,))
         own = [names[row].upper() for row in rows]
         store = Assign(received, (np.eye(received.length) - into @ into.T) @ received + into @ y)
-        takes.append(_take("take" + f"_from_{name}" * bool(name), [(y, ends, True)], [store], own))
+        takes.append(
+            _take("take" + (f"_from_{name}" if name else ""), [(y, ends, True)], [store], own)
+        )
     tick = replace(controller.step, name="control", comment="One tick of the controller.")
     public = tuple(filter(None, [controller.set_setpoint, controller.take_over]))
     fields = fields_of([*(s for b in (tick, *public, *takes) for s in b.body)])

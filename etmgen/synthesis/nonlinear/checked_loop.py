@@ -62,9 +62,11 @@ class CheckedLoop:
 
 
 def operating_point(spec: Spec) -> Equilibrium:
-    plant, x = Dynamics.of(spec), np.array(spread(spec.plant.operating_point.x, spec.states))
+    plant = Dynamics.of(spec)
+    x = np.array(spread(spec.plant.operating_point.x, spec.states))
     reach = _DEFAULT_REACH * np.maximum(abs(x), 1.0)
-    box, nearby = Box(x - reach, x + reach, x), reach / _DEFAULT_REACH / 10
+    box = Box(x - reach, x + reach, x)
+    nearby = reach / _DEFAULT_REACH / 10
     if region := spec.lyapunov.region:
         low, high = np.array([region[state.name] for state in spec.states]).T
         box = Box(low, high, x)
@@ -83,14 +85,17 @@ def operating_point(spec: Spec) -> Equilibrium:
 
 def close_loop(spec: Spec, log: Visits) -> CheckedLoop:
     point = operating_point(spec)
-    plant, given = point.plant, spec.lyapunov
+    plant = point.plant
+    given = spec.lyapunov
     if feedback := point.feedback:
         A, B = plant.jacobians(point.x, point.u)
-        K, gain_source = dynamics.jacobian(feedback, plant.x, point.x), "the given feedback"
+        K = dynamics.jacobian(feedback, plant.x, point.x)
+        gain_source = "the given feedback"
     else:
         A, B = linearise.linearised(plant, point.x, point.u)
         gain = find_gain(A, B, spec.controller)
-        K, gain_source = gain.K, f"{gain.source}, for the linearised plant"
+        K = gain.K
+        gain_source = f"{gain.source}, for the linearised plant"
         feedback = linearise.linear_feedback(plant, point.x, point.u, K)
     system = System(*(np.nan_to_num(M, posinf=0.0, neginf=0.0) for M in (A, B, K)))
     model = ClosedLoop(plant, tuple(point.x), feedback, None, log=log)

@@ -40,7 +40,8 @@ def in_level_set(level: float) -> str:
 
 def check_equilibrium(plant: Dynamics, x: Array, u: Array, size: Array) -> Claim:
     """`size` is a distance from the point, to tell a rate that is zero from one that is small."""
-    rates, place = plant.f(x, u), spell_point(plant.x + plant.u, np.append(x, u))
+    rates = plant.f(x, u)
+    place = spell_point(plant.x + plant.u, np.append(x, u))
     nearby = plant.f(
         x + size * np.vstack([np.eye(len(x)), -np.eye(len(x))]), np.tile(u, (2 * len(x), 1))
     )
@@ -65,7 +66,8 @@ def check_equilibrium(plant: Dynamics, x: Array, u: Array, size: Array) -> Claim
 
 
 def check_k_infinity(function: Expr, key: str) -> Claim:
-    subject, fix = f"{key.partition('.')[2]} is K-infinity", "use a rising function such as 0.5*r^2"
+    subject = f"{key.partition('.')[2]} is K-infinity"
+    fix = "use a rising function such as 0.5*r^2"
     if proofs.is_sum_of_rising_powers(function, RADIUS):
         return Claim(subject, "proved", "for every r")
     radii = np.append(0.0, np.geomspace(1e-4, 1e18, 2201))
@@ -115,7 +117,8 @@ def check_decrease(model: ClosedLoop, box: Box, level: float) -> Claim:
         return np.where(model.V(x) > level, np.inf, model.D(x) / (slope * speed + 1e-300))
 
     if not is_proved and (worst := box.least(cosine))[0] <= _ZERO:
-        x, fix = worst[1], "correct V or the feedback"
+        x = worst[1]
+        fix = "correct V or the feedback"
         fix += _narrowing(model, box, lambda x: ~(cosine(x) > _ZERO))
         if worst[0] >= -_ZERO:
             fix += "; if V is an energy that only stalls there, add a small cross term"
@@ -161,7 +164,8 @@ def _iss_sides(model: ClosedLoop, x: Array, held: Array) -> tuple[Array, Array, 
 
 def check_iss(model: ClosedLoop, box: Box, level: float) -> Claim:
     """dV/dt <= -alpha(|x|) + gamma(|e|), where x and the held sample x + e are in the level set."""
-    is_proved, n = _is_iss_proved(model, box), len(box.low)
+    is_proved = _is_iss_proved(model, box)
+    n = len(box.low)
 
     def pair(shares: Array) -> tuple[Array, Array]:
         x = box.at(shares[..., :n])
@@ -192,7 +196,8 @@ def check_iss(model: ClosedLoop, box: Box, level: float) -> Claim:
 
 def _pairs(model: ClosedLoop, box: Box) -> Array:
     """Each seed as the state, as the held sample and as both, in the shares of `check_iss`."""
-    seeds, log = box.seeds, model.log
+    seeds = box.seeds
+    log = model.log
     errors = np.resize(seeded_shares(len(box.low), box.nearest)[::-1], seeds.shape) * box.size
     others = np.clip(seeds + errors, box.low, box.high)
     x = np.vstack([seeds, seeds, others, *log.counterexamples])

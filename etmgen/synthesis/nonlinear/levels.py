@@ -39,7 +39,8 @@ class Levels:
 def find_levels(
     spec: Spec, model: ClosedLoop, region: Box, top: float, limits: Ends | None
 ) -> Levels:
-    widest, top = top, _unclamped_level(model, region, top, *limits) if limits else top
+    widest = top
+    top = _unclamped_level(model, region, top, *limits) if limits else top
     if spec.trigger.eta0 > top / 2 and spec.trigger.rule == "dynamic":
         cause = f"it leaves little or no room in the level set, V + eta0 <= {top:.4g}"
         raise InputError.at("trigger.eta0", cause, "lower it")
@@ -55,7 +56,8 @@ def find_levels(
         if box.nearest <= NEAREST_EVER:
             break
         box = replace(box, nearest=max(box.nearest / 4, NEAREST_EVER))
-    states, seams = _states(model, box, top), beside_seams(model, box)
+    states = _states(model, box, top)
+    seams = beside_seams(model, box)
     # Few samples of a box with many states lie near the edge of its level set, but these do.
     box = replace(box, seeds=np.vstack([box.seeds, states]))
     seams = seams[model.V(seams) <= top]
@@ -78,7 +80,8 @@ def _unclamped_level(model: ClosedLoop, box: Box, top: float, least: Array, most
 
 def _tolerance_level(model: ClosedLoop, box: Box, widths: Array) -> float:
     """In the digits that are printed, since G1 would round it up and G8 down."""
-    low, high = np.maximum(box.centre - widths, box.low), np.minimum(box.centre + widths, box.high)
+    low = np.maximum(box.centre - widths, box.low)
+    high = np.minimum(box.centre + widths, box.high)
     level = least_on_boundary(model.V, replace(box, low=low, high=high))
     return float(at_most(level * model.log.caution * (1 + 1e-12)))
 

@@ -22,7 +22,8 @@ def resting_input(plant: Dynamics, spec: Spec, x: Array) -> Array:
     given = spec.plant.operating_point.u
     u = np.array(spread(given, spec.inputs))
     for _ in range(0 if given is not None else 30):
-        rates, B = plant.f(x, u), plant.jacobians(x, u)[1]
+        rates = plant.f(x, u)
+        B = plant.jacobians(x, u)[1]
         if not (rates.any() and np.isfinite(rates).all() and np.isfinite(B).all()):
             break
         # A force that enters squared has no slope at zero.
@@ -48,7 +49,8 @@ def linear_feedback(plant: Dynamics, rest: Array, u: Array, K: Array) -> tuple[E
 
 
 def quadratic_level(plant: Dynamics, rest: Array, P: Array) -> Expr:
-    e, pairs = plant.deviations(rest), zip(*np.triu_indices(len(P)), strict=True)
+    e = plant.deviations(rest)
+    pairs = zip(*np.triu_indices(len(P)), strict=True)
     return sympy.Add(*(exact(P[i, j] * (1 if i == j else 2)) * e[i] * e[j] for i, j in pairs))
 
 
@@ -81,12 +83,14 @@ def decreasing_level(model: ClosedLoop, P: Array, most: float, rate: float = 0.0
 
 
 def box_around(model: ClosedLoop, P: Array, level: float) -> Box:
-    rest, extent = np.array(model.rest), np.sqrt(level * np.diag(np.linalg.inv(P)))
+    rest = np.array(model.rest)
+    extent = np.sqrt(level * np.diag(np.linalg.inv(P)))
     return Box(rest - extent, rest + extent, rest)
 
 
 def _along_rays(model: ClosedLoop, P: Array, most: float, rate: float) -> float:
-    to_states, rest = np.linalg.inv(np.linalg.cholesky(P)) * np.sqrt(most), np.array(model.rest)
+    to_states = np.linalg.inv(np.linalg.cholesky(P)) * np.sqrt(most)
+    rest = np.array(model.rest)
 
     def first_loss(shares: Array) -> Array:
         """Along each ray, as a share of the radius of `most`."""
@@ -97,11 +101,13 @@ def _along_rays(model: ClosedLoop, P: Array, most: float, rate: float) -> float:
 
         lost = ~falls(np.broadcast_to(_RADII[:, None], (len(_RADII), len(rays))))
         first = lost.argmax(axis=0)
-        good, bad = _RADII[np.maximum(first - 1, 0)], _RADII[first]
+        good = _RADII[np.maximum(first - 1, 0)]
+        bad = _RADII[first]
         for _ in range(12):
             middle = (good + bad) / 2
             holds = falls(middle)
-            good, bad = np.where(holds, middle, good), np.where(holds, bad, middle)
+            good = np.where(holds, middle, good)
+            bad = np.where(holds, bad, middle)
         return np.where(lost.any(axis=0), good * ~lost[0], 1.0)
 
     radius = minimise(first_loss, len(P), 1.0, 1.0)[0]

@@ -6,7 +6,9 @@ import sympy
 
 from etmgen.model.nonlinear.symbolic import Expr, exact, expanded_if_cheap, expanded_terms
 
-_MOST_TERMS, _MOST_DEGREE, _MOST_VARIABLES = 500, 24, 12
+_MOST_TERMS = 500
+_MOST_DEGREE = 24
+_MOST_VARIABLES = 12
 
 
 def is_positive(

@@ -18,7 +18,8 @@ from etmgen.synthesis.nonlinear.levels import NEAREST_EVER
 from etmgen.synthesis.nonlinear.visits import Visits
 from etmgen.synthesis.power_law import PowerLaw
 
-_ATTEMPTS, _KEPT = 6, 20
+_ATTEMPTS = 6
+_KEPT = 20
 _ROUNDING = 1e-9
 # This alone refutes nothing, since the floor of G1 covers the core.
 _IN_CORE = "V rises in the core"
@@ -54,7 +55,8 @@ def core_notes(loop: CheckedLoop) -> list[str]:
 
 
 def review(loop: CheckedLoop, least: PowerLaw) -> None:
-    log, model = loop.model.log, loop.model
+    log = loop.model.log
+    model = loop.model
     log.is_open = False
     found = []
     for x, held in log.take():
@@ -82,8 +84,11 @@ def _failures(
     loop: CheckedLoop, least: PowerLaw, x: Array, held: Array
 ) -> dict[str, NDArray[np.bool]]:
     """The figures are taken as they are printed."""
-    model, levels = loop.model, loop.levels
-    V, D, u = model.V(x), model.D(x), np.asfortranarray(model.k(x))
+    model = loop.model
+    levels = loop.levels
+    V = model.V(x)
+    D = model.D(x)
+    u = np.asfortranarray(model.k(x))
     from_region = loop.region.distance(x)
     from_centre = levels.box.distance(x)
     beyond_core = from_centre >= levels.box.nearest

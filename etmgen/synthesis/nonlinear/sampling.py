@@ -10,7 +10,10 @@ from etmgen.numeric import Array
 
 POINTS = 6000
 NEAREST = 1e-3
-_STARTS, _TRIES, _ALONG, _ROUNDS = 24, 12, 4, 70
+_STARTS = 24
+_TRIES = 12
+_ALONG = 4
+_ROUNDS = 70
 
 Objective = Callable[[Array], Array]
 
@@ -93,7 +96,8 @@ def minimise(
         seeds = np.clip(seeds, -farthest, farthest)
         samples = np.vstack([samples, seeds[abs(seeds).max(axis=1) >= nearest]])
     best = samples[np.argsort(values_at(samples), kind="stable")[:_STARTS]]
-    values, rows = values_at(best), np.arange(len(best))
+    values = values_at(best)
+    rows = np.arange(len(best))
     strides = np.full(len(best), 0.2)
     for _ in range(_ROUNDS):
         moves = random.standard_normal((len(best), _TRIES, dimension))
@@ -108,7 +112,8 @@ def minimise(
         found = values_at(tries.reshape(-1, dimension)).reshape(len(best), -1)
         choice = found.argmin(axis=1)
         better = found[rows, choice] < values
-        best[better], values[better] = tries[rows, choice][better], found[rows, choice][better]
+        best[better] = tries[rows, choice][better]
+        values[better] = found[rows, choice][better]
         strides *= np.where(better, 1.1, 0.5)
     return float(values.min()), best[values.argmin()]
 

@@ -14,9 +14,12 @@ from etmgen.numeric import Array
 from etmgen.synthesis.nonlinear.closed_loop import ClosedLoop
 from etmgen.synthesis.nonlinear.sampling import Box, seeded_shares
 
-_STARTS, _NEWTON_STEPS, _COPIES = 400, 25, 8
+_STARTS = 400
+_NEWTON_STEPS = 25
+_COPIES = 8
 # How far the points are from their seam, as shares of the box.
-_NEAREST, _FARTHEST = 1e-9, 1e-1
+_NEAREST = 1e-9
+_FARTHEST = 1e-1
 
 
 def seams_of(model: ClosedLoop) -> list[Expr]:
@@ -36,7 +39,8 @@ def with_seeds(model: ClosedLoop, box: Box) -> Box:
 
 
 def beside_seams(model: ClosedLoop, box: Box) -> Array:
-    seams, random = seams_of(model), np.random.default_rng(2)
+    seams = seams_of(model)
+    random = np.random.default_rng(2)
     if not seams:
         return np.empty((0, len(box.low)))
     x = box.at(random.permutation(seeded_shares(len(box.low), box.nearest))[:_STARTS])

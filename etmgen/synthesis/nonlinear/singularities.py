@@ -36,7 +36,8 @@ def _check_no_pole(model: ClosedLoop, x: Array, key: str, outputs: Sequence[Expr
         if np.fmin.reduce(values) < 0 < np.fmax.reduce(values):
             # Between the first point, which is the operating point, and the lowest across the pole.
             across = x[values * (values[0] or 1.0) < 0]
-            near, far = x[0], across[np.argmin(model.V(across))]
+            near = x[0]
+            far = across[np.argmin(model.V(across))]
             for _ in range(60):
                 middle = (near + far) / 2
                 is_across = function(middle)[0] * function(far)[0] > 0

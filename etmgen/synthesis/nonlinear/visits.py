@@ -32,7 +32,8 @@ class Visits:
     def take(self) -> Iterator[tuple[Array, Array]]:
         """Empties the log, in batches of states and held samples."""
         while self._met:
-            batch, size = [], 0
+            batch = []
+            size = 0
             while self._met and size < _BATCH:
                 batch.append([each.reshape(-1, each.shape[-1]) for each in self._met.pop()])
                 size += len(batch[-1][0])

@@ -53,14 +53,16 @@ class SampledCertificate:
     @cached_property
     def whitening(self) -> Array:
         """In its terms, the slack that the design aimed to leave is the identity."""
-        loop, m = self.loop, self.loop.inputs
+        loop = self.loop
+        m = self.loop.inputs
         change = loop.change_at(loop.plants.nominal)[:, : loop.size]
         aim = scipy.linalg.block_diag(fall(np.eye(loop.size), change), -self.M[-m:, -m:])
         return inverse_root(self.promise.spare * aim)
 
     def slacks(self, moves: Array) -> Array:
         """By promise and plant, as whitened forms."""
-        loop, columns = self.loop, self.loop.size + self.loop.inputs
+        loop = self.loop
+        columns = self.loop.size + self.loop.inputs
         left = fall(np.eye(loop.size), loop.changes(moves)) - loop.seen.T @ self.M @ loop.seen
         rows = self.promise.cost_rows @ scipy.linalg.block_diag(self.ball, np.eye(loop.inputs))
         owed = np.stack([self.promise.leak * padded(np.eye(loop.size), columns), rows.T @ rows])
@@ -79,7 +81,8 @@ def inverse_root(form: Array) -> Array:
 
 def cost_to_go(promise: Promise, leak: float) -> Array:
     """The root of the nominal loop's cost from s, with each tick counting more by that leak."""
-    loop, root = promise.loop, np.eye(promise.loop.size)
+    loop = promise.loop
+    root = np.eye(promise.loop.size)
     # A second pass, where the first one's P is I, mends what a stiff plant costs in digits.
     for _ in range(2):
         change = loop.in_terms_of(root).change_at(loop.plants.nominal)[:, : loop.size]
@@ -90,7 +93,9 @@ def cost_to_go(promise: Promise, leak: float) -> Array:
 
 def exact_certificate(promise: Promise, sigma: float) -> SampledCertificate:
     """In closed form, for one plant whose whole state the rule is given."""
-    n, m, keep = promise.loop.size, promise.loop.inputs, 1 - promise.spare
+    n = promise.loop.size
+    m = promise.loop.inputs
+    keep = 1 - promise.spare
     # Half of the spare is slack, and half makes `fresh` definite whatever the weights.
     keep -= promise.spare / 2
     root = cost_to_go(promise, promise.leak / keep) / math.sqrt((1 - sigma) * keep)

@@ -37,7 +37,8 @@ class CostWeights:
 
 def sum_over_ticks(change: Array, weight: Array, leak: float = 0.0) -> Array:
     """X with (1 - leak) X - F'XF = weight, for F = I + change. It never forms F."""
-    identity, root = np.eye(len(change)), np.sqrt(1 - leak)
+    identity = np.eye(len(change))
+    root = np.sqrt(1 - leak)
     shifted = (change + leak / (1 + root) * identity) / root
     inverse = np.linalg.inv(2 * identity + shifted)
     return matrices.solve_lyapunov(shifted @ inverse, 2 * inverse.T @ weight @ inverse / root**2)
@@ -72,7 +73,8 @@ def cost_weights(given: Cost, loop: Loop, spread: Array, known: Array, Q: Array)
         R = matrices.definite_input(given.R, "cost.R", "give every input a weight above 0")
         return CostWeights(Q, R, "given")
     relative = np.eye(loop.inputs) / (np.trace(loop.input @ spread @ loop.input.T) or 1.0)
-    change, s = loop.change_at(loop.plants.nominal)[:, : loop.size], slice(loop.size)
+    change = loop.change_at(loop.plants.nominal)[:, : loop.size]
+    s = slice(loop.size)
     of_error, of_effort = (
         known.T @ sum_over_ticks(change, rows[:, s].T @ weight @ rows[:, s]) @ known
         for rows, weight in ((loop.state, Q), (loop.input, relative))
@@ -110,7 +112,8 @@ def cost_rows(loop: Loop, weights: CostWeights, spread: Array, step: float, extr
     is_moved &= variances > 0
     variances = np.where(is_moved, variances, variances.max())
     # The inputs on their way count as one, however many ticks they take.
-    depth, pending = loop.plants.depth, loop.plants.depth * loop.inputs
+    depth = loop.plants.depth
+    pending = loop.plants.depth * loop.inputs
     parts = np.append(np.ones(loop.size - pending), np.ones(pending) / max(depth, 1))
     share = extra * np.trace(rows @ spread @ rows.T) * parts / parts.sum()
     others = np.eye(loop.size, len(spread)) * np.sqrt(share / variances)[:, None]

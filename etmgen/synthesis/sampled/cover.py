@@ -60,19 +60,24 @@ class _Corners:
 
 def prove(certificate: SampledCertificate, least_margin: float) -> Cover | None:
     """None if it would take too long. Raises Violation."""
-    loop, plants = certificate.loop, certificate.loop.plants
+    loop = certificate.loop
+    plants = certificate.loop.plants
     least, most = plants.smooth_pieces
     ends = np.array([*itertools.product([False, True], repeat=len(plants.axes))])
     room = _MOST_WORK / max(loop.size + loop.inputs, _LEAST_SIZE) ** 3
-    sizes, parts, pieces = np.linalg.norm(loop.into, axis=0), [], 0
+    sizes = np.linalg.norm(loop.into, axis=0)
+    parts = []
+    pieces = 0
     while len(least):
         count = max(_CORNERS_AT_ONCE // len(ends), 1)
-        (low, least), (high, most) = np.split(least, [count]), np.split(most, [count])
+        low, least = np.split(least, [count])
+        high, most = np.split(most, [count])
         points = np.where(ends, high[:, None], low[:, None]).reshape(-1, len(plants.axes))
         points, index = np.unique(points, axis=0, return_inverse=True)
         if (room := room - len(points) - 2 * len(low) * len(plants.axes)) < 0:
             return None
-        moves, index = plants.moves(points), index.reshape(len(low), -1)
+        moves = plants.moves(points)
+        index = index.reshape(len(low), -1)
         corners = _Corners(certificate, moves)
         if (fails := corners.margins < least_margin).any():
             raise Violation(points[fails][np.argsort(corners.margins[fails])])
@@ -85,7 +90,8 @@ def prove(certificate: SampledCertificate, least_margin: float) -> Cover | None:
         )
         holds = used.max(axis=1) <= _MOST_USED
 
-        remainders, shares = np.zeros_like(moves), np.zeros(len(moves))
+        remainders = np.zeros_like(moves)
+        shares = np.zeros(len(moves))
         np.maximum.at(remainders, index[holds], by_axis[holds].sum(axis=1)[:, None])
         np.maximum.at(shares, index[holds], used[holds])
         kept = np.unique(index[holds])
@@ -96,7 +102,8 @@ def prove(certificate: SampledCertificate, least_margin: float) -> Cover | None:
         widths = (high - low) / np.maximum(plants.most - plants.least, 1e-300)
         blame = np.where(by_axis.max(axis=(1, 2, 3))[:, None] < 1e100, blame, widths)
         halved = (np.arange(len(plants.axes)) == blame.argmax(axis=1)[:, None])[~holds]
-        low, high = low[~holds], high[~holds]
+        low = low[~holds]
+        high = high[~holds]
         middle = (low + high) / 2
         least = np.vstack([least, low, np.where(halved, middle, low)])
         most = np.vstack([most, np.where(halved, middle, high), high])
@@ -117,8 +124,10 @@ def error_gains(
     The first kind adds a column of `pushes` to s, and that of `misreadings` to (v, w). The second
     adds what the plant makes of a column of `drives`. The model rests at the first `resting`.
     """
-    loop, M = certificate.loop, certificate.M
-    n, count = loop.into.shape[1], pushes.shape[1]
+    loop = certificate.loop
+    M = certificate.M
+    n = loop.into.shape[1]
+    count = pushes.shape[1]
     # Unit pushes on the plant stand for the remainders of the second kind.
     columns = np.hstack([certificate.root @ pushes, loop.into])
     misread = np.pad(misreadings, ((0, 0), (0, n)))
@@ -131,7 +140,8 @@ def error_gains(
     gains = np.zeros(len(squares))
     for start in range(0, len(cover.moves), _CORNERS_AT_ONCE):
         part = slice(start, start + _CORNERS_AT_ONCE)
-        corners, moves = _Corners(certificate, cover.moves[part]), cover.moves[part]
+        corners = _Corners(certificate, cover.moves[part])
+        moves = cover.moves[part]
         driven = loop.into @ np.concatenate(
             [(moves - model) @ drives[:, :resting], moves @ drives[:, resting:]], axis=-1
         )

@@ -9,7 +9,9 @@ from etmgen.synthesis.sampled.certificate import SampledCertificate
 from etmgen.synthesis.sampled.cost import sum_over_ticks
 from etmgen.synthesis.sampled.loop import Loop
 
-_RUNS, _DECISIONS, _TIME_CONSTANTS = 24, 1500, 5
+_RUNS = 24
+_DECISIONS = 1500
+_TIME_CONSTANTS = 5
 
 
 def held_step(loop: Loop, plant: Array | None = None) -> Array:
@@ -21,7 +23,8 @@ def held_step(loop: Loop, plant: Array | None = None) -> Array:
 
 def longest_period(loop: Loop, decay: float) -> int:
     """In ticks, about the longest at which periodic updates keep that decay."""
-    held, ticks = held_step(loop), 1
+    held = held_step(loop)
+    ticks = 1
     while (longer := math.ceil(1.2 * ticks)) * decay < 2:
         over_period = np.linalg.matrix_power(held, longer)[: loop.size, : loop.size]
         if abs(np.linalg.eigvals(over_period)).max() ** 2 > math.exp(-decay * longer):
@@ -39,26 +42,36 @@ def periodic_spread(loop: Loop, starts: Array, ticks: int) -> Array:
     while ticks:
         if ticks % 2:
             total = piece + held @ total @ held.T
-        piece, held, ticks = piece + held @ piece @ held.T, held @ held, ticks // 2
+        piece = piece + held @ piece @ held.T
+        held = held @ held
+        ticks = ticks // 2
     return total
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def share_of_updates(certificate: SampledCertificate, starts: Array, weight: float) -> float:
     """An estimate from seeded starts. A very short step is taken several at a time."""
-    loop, decay, root = certificate.loop, certificate.promise.decay, certificate.root
+    loop = certificate.loop
+    decay = certificate.promise.decay
+    root = certificate.root
     stride = math.ceil(_TIME_CONSTANTS / decay / _DECISIONS)
     # At a very low rate, that can be longer than the loop can go without an update.
     stride = min(stride, math.ceil(longest_period(loop, decay / 2) / 4))
-    held, form = np.linalg.matrix_power(held_step(loop), stride), loop.seen.T @ certificate.M
-    form, keep = stride * form @ loop.seen, np.arange(len(held)) < loop.size
+    held = np.linalg.matrix_power(held_step(loop), stride)
+    form = loop.seen.T @ certificate.M
+    form = stride * form @ loop.seen
+    keep = np.arange(len(held)) < loop.size
     values, vectors = np.linalg.eigh(root @ starts @ root.T)
     z = np.random.default_rng(0).standard_normal((_RUNS, loop.size)) * np.sqrt(values.clip(0))
-    z, eta, updates = np.pad(z @ vectors.T, ((0, 0), (0, loop.inputs))), np.zeros(_RUNS), 0
+    z = np.pad(z @ vectors.T, ((0, 0), (0, loop.inputs)))
+    eta = np.zeros(_RUNS)
+    updates = 0
     decisions = min(math.ceil(_TIME_CONSTANTS / decay / stride), _DECISIONS)
     for _ in range(decisions):
         eta *= math.exp(-decay * stride)
         fires = ~(eta + (1 + (weight - 1) / stride) * quadratic(form, z) >= 0)
         z[fires] *= keep
-        eta, z, updates = eta + quadratic(form, z), z @ held.T, updates + int(fires.sum())
+        eta = eta + quadratic(form, z)
+        z = z @ held.T
+        updates = updates + int(fires.sum())
     return updates / _RUNS / decisions / stride

@@ -45,7 +45,9 @@ class Loop:
 
     @classmethod
     def of(cls, plants: PlantSet, maps: TickMaps, C: Array) -> Self:
-        n, f, m = C.shape[1], len(maps.stored), len(maps.wanted)
+        n = C.shape[1]
+        f = len(maps.stored)
+        m = len(maps.wanted)
         size = n + f + m * plants.depth
         r = maps.wanted.shape[1] - len(C) - f - 2 * m
         edges = [n, n + f, size, size + m, size + m + r]
@@ -94,7 +96,9 @@ class Loop:
 
     def rests(self, points: Array) -> Array:
         """For each plant, where (s, u) rests per unit of each setpoint, and then of each load."""
-        moves, (fixed, drive), n = self.plants.moves(points), self.of_setpoint, len(self.state)
+        moves = self.plants.moves(points)
+        fixed, drive = self.of_setpoint
+        n = len(self.state)
         drives = np.hstack([drive, self.loaded])
         forcing = np.pad(fixed, ((0, 0), (0, self.inputs))) + self.into @ moves @ drives
         s = -np.linalg.solve(self.changes(moves)[..., : self.size], forcing)
@@ -131,7 +135,8 @@ class Loop:
         rows = {name: getattr(self, name) @ ball for name in ("drive", "seen", "state", "input")}
         of_setpoint = root @ self.of_setpoint[0], self.of_setpoint[1]
         of_noise = root @ self.of_noise[0], self.of_noise[1], self.of_noise[2]
-        fixed, into = root @ self.fixed @ ball, root @ self.into
+        fixed = root @ self.fixed @ ball
+        into = root @ self.into
         return replace(
             self, fixed=fixed, into=into, of_setpoint=of_setpoint, of_noise=of_noise, **rows
         )

@@ -15,11 +15,13 @@ from etmgen.numeric import Array
 from etmgen.synthesis.sampled.loop import Loop
 from etmgen.synthesis.sampled.worst import worst_plants
 
-_MOST_DOUBLINGS, _NEGLIGIBLE = 60, 1e-13
+_MOST_DOUBLINGS = 60
+_NEGLIGIBLE = 1e-13
 # A piece is halved until its bound is within this of the worst plant that a search has found.
 _CLOSE_ENOUGH = 1.03
 # In products, as a clock would differ between machines.
-_MOST_WORK, _VALUES_AT_ONCE = 8e10, 2e6
+_MOST_WORK = 8e10
+_VALUES_AT_ONCE = 2e6
 # In a loop with fewer states the products are no quicker, as the time goes into handling them.
 _LEAST_SIZE = 100
 
@@ -38,13 +40,16 @@ class PeakSearch:
     """An error adds its column of `pushes` to s, and that of `inputs` to w. w's own are first."""
 
     def __init__(self, loop: Loop, outputs: Array, pushes: Array, inputs: Array) -> None:
-        self._loop, self._outputs = loop, outputs @ loop.state[:, : loop.size]
-        self._pushes, self._inputs = pushes, inputs
+        self._loop = loop
+        self._outputs = outputs @ loop.state[:, : loop.size]
+        self._pushes = pushes
+        self._inputs = inputs
         self._blocks = max(64, 8 * 2 ** math.ceil(math.log2(loop.size)))
         self._work = 0.0
 
     def run(self) -> Peaks:
-        plants, m = self._loop.plants, self._loop.inputs
+        plants = self._loop.plants
+        m = self._loop.inputs
         nominal = self._at(plants.nominal[None])[0]
         if not plants.axes:
             return Peaks(nominal, 1, 1, plants.nominal)
@@ -64,9 +69,13 @@ class PeakSearch:
 
     def _prove(self, found: Array) -> tuple[Array, int]:
         """It raises `found` where a corner is worse. With no pieces, it returns only that."""
-        loop, plants, m = self._loop, self._loop.plants, self._loop.inputs
+        loop = self._loop
+        plants = self._loop.plants
+        m = self._loop.inputs
         ends = np.array([*itertools.product([False, True], repeat=len(plants.axes))])
-        (least, most), proved, pieces = plants.smooth_pieces, 0 * found, 0
+        least, most = plants.smooth_pieces
+        proved = 0 * found
+        pieces = 0
         while len(least):
             # Each piece that is left needs at least its centre and one corner.
             if (
@@ -75,7 +84,8 @@ class PeakSearch:
             ):
                 return found, 0
             count = max(256 // len(ends), 1)
-            (low, least), (high, most) = np.split(least, [count]), np.split(most, [count])
+            low, least = np.split(least, [count])
+            high, most = np.split(most, [count])
             points = np.where(ends, high[:, None], low[:, None]).reshape(-1, len(plants.axes))
             points, index = np.unique(points, axis=0, return_inverse=True)
             index = index.reshape(len(low), -1)
@@ -83,7 +93,8 @@ class PeakSearch:
             found[:] = np.maximum(found, at_corners.max(axis=0))
             if not np.isfinite(found).all():
                 return found, 0
-            centres, corners = plants.moves((low + high) / 2), plants.moves(points)[index]
+            centres = plants.moves((low + high) / 2)
+            corners = plants.moves(points)[index]
             remainder = self._folded(plants.remainders(low, high).clip(max=1e100).sum(axis=1))
             reach = self._folded(abs(corners - centres[:, None]).max(axis=1)) + remainder
 
@@ -91,10 +102,8 @@ class PeakSearch:
             gains = self._summed(centres, rows, np.hstack([self._pushes, loop.into]))
             gains[:, -m:, : self._inputs.shape[1]] += abs(self._inputs)
             of_errors, of_plant = np.split(gains, [self._inputs.shape[1]], axis=-1)
-            (to_outputs, to_drive), drives = (
-                np.split(of_plant, [len(found)], 1),
-                of_errors[:, len(found) :],
-            )
+            to_outputs, to_drive = np.split(of_plant, [len(found)], 1)
+            drives = of_errors[:, len(found) :]
             around = np.nan_to_num(to_drive @ reach, nan=1e100).clip(max=1e100)
             is_small = abs(np.linalg.eigvals(around)).max(axis=-1) < 0.9
             around *= is_small[:, None, None]
@@ -102,20 +111,23 @@ class PeakSearch:
             bounds = at_corners + to_outputs @ (2 * reach @ further + remainder @ drives)
             sums = bounds[..., :m] @ self._weights
             holds = is_small & (sums <= _CLOSE_ENOUGH * found[:, :m] @ self._weights).all(axis=-1)
-            proved, pieces = np.max([proved, *bounds[holds]], axis=0), pieces + int(holds.sum())
+            proved = np.max([proved, *bounds[holds]], axis=0)
+            pieces = pieces + int(holds.sum())
 
             flips = [corners[:, ends[:, a]] - corners[:, ~ends[:, a]] for a in range(ends.shape[1])]
             effects = to_drive @ self._folded(abs(np.array(flips)).max(axis=2))
             blame = np.nan_to_num(np.einsum("abii->ba", effects))
             halved = (np.arange(len(plants.axes)) == blame.argmax(axis=1)[:, None])[~holds]
-            low, high = low[~holds], high[~holds]
+            low = low[~holds]
+            high = high[~holds]
             least = np.vstack([least, low, np.where(halved, (low + high) / 2, low)])
             most = np.vstack([most, np.where(halved, (low + high) / 2, high), high])
         return proved, pieces
 
     def _folded(self, sizes: Array) -> Array:
         """Earlier inputs are no larger than the input can be, so their columns add up."""
-        n, m = len(self._loop.state), self._loop.inputs
+        n = len(self._loop.state)
+        m = self._loop.inputs
         inputs = sizes[..., n:].reshape(*sizes.shape[:-1], -1, m).sum(axis=-2)
         return np.concatenate([sizes[..., :n], inputs], axis=-1)
 
@@ -127,7 +139,8 @@ class PeakSearch:
         return 4.0 * self._blocks * pushes.size * len(rows) * max(self._loop.size, _LEAST_SIZE)
 
     def _summed(self, moves: Array, rows: Array, pushes: Array) -> Array:
-        size, inputs = self._loop.size, self._inputs[:, : pushes.shape[1]]
+        size = self._loop.size
+        inputs = self._inputs[:, : pushes.shape[1]]
         inputs = np.pad(inputs, ((0, 0), (0, pushes.shape[1] - inputs.shape[1])))
         values = self._blocks * size * pushes.shape[1] * len(rows)
         self._work += self._work_for(rows, pushes) * len(moves)
@@ -136,10 +149,8 @@ class PeakSearch:
             moves, min(math.ceil(len(moves) * values / _VALUES_AT_ONCE), len(moves))
         ):
             changes = self._loop.changes(part)
-            onward, columns = (
-                np.eye(size) + changes[..., :size],
-                pushes + changes[..., size:] @ inputs,
-            )
+            onward = np.eye(size) + changes[..., :size]
+            columns = pushes + changes[..., size:] @ inputs
             parts.append(summed_sizes(onward, rows, columns, self._blocks))
         return np.concatenate(parts)
 
@@ -152,12 +163,15 @@ def summed_sizes(onward: Array, rows: Array, columns: Array, blocks: int) -> Arr
     Schwarz. A block is short against the time that has passed, so little is lost.
     """
     plants, size, count = columns.shape
-    total, start = np.zeros((plants, len(rows), count)), abs(columns).max(axis=1)
+    total = np.zeros((plants, len(rows), count))
+    start = abs(columns).max(axis=1)
     factor = np.tile(rows[:, None], (plants, 1, 1, 1))
     for doubling in range(_MOST_DOUBLINGS):
-        later, leap = columns, onward
+        later = columns
+        leap = onward
         while later.shape[-1] < blocks * count:
-            later, leap = np.concatenate([later, leap @ later], axis=-1), leap @ leap
+            later = np.concatenate([later, leap @ later], axis=-1)
+            leap = leap @ leap
         sizes = np.linalg.norm(factor @ later[:, None], axis=-2)
         total += math.sqrt(2**doubling) * sizes.reshape(plants, len(rows), -1, count).sum(axis=-2)
         columns = leap @ columns
@@ -165,7 +179,8 @@ def summed_sizes(onward: Array, rows: Array, columns: Array, blocks: int) -> Arr
         is_lost = ~(abs(leap).max(axis=(1, 2)) < 1e50)
         if (is_over | is_lost).all():
             break
-        total[is_lost], onward = np.inf, onward * ~is_lost[:, None, None]
+        total[is_lost] = np.inf
+        onward = onward * ~is_lost[:, None, None]
         columns[is_lost] = 0.0
         factor = np.concatenate([factor, factor @ onward[:, None]], axis=-2)
         if factor.shape[-2] > size:
