@@ -15,7 +15,7 @@ from tabulate import tabulate
 
 import etmgen
 from benchmarks import hand_written
-from etmgen.step.counts import multiply_adds
+from etmgen.step.operation_counts import multiply_adds
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 PAPER, TUTORIAL = EXAMPLES / "tabuada.yaml", EXAMPLES / "cart_pendulum.yaml"

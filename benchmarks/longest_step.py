@@ -10,7 +10,7 @@ from pathlib import Path
 from tabulate import tabulate
 
 import etmgen
-from etmgen.design.linear.build import design_linear
+from etmgen.design.certificates.paper.certify import design_linear
 from etmgen.design.search.budget import Budget
 from etmgen.model.matrices import slowest_pole
 from etmgen.spec.sections import Cost

@@ -26,7 +26,7 @@ def first_fixes_design(monkeypatch):
     from etmgen.design import build
     from etmgen.spec.load import read_written
     from etmgen.spec.written import Written
-    from tests.printed_fixes import tried_fixes, with_fix
+    from tests.support.printed_fixes import tried_fixes, with_fix
 
     advise = build.with_tried_fixes
     seen = []

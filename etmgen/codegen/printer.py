@@ -14,7 +14,7 @@ from etmgen.codegen.spelling import REAL_TYPES, fill, initializer, literal, type
 from etmgen.codegen.sums import MOST_UNROLLED_TERMS, Sums
 from etmgen.formats import Fixed
 from etmgen.spec import Precision
-from etmgen.step.counts import multiply_adds
+from etmgen.step.operation_counts import multiply_adds
 from etmgen.step.program import (
     ONE,
     ZERO,

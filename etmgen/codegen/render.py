@@ -11,8 +11,9 @@ from etmgen.codegen.comments import comment_equation, comment_item, comment_line
 from etmgen.codegen.printer import Printer
 from etmgen.codegen.spelling import REAL_TYPES, fill, initializer, type_name
 from etmgen.design import Design
-from etmgen.design.opening import opening
+from etmgen.design.claims.wording import wording_of
 from etmgen.design.record import GENERATOR, spec_digest
+from etmgen.design.summary import opening
 from etmgen.spec.signals import Signal
 from etmgen.step.program import Constant
 
@@ -101,7 +102,7 @@ def design_context(design: Design) -> dict[str, object]:
     return {
         "design": design,
         "wiring": design.wiring,
-        "wording": design.wording(),
+        "wording": wording_of(design),
         "opening": opening(design, with_scenario=False),
         "program": design.program,
         "code": Printer(design.program, design.name, design.precision),

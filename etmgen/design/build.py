@@ -4,23 +4,24 @@ import warnings
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 
 from etmgen.design.advice import Trials, with_tried_fixes
+from etmgen.design.certificates.base import Certified
+from etmgen.design.certificates.deadband.certify import certify_deadband
+from etmgen.design.certificates.paper.certificate import PaperCertificate
+from etmgen.design.certificates.paper.certify import certify_paper
+from etmgen.design.certificates.sampled.certify import certify_sampled, retuned
 from etmgen.design.common.design import Design
-from etmgen.design.deadband.build import design_deadband
-from etmgen.design.doubts import discrete_doubts
 from etmgen.design.fallback import papers_or_sampled
-from etmgen.design.integer.build import TooCoarse, in_integers
-from etmgen.design.linear.build import design_linear
-from etmgen.design.linear.feedback_design import FeedbackDesign
+from etmgen.design.integer.build import in_integers, needed_widening
+from etmgen.design.linear.build import linear_design
+from etmgen.design.linear.views import SampledDesign
 from etmgen.design.link.build import with_link
 from etmgen.design.plant_notes import plant_notes
-from etmgen.design.sampled.build import design_sampled, retuned
-from etmgen.design.sampled.design import SampledDesign
 from etmgen.design.search.budget import Budget
+from etmgen.design.spec_warnings import discrete_warnings
 from etmgen.errors import InputError
 from etmgen.formats import FloatFormat, PrecisionLimit
 from etmgen.progress import Progress, silent
@@ -51,7 +52,7 @@ def build_design(
     Without `advise`, a refusal comes sooner, because it tries no other settings.
     `like` differs only in the rule and theta, so a sampled design takes over its certificate.
     """
-    doubts = discrete_doubts(spec)
+    doubts = discrete_warnings(spec)
     budget = Budget(spec.lyapunov.time_limit, progress)
     try:
         design = _checked_design(spec, budget, ideal, advise, like)
@@ -92,13 +93,7 @@ def _checked_design(
     try:
         # The solvers' doubts are not passed on, because each of their results is checked.
         with warnings.catch_warnings(action="ignore"), np.errstate(all="raise", under="ignore"):
-            shared = _to_retune(like, spec)
-            if spec.target.precision == "int16":
-                design: Design = _integer_design(spec, budget, advise, shared)
-            elif shared:
-                design = retuned(shared, spec)
-            else:
-                design = _design(spec, budget, ideal, advise)
+            design = _design(spec, budget, ideal, advise, like)
             return with_link(design, budget) if spec.link else design
     except InputError as error:
         raise error from None
@@ -120,64 +115,66 @@ def _refusal(spec: Spec, error: InputError, doubts: tuple[str, ...]) -> InputErr
     return spec.locate(InputError(replace(first, fix=fix), *others))
 
 
-def _to_retune(like: Design | None, spec: Spec) -> SampledDesign | None:
-    """A deadband has no certificate to give, and needs none."""
-    if like and like.kind == "sampled" and "deadband" not in (like.rule, spec.trigger.rule):
-        return cast(SampledDesign, like)
-    return None
+def _design(spec: Spec, budget: Budget, ideal: bool, advise: bool, like: Design | None) -> Design:
+    if spec.target.precision == "int16":
+        return _integer_design(spec, budget, advise, like)
+    if spec.plant.dynamics:
+        return _of_dynamics(spec, budget, ideal, advise)
+    return linear_design(_certified(spec, budget, ideal, advise, like))
 
 
-def _integer_design(
-    spec: Spec, budget: Budget, advise: bool, shared: SampledDesign | None
-) -> Design:
+def _certified(
+    spec: Spec, budget: Budget, ideal: bool, advise: bool, like: Design | None
+) -> Certified:
+    if spec.trigger.traits.has_width:
+        return certify_deadband(spec)
+    if isinstance(like, SampledDesign):
+        return retuned(like.certificate, spec)
+    if spec.sampled_keys:
+        return certify_sampled(spec, budget)
+    return papers_or_sampled(spec, budget, ideal, advise)
+
+
+def _integer_design(spec: Spec, budget: Budget, advise: bool, like: Design | None) -> Design:
     """The sampled design bounds rounding more tightly, so it stands in where the paper's fails."""
     real = spec.changed("target", precision="float64")
-    if spec.trigger.rule == "deadband":
+    if spec.trigger.traits.has_width:
         # A width that a refusal offers must leave room for the integers' rounding.
-        return in_integers(design_deadband(real, checks_widths=False), spec)
-    if shared:
-        return in_integers(retuned(shared, real), spec)
-    design = cast(FeedbackDesign, _design(real, budget, False, advise))
+        return in_integers(linear_design(certify_deadband(real, checks_widths=False)), spec)
+    design = linear_design(_certified(real, budget, False, advise, like))
     if design.kind == "sampled" or papers_own(spec):
         return in_integers(design, spec)
     with suppress(InputError):
         return in_integers(design, spec, may_be_finest=False)
     note = "In int16 the paper's design would need more bits, so this is the sampled design."
     try:
-        sampled = design_sampled(real, budget.renewed())
+        sampled = linear_design(certify_sampled(real, budget.renewed()))
         return in_integers(replace(sampled, notes=(note, *sampled.notes)), spec)
     except InputError as error:
         of_sampled = error
     try:
         return in_integers(design, spec)
     except InputError as refusal:
-        factor = refusal.factor if isinstance(refusal, TooCoarse) else np.inf
-        if isinstance(of_sampled, TooCoarse) and of_sampled.factor < factor:
-            raise of_sampled from None
-        raise
+        raise min(refusal, of_sampled, key=needed_widening) from None
 
 
-def _design(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Design:
-    if spec.trigger.rule == "deadband":
-        return design_deadband(spec)
-    if spec.sampled_keys:
-        return design_sampled(spec, budget)
-    if spec.plant.dynamics is None:
-        return papers_or_sampled(spec, budget, ideal, advise)
+def _of_dynamics(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Design:
     # These import sympy, which takes a while.
     from etmgen.design.nonlinear import build
-    from etmgen.synthesis.nonlinear import checked_loop as loop
-    from etmgen.synthesis.nonlinear import linearise
+    from etmgen.synthesis.nonlinear import checked_loop, linearise
 
     with np.errstate(all="ignore"):
         if spec.has_nonlinear_rule:
             return build.design_nonlinear(spec, ideal, advise)
-        point = loop.operating_point(spec)
+        point = checked_loop.operating_point(spec)
         A, B = linearise.linearised(point.plant, point.x, point.u)
     resting = OperatingPoint(x=tuple(point.x), u=tuple(point.u))
     linear = spec.changed("plant", A=A.tolist(), B=B.tolist(), operating_point=resting)
-    design = design_linear(linear, budget, ideal, advise)
+    design = linear_design(certify_paper(linear, budget, ideal, advise))
+    P = design.quadratic.P
     with np.errstate(all="ignore"):
-        most = linearise.level_within(design.P, point.box)
-        level = linearise.decreasing_level(point.model(design.K, design.P), design.P, most)
-    return replace(design, spec=spec, decreasing_level=level)
+        most = linearise.level_within(P, point.box)
+        level = linearise.decreasing_level(point.model(design.K, P), P, most)
+    assert isinstance(design.certificate, PaperCertificate)
+    certificate = replace(design.certificate, decreasing_level=level)
+    return replace(design, spec=spec, certificate=certificate)

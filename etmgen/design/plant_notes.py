@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 
 from etmgen.design.common.design import Design
 from etmgen.design.common.statement import listed
-from etmgen.design.linear.matrix_design import MatrixDesign
-from etmgen.design.sampled.loop_design import LoopDesign
+from etmgen.design.linear.design import FeedbackDesign, as_linear
 from etmgen.model.plant_set import PlantSet
 from etmgen.model.sampled import sampled
 from etmgen.numeric import Array, at_least
@@ -26,7 +24,7 @@ _NOTABLE_OFFSET = 0.1
 def plant_notes(design: Design) -> Iterator[str]:
     yield from _fast_modes(design)
     if design.spec.uncertain and design.is_guaranteed:
-        yield from _moving_rest(cast(LoopDesign, design))
+        yield from _moving_rest(as_linear(design))
 
 
 def _fast_modes(design: Design) -> Iterator[str]:
@@ -48,10 +46,10 @@ def _fast_modes(design: Design) -> Iterator[str]:
         )
 
 
-def _moving_rest(design: LoopDesign) -> Iterator[str]:
+def _moving_rest(design: FeedbackDesign) -> Iterator[str]:
     """The set's plants share an operating point, which real ones with those ranges may not."""
     spec = design.spec
-    if design.removes_offset:
+    if design.loop.removes_offset:
         return
     offsets = _offsets_at_every_tick(design)
     tolerances = np.array(spread(spec.trigger.tolerance or 0.0, spec.watched, math.inf))
@@ -73,10 +71,10 @@ def _moving_rest(design: LoopDesign) -> Iterator[str]:
     yield f"{text}. Integral action removes that."
 
 
-def _offsets_at_every_tick(design: LoopDesign) -> Array:
+def _offsets_at_every_tick(design: FeedbackDesign) -> Array:
     """For each watched signal, the largest on the corners of the set."""
-    loop = design.loop
-    plants = design.plants
+    loop = design.loop.closed
+    plants = design.loop.plants
     wiring = design.wiring
     state = _resting_state(design)
     corners = plants.at(plants.corners)
@@ -94,7 +92,7 @@ def _offsets_at_every_tick(design: LoopDesign) -> Array:
     return np.asarray(abs(wiring.watched @ rests[:, : design.n_states]).max(axis=(0, 2)))
 
 
-def _resting_state(design: LoopDesign) -> Array:
+def _resting_state(design: FeedbackDesign) -> Array:
     """Where the model, read from zero, rests with the operating point's input; or else zero."""
     A = design.A
     pushed = design.B @ design.wiring.u_op
@@ -105,14 +103,17 @@ def _resting_state(design: LoopDesign) -> Array:
     return 0 * x_op
 
 
-def _bound_as_a_load(design: LoopDesign) -> Array | None:
+def _bound_as_a_load(design: FeedbackDesign) -> Array | None:
     """A gain g on the resting input acts as a load of (g - 1) / g times that input."""
     uncertain = design.spec.uncertain
-    if design.rule == "deadband" or design.compensator or not uncertain or uncertain.parameters:
+    if design.traits.has_width or design.loop.compensator or not uncertain or uncertain.parameters:
         return None
-    certified = cast(MatrixDesign, design)
-    if not (uncertain.input_gain and certified.bounds) or certified.bounds.per_load is None:
+    certified = as_linear(design)
+    if (
+        not (uncertain.input_gain and certified.quadratic.bounds)
+        or certified.quadratic.bounds.per_load is None
+    ):
         return None
     share = max(abs(1 - 1 / gain) for gain in uncertain.input_gain.ends(1.0))
-    root = certified.bounds.per_load @ (share * abs(design.wiring.u_op))
-    return np.asarray(root * certified.extent(design.wiring.watched))
+    root = certified.quadratic.bounds.per_load @ (share * abs(design.wiring.u_op))
+    return np.asarray(root * certified.quadratic.extent(design.wiring.watched))

@@ -7,6 +7,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from etmgen.design.claims.wording import wording_of
 from etmgen.design.common.design import Design
 
 FORMAT = 1
@@ -38,7 +39,7 @@ def spec_digest(design: Design) -> str:
 
 
 def _record(design: Design) -> dict[str, object]:
-    wording = design.wording()
+    wording = wording_of(design)
     names = f"{_NUMBERS} {_ARRAYS} {_LINEAR}".split()
     entries = {
         "format": FORMAT,

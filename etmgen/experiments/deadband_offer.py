@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
-from etmgen.design import DeadbandDesign, Design
+from etmgen.design import Design, FeedbackDesign, as_linear
 from etmgen.design.build import build_design
+from etmgen.design.claims.wording import wording_of
 from etmgen.errors import InputError
 from etmgen.experiments.deadband_search import Deadband, DeadbandSearch
 from etmgen.numeric import Array, at_most
@@ -20,7 +20,7 @@ from etmgen.spec.signals import spread
 
 @dataclass(frozen=True)
 class DeadbandOffer:
-    design: DeadbandDesign
+    design: FeedbackDesign
     removed: list[str]
     """The keys outside `trigger` that the spec must lose."""
     past_tolerance: dict[str, float]
@@ -33,7 +33,7 @@ class DeadbandOffer:
 
     @property
     def standing(self) -> str:
-        return next(g.standing for g in self.design.wording().guarantees if g.number == "G17")
+        return next(g.standing for g in wording_of(self.design).guarantees if g.number == "G17")
 
 
 @dataclass(frozen=True)
@@ -76,13 +76,13 @@ def _narrowed_to_tolerance(offer: DeadbandOffer) -> Array:
     """The widths, scaled until the bound fits. They are 0 if rounding alone is too much."""
     design = offer.design
     share = 1.0
-    for signal, strays in zip(design.spec.watched, design.strays, strict=True):
+    for signal, strays in zip(design.spec.watched, design.band.strays, strict=True):
         if signal.name in offer.past_tolerance:
             room = offer.past_tolerance[signal.name] - (offer.bounds[signal.name] - strays)
             share = min(share, room / strays if room > 0 else 0.0)
     if share == 0:
-        return np.zeros(len(design.deadband))
-    return np.array([float(at_most(share * width, 3)) for width in design.deadband])
+        return np.zeros(len(design.band.widths))
+    return np.array([float(at_most(share * width, 3)) for width in design.band.widths])
 
 
 def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer | str:
@@ -110,16 +110,16 @@ def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer | str:
     return design if isinstance(design, str) else DeadbandOffer(design, removed, past)
 
 
-def _designed(spec: Spec) -> DeadbandDesign | str:
+def _designed(spec: Spec) -> FeedbackDesign | str:
     if problems := inconsistencies(spec):
         return f"{problems[0].key}: {problems[0].cause}"
     try:
-        return cast(DeadbandDesign, build_design(spec, advise=False))
+        return as_linear(build_design(spec, advise=False))
     except InputError as error:
         return error.problems[0].cause
 
 
 def deadband_bounds(of: Design) -> dict[str, float]:
-    design = cast(DeadbandDesign, of)
-    each = zip(design.spec.watched, design.settles_within, strict=True)
+    design = as_linear(of)
+    each = zip(design.spec.watched, design.settling.constant, strict=True)
     return {signal.name: float(bound) for signal, bound in each}

@@ -56,7 +56,7 @@ class ExactPeriodic(PeriodSearch):
         design = as_loop_design(self._design)
 
         def rate_on_plant(plant: Array) -> float:
-            (A,), (B,), (step,), _ = design.plants.at(plant[None])
+            (A,), (B,), (step,), _ = design.loop.plants.at(plant[None])
             # With jitter, a period is as much longer or shorter as its ticks are.
             return periodic_rate(A, B, design.K, period * step / design.step)
 

@@ -85,7 +85,7 @@ def comes_to_rest(
     design = replace(design, spec=design.spec.model_copy(update={"scenario": Scenario()}))
     runs = default_runs(design)
     # A loop that takes many ticks to settle would otherwise be judged on its first swing.
-    wanted = count_ticks(DEFAULT_TIME_CONSTANTS / design.pace, design.step)
+    wanted = count_ticks(DEFAULT_TIME_CONSTANTS / design.usual_rate, design.step)
     ticks = max(runs.ticks, min(wanted, _MOST_TICKS // count))
     falling = _FALLING ** min(ticks / wanted, 1.0)
     starts = np.tile(runs.initial[:STARTS], (count * (1 if gains is None else len(gains)), 1))

@@ -1,12 +1,12 @@
 """The scenario on other plants of the uncertain set."""
 
 from dataclasses import dataclass
-from typing import ClassVar, cast
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from etmgen.design import Design, LoopDesign
+from etmgen.design import Design, FeedbackDesign, as_linear
 from etmgen.numeric import Array
 from etmgen.progress import Progress, silent
 from etmgen.reference.many_plants import ManyPlants
@@ -43,7 +43,7 @@ class OverTheSet:
 
 def plants_to_try(design: Design, all_corners: bool = False) -> Array:
     """The model, the corners of the set, and seeded plants inside."""
-    plants = as_loop_design(design).plants
+    plants = as_loop_design(design).loop.plants
     random = np.random.default_rng(SEED)
     order = random.permutation(len(plants.corners))
     corners = plants.corners[np.sort(order if all_corners else order[:_MOST_CORNERS])]
@@ -64,9 +64,9 @@ def batch_over_the_set(simulation: Simulation) -> Batch:
     return Batch(design, initial, ticks, simulation.judge, rest.at, len(points), plants=points)
 
 
-def as_loop_design(design: Design) -> LoopDesign:
+def as_loop_design(design: Design) -> FeedbackDesign:
     """`uncertain` asks for a design that knows its whole loop."""
-    return cast(LoopDesign, design)
+    return as_linear(design)
 
 
 def _chosen_runs(simulation: Simulation, plants: int) -> NDArray[np.intp]:
@@ -81,7 +81,7 @@ def over_the_set(simulation: Simulation, progress: Progress = silent) -> OverThe
         return None
     design = as_loop_design(simulation.design)
     runs = simulation.runs
-    plants = design.plants
+    plants = design.loop.plants
     points = plants_to_try(design)
     chosen = _chosen_runs(simulation, len(points))
     each = len(chosen)

@@ -3,11 +3,10 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
-from typing import cast
 
 import numpy as np
 
-from etmgen.design import Design, LoopDesign
+from etmgen.design import Design, as_linear
 from etmgen.model.matrices import is_stable
 from etmgen.numeric import Array
 from etmgen.synthesis.periodic import periodic_rate
@@ -27,7 +26,7 @@ class PeriodicPoles:
     def __init__(self, design: Design, input_gain: float = 1.0, plant: Array | None = None) -> None:
         self._design = design
         self._B = input_gain * design.B
-        self._loop = cast(LoopDesign, design).loop if design.kind == "sampled" else None
+        self._loop = as_linear(design).loop.closed if design.kind == "sampled" else None
         if self._loop:
             factors = np.where(self._loop.loaded.any(axis=1, keepdims=True), input_gain, 1.0)
             self._loop = replace(self._loop, drive=factors * self._loop.drive)

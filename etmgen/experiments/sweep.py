@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import cast
 
-from etmgen.design import Design, LoopDesign
-from etmgen.design.sampled.search import needs_solver
+from etmgen.design import Design, as_linear
+from etmgen.design.certificates.sampled.search import needs_solver
 from etmgen.errors import InputError
 from etmgen.experiments.parallel import map_jobs
 from etmgen.numeric import at_most
 from etmgen.progress import Stages, unshown
+from etmgen.rules import RULES, RuleTraits
 from etmgen.sim.samples import Statistics
 from etmgen.sim.simulation import Simulation
 from etmgen.spec import RuleName, Spec
@@ -35,13 +35,17 @@ class Setting:
     theta: float | None = None
     """None is `auto`, and also stands for the rules that have no theta."""
 
+    @property
+    def traits(self) -> RuleTraits:
+        return RULES[self.rule]
+
     @classmethod
     def of(cls, design: Design) -> "Setting":
-        theta = design.spec.trigger.theta if design.rule == "dynamic" else None
+        theta = design.spec.trigger.theta if design.traits.has_eta else None
         return cls(design.rule, design.sigma, theta)
 
     def put_into(self, trigger: Trigger) -> Trigger:
-        width = trigger.deadband if self.rule == "deadband" else None
+        width = trigger.deadband if self.traits.has_width else None
         return trigger.model_copy(update=vars(self) | {"deadband": width})
 
 
@@ -59,7 +63,7 @@ class Outcome:
     @property
     def lacks_guarantee(self) -> bool:
         """A deadband has one, though not of a rate."""
-        return self.decay_rate is None and self.setting.rule != "deadband"
+        return self.decay_rate is None and self.setting.traits.rests_on_v
 
     @property
     def shown_rate(self) -> float | None:
@@ -82,21 +86,22 @@ def round_thetas(design: Design, time_constants: Sequence[float]) -> list[float]
     return [float(f"{count / design.lambda_:.1g}") for count in time_constants]
 
 
-def is_solved_for(design: Design) -> bool:
+def is_slow_to_design(design: Design) -> bool:
     """Whether a design for another sigma takes seconds."""
     if design.spec.has_nonlinear_rule or design.spec.sends == "measurement":
         return True
-    return design.kind == "sampled" and needs_solver(cast(LoopDesign, design).loop)
+    return design.kind == "sampled" and needs_solver(as_linear(design).loop.closed)
 
 
 def rules_of(design: Design) -> list[RuleName]:
     """Those with a sigma that its link can take."""
-    specs = {rule: design.spec.changed("trigger", rule=rule) for rule in design.rules}
+    names = [name for name, rule in RULES.items() if rule.rests_on_v and design.can_have(rule)]
+    specs = {name: design.spec.changed("trigger", rule=name) for name in names}
     return [rule for rule, spec in specs.items() if not any(link_problems(spec))]
 
 
 def default_sigmas(design: Design) -> Sequence[float]:
-    return SOLVED_SIGMAS if is_solved_for(design) else SIGMAS
+    return SOLVED_SIGMAS if is_slow_to_design(design) else SIGMAS
 
 
 def settings_around(
@@ -108,7 +113,7 @@ def settings_around(
     auto = default_theta(design.a, design.lambda_)
     ordered = sorted(values, key=lambda theta: auto if theta is None else theta)
     rules = rules_of(design)
-    return ([own] if own.rule == "deadband" else []) + [
+    return ([own] if own.traits.has_width else []) + [
         setting
         for sigma in sorted({*(sigmas or default_sigmas(design)), own.sigma})
         for setting in (
@@ -128,7 +133,7 @@ def sweep(
     if simulation.design.kind == "sampled":
         # It has one certificate for each sigma.
         sigmas = {setting.sigma for setting in settings if setting != own}
-        sigmas = sigmas if own.rule == "deadband" else sigmas - {own.sigma}
+        sigmas = sigmas if own.traits.has_width else sigmas - {own.sigma}
         with stages("designing for other sigmas") as progress:
             found = map_jobs(partial(at_sigma, simulation), sorted(sigmas), progress)
         bases = dict(zip(sorted(sigmas), found, strict=True))
@@ -139,7 +144,7 @@ def sweep(
 
 def at_sigma(simulation: Simulation, sigma: float) -> Simulation | str:
     """Or why there is no design."""
-    if sigma == simulation.design.sigma and simulation.design.rule != "deadband":
+    if sigma == simulation.design.sigma and simulation.design.traits.rests_on_v:
         return simulation
     try:
         spec = _spec_with(simulation, Setting("dynamic", sigma), CERTIFICATE_SECONDS)
@@ -168,7 +173,7 @@ def try_setting(simulation: Simulation, setting: Setting) -> Outcome | Refused:
         varied = simulation if setting == own else simulation.with_spec(spec, retune)
     except InputError as error:
         return Refused(setting, error.problems[0].cause)
-    theta = varied.design.theta if setting.rule == "dynamic" else None
+    theta = varied.design.theta if setting.traits.has_eta else None
     statistics = varied.run()
     bound = varied.design.bound
     return Outcome(
@@ -183,6 +188,7 @@ def along_theta(outcomes: Sequence[Outcome | Refused], sigma: float) -> list[Out
         for outcome in outcomes
         if isinstance(outcome, Outcome)
         and outcome.setting.sigma == sigma
-        and outcome.setting.rule in ("dynamic", "static")
+        and outcome.setting.traits.rests_on_v
+        and not outcome.setting.traits.restarts
     ]
     return sorted(found, key=lambda outcome: math.inf if outcome.theta is None else outcome.theta)

@@ -149,7 +149,7 @@ def _at_a_lower_rate(base: Simulation, goal: Goal) -> list[Simulation]:
 def _smaller_sigma(found: dict[Variant, Result], least: float, goal: Goal) -> list[float]:
     """One more, while the best choice has the least so far."""
     best = min(found, key=lambda choice: goal.rank(found[choice], _NEAR_THE_LIMIT), default=None)
-    is_at_the_end = best and best.trigger.sigma == least and best.trigger.rule != "deadband"
+    is_at_the_end = best and best.trigger.sigma == least and best.trigger.traits.rests_on_v
     return [float(f"{least / 5:.1g}")] if is_at_the_end and least > _LEAST_SIGMA else []
 
 
@@ -277,7 +277,7 @@ def _checked(written: Simulation, chosen: Simulation, goal: Goal, stages: Stages
     with stages("deadbands") as progress:
         deadbands.search([cost], progress)
     most_updates = SAME_UPDATES * as_chosen.updates
-    if chosen.design.rule == "deadband":
+    if chosen.design.traits.has_width:
         # Another width is no other kind of rule, so it must be clearly better.
         most_updates = as_chosen.updates / SAME_UPDATES
     options = deadband_options(written.design.spec, deadbands, cost, most_updates)

@@ -10,15 +10,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import cast
 
 import numpy as np
 
-from etmgen.design import DeadbandDesign, Design, MatrixDesign
-from etmgen.design.linear.tolerance import tolerance_level
+from etmgen.design import Design, FeedbackDesign, as_linear
+from etmgen.design.certificates.tolerance import tolerance_level
 from etmgen.errors import InputError
 from etmgen.experiments.parallel import map_jobs
-from etmgen.experiments.sweep import Setting, at_sigma, is_solved_for, rules_of
+from etmgen.experiments.sweep import Setting, at_sigma, is_slow_to_design, rules_of
 from etmgen.numeric import Array
 from etmgen.progress import Progress
 from etmgen.sim.samples import Samples
@@ -60,14 +59,14 @@ class SettingFamily:
         return self._choices(thetas, choice.scale * factor**steps)
 
     def _choices(self, thetas: Sequence[float], scales: Sequence[float] | Array) -> list["Variant"]:
-        thetas = thetas if self.simulation.design.rule == "dynamic" else [0.0]
+        thetas = thetas if self.simulation.design.traits.has_eta else [0.0]
         pairs = product(map(_typed, thetas), (min(_typed(s), self.most_scale) for s in scales))
         return [Variant(self, *pair) for pair in dict.fromkeys(pairs)]
 
     def timing(self, choices: Sequence["Variant"], runs: int) -> Timing:
         design = self.simulation.design
         triggers = [choice.trigger for choice in choices]
-        if design.rule == "deadband":
+        if design.traits.has_width:
             widths = np.array([trigger.deadband for trigger in triggers])
             return Widths(np.repeat(widths.reshape(len(choices), -1), runs, axis=0))
         levels = np.full(len(choices), design.tolerance_level)
@@ -76,7 +75,7 @@ class SettingFamily:
             sizes = _sizes(self.simulation)
             own, *roots = np.sqrt([tolerance_level(each, sizes) for each in (design.spec, *specs)])
             # In integers, rounding takes about the same part of any tolerance.
-            taken = own - math.sqrt(cast(MatrixDesign, design).rule_level)
+            taken = own - math.sqrt(as_linear(design).rule_level)
             levels = np.maximum(np.array(roots) - taken, 0.0) ** 2
         thetas = [choice.theta for choice in choices]
         return Tunings(np.repeat(thetas, runs), np.repeat(levels, runs))
@@ -93,8 +92,8 @@ class Variant:
     def trigger(self) -> Trigger:
         own = self.family.simulation.design.spec.trigger
         unit = self.family.unit
-        values: dict[str, object] = {"theta": self.theta} if own.rule == "dynamic" else {}
-        if own.rule == "deadband":
+        values: dict[str, object] = {"theta": self.theta} if own.traits.has_eta else {}
+        if own.traits.has_width:
             keeps = math.isfinite(self.family.most_scale)
             values = {
                 "deadband": _scaled(unit, self.scale),
@@ -106,7 +105,7 @@ class Variant:
 
 
 def usual_sigmas(design: Design) -> list[float]:
-    is_slow = is_solved_for(design) or design.spec.plant.dynamics
+    is_slow = is_slow_to_design(design) or design.spec.plant.dynamics
     return [design.sigma, *sorted({*(SOLVED_SIGMAS if is_slow else SIGMAS)} - {design.sigma})]
 
 
@@ -127,21 +126,21 @@ def families(
     if designed:
         unit, scales = _tolerances(designed[0])
         result = [SettingFamily(each, unit, scales, most) for each in designed]
-    if has_own and design.rule == "deadband":
-        deadband = cast(DeadbandDesign, design)
-        widths = tuple(map(float, deadband.deadband))
+    if has_own and design.traits.has_width:
+        deadband = as_linear(design)
+        widths = tuple(map(float, deadband.band.widths))
         unit = widths if len(widths) > 1 else widths[0]
         most_width = _room_in_tolerance(deadband) if math.isfinite(most) else most
         result.append(SettingFamily(simulation, unit, [*_WIDTH_SCALES], most_width))
     return result
 
 
-def _room_in_tolerance(design: DeadbandDesign) -> float:
+def _room_in_tolerance(design: FeedbackDesign) -> float:
     """By what factor the widths may grow. It is above 1 only where the spec gives them too."""
     tolerances = np.array(spread(design.spec.trigger.tolerance, design.spec.watched, math.inf))
-    room = tolerances - (design.settles_within - design.strays)
+    room = tolerances - (design.settling.constant - design.band.strays)
     with np.errstate(divide="ignore"):
-        factor = float((room / design.strays).min())
+        factor = float((room / design.band.strays).min())
     # The widths are rounded to two digits, which can add 5%.
     return max(factor / 1.05, 1.0)
 
@@ -188,8 +187,8 @@ def _tolerances(simulation: Simulation) -> tuple[Amounts, list[float]]:
 
 
 def _sizes(simulation: Simulation) -> Array:
-    design = cast(MatrixDesign, simulation.design)
-    return design.extent(design.wiring.watched)
+    design = as_linear(simulation.design)
+    return design.quadratic.extent(design.wiring.watched)
 
 
 def _scaled(amounts: Amounts | None, scale: float) -> Amounts | None:

@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etmgen.design import DeadbandDesign, Design, MatrixDesign, NonlinearDesign
+from etmgen.design import Design, FeedbackDesign, NonlinearDesign, as_linear
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.reference.assessment import (
@@ -22,9 +22,9 @@ from etmgen.reference.rules import settle
 
 
 def law_of(design: Design) -> ReferenceLaw:
-    if design.rule == "deadband" or design.spec.sends == "measurement":
-        return DeadbandLaw(cast(DeadbandDesign, design))
-    if isinstance(design, MatrixDesign):
+    if design.traits.has_width or design.spec.sends == "measurement":
+        return DeadbandLaw(as_linear(design))
+    if isinstance(design, FeedbackDesign):
         return LinearLaw(design)
     from etmgen.reference.nonlinear import NonlinearLaw  # imports sympy
 

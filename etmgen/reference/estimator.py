@@ -31,9 +31,9 @@ class EstimatorView(View):
 class ReferenceEstimator:
     def __init__(self, design: FeedbackDesign) -> None:
         self._wiring = design.wiring
-        self._gains = design.estimator
+        self._gains = design.loop.estimator
         self._n = design.n_states
-        self._is_plain = not design.rounds_ahead
+        self._is_plain = not design.has_preprocessing
         plant = partial(LinearPlant, design.A, design.B, _is_discrete=design.is_discrete)
         delay = design.wiring.delay
         self._over_step = plant(design.step, delay=delay)

@@ -1,11 +1,11 @@
 """The linear fixed-step rules in Python, from their definitions: in doubles, with no margin."""
 
 import math
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from etmgen.design import DeadbandDesign, FeedbackDesign, LinearDesign, MatrixDesign, SampledDesign
+from etmgen.design import FeedbackDesign
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.assessment import Assessment, Before, is_out_of_range
 from etmgen.reference.compensator import ReferenceCompensator
@@ -13,30 +13,30 @@ from etmgen.reference.estimator import ReferenceEstimator, View
 from etmgen.reference.interface import Marks
 from etmgen.reference.plant import LinearPlant
 from etmgen.reference.quadrature import held_integral
-from etmgen.reference.rules import RULES, Forecast, Options
+from etmgen.reference.rules import REFERENCE_RULES, Forecast, Options
 
 
-def supply_form(design: LinearDesign) -> Array:
+def supply_form(design: FeedbackDesign) -> Array:
     """sigma x'Qx - 2 x'PB(u - Kx), as a form in (x, u)."""
-    PB = design.P @ design.B
-    PBK = design.P @ design.B @ design.K
+    PB = design.quadratic.P @ design.B
+    PBK = PB @ design.K
     corner = np.zeros((design.n_inputs, design.n_inputs))
-    return np.block([[design.sigma * design.Q + PBK + PBK.T, -PB], [-PB.T, corner]])
+    return np.block([[design.sigma * design.cost_weight + PBK + PBK.T, -PB], [-PB.T, corner]])
 
 
-def increment_form(design: MatrixDesign) -> tuple[Array, Array]:
+def increment_form(design: FeedbackDesign) -> tuple[Array, Array]:
     """A form in (x, u - Gx), and that G."""
-    if isinstance(design, LinearDesign):
-        supply = supply_form(design)
-        return held_integral(design.A, design.B, supply, design.step, design.lambda_), 0 * design.K
-    return cast(SampledDesign, design).M, design.rule_gain
+    if (searched := design.quadratic.searched_form) is not None:
+        return searched, design.loop.rule_gain
+    supply = supply_form(design)
+    return held_integral(design.A, design.B, supply, design.step, design.lambda_), 0 * design.K
 
 
 class FeedbackLaw:
     """What the linear rules share: the controller around them."""
 
     def __init__(self, design: FeedbackDesign) -> None:
-        gains = design.compensator
+        gains = design.loop.compensator
         self._design = design
         self._feedback: Any = (
             ReferenceCompensator(design, gains) if gains else ReferenceEstimator(design)
@@ -66,16 +66,16 @@ class FeedbackLaw:
 
 
 class DeadbandLaw(FeedbackLaw):
-    def __init__(self, design: DeadbandDesign) -> None:
+    def __init__(self, design: FeedbackDesign) -> None:
         super().__init__(design)
         self.design = design
-        self.widths = np.ones(1) if design.spec.sends == "measurement" else design.deadband
+        self.widths = np.ones(1) if design.spec.sends == "measurement" else design.band.widths
         """A receiver's controller is made to update at every tick, so any will do for that."""
 
     def assess(self, before: Before) -> Assessment:
         design = self.design
         view = self.view(before)
-        wanted = view.steady_input + view.state @ design.rule_gain.T
+        wanted = view.steady_input + view.state @ design.loop.rule_gain.T
         slack = 1 - (abs(before.u_held - wanted) / self.widths).max(axis=-1)
         values = [
             view.state,
@@ -87,7 +87,7 @@ class DeadbandLaw(FeedbackLaw):
 
 
 class LinearLaw(FeedbackLaw):
-    def __init__(self, design: MatrixDesign) -> None:
+    def __init__(self, design: FeedbackDesign) -> None:
         super().__init__(design)
         self.design = design
         decay = design.lambda_ * design.step
@@ -102,15 +102,15 @@ class LinearLaw(FeedbackLaw):
         decayed = 0.0 * before.memory
         x = view.state
         excess = before.u_held - view.steady_input
-        feedback = x @ design.rule_gain.T
+        feedback = x @ design.loop.rule_gain.T
         fresh = quadratic(self._increment, self._terms(x, feedback))
-        if design.rule == "envelope":
+        if design.traits.restarts:
             decayed = self._rho * design.V(x)
             held = decayed - design.V(self._model(x, excess))
             fresh = decayed - design.V(self._model(x, feedback)) if design.counts else fresh
         else:
             held = quadratic(self._increment, self._terms(x, excess))
-        fault = ~(abs(fresh) < design.fresh_limit)
+        fault = ~(abs(fresh) < design.quadratic.constants.fresh_limit)
         for values in (before.sample, view.steady_input) if design.checks_sample else ():
             fault |= is_out_of_range(design, values)
         if design.spec.sends == "prediction":
@@ -118,7 +118,7 @@ class LinearLaw(FeedbackLaw):
         earned = self._allowance
         leaked = self._rho * before.memory
         forecast = Forecast(leaked, held + earned, fresh + earned, earned, decayed)
-        options = RULES[design.rule](design, forecast)
+        options = REFERENCE_RULES[design.rule](design, forecast)
         return self._assessment(options, view.steady_input + feedback, fault)
 
     def _terms(self, x: Array, u: Array) -> Array:
@@ -127,10 +127,10 @@ class LinearLaw(FeedbackLaw):
     def sensitivity(self, x: Array, u: Array, x_error: Array, u_error: Array) -> Array:
         """The most that such errors can change an increment, or V at the next tick."""
         form = self._increment
-        if self.design.rule == "envelope":
+        if self.design.traits.restarts:
             n, m = self.design.B.shape
             moved = self._model(np.eye(n + m, n), np.eye(n + m, m, -n))
-            form = moved @ self.design.P @ moved.T
+            form = moved @ self.design.quadratic.P @ moved.T
         z = self._terms(x, u)
         error = np.concatenate([x_error, u_error + x_error @ abs(self._gain.T)], axis=-1)
         return np.asarray(np.vecdot(2 * abs(z @ form) + error @ abs(form), error))

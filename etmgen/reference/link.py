@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 
-from etmgen.design import DeadbandDesign, Design
+from etmgen.design import Design, as_linear
 from etmgen.design.common.link import Sender
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array, quadratic
@@ -54,7 +53,7 @@ def node_options(
     """`y` and `sent` are the node's own. For a deadband, the slack is a share of its width."""
     none = np.zeros_like(eta)
     if node.share is None or widths is not None:
-        widths = cast(DeadbandDesign, design).deadband if widths is None else widths
+        widths = as_linear(design).band.widths if widths is None else widths
         widths = widths[..., [*node.rows]]
         slack = (widths * (1 + 1e-9) - abs(sent - y)) / np.where(widths > 0, widths, 1.0)
         return Options(slack.min(axis=-1), none, none, none)
@@ -64,7 +63,7 @@ def node_options(
     held, fresh = (
         quadratic(M, np.concatenate([y, e], axis=-1)) + earned for e in (sent - y, 0 * y)
     )
-    if design.rule == "static":
+    if not design.traits.keeps_credit:
         return Options(held, none, none, none)
     leaked = math.exp(-decay) * eta
     slack = leaked + (1 + design.theta / design.step) * held

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from etmgen.design import LoopDesign
+from etmgen.design import FeedbackDesign
 from etmgen.numeric import Array
 from etmgen.reference.sampling import hold_transition
 
@@ -13,8 +13,8 @@ class ManyPlants:
     With jitter, each tick of an odd run is as short or as long as can be.
     """
 
-    def __init__(self, design: LoopDesign, points: Array) -> None:
-        plants = design.plants
+    def __init__(self, design: FeedbackDesign, points: Array) -> None:
+        plants = design.loop.plants
         self._wiring = design.wiring
         self._is_discrete = design.is_discrete
         self.depth = plants.depth

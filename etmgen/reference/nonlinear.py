@@ -10,7 +10,7 @@ from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before, is_out_of_range
 from etmgen.reference.interface import Marks
 from etmgen.reference.nonlinear_plant import NonlinearPlant
-from etmgen.reference.rules import RULES, Forecast, Options
+from etmgen.reference.rules import REFERENCE_RULES, Forecast, Options
 
 
 class NonlinearLaw:
@@ -60,7 +60,9 @@ class NonlinearLaw:
         undefined = is_out_of_range(
             design, np.concatenate([middle, increments[..., None]], axis=-1)
         )
-        options = RULES[design.rule](design, Forecast(leaked, increments[0], increments[1]))
+        options = REFERENCE_RULES[design.rule](
+            design, Forecast(leaked, increments[0], increments[1])
+        )
         slack = np.where(undefined[0], -np.inf, options.slack)
         fault = is_out_of_range(design, np.concatenate([x, wanted], axis=-1))
         fault |= undefined[1] & (before.must_update | (slack < 0))

@@ -52,7 +52,7 @@ def _envelope(design: Design, ahead: Forecast) -> Options:
     return Options(slack, ahead.leaked + ahead.allowance, restart, restart)
 
 
-RULES: dict[str, Callable[[Design, Forecast], Options]] = {
+REFERENCE_RULES: dict[str, Callable[[Design, Forecast], Options]] = {
     "dynamic": _dynamic,
     "static": _static,
     "envelope": _envelope,

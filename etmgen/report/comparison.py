@@ -223,7 +223,7 @@ def _row(comparison: Comparison, outcome: Outcome) -> list[str]:
     theta = "" if outcome.theta is None else figure(outcome.theta)
     marks = {"yours": comparison.own, "best": comparison.recommended}
     return [
-        (f"{setting.sigma:g}" if setting.rule != "deadband" else ""),
+        (f"{setting.sigma:g}" if setting.traits.rests_on_v else ""),
         setting.rule,
         theta + (" auto" if theta and setting.theta is None else ""),
         figure(outcome.shown_rate),

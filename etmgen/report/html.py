@@ -5,9 +5,10 @@ import base64
 from matplotlib.figure import Figure
 
 from etmgen.codegen.render import template_environment
+from etmgen.design.claims.wording import wording_of
 from etmgen.design.common.statement import formulas
-from etmgen.design.opening import opening
 from etmgen.design.record import GENERATOR, spec_digest
+from etmgen.design.summary import opening
 from etmgen.experiments.report_runs import ReportRuns
 from etmgen.experiments.sweep import Setting
 from etmgen.report import advice, comparison, run_plots, verdict
@@ -24,7 +25,7 @@ def report_html(runs: ReportRuns) -> str:
     result = runs.comparison
     simulation = result.simulation
     design = result.simulation.design
-    wording = design.wording()
+    wording = wording_of(design)
     measured = Measured(runs.statistics, result.every_tick, result.over_the_set)
     return environment.get_template("report.html.j2").render(
         generator=GENERATOR,
@@ -70,7 +71,7 @@ def _plots(runs: ReportRuns) -> dict[str, Figure]:
         spreads["continuous rule"] = runs.continuous
     own = Setting.of(design)
     best = runs.comparison.recommended.outcome.setting
-    theta = f", {sweep_plots.THETA} = {design.theta:.3g} s" if design.rule == "dynamic" else ""
+    theta = f", {sweep_plots.THETA} = {design.theta:.3g} s" if design.traits.has_eta else ""
     marked = {f"chosen{theta}": [own]} | ({} if best == own else {"best of the sweep": [best]})
     cost_label = "cost J" if simulation.is_driven else "cost ratio"
     if simulation.fixed:

@@ -15,9 +15,9 @@ def spelled_theta(setting: Setting) -> str:
 def trigger_line(trigger: Trigger) -> str:
     """All of it, so that it can replace the spec's section."""
     values: dict[str, object] = {"rule": trigger.rule}
-    if trigger.rule != "deadband":
+    if trigger.traits.rests_on_v:
         values["sigma"] = trigger.sigma
-    if trigger.rule == "dynamic":
+    if trigger.traits.has_eta:
         values["theta"] = trigger.theta
     for name, field in Trigger.model_fields.items():
         if name not in ("rule", "sigma", "theta") and getattr(trigger, name) != field.default:

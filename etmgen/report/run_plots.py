@@ -40,7 +40,7 @@ def run_figure(simulation: Simulation, samples: Samples) -> Figure:
 
 def has_levels(design: Design) -> bool:
     """A deadband has no V, and a compensator's is mostly of its own state, which is not drawn."""
-    return design.rule != "deadband" and not design.spec.controller.own_state
+    return design.traits.rests_on_v and not design.spec.controller.own_state
 
 
 def signals_figure(design: Design, samples: Samples) -> Figure:
@@ -73,7 +73,7 @@ def draw_levels(axes: Axes, design: Design, samples: Samples) -> None:
         axes.plot(samples.t, envelope, "--", color=GREY, label="envelope")
     if level:
         axes.axhline(level, linestyle=":", color=GREY, label="tolerance")
-    if design.rule == "dynamic":
+    if design.traits.has_eta:
         axes.plot(
             samples.t, V + samples.eta, color=ORANGE, label="W = V + \N{GREEK SMALL LETTER ETA}"
         )
@@ -153,7 +153,7 @@ def _draw_panels(
 
 
 def _draw_levels_and_eta(figure: FigureBase, design: Design, samples: Samples) -> None:
-    columns = 2 if design.rule == "dynamic" else 1
+    columns = 2 if design.traits.has_eta else 1
     levels = figure.add_subplot(1, columns, 1)
     draw_levels(levels, design, samples)
     if (highest := float(np.nan_to_num(design.V(samples.error)).max())) > 0:
@@ -161,7 +161,7 @@ def _draw_levels_and_eta(figure: FigureBase, design: Design, samples: Samples) -
         levels.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
         if level := design.tolerance_level:
             levels.set_ylim(bottom=min(level, highest) / 1e4)
-    if design.rule == "dynamic":
+    if design.traits.has_eta:
         axes = figure.add_subplot(1, columns, 2)
         axes.plot(samples.t, samples.eta, color=ORANGE)
         _mark_updates(axes, samples, samples.eta)

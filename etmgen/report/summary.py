@@ -1,7 +1,8 @@
 """The design in the terminal: what a user needs first, then its figures and its guarantees."""
 
 from etmgen.design import Design
-from etmgen.design.opening import opening
+from etmgen.design.claims.wording import wording_of
+from etmgen.design.summary import opening
 from etmgen.numeric import counted
 from etmgen.report.text import paragraph
 
@@ -14,7 +15,7 @@ def design_heading(design: Design) -> str:
 
 
 def design_summary(design: Design) -> str:
-    wording = design.wording()
+    wording = wording_of(design)
     lines = [
         design_heading(design),
         *(paragraph(f"  {label:<10}", text) for label, text in opening(design)),

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
 from etmgen.design import Design
+from etmgen.design.claims.wording import wording_of
 from etmgen.experiments.sweep import Outcome, Refused, Setting, along_theta
 from etmgen.report.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, new_figure, tidy
 from etmgen.sim.samples import BINS_PER_DECADE, Statistics
@@ -37,7 +38,7 @@ def intervals_figure(design: Design, spreads: Mapping[str, Statistics]) -> Figur
             axes.stairs(shares, edges, label=label, **look)
 
     for label, time, colour, style in (
-        (f"the paper's {TAU}", design.wording().paper_interval, PURPLE, ":"),
+        (f"the paper's {TAU}", wording_of(design).paper_interval, PURPLE, ":"),
         ("tau_exact", design.tau_exact, RED, "--"),
         ("step", design.step, GREY, "-."),
     ):

@@ -102,7 +102,7 @@ def findings(tuned: Tuned) -> list[str]:
     elif not tuned.meets_goal:
         sentences += ["That MISSES the goal, and no setting was found that is safely within it."]
         design = tuned.chosen.design
-        if tuned.goal.budget is None and design.kind == "sampled" and design.rule != "deadband":
+        if tuned.goal.budget is None and design.kind == "sampled" and design.traits.rests_on_v:
             sentences += [_LOWER_COST]
     if tuned.is_open_loop:
         sentences += [
@@ -142,7 +142,7 @@ def changes(tuned: Tuned) -> list[str]:
     was = old.spec.trigger.tolerance
     now = new.spec.trigger.tolerance
     notes = []
-    if new.rule == "deadband":
+    if new.traits.has_width:
         bounds = {name: float(at_least(size, 3)) for name, size in deadband_bounds(new).items()}
         notes += [f"This deadband's bound is {spelled(bounds)}, apart from rounding."]
     elif now != was:

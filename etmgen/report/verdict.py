@@ -64,7 +64,7 @@ def _conclusion(comparison: Comparison) -> list[str]:
     if options and not options[0].keeps_spec:
         sentences.append(why_not(options[0]))
     has_equal = any(option.keeps_spec for option in best.options)
-    if has_equal and best.outcome.setting.rule != "deadband":
+    if has_equal and best.outcome.setting.traits.rests_on_v:
         which = "that keeps your tolerance " if len(options) > 1 else ""
         sentences.append(
             f"A deadband {which}needs about as many updates, and is not worth a change."

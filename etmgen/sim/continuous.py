@@ -46,7 +46,7 @@ class Panel:
         self._series = np.vstack(series).T
         # The envelope rule's slack, exp(-lambda t) V(0) - V(t), takes the place of eta.
         Q = -closed - closed.T
-        income = Q - design.lambda_ * np.eye(n) if design.rule == "envelope" else design.sigma * Q
+        income = Q - design.lambda_ * np.eye(n) if design.traits.restarts else design.sigma * Q
         self._supply = np.block([[income, -B], [-B.T, np.zeros((m, m))]])
         self._weight = np.pad(self.inverse_root.T @ weight @ self.inverse_root, (0, m))
 
@@ -100,7 +100,7 @@ class _Runs:
         self._panel = panel
         self._duration = duration
         self._spacing = spacing
-        self._theta = design.theta if design.rule == "dynamic" else 0.0
+        self._theta = design.theta if design.traits.has_eta else 0.0
         count = len(initial)
         self._run = np.arange(count)
         self._t = np.zeros(count)
@@ -162,7 +162,7 @@ class _Runs:
 
     def _next_stop(self, supply: Array, eta: Array, share: Array) -> tuple[Array, NDArray[np.bool]]:
         """How far into its panel each run gets, and whether the rule fires there."""
-        test = supply if self._design.rule == "static" else eta + self._theta * supply
+        test = supply if not self._design.traits.keeps_credit else eta + self._theta * supply
         # With eta = 0 and theta = 0 the test starts at zero, which is no event: divide by t.
         test = np.where(test[:, :1] == 0, np.roll(test, -1, axis=1), test)
         test = test * powers(share, _TERMS)
@@ -196,7 +196,7 @@ class _Runs:
 
     def _in_units(self, z: Array, eta: Array, exponent: NDArray[np.intp]) -> tuple[Array, Array]:
         x = z[:, : self._design.n_states] @ self._panel.inverse_root.T
-        eta = eta if self._design.rule == "dynamic" else np.zeros_like(eta)
+        eta = eta if self._design.traits.has_eta else np.zeros_like(eta)
         return np.ldexp(x, exponent[:, None]), np.ldexp(eta, 2 * exponent)
 
     def _on_the_grid(self, path: Array, eta: Array, reach: Array) -> list[Samples]:

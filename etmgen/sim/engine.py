@@ -1,11 +1,10 @@
 """Runs a batch: in the compiled loop where that can be done, and with the reference otherwise."""
 
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
-from etmgen.design import Design, LoopDesign
+from etmgen.design import Design, as_linear
 from etmgen.progress import Progress, part_of, silent
 from etmgen.reference.many_plants import ManyPlants
 from etmgen.sim.batch import Batch
@@ -20,7 +19,7 @@ from etmgen.sim.tally import Tally
 def fast_loop(design: Design, on_other_plants: bool = False) -> Library | None:
     """The one choice between the two. Whatever the compiled loop does not know gets None."""
     has_jitter = on_other_plants and design.spec.uncertain and design.spec.uncertain.step
-    keeps_room = design.counts and design.rule == "envelope"
+    keeps_room = design.counts and design.traits.restarts
     return compiled_loop() if is_plain_linear(design) and not (has_jitter or keeps_room) else None
 
 
@@ -43,7 +42,7 @@ def run_batch(
             return tally
         plants = [true := true_plant_rows(batch.design)]
         if batch.plants is not None:
-            others = ManyPlants(cast(LoopDesign, batch.design), batch.plants)
+            others = ManyPlants(as_linear(batch.design), batch.plants)
             plants = [true._replace(carrier=carrier) for carrier in others.carriers]
         each = batch.runs // len(plants)
         for index, plant in enumerate(plants):

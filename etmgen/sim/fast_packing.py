@@ -2,12 +2,11 @@
 
 import math
 from functools import lru_cache
-from typing import cast
 
 import numpy as np
 import scipy.linalg
 
-from etmgen.design import FeedbackDesign, MatrixDesign
+from etmgen.design import FeedbackDesign, as_linear
 from etmgen.numeric import Array
 from etmgen.reference.linear import increment_form
 from etmgen.reference.sampling import hold_transition
@@ -28,7 +27,7 @@ _tick_cost = lru_cache(maxsize=4)(TickCost)
 class PackedLoop:
     def __init__(self, batch: Batch, plant: PlantRows, library: Library, with_level: bool) -> None:
         self._batch = batch
-        self._design = cast(FeedbackDesign, batch.design)
+        self._design = as_linear(batch.design)
         design = self._design
         wiring = self._design.wiring
         judge = batch.judge
@@ -40,17 +39,17 @@ class PackedLoop:
         self.slots = slots = _slots(design, len(law.view), len(law.change), history)
         if design.spec.sends != "prediction":
             slots.at["kept"] = slots.at["held"]
-        self._has_rule = design.rule != "deadband" and not node_names(design)
+        self._has_rule = design.traits.rests_on_v and not node_names(design)
         """Whether the controller has a rule that rests on a certificate."""
         self._pack = pack = Packer(library, slots)
         self.exact_cost = _tick_cost(judge) if batch.has_exact_cost else None
         rows = slots.rows
         constants = library.functions
         limits = wiring.limits
-        root = design.state_root if with_level else np.zeros((0, n))
-        timing = "WIDTH" if design.rule == "deadband" else "RULE"
+        root = design.certificate.state_root if with_level else np.zeros((0, n))
+        timing = "WIDTH" if design.traits.has_width else "RULE"
         timing = {Periods: "PERIOD", Widths: "WIDTH"}.get(type(batch.timing), timing)
-        gains = design.compensator
+        gains = design.loop.compensator
         quantum = design.spec.scenario.quantisation
         places = (name for name, _ in library.ffi.typeof("places_t").fields)
         fields = {
@@ -90,16 +89,16 @@ class PackedLoop:
         pack = self._pack
         rows = self.slots.rows
         given = rows("sample", "setpoint", "fields", "held", "after")
-        gain = design.rule_gain
+        gain = design.loop.rule_gain
         maps: dict[str, object] = {"fresh_limit": math.inf}
         counted_from = gain
         if self._has_rule:
-            certified = cast(MatrixDesign, design)
+            certified = as_linear(design)
             form, counted_from = _increment(certified)
             held = form
-            if design.rule == "envelope":
+            if design.traits.restarts:
                 n = design.n_states
-                root = design.state_root
+                root = design.certificate.state_root
                 moved = root @ hold_transition(design.A, design.B, design.step)[:n]
                 held = moved.T @ moved
                 maps["level"] = pack.form(root.T @ root, rows("view"))
@@ -109,7 +108,7 @@ class PackedLoop:
                     form, np.vstack([rows("view"), rows("fresh") * (not is_fresh_zero)])
                 ),
                 "held": pack.form(held, rows("view", "stale")),
-                "fresh_limit": certified.fresh_limit,
+                "fresh_limit": certified.quadratic.constants.fresh_limit,
             }
         for prefix, started in (("", True), ("first_", False)):
             law = law_rows(design, started)
@@ -122,7 +121,7 @@ class PackedLoop:
                 fresh=(gain - counted_from) @ rows("view"),
             )
             change = law.change @ given
-            if design.compensator and (from_w := design.compensator.from_w) is not None:
+            if design.loop.compensator and (from_w := design.loop.compensator.from_w) is not None:
                 # Its w counts from the clamped input.
                 change[: len(from_w)] += from_w @ rows("beyond")
             maps[f"{prefix}change"] = pack.map(change=change)
@@ -134,7 +133,7 @@ class PackedLoop:
         wiring = self._design.wiring
         limit = self._design.sample_limit
         rests = {"sample": wiring.C @ wiring.x_op, "steady": wiring.u_op}
-        rests["view"] = np.zeros(design.rule_gain.shape[1])
+        rests["view"] = np.zeros(design.loop.rule_gain.shape[1])
         checks_view = not self._has_rule or design.spec.sends == "prediction"
         names = (["sample", "steady"] if design.checks_sample else []) + (
             ["view"] if checks_view else []

@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from etmgen.design import DeadbandDesign, FeedbackDesign
+from etmgen.design import as_linear
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.progress import Progress
@@ -102,7 +102,7 @@ class CompiledRuns:
         gains = np.ones(len(runs)) if batch.input_gains is None else batch.input_gains[runs]
         ages = len(self._get("history").T) // m
         theta: Array | float = design.theta
-        level: Array | float = cast(FeedbackDesign, design).rule_level
+        level: Array | float = as_linear(design).rule_level
         if isinstance(timing, Tunings):
             theta = timing.thetas[runs, None]
             level = timing.levels[runs, None]
@@ -132,8 +132,8 @@ class CompiledRuns:
             values["phase"] = (timing.phases[runs, None] + 1e-9) % 1.0
         elif isinstance(timing, Widths):
             values["widths"] = timing.widths[runs]
-        elif design.rule == "deadband":
-            values["widths"] = cast(DeadbandDesign, design).deadband
+        elif design.traits.has_width:
+            values["widths"] = as_linear(design).band.widths
         for name, value in values.items():
             self._put(name, value)
 
@@ -211,7 +211,7 @@ class CompiledRuns:
             x=rows[:, at["x"]] + wiring.x_op,
             error=rows[:, at["error"]],
             u=rows[:, at["applied"]] + wiring.u_op,
-            eta=eta * (design.rule == "dynamic"),
+            eta=eta * (design.traits.has_eta),
             updated=updated > 0,
             interval=np.where((gaps > 0) & (gaps < self._batch.ticks), gaps * design.step, np.nan),
             cost=cost,
@@ -226,7 +226,7 @@ class CompiledRuns:
         x = self._get("x")
         end = np.full(len(x), self._batch.ticks * design.step)
         u = self._get("applied") + wiring.u_op
-        eta = self._get("memory")[:, 0] * (design.rule == "dynamic")
+        eta = self._get("memory")[:, 0] * (design.traits.has_eta)
         last = Samples.plain(
             self._runs, end, x + wiring.x_op, u, eta, x - self._get("steady_state")
         )

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
-from etmgen.design import Design, LoopDesign
+from etmgen.design import Design, as_linear
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.controller import ReferenceController
 from etmgen.reference.interface import Status
@@ -32,7 +31,7 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
     plant = None
     if batch.plants is not None:
         points = np.repeat(batch.plants, len(batch.initial), axis=0)
-        plant = ManyPlants(cast(LoopDesign, design), points)
+        plant = ManyPlants(as_linear(design), points)
     environment = ScenarioEnvironment(design, batch.copies, plant, batch.input_gains)
     controller.losses = environment.losses if design.spec.scenario.lost_updates else None
     nodes = len(node_names(design))
@@ -55,7 +54,7 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
         first = first + count
         last_update = latest[-1:]
         last_applied = applied[-1:]
-        eta = trace.memory if design.rule == "dynamic" else np.zeros_like(trace.memory)
+        eta = trace.memory if design.traits.has_eta else np.zeros_like(trace.memory)
         steady = design.steady_state(trace.setpoint) - x_op
         error = trace.x[:-1] - x_op - steady
         if exact_cost:

@@ -5,11 +5,11 @@ They are read off the reference, by giving it one unit of each signal.
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from etmgen.design import Design, FeedbackDesign
+from etmgen.design import Design, as_linear
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Before
 from etmgen.reference.linear import FeedbackLaw
@@ -48,7 +48,7 @@ class LawRows(NamedTuple):
 
 @lru_cache(maxsize=4)
 def law_rows(design: Design, started: bool = True) -> LawRows:
-    law = FeedbackLaw(cast(FeedbackDesign, _centred(design)))
+    law = FeedbackLaw(as_linear(_centred(design)))
     m = design.n_inputs
     ends = np.cumsum([design.n_outputs, len(design.wiring.tracked), law.estimator_size, m, m])
     sample, setpoint, fields, held, after = np.hsplit(np.eye(ends[-1]), ends[:-1])

@@ -63,7 +63,7 @@ def _one_interval(
     sample = state[:-2]
     model = design.loop.model
     rest = design.loop.point.x
-    is_dynamic = design.rule == "dynamic"
+    is_dynamic = design.traits.has_eta
     u = model.k(sample)
     level = float(model.V(sample)) + state[-2]
 

@@ -6,12 +6,11 @@ other is left to settle.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from etmgen.design import Design, FeedbackDesign
+from etmgen.design import Design, as_linear
 from etmgen.numeric import Array
 from etmgen.reference.controller import ReferenceController
 from etmgen.reference.interface import Marks, Status, Statuses
@@ -99,7 +98,7 @@ def _linear_rests(
     whole = np.eye(size + setpoints.shape[1])
     x, fields, past, setpoint = np.split(whole, [n, size - earlier, size])
     known = np.vstack([design.wiring.C @ x, setpoint, fields, past[:m]])
-    u = (law.steady + cast(FeedbackDesign, design).rule_gain @ law.view)[:, :-m] @ known
+    u = (law.steady + as_linear(design).loop.rule_gain @ law.view)[:, :-m] @ known
     inputs = np.vstack([u, past])
     carried = plant.carrier @ np.vstack([x, inputs])[: plant.carrier.shape[1]]
     change = np.vstack([carried - x, law.change @ np.vstack([known, u]), inputs[:earlier] - past])

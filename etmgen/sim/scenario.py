@@ -78,7 +78,8 @@ def default_runs(design: Design) -> Runs:
 def _default_ticks(design: Design) -> int:
     most = DEFAULT_TICKS[1] // (4 if design.spec.plant.dynamics else 1)
     return min(
-        max(count_ticks(DEFAULT_TIME_CONSTANTS / design.pace, design.step), DEFAULT_TICKS[0]), most
+        max(count_ticks(DEFAULT_TIME_CONSTANTS / design.usual_rate, design.step), DEFAULT_TICKS[0]),
+        most,
     )
 
 

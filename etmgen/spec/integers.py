@@ -27,6 +27,9 @@ def integer_problems(spec: Spec) -> Iterator[Problem]:
         cause = "int16 is not supported for a plant that is given by its dynamics"
         yield Problem("target.precision", cause, "use float32, or give the plant as A and B")
         return
+    if not trigger.traits.in_integers:
+        cause = f"the {trigger.rule} rule has no int16 form"
+        yield Problem("trigger.rule", cause, "use another rule, or float32")
     ends = ends_of(plant.sample_range or math.inf, spec.outputs)
     free = [s.name for s, pair in zip(spec.outputs, ends, strict=False) if math.isinf(pair[0])]
     if free:

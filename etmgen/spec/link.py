@@ -113,7 +113,10 @@ def _hides_a_macro(spec: Spec, node: str) -> bool:
 def _rule_of_nodes(spec: Spec) -> Iterator[Problem]:
     fix = "use `rule: deadband` with a tolerance"
     rule = spec.trigger.rule
-    if rule == "envelope":
-        yield Problem("trigger.rule", "no node knows V, which the envelope rule needs", fix)
-    elif rule != "deadband" and (keys := spec.hidden_from_nodes):
+    traits = spec.trigger.traits
+    if traits.restarts:
+        yield Problem("trigger.rule", f"no node knows V, which the {rule} rule needs", fix)
+    elif not traits.in_sensor_nodes:
+        yield Problem("trigger.rule", f"a sensor node does not have the {rule} rule", fix)
+    elif traits.rests_on_v and (keys := spec.hidden_from_nodes):
         yield Problem("trigger.rule", f"in a sensor node, {rule} does not go with {keys[0]}", fix)

@@ -9,11 +9,11 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from etmgen.errors import MAX_PROBLEMS, InputError, Problem
+from etmgen.spec.ambiguous_files import weigh_doubts
 from etmgen.spec.bare_keys import bare_key_notes, with_bare_link
 from etmgen.spec.commas import comma_notes
 from etmgen.spec.consistency import inconsistencies, shape_problems
 from etmgen.spec.document import MAX_BYTES, Document, decode, parse_document
-from etmgen.spec.doubts import weigh_doubts
 from etmgen.spec.explain import explain
 from etmgen.spec.files import Files
 from etmgen.spec.following import Following, frozen_use_problems

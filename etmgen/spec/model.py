@@ -64,7 +64,7 @@ class Spec(Section):
             "plant.Ad": plant.Ad,
             "plant.num": plant.num,
             "plant.dead_time": plant.dead_time,
-            "trigger.rule": self.trigger.rule == "deadband",
+            "trigger.rule": self.trigger.traits.has_width,
         }
         return [key for key, value in used.items() if value]
 

@@ -119,7 +119,7 @@ def _unsupported(spec: Spec) -> Iterator[Problem]:
         "plant.C": spec.plant.C,
         "controller.setpoint": spec.controller.setpoint,
         "target.delay": spec.target.delay,
-        "trigger.rule": trigger.rule not in ("dynamic", "static"),
+        "trigger.rule": not trigger.traits.with_nonlinear_plant,
         "trigger.sigma": trigger.sigma is None,
     }
     fix = "remove it; or remove feedback and V, and the plant is linearised with every feature"

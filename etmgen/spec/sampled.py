@@ -47,13 +47,13 @@ def papers_own(spec: Spec) -> list[str]:
     lyapunov = spec.lyapunov
     trigger = spec.trigger
     given = [lyapunov.P, lyapunov.Q, lyapunov.kappa, trigger.lambda_]
-    given += [trigger.rule == "envelope", trigger.sigma is None]
+    given += [not trigger.traits.with_sampled_design, trigger.sigma is None]
     return [key for key, value in zip(_INSTEAD, given, strict=True) if value]
 
 
 def _deadband(spec: Spec) -> Iterator[Problem]:
     trigger = spec.trigger
-    if trigger.rule != "deadband":
+    if trigger.traits.rests_on_v:
         if trigger.deadband:
             cause = f"the {trigger.rule} rule has none"
             yield Problem("trigger.deadband", cause, "add `rule: deadband`, or remove it")

@@ -1,16 +1,20 @@
 """The fields of each section of a spec."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from etmgen.errors import InputError
+from etmgen.rules import RULES, RuleTraits
 from etmgen.spec import formulas, json_types, matrices, ranges, signals, spreads, times, values
 from etmgen.spec.poles import Poles
 from etmgen.spec.whole_numbers import Count, Identifier, Seed
 
-RuleName = Literal["dynamic", "static", "envelope", "deadband"]
+if TYPE_CHECKING:
+    RuleName = str
+else:
+    RuleName = Literal[*RULES]
 Precision = Literal["float32", "float64", "int16"]
 
 Sends = Literal["input", "prediction", "measurement"]
@@ -160,6 +164,10 @@ class Trigger(Section):
     tolerance: signals.PositivePerSignal | None = None
     deadband: signals.PositivePerSignal | None = None
     max_silence: times.Duration | None = None
+
+    @property
+    def traits(self) -> RuleTraits:
+        return RULES[self.rule]
 
     @property
     def fixed_sigma(self) -> float:

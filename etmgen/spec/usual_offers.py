@@ -25,7 +25,7 @@ def other_step(spec: Spec, steps: Iterable[float], untried: str, words: str = ""
 def deadband_rule(spec: Spec, why: str) -> Offer:
     """`why` says what the deadband does better, after "which"."""
     untried = f"use `rule: deadband`, which {why}"
-    if spec.trigger.rule == "deadband" or not spec.trigger.tolerance:
+    if spec.trigger.traits.has_width or not spec.trigger.tolerance:
         return Offer(Sacrifice.NOTHING, untried, [])
     changes: dict[str, str | None] = {"trigger.rule": "deadband"}
     sacrifice = Sacrifice.NOTHING

@@ -7,13 +7,14 @@ import numpy as np
 
 from etmgen.formats import RESCALE, FloatFormat, PrecisionLimit
 from etmgen.model.matrices import EPS
-from etmgen.spec import RuleName, Spec
-from etmgen.step.counts import largest
+from etmgen.rules import RuleTraits
+from etmgen.spec import Spec
 from etmgen.step.linear import Forms, Increments
 from etmgen.step.margin import Increment, Roundings, rounded_increment
+from etmgen.step.operation_counts import largest
 from etmgen.step.ports import Ports
-from etmgen.step.rules import RULES, Level, RuleConstants
-from etmgen.synthesis.certificate import Certificate
+from etmgen.step.rules import FLOAT_RULES, Level, RuleConstants
+from etmgen.synthesis.certificate import RuleForms
 
 # Past this share, rounding and not lambda would set how fast eta leaks.
 MOST_EXTRA_LEAK = 0.1
@@ -42,10 +43,10 @@ class Constants:
 
 
 def rounded_constants(
-    spec: Spec, certificate: Certificate, format: FloatFormat, theta: float, eta0: float
+    spec: Spec, certificate: RuleForms, format: FloatFormat, theta: float, eta0: float
 ) -> Constants:
     """Without the tolerance's allowance. Raises PrecisionLimit."""
-    rule = spec.trigger.rule
+    rule = spec.trigger.traits
     decay = certificate.rate * certificate.step
     m, n = certificate.K.shape
     format.require_normal(np.array([certificate.step]))
@@ -55,9 +56,9 @@ def rounded_constants(
     increment = rounded_increment(certificate, format, counts, bool(spec.tracked))
 
     leak = -math.expm1(-decay)
-    theta_over_step = theta / certificate.step * (rule == "dynamic")
+    theta_over_step = theta / certificate.step if rule.has_eta else 0.0
     rho, weight = filter_constants(format, decay, theta_over_step, rule)
-    level = _level(certificate, format, counts) if RULES[rule].restarts else None
+    level = _level(certificate, format, counts) if rule.restarts else None
     of_rule = RuleConstants(rho, weight if theta else 1.0, level=level)
 
     floor = _UNDERFLOWS_PER_ROUNDING * (counts.square + 1) * format.tiny / leak
@@ -90,16 +91,18 @@ def with_tolerance(
 
 def _increments(spec: Spec, forms: Forms, constants: RuleConstants) -> Increments:
     ports = Ports(spec, np.zeros(len(forms.gain)), math.inf, len(forms.fresh_rows))
-    return Increments(ports, forms, RULES[spec.trigger.rule](ports, constants), ports.view, None)
+    return Increments(
+        ports, forms, FLOAT_RULES[spec.trigger.rule](ports, constants), ports.view, None
+    )
 
 
 def filter_constants(
-    format: FloatFormat, decay_per_step: float, theta_over_step: float, rule: RuleName
+    format: FloatFormat, decay_per_step: float, theta_over_step: float, rule: RuleTraits
 ) -> tuple[float, float]:
     """rho, and the weight of the increment in the rule's test."""
     leak = -math.expm1(-decay_per_step)
     shrink = _RHO_ROUNDINGS * format.unit + 2 * EPS  # EPS is for exp itself
-    if rule != "static" and shrink + format.unit > MOST_EXTRA_LEAK * leak:
+    if rule.keeps_credit and shrink + format.unit > MOST_EXTRA_LEAK * leak:
         raise PrecisionLimit(
             f"lambda * step is {decay_per_step:.3g}, so exp(-lambda * step) is too close to 1",
             "use a longer step or a faster decay rate",
@@ -110,7 +113,7 @@ def filter_constants(
     return format.rounded_down(rho), format.rounded_down(weight)
 
 
-def _level(certificate: Certificate, format: FloatFormat, counts: Roundings) -> Level:
+def _level(certificate: RuleForms, format: FloatFormat, counts: Roundings) -> Level:
     reach = certificate.sizes
     decay = certificate.rate * certificate.step
     rho = math.exp(-decay)

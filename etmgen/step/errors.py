@@ -6,8 +6,8 @@ import numpy as np
 
 from etmgen.formats import MODEL_ROUNDING
 from etmgen.numeric import Array
-from etmgen.step.counts import ACCUMULATE_ROUNDINGS, roundings
 from etmgen.step.feedback import Feedback
+from etmgen.step.operation_counts import ACCUMULATE_ROUNDINGS, roundings
 from etmgen.step.program import Assign, Variable
 
 

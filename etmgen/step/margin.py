@@ -15,9 +15,9 @@ import scipy.linalg
 from etmgen.formats import FloatFormat, PrecisionLimit
 from etmgen.model.matrices import is_definite
 from etmgen.numeric import Array
-from etmgen.step.counts import roundings
 from etmgen.step.linear import Forms, Increments
-from etmgen.synthesis.certificate import Certificate
+from etmgen.step.operation_counts import roundings
+from etmgen.synthesis.certificate import RuleForms
 
 # The constants move slightly once the margin is taken off, and their error bound with them.
 _HEADROOM = 1.1
@@ -56,7 +56,7 @@ class Increment:
 
 
 def rounded_increment(
-    certificate: Certificate, format: FloatFormat, counts: Roundings, has_setpoint: bool
+    certificate: RuleForms, format: FloatFormat, counts: Roundings, has_setpoint: bool
 ) -> Increment:
     form = _Form(certificate, format, counts, has_setpoint)
     K = certificate.K
@@ -89,7 +89,7 @@ class _Form:
     """M(step) beside its yardstick Z = diag(N, 1/t^2), where t bounds |Kx| for x'Nx = 1."""
 
     def __init__(
-        self, certificate: Certificate, format: FloatFormat, counts: Roundings, has_setpoint: bool
+        self, certificate: RuleForms, format: FloatFormat, counts: Roundings, has_setpoint: bool
     ) -> None:
         M = certificate.M
         K = certificate.K

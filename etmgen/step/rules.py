@@ -49,8 +49,6 @@ class RuleConstants:
 class Rule(ABC):
     summary: str
     memory: Variable | None = None
-    restarts = False
-    """Whether an update sets the memory from the state that was read, errors and all."""
 
     def __init__(self, ports: Ports, constants: RuleConstants) -> None:
         self._ports = ports
@@ -143,7 +141,6 @@ class DynamicRule(Rule):
 class EnvelopeRule(Rule):
     summary = "Keeps the input if the next V then stays under the envelope of the last update."
     memory: Variable
-    restarts = True
 
     def __init__(self, ports: Ports, constants: RuleConstants) -> None:
         super().__init__(ports, constants)
@@ -176,7 +173,7 @@ class EnvelopeRule(Rule):
         return [Assign(self.memory, self._down * self._v + self.allowance)]
 
 
-RULES: dict[str, type[Rule]] = {
+FLOAT_RULES: dict[str, type[Rule]] = {
     "dynamic": DynamicRule,
     "static": StaticRule,
     "envelope": EnvelopeRule,

@@ -15,7 +15,7 @@ import numpy as np
 from etmgen.formats import MODEL_ROUNDING, Bounded, Fixed, FloatFormat
 from etmgen.numeric import Array
 from etmgen.step import program
-from etmgen.step.counts import ACCUMULATE_ROUNDINGS
+from etmgen.step.operation_counts import ACCUMULATE_ROUNDINGS
 from etmgen.step.program import Assign, Condition, Constant, Evaluate, Statement, Variable
 
 _RELATIONS = {"<": operator.lt, "<=": operator.le, "==": operator.eq}

@@ -13,7 +13,7 @@ from etmgen.synthesis.lyapunov import LyapunovFunction
 
 
 @dataclass(frozen=True, eq=False)
-class Certificate:
+class RuleForms:
     """For z = (root x, u - Kx), the next V is at most exp(-rate step) V - z'Mz."""
 
     K: Array
@@ -37,13 +37,13 @@ class Certificate:
         return np.asarray(np.linalg.norm(self.inverse_root, axis=1))
 
 
-def paper_certificate(
+def paper_forms(
     system: System, lyapunov: LyapunovFunction, loop: HeldLoop, step: float
-) -> Certificate:
+) -> RuleForms:
     """M is the exact increment of Girard's filter."""
     A, B, K = system
     scale = np.append(np.ones(loop.n), loop.input_scale)
-    return Certificate(
+    return RuleForms(
         K,
         lyapunov.root,
         lyapunov.inverse_root,

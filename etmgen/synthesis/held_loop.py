@@ -13,7 +13,7 @@ import scipy.linalg
 
 from etmgen.model.system import System
 from etmgen.numeric import Array, symmetric
-from etmgen.spec import RuleName
+from etmgen.rules import RuleTraits
 from etmgen.synthesis.lyapunov import LyapunovFunction
 
 
@@ -31,7 +31,7 @@ class HeldLoop:
         self,
         system: System,
         lyapunov: LyapunovFunction,
-        rule: RuleName,
+        rule: RuleTraits,
         sigma: float,
         lambda_: float,
     ) -> None:
@@ -60,7 +60,7 @@ class HeldLoop:
         n = self.n
         S = np.zeros((*P.shape[:-2], *self.F.shape))
         # The envelope rule's slack, exp(-lambda t) V(0) - V(t), obeys eta's equation too.
-        S[..., :n, :n] = Q - self.lambda_ * P if self._rule == "envelope" else self.sigma * Q
+        S[..., :n, :n] = Q - self.lambda_ * P if self._rule.restarts else self.sigma * Q
         S[..., :n, n:] = -P @ self.F[:n, n:]
         S[..., n:, :n] = S[..., :n, n:].mT
         return S

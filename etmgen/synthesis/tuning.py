@@ -53,7 +53,7 @@ def default_theta(a: float, lambda_: float) -> float:
 
 def overrides_in_use(trigger: Trigger) -> tuple[Trigger, list[str]]:
     """Only the dynamic rule has a filter to tune."""
-    if trigger.rule == "dynamic":
+    if trigger.traits.has_eta:
         return trigger, []
     given: dict[str, object] = {
         "theta": trigger.theta,

@@ -19,7 +19,7 @@ class AgreementCheck:
     def __init__(self, design: Design, name: str) -> None:
         self._design = design
         self._name = name
-        self._memory_name = "eta" if design.rule != "envelope" else "the limit on V"
+        self._memory_name = "eta" if not design.traits.restarts else "the limit on V"
         self._failure = ""
         self._ticks = self._borderline = self._faults = 0
 
@@ -120,7 +120,7 @@ class AgreementCheck:
             np.where(held & ~may_repeat, 0.0, options.if_updated), held * options.if_held
         )
         is_high = (after > exact + 1e-6 * margins.memory) | (
-            differs & held & ~may_repeat & (self._design.rule != "deadband")
+            differs & held & ~may_repeat & (self._design.traits.rests_on_v)
         )
         is_high &= (
             (held | updated) & bool(self._design.counts) & ~margins.rounding.shift.any(axis=-1)

@@ -16,7 +16,7 @@ class EtaCheck:
     """G2."""
 
     def __init__(self, design: Design) -> None:
-        self._has_eta = design.rule == "dynamic"
+        self._has_eta = design.traits.has_eta
         self._failure = ""
 
     def see(self, ticks: Ticks) -> None:

@@ -58,7 +58,9 @@ class RestEnvelope(RatioCheck):
         self._timeline = timeline
         self._points = points
         self._pushed = pushed
-        self._rests = design.loop.rests(design.plants.nominal[None] if points is None else points)
+        self._rests = design.loop.closed.rests(
+            design.loop.plants.nominal[None] if points is None else points
+        )
         self._sizes = LargestSizes(design)
         self._model = LinearPlant.of(design)
 
@@ -66,25 +68,27 @@ class RestEnvelope(RatioCheck):
         design = self._design
         trace = ticks.trace
         wiring = self._design.wiring
-        bounds = self._design.bounds
+        bounds = self._design.quadratic.bounds
         if bounds is None or bounds.per_load is None:
             return
         load = 0 * trace.u
-        size = design.loop.size
+        size = design.loop.closed.size
         if self._timeline:
             load += self._timeline.load(np.rint(trace.t[:-1, None] / design.step).astype(np.intp))[
                 0
             ]
         causes = np.concatenate([trace.setpoint - wiring.first_setpoint, load], axis=-1)
         rest = (self._rests @ causes[..., None])[..., 0]
-        pending = (ticks.recent[:, :, : design.plants.depth] - wiring.u_op).reshape(
+        pending = (ticks.recent[:, :, : design.loop.plants.depth] - wiring.u_op).reshape(
             *load.shape[:2], -1
         )
         s = np.concatenate([trace.x[1:] - wiring.x_op, trace.estimator[1:], pending], axis=-1)
-        V = design.loop_level(s - rest[..., :size])
+        V = design.certificate.loop_level(s - rest[..., :size])
         if trace.t[0] == 0:
-            first = (trace.x[0] - wiring.x_op) @ design.entrances.first.T - rest[0, :, :size]
-            self._start = design.loop_level(first) + design.eta0
+            first = (trace.x[0] - wiring.x_op) @ design.loop.initial_maps.first.T - rest[
+                0, :, :size
+            ]
+            self._start = design.certificate.loop_level(first) + design.eta0
             self._pushes = np.zeros(len(first))
             self._causes = causes[0]
             self._noise = 0 * trace.y[0]
@@ -131,17 +135,17 @@ class RestCost(RestEnvelope):
         design = self._design
         trace = ticks.trace
         wiring = self._design.wiring
-        size = self._design.loop.size
-        pending = ticks.recent[:, :, 1 : design.plants.depth + 1] - wiring.u_op
+        size = self._design.loop.closed.size
+        pending = ticks.recent[:, :, 1 : design.loop.plants.depth + 1] - wiring.u_op
         x = trace.x[:-1] - wiring.x_op
         s = np.concatenate([x, trace.estimator[:-1], pending.reshape(*x.shape[:2], -1)], axis=-1)
         if trace.t[0] == 0:
-            s[0] = x[0] @ design.entrances.first.T
+            s[0] = x[0] @ design.loop.initial_maps.first.T
             self._is_open = np.full(len(x[0]), False)
             self._spent, self._left = np.zeros((2, len(x[0])))
-        starts = design.loop_level(s - rest[..., :size]) + trace.memory[:-1]
-        cost = quadratic(design.weights.Q, x - rest[..., : design.n_states])
-        cost += quadratic(design.weights.R, trace.u - wiring.u_op - rest[..., size:])
+        starts = design.certificate.loop_level(s - rest[..., :size]) + trace.memory[:-1]
+        cost = quadratic(design.loop.weights.Q, x - rest[..., : design.n_states])
+        cost += quadratic(design.loop.weights.R, trace.u - wiring.u_op - rest[..., size:])
         allowed = design.lambda_ * design.step * (self._level + D**2)
         shares = np.empty_like(cost)
         for k in range(len(cost)):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from etmgen.design import DeadbandDesign
+from etmgen.design import FeedbackDesign
 from etmgen.formats import FloatFormat
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before, is_out_of_range
@@ -23,10 +23,10 @@ _PLANT_ROUNDING = 1e-12
 
 
 class DeadbandChecks:
-    def __init__(self, design: DeadbandDesign) -> None:
+    def __init__(self, design: FeedbackDesign) -> None:
         self.design = design
         self.law = DeadbandLaw(design)
-        self.moving_inputs = design.moving_inputs
+        self.moving_inputs = design.loop.moving_inputs
 
     def envelope(self) -> Checker:
         return TwinCheck(self.law, "envelope")
@@ -57,7 +57,7 @@ class DeadbandChecks:
         view = self.law.view(before)
         format = FloatFormat(self.design.precision)
         rounding = feedback_errors(design, before, trace, old_setpoint)
-        of_input = rounding.input + rounding.state @ abs(design.rule_gain.T)
+        of_input = rounding.input + rounding.state @ abs(design.loop.rule_gain.T)
         of_w = of_input + format.error(3) * (
             abs(before.u_held - assessment.wanted) + self.law.widths
         )
@@ -79,7 +79,7 @@ class DeadbandChecks:
 class TwinCheck(RatioCheck):
     """G17. The twin meets the run's own noise and disturbances, and copies it where G17 ends."""
 
-    _design: DeadbandDesign
+    _design: FeedbackDesign
 
     def __init__(self, law: DeadbandLaw, name: str, points: Array | None = None) -> None:
         super().__init__(law.design, _PLANT_ROUNDING)
@@ -91,9 +91,9 @@ class TwinCheck(RatioCheck):
     def see(self, ticks: Ticks) -> None:
         design = self._design
         trace = ticks.trace
-        depth = self._design.plants.depth
+        depth = self._design.loop.plants.depth
         if trace.t[0] == 0:
-            points = np.tile(design.plants.nominal, (len(trace.x[0]), 1))
+            points = np.tile(design.loop.plants.nominal, (len(trace.x[0]), 1))
             self._plant: Callable[..., Array] = ManyPlants(
                 design, points if self._points is None else self._points
             )
@@ -119,7 +119,7 @@ class TwinCheck(RatioCheck):
             # The plant is linear, so whatever else moved it moves the twin alike.
             apart = (inputs - recent)[:, : depth + 1].swapaxes(0, 1) + design.wiring.u_op
             strays[k] = self._plant(twin_x - x + design.wiring.x_op, *apart) - design.wiring.x_op
-            applies[k] &= ((least < u) & (u < most) | ~design.moving_inputs).all(axis=-1)
+            applies[k] &= ((least < u) & (u < most) | ~design.loop.moving_inputs).all(axis=-1)
             own = applies[k][:, None]
             self._twin = (
                 trace.x[k + 1] + np.where(own, strays[k], 0.0),
@@ -127,7 +127,9 @@ class TwinCheck(RatioCheck):
                 np.where(own[..., None], inputs, recent)[:, :-1],
             )
         sizes = self._sizes.see(ticks)
-        bounds = design.strays + np.stack([each.at(sizes) for each in design.rounding], axis=-1)
+        bounds = design.band.strays + np.stack(
+            [each.at(sizes) for each in design.band.rounding], axis=-1
+        )
         ratio = (abs(strays @ design.wiring.watched.T) / (bounds + 1e-300)).max(axis=-1)
         self._record(trace.t[1:], ratio, applies)
 

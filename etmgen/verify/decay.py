@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from etmgen.design import MatrixDesign
+from etmgen.design import FeedbackDesign
 from etmgen.design.bounds.true_state import Bounds, RoundingTerms
 from etmgen.model.matrices import EPS
 from etmgen.numeric import Array
@@ -18,22 +18,22 @@ from etmgen.verify.replay import Ticks
 from etmgen.verify.verdict import Check
 
 
-def plant_rounding(design: MatrixDesign) -> float:
+def plant_rounding(design: FeedbackDesign) -> float:
     """An estimate of the relative error in V that one simulated step in doubles adds."""
-    root = np.linalg.cholesky(design.P).T
+    root = np.linalg.cholesky(design.quadratic.P).T
     conditioning = np.linalg.norm(abs(root) @ np.linalg.norm(np.linalg.inv(root), axis=1))
     return float(16 * (design.n_states + design.n_inputs) * EPS * conditioning)
 
 
 class _Bound(RatioCheck):
-    _design: MatrixDesign
+    _design: FeedbackDesign
 
     def __init__(self, law: LinearLaw) -> None:
         design = law.design
         self._law = law
         super().__init__(design, plant_rounding(design))
         self._rho = math.exp(-design.lambda_ * design.step)
-        self._root = design.state_root
+        self._root = design.certificate.state_root
         moved = hold_transition(design.A, design.B, design.step)[: design.n_states]
         self._transition, self._from_input = np.hsplit(moved, [design.n_states])
 
@@ -42,7 +42,7 @@ class _Bound(RatioCheck):
         rounding = ticks.margins.rounding
         root = self._root
         state = rounding.state
-        if self._design.estimator.predicts:
+        if self._design.loop.estimator.predicts:
             state = state + rounding.estimator[..., : self._design.n_states]
         parts = (
             (state, root),
@@ -71,7 +71,7 @@ class EnvelopeCheck(_Bound):
     def see(self, ticks: Ticks) -> None:
         design = self._design
         trace = ticks.trace
-        bounds = self._design.bounds
+        bounds = self._design.quadratic.bounds
         if design.decay_rate is None:
             return
         if trace.t[0] == 0:
@@ -87,7 +87,7 @@ class EnvelopeCheck(_Bound):
         else:
             ended |= (trace.setpoint != self._setpoint).any(axis=-1)
         rounding: Array | float = 0.0
-        if bounds and design.rounds_ahead:
+        if bounds and design.has_preprocessing:
             rounding = self._rounding(ticks, bounds.rounding, root)
         self._judge(ticks, rounding, root, self._largest("ended", ended.astype(float)) == 0)
 
@@ -100,7 +100,7 @@ class EnvelopeCheck(_Bound):
         self._start = start + self._design.eta0
         self._first_error = np.sqrt(unseen)
         opening = np.sqrt(self._start + self._level)
-        if bounds := self._design.bounds:
+        if bounds := self._design.quadratic.bounds:
             opening += bounds.per_unseen * self._first_error
         self._carried = {"bound": np.maximum(opening, np.sqrt(at_the_tick))}
 
@@ -111,7 +111,7 @@ class EnvelopeCheck(_Bound):
         setpoint = ticks.trace.setpoint[0]
         first = x - design.wiring.x_op - self._estimator.steady(setpoint)[0]
         start = self._true_level(x, ticks.before.u_held[0], setpoint)
-        return start, design.V(first @ design.estimator.unseen.T), design.V(first)
+        return start, design.V(first @ design.loop.estimator.unseen.T), design.V(first)
 
     def _next_levels(self, ticks: Ticks) -> Array:
         return self._true_level(ticks.trace.x[1:], ticks.trace.u, ticks.trace.setpoint)
@@ -186,7 +186,7 @@ class PushCheck(_Bound):
         state = view.state
         V = design.V(state)
         memory = trace.memory[:-1]
-        is_limit = design.rule == "envelope" and not design.counts
+        is_limit = design.traits.restarts and not design.counts
         size = np.sqrt(np.maximum(V, memory) if is_limit else V + memory)
         expected = state @ self._transition.T + (trace.u - view.steady_input) @ self._from_input.T
         intact = ~ticks.at_limit & (trace.status != Status.FAULT)

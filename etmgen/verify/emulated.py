@@ -14,7 +14,7 @@ from etmgen.codegen.render import render
 from etmgen.design import Design
 from etmgen.errors import InputError
 from etmgen.numeric import Array
-from etmgen.step.counts import multiply_adds
+from etmgen.step.operation_counts import multiply_adds
 from etmgen.targets import Processor, UnicornFamily
 from etmgen.verify.cross import CrossCompiler, Image
 from etmgen.verify.harness import PREFIX, Harness, c_type

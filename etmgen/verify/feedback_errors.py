@@ -25,13 +25,13 @@ def feedback_errors(
     ports = feedback.ports
     origin = feedback.setpoint_origin
     layout = design.program.estimator_layout
-    if not design.rounds_ahead and design.parts.decision.covers_feedback:
+    if not design.has_preprocessing and design.parts.decision.covers_feedback:
         return TickErrors(0 * trace.y, 0 * trace.u, shift, shift)
 
     def stored(setpoint: Array) -> tuple[Array, Array]:
         return setpoint - origin, format.error(2) * (abs(setpoint) + abs(origin))
 
-    if feedback.fields and design.spec.tracked and not design.compensator:
+    if feedback.fields and design.spec.tracked and not design.loop.compensator:
         old, old_error = stored(old_setpoint)
         prediction = feedback.fields[0]
         values = {ports.setpoint: trace.setpoint, feedback.setpoint: old}
@@ -53,7 +53,7 @@ def feedback_errors(
     state_error = run.error(feedback.state)
     input_error = 0 * trace.u
     if (steady := feedback.steady_input) or not design.parts.decision.covers_feedback:
-        sizes = abs(run[feedback.state]) @ abs(design.rule_gain.T) + (
+        sizes = abs(run[feedback.state]) @ abs(design.loop.rule_gain.T) + (
             abs(run[steady]) if steady else 0
         )
         share = format.error(feedback.state.length + 3)
@@ -74,9 +74,9 @@ def at_the_limits(
     """Where rounding decides whether the input is clamped; and the errors, with what that does."""
     if not (design.clamps_first and (limits := design.wiring.limits)):
         return np.full(of_input.shape[:-1], False), errors
-    wanted = view.steady_input + view.state @ design.rule_gain.T
+    wanted = view.steady_input + view.state @ design.loop.rule_gain.T
     is_near = np.minimum(abs(wanted - limits.least), abs(wanted - limits.most)) < of_input
-    if (gains := design.compensator) and gains.integrates:
+    if (gains := design.loop.compensator) and gains.integrates:
         of_fields = errors.estimator.copy()
         of_fields[..., -design.n_inputs :] += is_near * abs(view.state @ gains.integration.T)
         errors = replace(errors, estimator=of_fields)

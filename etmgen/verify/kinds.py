@@ -2,7 +2,7 @@
 
 from typing import Protocol, cast
 
-from etmgen.design import DeadbandDesign, Design, MatrixDesign, NonlinearDesign
+from etmgen.design import Design, FeedbackDesign, NonlinearDesign, as_linear
 from etmgen.reference.interface import Marks
 from etmgen.verify.compensator_checks import CompensatorChecks
 from etmgen.verify.deadband_checks import DeadbandChecks
@@ -29,13 +29,13 @@ class Checks(Judge, Protocol):
 
 
 def checks_of(design: Design) -> Checks:
-    if design.rule == "deadband":
-        return DeadbandChecks(cast(DeadbandDesign, design))
-    if isinstance(design, MatrixDesign):
+    if design.traits.has_width:
+        return DeadbandChecks(as_linear(design))
+    if isinstance(design, FeedbackDesign):
         of_kind = {"paper": LinearChecks, "sampled": SampledChecks}[design.kind]
         if design.spec.sends == "measurement":
             return SharedChecks(of_kind(design))
-        return (CompensatorChecks if design.compensator else of_kind)(design)
+        return (CompensatorChecks if design.loop.compensator else of_kind)(design)
     from etmgen.verify.nonlinear_checks import NonlinearChecks  # imports sympy
 
     return NonlinearChecks(cast(NonlinearDesign, design))

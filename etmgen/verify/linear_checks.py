@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from etmgen.design import MatrixDesign
+from etmgen.design import FeedbackDesign
 from etmgen.formats import FloatFormat
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.assessment import Assessment, Before, is_out_of_range
@@ -16,10 +16,10 @@ from etmgen.verify.replay import Checker, Ticks, Trial
 
 
 class LinearChecks:
-    def __init__(self, design: MatrixDesign) -> None:
+    def __init__(self, design: FeedbackDesign) -> None:
         self.design = design
         self.law = LinearLaw(design)
-        self.moving_inputs = design.moving_inputs
+        self.moving_inputs = design.loop.moving_inputs
         self._format = FloatFormat(design.float_precision)
 
     def envelope(self) -> Checker:
@@ -35,13 +35,15 @@ class LinearChecks:
         design = self.design
         view = self.law.view(ticks.before)
         # Strictly inside, by more than the rounding ahead of the rule.
-        doubt = np.linalg.norm(ticks.margins.rounding.state @ abs(design.state_root.T), axis=-1)
-        level = design.unclamped.level if design.unclamped else 0.0
+        doubt = np.linalg.norm(
+            ticks.margins.rounding.state @ abs(design.certificate.state_root.T), axis=-1
+        )
+        level = design.quadratic.unclamped.level if design.quadratic.unclamped else 0.0
         inside = (np.sqrt(design.V(view.state)) + doubt) ** 2 < level
         return np.asarray(inside & (view.steady_input == design.wiring.u_op).all(axis=-1))
 
     def coverage(self, duration: float) -> list[str]:
-        margin = self.design.constants.increment.margin
+        margin = self.design.quadratic.constants.increment.margin
         fall = -np.expm1(-self.design.lambda_ * duration)
         low = f"rounding margin: {margin:.2g} of the increment's scale; the C may be twice that low"
         return [
@@ -60,7 +62,7 @@ class LinearChecks:
         design = self.design
         format = self._format
         view = self.law.view(before)
-        constants = design.constants
+        constants = design.quadratic.constants
         rounding = feedback_errors(design, before, trace, old_setpoint)
         increment = constants.increment
         count = constants.counts.square
@@ -68,8 +70,8 @@ class LinearChecks:
         excess = before.u_held - view.steady_input
         x_error = rounding.state
         u_error = rounding.input
-        feedback = x @ design.rule_gain.T
-        gain_error = x_error @ abs(design.rule_gain.T) + u_error
+        feedback = x @ design.loop.rule_gain.T
+        gain_error = x_error @ abs(design.loop.rule_gain.T) + u_error
         z = np.concatenate([x, excess - feedback], axis=-1)
         sizes = abs(z @ increment.yardstick_root.T)
         sizes += np.concatenate([x_error, gain_error], axis=-1) @ abs(increment.yardstick_root.T)
@@ -79,14 +81,14 @@ class LinearChecks:
         # The allowance is lowered by its roundings, and can then lose as much again.
         of_increment += format.error(2 * count + 8) * constants.rule.allowance
         of_increment += constants.floor * bool(design.tolerance_level)
-        if design.rounds_ahead:
+        if design.has_preprocessing:
             of_increment += self.law.sensitivity(x, excess, x_error, u_error)
             of_increment += self.law.sensitivity(x, feedback, x_error, gain_error)
         of_memory = of_increment + MEMORY_ROUNDINGS * format.unit * abs(before.memory)
         if level := constants.rule.level:
             of_memory += (level.error + plant_rounding(design)) * design.V(x)
-            of_memory += 2 * np.vecdot(abs(x @ design.P), x_error) + quadratic(
-                abs(design.P), x_error
+            of_memory += 2 * np.vecdot(abs(x @ design.quadratic.P), x_error) + quadratic(
+                abs(design.quadratic.P), x_error
             )
         of_input = 2 * increment.gain_error * (size + np.sqrt(format.tiny)) + gain_error
         return Margins(
@@ -101,19 +103,23 @@ class LinearChecks:
         """Where the C must fault, and where its rounding allows it to."""
         design = self.design
         view = self.law.view(before)
-        rows = design.constants.increment.forms.fresh_rows.T / np.sqrt(design.fresh_limit)
+        rows = design.quadratic.constants.increment.forms.fresh_rows.T / np.sqrt(
+            design.quadratic.constants.fresh_limit
+        )
         ratio, doubt = (
             np.linalg.norm(v, axis=-1) for v in (view.state @ rows, rounding.state @ abs(rows))
         )
         must = ~(ratio < 2 + 2 * doubt)
         may = ~(ratio + doubt < 0.5)
         bad_sample = is_out_of_range(design, before.sample)
-        may &= bad_sample | design.rounds_ahead
+        may &= bad_sample | design.has_preprocessing
         if design.spec.sends == "prediction":
             must |= is_out_of_range(design, np.maximum(abs(view.state) - rounding.state, 0))
-            may |= is_out_of_range(design, abs(view.state) + rounding.state) & design.rounds_ahead
+            may |= (
+                is_out_of_range(design, abs(view.state) + rounding.state) & design.has_preprocessing
+            )
             may |= bad_sample
-        if not (design.rounds_ahead and design.checks_sample):
+        if not (design.has_preprocessing and design.checks_sample):
             return must, may
         steady = abs(view.steady_input)
         must |= bad_sample | is_out_of_range(design, np.maximum(steady - rounding.input, 0))

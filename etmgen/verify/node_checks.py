@@ -1,10 +1,8 @@
 """The checks of a design whose rules are in sensor nodes, and whose controller has none."""
 
-from typing import cast
-
 import numpy as np
 
-from etmgen.design import DeadbandDesign, Design
+from etmgen.design import Design, as_linear
 from etmgen.formats import FloatFormat
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.interface import Marks
@@ -21,7 +19,7 @@ class SharedChecks(DeadbandChecks):
     """The bounds are those of the certificate that the nodes share."""
 
     def __init__(self, of_bounds: LinearChecks) -> None:
-        super().__init__(cast(DeadbandDesign, of_bounds.design))
+        super().__init__(as_linear(of_bounds.design))
         self._of_bounds = of_bounds
 
     def envelope(self) -> Checker:
@@ -103,7 +101,7 @@ class NodeCheck:
             high = design.floor
             is_good &= size < design.sample_limit
         else:
-            widths = np.maximum(cast(DeadbandDesign, design).deadband[[*node.rows]], 1e-300)
+            widths = np.maximum(as_linear(design).band.widths[[*node.rows]], 1e-300)
             of_eta = 0 * eta
             low = 4 * unit * (1 + (abs(own) / widths).max(axis=-1))
             high = low

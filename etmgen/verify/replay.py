@@ -5,13 +5,13 @@ Traces here always have a run axis. The first one starts from a reset.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from etmgen.design import Design, FeedbackDesign
+from etmgen.design import Design, as_linear
 from etmgen.model.counts import nearest
 from etmgen.model.plant_set import PlantSet
 from etmgen.model.wiring import lag_depth
@@ -117,7 +117,7 @@ class Replay:
 
         assessment = self._law.assess(before)
         if isinstance(self._law, FeedbackLaw) and self._design.counts:
-            design = cast(FeedbackDesign, self._design)
+            design = as_linear(self._design)
             view = self._law.view(before)
             margins = integer_margins(
                 design, view, before, assessment, trace.setpoint - old_setpoint

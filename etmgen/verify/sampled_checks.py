@@ -26,13 +26,15 @@ class SampledChecks(LinearChecks):
     def in_region(self, ticks: Ticks) -> Marks:
         design = self.design
         before = ticks.before
-        if not (design.rounds_ahead or design.plants.depth):
+        if not (design.has_preprocessing or design.loop.plants.depth):
             return super().in_region(ticks)
         s = loop_state(
             design, ticks.trace.x[:-1], before.estimator, ticks.recent[:, :, 1:], before.setpoint
         )
         # A quarter of the level leaves room for the rounding; noise is not counted.
-        is_inside = design.loop_level(s) < (design.unclamped.level / 4 if design.unclamped else 0)
+        is_inside = design.certificate.loop_level(s) < (
+            design.quadratic.unclamped.level / 4 if design.quadratic.unclamped else 0
+        )
         is_plain = (before.setpoint == design.wiring.first_setpoint).all(axis=-1) & before.started
         is_exact = (before.sample == ticks.trace.x[:-1] @ design.wiring.C.T).all(axis=-1)
         return np.asarray(is_inside & is_plain & is_exact)
@@ -41,7 +43,7 @@ class SampledChecks(LinearChecks):
         """G1 and G15 on the corners, and on seeded plants inside."""
         trial = SetTrial(self.design)
         envelope = LoopEnvelope(self.law, points=trial.points)
-        checkers = {"plants": envelope} if self.design.plants.axes else {}
+        checkers = {"plants": envelope} if self.design.loop.plants.axes else {}
         return [Trial(trial.environment, trial.runs, {**checkers, "cost": CostCheck(self.law)})]
 
 
@@ -51,8 +53,8 @@ def loop_state(
     """Less the model's rest. `inputs` are the latest, as in Ticks.recent."""
     wiring = design.wiring
     moved = setpoint - design.wiring.first_setpoint
-    steady_input = wiring.u_op + moved @ design.per_setpoint.input.T
-    pending = inputs[..., : design.plants.depth, :] - steady_input[..., None, :]
+    steady_input = wiring.u_op + moved @ design.loop.per_setpoint.input.T
+    pending = inputs[..., : design.loop.plants.depth, :] - steady_input[..., None, :]
     parts = x - design.steady_state(setpoint), estimator, pending.reshape(*x.shape[:-1], -1)
     return np.concatenate(parts, axis=-1)
 
@@ -73,15 +75,16 @@ class LoopEnvelope(EnvelopeCheck):
             design, trace.x[0], trace.estimator[0], ticks.recent[0, :, 1:], trace.setpoint[0]
         )
         x = s[..., : design.n_states]
-        level = design.loop_level(
-            s + x @ (design.entrances.first - np.eye(*design.entrances.first.shape)).T
+        level = design.certificate.loop_level(
+            s
+            + x @ (design.loop.initial_maps.first - np.eye(*design.loop.initial_maps.first.shape)).T
         )
         return level, 0 * level, 0 * level
 
     def _next_levels(self, ticks: Ticks) -> Array:
         trace = ticks.trace
         s = loop_state(self._design, trace.x[1:], trace.estimator[1:], ticks.recent, trace.setpoint)
-        return self._design.loop_level(s)
+        return self._design.certificate.loop_level(s)
 
     def _rounding(self, ticks: Ticks, printed: RoundingTerms, rest: Array) -> Array:
         return self._printed_rounding(ticks, printed, rest)
@@ -97,8 +100,8 @@ class CostCheck(LoopEnvelope):
         design = self._design
         trace = ticks.trace
         wiring = self._design.wiring
-        rate = quadratic(design.weights.Q, trace.x[:-1] - wiring.x_op)
-        rate += quadratic(design.weights.R, trace.u - wiring.u_op)
+        rate = quadratic(design.loop.weights.Q, trace.x[:-1] - wiring.x_op)
+        rate += quadratic(design.loop.weights.R, trace.u - wiring.u_op)
         cost = self._fading("cost", rate * design.step, 1.0)
         t = trace.t[1:, None]
         bound = self._start + design.lambda_ * t * (self._level + rounding**2)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from etmgen.design import LoopDesign
+from etmgen.design import FeedbackDesign
 from etmgen.design.bounds.true_state import Sizes
 from etmgen.numeric import Array, counted
 from etmgen.reference.interface import Marks, Status
@@ -22,14 +22,14 @@ _LOAD_SHARE = 0.1
 
 
 class SetTrial:
-    def __init__(self, design: LoopDesign, with_events: bool = False) -> None:
-        plants = design.plants
+    def __init__(self, design: FeedbackDesign, with_events: bool = False) -> None:
+        plants = design.loop.plants
         random = np.random.default_rng(SEED)
         self.points = np.tile(plants.nominal, (_INSIDE, 1))
         source = "the model"
         if plants.axes:
             corners = random.permutation(plants.corners)[:_MOST_CORNERS]
-            inside = [design.worst_plant, *plants.inside(_INSIDE, random)]
+            inside = [design.certificate.coverage.worst_plant, *plants.inside(_INSIDE, random)]
             self.points = np.vstack([np.repeat(corners, _STARTS_PER_CORNER, axis=0), inside])
             source = f"{counted(len(corners), 'corner')} of the set and {len(inside)} plants inside"
         initial = design.starts(len(self.points), random)[::-1]
@@ -43,13 +43,15 @@ class SetTrial:
         self.environment = ScenarioEnvironment(tried, plant=self.plant)
 
 
-def _events(design: LoopDesign, initial: Array, duration: float) -> Scenario:
+def _events(design: FeedbackDesign, initial: Array, duration: float) -> Scenario:
     """A setpoint as far as the starts are; or one that takes a resting input off its limit."""
     wiring = design.wiring
-    per_setpoint = design.per_setpoint.input
+    per_setpoint = design.loop.per_setpoint.input
     deviations = initial - wiring.x_op
     move = abs(deviations @ wiring.tracked.T).mean(axis=0)
-    at_once = design.loop.input[:, : design.loop.size] @ design.entrances.first
+    at_once = (
+        design.loop.closed.input[:, : design.loop.closed.size] @ design.loop.initial_maps.first
+    )
     load = _LOAD_SHARE * (abs(deviations @ at_once.T).mean(axis=0) + abs(per_setpoint) @ move)
     if limits := wiring.limits:
         load = np.minimum(load, _LOAD_SHARE * (limits.most - limits.least))
@@ -78,16 +80,18 @@ def is_off_the_model(ticks: Ticks) -> Marks:
     return np.asarray(ticks.at_limit | is_misread | is_lost)
 
 
-def naming_the_plant(check: Check, design: LoopDesign, points: Array | None, run: int) -> Check:
-    if check.passed is False and points is not None and design.plants.axes:
-        return replace(check, detail=f"{check.detail}, with {design.plants.describe(points[run])}")
+def naming_the_plant(check: Check, design: FeedbackDesign, points: Array | None, run: int) -> Check:
+    if check.passed is False and points is not None and design.loop.plants.axes:
+        return replace(
+            check, detail=f"{check.detail}, with {design.loop.plants.describe(points[run])}"
+        )
     return check
 
 
 class LargestSizes:
     """So far, at each tick."""
 
-    def __init__(self, design: LoopDesign) -> None:
+    def __init__(self, design: FeedbackDesign) -> None:
         self._first = design.wiring.first_setpoint
         self._last = [np.zeros(1)] * 4
 

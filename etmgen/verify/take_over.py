@@ -1,10 +1,8 @@
 """Checks that NAME_take_over starts the loop with no bump."""
 
-from typing import cast
-
 import numpy as np
 
-from etmgen.design import FeedbackDesign
+from etmgen.design import as_linear
 from etmgen.formats import FloatFormat
 from etmgen.reference.interface import Status
 from etmgen.sim.scenario import SEED, spread_of_states
@@ -15,11 +13,11 @@ _ROUNDINGS_PER_SIGNAL = 8
 
 
 def check_take_over(controller: HarnessedController) -> Check:
-    design = cast(FeedbackDesign, controller.design)
+    design = as_linear(controller.design)
     random = np.random.default_rng(SEED)
     wiring = design.wiring
     program = design.program
-    gains = design.compensator
+    gains = design.loop.compensator
     assert gains
     states = spread_of_states(design)
     y = states @ wiring.C.T

@@ -8,7 +8,7 @@ import pytest
 import scipy.linalg
 
 import etmgen
-from etmgen.design.doubts import discrete_doubts
+from etmgen.design.spec_warnings import discrete_warnings
 from tests.support import EXAMPLES, design_of, random_spec, refusal, write_spec
 
 MOTOR = {
@@ -47,7 +47,7 @@ def test_every_command_shows_a_warning(run):
 
 
 def test_no_example_is_doubted():
-    assert [discrete_doubts(etmgen.load_spec(path)) for path in EXAMPLES] == [()] * len(EXAMPLES)
+    assert [discrete_warnings(etmgen.load_spec(path)) for path in EXAMPLES] == [()] * len(EXAMPLES)
 
 
 def test_a_doubtful_file_and_a_clashing_name_reach_the_summary(run):

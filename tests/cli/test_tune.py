@@ -10,8 +10,8 @@ import yaml
 from etmgen.experiments import parallel, tuning, tuning_space
 from etmgen.experiments.effort import at_every_tick
 from etmgen.sim import fast_runs
-from tests.sim.loops import DEADBAND, EVENTS, PI
 from tests.support import PAPER, simulation_of
+from tests.support.simulated_loops import DEADBAND, EVENTS, PI
 
 LAG = {
     "name": "lag",

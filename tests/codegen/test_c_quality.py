@@ -5,9 +5,9 @@ import re
 import pytest
 
 import etmgen
-from tests.codegen.support import STRICT, tool, variety
-from tests.real_loops import FEATURES, with_features
 from tests.support import PAPER, PRECISIONS, RULES, design_of
+from tests.support.compiling import STRICT, tool, variety
+from tests.support.real_loops import FEATURES, with_features
 
 
 @pytest.fixture(scope="module", params=[(r, p) for r in RULES for p in PRECISIONS], ids="-".join)

@@ -28,7 +28,7 @@ def test_a_bad_sample_faults_and_changes_nothing(monkeypatch, rule, precision, f
 @pytest.mark.parametrize("rule", RULES)
 def test_the_largest_good_samples_never_overflow(rule):
     design = design_of(trigger={"rule": rule})
-    edge = 0.9999 * design.constants.sample_limit
+    edge = 0.9999 * design.quadratic.constants.sample_limit
     corners = np.random.default_rng(0).choice([-edge, edge], (1000, 2))
     trace = play_back(etmgen.CompiledController(design), [[edge, edge]] * 3000 + list(corners))
     assert Status.FAULT not in trace.status

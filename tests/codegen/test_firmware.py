@@ -13,9 +13,9 @@ from etmgen.codegen.extras import self_test_files
 from etmgen.codegen.files import write_files
 from etmgen.codegen.printer import Printer
 from etmgen.verify.vectors import record_vectors
-from tests.codegen.support import STRICT, full_variety, tool
-from tests.real_loops import FEATURES, with_features
 from tests.support import ROOT, design_of, random_design, require, write_spec
+from tests.support.compiling import STRICT, full_variety, tool
+from tests.support.real_loops import FEATURES, with_features
 
 CART = ROOT / "examples/cart_pendulum.yaml"
 SANITIZERS = ["-fsanitize=address,undefined,float-divide-by-zero", "-fno-sanitize-recover=all"]

@@ -15,9 +15,9 @@ from etmgen.step.nonlinear import NonlinearStep
 from etmgen.step.ports import Ports
 from etmgen.step.rules import DynamicRule, RuleConstants
 from etmgen.synthesis.nonlinear.closed_loop import ClosedLoop
-from tests.codegen.support import STRICT, tool
-from tests.nonlinear import CUBIC, SWING, changed
 from tests.support import design_of
+from tests.support.compiling import STRICT, tool
+from tests.support.nonlinear import CUBIC, SWING, changed
 
 HOSTILE = """
     x u r held x_held wanted rate value ctl middle increment state_x input_u held_x wanted_u t

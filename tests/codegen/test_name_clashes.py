@@ -6,8 +6,8 @@ import pytest
 
 import etmgen
 from etmgen.spec.names import name_notes
-from tests.codegen.support import STRICT, tool
 from tests.support import PAPER, design_of, require
+from tests.support.compiling import STRICT, tool
 
 CORE = "/usr/share/arduino/hardware/arduino/avr"
 GLIBC = ["gcc", "-xc", "-D_GNU_SOURCE"]

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import etmgen
-from tests.codegen.corpus import CORPUS, IN_INTEGERS
-from tests.codegen.support import STRICT, tool
-from tests.integers.board import FAULT, Board
-from tests.integers.loops import PI, changed
 from tests.support import design_of
+from tests.support.compiling import STRICT, tool
+from tests.support.corpus import CORPUS, IN_INTEGERS
+from tests.support.integer_board import FAULT, Board
+from tests.support.integer_loops import PI, changed
 
 # A local variable or one of its entries, but no field, macro or function.
 LOCAL = r"(?<![\w>.])[a-z]\w*(?:\[\d+\])?(?![\w(\[])"

@@ -8,8 +8,8 @@ import pytest
 from scipy.linalg import expm
 
 from etmgen.codegen.extras import library_files
-from tests.codegen.support import STRICT, tool
 from tests.support import ROOT, design_of, write_spec
+from tests.support.compiling import STRICT, tool
 
 SLOW = {"plant": {"A": -1e-6, "B": 1e-6}, "controller": {"poles": -1e-5}, "lyapunov": None}
 

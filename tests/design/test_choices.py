@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 
+from etmgen.design.claims.wording import wording_of
 from tests.support import design_of, random_design, refusal
 
 DOUBLE_INTEGRATOR = {"plant": {"A": [[0, 1], [0, 0]], "B": [0, 1]}, "lyapunov": None}
@@ -72,7 +73,7 @@ def test_a_smaller_lambda_is_the_guaranteed_rate():
 def test_a_larger_lambda_claims_no_decay(rate):
     design = design_of(trigger={"lambda": rate})
     assert design.decay_rate is None and design.theta > 0
-    standings = {item.number: item.standing for item in design.wording().guarantees}
+    standings = {item.number: item.standing for item in wording_of(design).guarantees}
     assert (standings["G1"], standings["G2"]) == ("not claimed", "proved")
 
 

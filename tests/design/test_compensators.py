@@ -6,9 +6,10 @@ import pytest
 import scipy.linalg
 
 import etmgen
-from etmgen.design.sampled import build
+from etmgen.design.certificates.sampled import certify as build
 from etmgen.design.search import cones
-from tests.compensators import (
+from tests.support import design_of, refusal
+from tests.support.compensators import (
     DEADBAND,
     HEATER,
     LAGS,
@@ -20,7 +21,6 @@ from tests.compensators import (
     held_plant,
     loop_rows,
 )
-from tests.support import design_of, refusal
 
 s, STEP, TICKS = control.tf("s"), LAGS["target"]["step"], 120
 DOUBLES = {"target": {"precision": "float64"}}
@@ -133,10 +133,12 @@ def test_the_certificate_holds_inside_the_set(seed, tmp_path):
     for a, lag in [pole, dead_time] * (
         1 + [0.3, 0.4] * random.uniform(-1.3, 1.3, (60, 2)).clip(-1, 1)
     ):
-        plant = held_plant(np.array([[-a]]), np.array([[gain]]), STEP, lag, design.plants.depth)
+        plant = held_plant(
+            np.array([[-a]]), np.array([[gain]]), STEP, lag, design.loop.plants.depth
+        )
         onward, seen, x, u = loop_rows(header, plant, np.eye(1), 1)
         left = -onward.T @ design.P @ onward - seen.T @ design.M @ seen
-        cost = STEP * (x.T @ design.weights.Q @ x + u.T @ design.weights.R @ u)
+        cost = STEP * (x.T @ design.loop.weights.Q @ x + u.T @ design.loop.weights.R @ u)
         scale = (1 - rho) * P0 - np.diag(seen[-1]) * design.M[-1, -1]
         for form in (rho * P0 + left, P0 + left - cost):
             worst = min(worst, scipy.linalg.eigvalsh(form, scale)[0])

@@ -10,8 +10,8 @@ import pytest
 import etmgen
 from etmgen.design.record import record_json, spec_digest
 from etmgen.formats import Bounded, FloatFormat
-from tests.nonlinear import CUBIC, SWING, SWING_ISS, changed
 from tests.support import assert_verifies, design_of, refusal
+from tests.support.nonlinear import CUBIC, SWING, SWING_ISS, changed
 
 FREE_SWING = {"plant": SWING["plant"], "name": "swing", "target": {"step": 0.005}}
 

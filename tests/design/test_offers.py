@@ -15,9 +15,9 @@ import yaml
 import etmgen
 from etmgen.design import advice
 from etmgen.design.search import budget
-from tests.nonlinear import SWING
-from tests.printed_fixes import tried_fixes, with_fix
 from tests.support import PAPER, ROOT, design_of, refusal
+from tests.support.nonlinear import SWING
+from tests.support.printed_fixes import tried_fixes, with_fix
 
 
 def loop(text, **sections):

@@ -10,8 +10,8 @@ from etmgen.experiments.over_the_set import over_the_set
 from etmgen.sim import engine, fast_library, fast_runs, rest
 from etmgen.sim.samples import Samples
 from etmgen.sim.timings import Periods, Tunings, Widths
-from tests.sim.loops import DEADBAND, DISCRETE, EVENTS, LQI, PI, PID
 from tests.support import EXACT_CART, PAPER, require, simulation_of
+from tests.support.simulated_loops import DEADBAND, DISCRETE, EVENTS, LQI, PI, PID
 
 HOSTILE = {
     "duration": 3,

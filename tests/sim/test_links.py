@@ -18,9 +18,9 @@ from etmgen.sim import engine
 from etmgen.sim.samples import Samples
 from etmgen.sim.timings import Periods, Tunings, Widths
 from etmgen.verify.link_ends import JoinedNodes
-from tests.sim.loops import DISCRETE, EVENTS, PI
 from tests.sim.test_compiled_loop import HOSTILE, IN_COUNTS, assert_alike, by_both
 from tests.support import require, simulation_of, write_spec
+from tests.support.simulated_loops import DISCRETE, EVENTS, PI
 
 PREDICTS, MEASURES = {"sends": "prediction"}, {"sends": "measurement"}
 NODES = MEASURES | {"nodes": {"a": ["x2"], "b": ["x1"]}}

@@ -11,8 +11,8 @@ import pytest
 from etmgen.experiments import report_runs, sweep
 from etmgen.experiments.periodic_poles import PeriodicPoles
 from etmgen.experiments.simulated_periodic import SimulatedPeriodic
-from tests.sim.loops import DEADBAND, DISCRETE, LQI, PI, PID
 from tests.support import design_of, simulation_of
+from tests.support.simulated_loops import DEADBAND, DISCRETE, LQI, PI, PID
 
 
 def written(spec):

@@ -12,8 +12,8 @@ import scipy.signal
 import scipy.sparse
 
 import etmgen
-from tests.nonlinear import SWING
 from tests.support import PAPER, PAPER_TEXT, problems_of
+from tests.support.nonlinear import SWING
 
 CLEAN = etmgen.parse_spec(PAPER)
 A, B = np.array(PAPER["plant"]["A"]), np.array(PAPER["plant"]["B"])

@@ -12,8 +12,8 @@ import etmgen
 from etmgen.codegen.files import controller_files
 from etmgen.spec import document
 from etmgen.spec.expression import FUNCTIONS, evaluate, parse_expression
-from tests.nonlinear import CUBIC, changed
 from tests.support import EXACT_CART, EXAMPLES, PAPER, PAPER_TEXT, problems_of
+from tests.support.nonlinear import CUBIC, changed
 
 SCRAPS = [
     *"[]{}:,;-#'\"&*!|>?%@\\\t\n ()^/=.",

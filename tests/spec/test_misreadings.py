@@ -6,9 +6,9 @@ import pytest
 import yaml
 
 import etmgen
-from etmgen.design.doubts import discrete_doubts
-from tests.compensators import changed
+from etmgen.design.spec_warnings import discrete_warnings
 from tests.support import EXAMPLES, design_of, problems_of, refusal, simulation_of
+from tests.support.compensators import changed
 
 TEXT = """\
 name: oven
@@ -95,7 +95,7 @@ COMPENSATORS += [2 + 0.01 / s + 5 * s / (3 * s + 1), (s**2 + 0.04) / (s**2 + 0.2
     [*(("plant", each) for each in PLANTS), *(("controller", each) for each in COMPENSATORS)],
 )
 def test_coefficients_in_z_are_told_from_those_in_s(section, system, method):
-    assert not discrete_doubts(etmgen.parse_spec(OVEN | {section: coefficients(system)}))
+    assert not discrete_warnings(etmgen.parse_spec(OVEN | {section: coefficients(system)}))
     said = what_is_said(OVEN | {section: coefficients(control.c2d(system, 2, method))})
     assert f"{section}.num and den look like coefficients in z" in said and "sample_time" in said
 
@@ -126,13 +126,13 @@ def test_pasted_difference_equations_name_sample_time(section, num, den):
     ],
 )
 def test_unusual_continuous_systems_are_not_suspected(section, num, den):
-    assert not discrete_doubts(etmgen.parse_spec(OVEN | {section: {"num": num, "den": den}}))
+    assert not discrete_warnings(etmgen.parse_spec(OVEN | {section: {"num": num, "den": den}}))
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_no_example_is_suspected(path):
     spec = etmgen.load_spec(path)
-    assert not spec.reading_notes and not discrete_doubts(spec)
+    assert not spec.reading_notes and not discrete_warnings(spec)
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from tests.compensators import LAGS, changed
 from tests.support import design_of, problems_of
+from tests.support.compensators import LAGS, changed
 
 G, STEP = control.tf([1, 2], [1, 2, 5]), LAGS["target"]["step"]
 PI = {"pid": {"kp": 1, "ki": 1}}
@@ -20,7 +20,10 @@ def quick_design(plant, controller=PI, **sections):
 
 def step_response(design, point, ticks):
     """Of the plant that the design takes this point for."""
-    moves, inputs = design.plants.moves(np.array([point], float))[0], design.plants.depth + 1
+    moves, inputs = (
+        design.loop.plants.moves(np.array([point], float))[0],
+        design.loop.plants.depth + 1,
+    )
     x, outputs = np.zeros(design.n_states), []
     for k in range(ticks):
         outputs.append((design.wiring.C @ x)[0])
@@ -74,7 +77,7 @@ def test_dlqr_matches_python_control():
 def test_discrete_poles_are_in_z():
     controller, observer = {"poles": [0.8, 0.9]}, {"poles": [0.4, 0.5]}
     design = quick_design(DISCRETE | {"C": [[1, 0]]}, controller, observer=observer)
-    roots = 1 + np.linalg.eigvals(design.loop.change_at(np.zeros(0))[:, :4])
+    roots = 1 + np.linalg.eigvals(design.loop.closed.change_at(np.zeros(0))[:, :4])
     assert sorted(roots.real) == pytest.approx([0.4, 0.5, 0.8, 0.9])
 
 

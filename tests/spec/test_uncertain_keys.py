@@ -8,8 +8,8 @@ import pytest
 
 import etmgen
 from etmgen.model.plant_set import PlantSet
-from tests.compensators import changed
 from tests.support import assert_verifies, design_of, problems_of, refusal
+from tests.support.compensators import changed
 
 FOLLOWS, CHOICE, REFUSED = "follows", "is a choice", "is refused"
 
@@ -205,7 +205,7 @@ def test_a_loop_that_its_longest_dead_time_makes_unstable_is_refused():
 
 def test_a_dead_time_that_follows_is_proved_and_the_c_keeps_to_it(tmp_path):
     design = design_of(PIPE)
-    assert design.pieces and design.plants.depth == 5
+    assert design.pieces and design.loop.plants.depth == 5
     header = etmgen.write_code(design, tmp_path)[0].read_text()
     assert "dead time that follows" in " ".join(header.replace("*", " ").split())
     assert_verifies(design)

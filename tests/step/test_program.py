@@ -5,12 +5,12 @@ import pytest
 
 import etmgen
 from etmgen.formats import FloatFormat
-from etmgen.step.counts import largest, multiply_adds, roundings
+from etmgen.step.operation_counts import largest, multiply_adds, roundings
 from etmgen.step.program import Assign, Size, Variable, block
 from etmgen.step.run import BoundedRun, Run
-from tests.nonlinear import CUBIC, SWING
-from tests.real_loops import FEATURES, with_features
 from tests.support import design_of
+from tests.support.nonlinear import CUBIC, SWING
+from tests.support.real_loops import FEATURES, with_features
 
 FLOAT = FloatFormat("float32")
 X, Y = (Variable(name, FLOAT, Size("N", 2)) for name in "xy")

@@ -14,8 +14,8 @@ from etmgen.report.verification import verification_summary
 from etmgen.targets import PROCESSORS
 from etmgen.verify import avr_machine, cross
 from etmgen.verify.machine import MachineFault
-from tests.real_loops import FEATURES, with_everything_happening, with_features
 from tests.support import ROOT, assert_verifies, design_of, require_tools_of, write_spec
+from tests.support.real_loops import FEATURES, with_everything_happening, with_features
 
 TARGET = "atmega328p"
 AVR = PROCESSORS[TARGET]

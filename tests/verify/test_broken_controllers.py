@@ -6,8 +6,8 @@ import shutil
 import pytest
 
 import etmgen
-from tests.real_loops import FEATURES, with_everything_happening, with_features
 from tests.support import PAPER, PAPER_STATES, ROOT, design_of, model_of
+from tests.support.real_loops import FEATURES, with_everything_happening, with_features
 
 
 def sixty_runs(**sections):

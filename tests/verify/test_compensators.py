@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import etmgen
-from tests.codegen.support import STRICT, tool
 from tests.codegen.test_firmware import SANITIZERS, results, with_self_tests
-from tests.compensators import DEADBAND, LAGS, LEAD, LQI, OBSERVED, changed
 from tests.support import ROOT, assert_verifies, design_of, require
+from tests.support.compensators import DEADBAND, LAGS, LEAD, LQI, OBSERVED, changed
+from tests.support.compiling import STRICT, tool
 
 LIMITED = changed(LAGS, plant={"input_limits": [[-1, 2]], "dead_time": 0.07})
 SPECS = {

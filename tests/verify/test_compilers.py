@@ -5,9 +5,9 @@ import sys
 import pytest
 
 import etmgen
-from tests.codegen.support import tool
-from tests.nonlinear import SWING
 from tests.support import design_of, require
+from tests.support.compiling import tool
+from tests.support.nonlinear import SWING
 
 
 def first_input(design):

@@ -43,5 +43,7 @@ def test_random_plants(seed):
 @pytest.mark.parametrize("rule", RULES)
 def test_down_to_the_floor_and_on_it(rule):
     design = design_of(trigger={"rule": rule}, target={"step": 0.1})
-    trace = assert_keeps_the_envelope(design, PAPER_STATES[::6], 400, design.constants.floor)
+    trace = assert_keeps_the_envelope(
+        design, PAPER_STATES[::6], 400, design.quadratic.constants.floor
+    )
     assert abs(trace.x[-1]).max() < 1e-17

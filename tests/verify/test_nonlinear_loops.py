@@ -14,8 +14,6 @@ from etmgen.experiments import sweep
 from etmgen.sim.simulation import Simulation
 from etmgen.targets import PROCESSORS
 from etmgen.verify import cross
-from tests.codegen.support import STRICT, tool
-from tests.nonlinear import CUBIC, SWING, SWING_ISS, ZOO, changed, nonlinear_variety
 from tests.support import (
     PAPER_STATES,
     PRECISIONS,
@@ -25,6 +23,8 @@ from tests.support import (
     require_tools_of,
     simulation_of,
 )
+from tests.support.compiling import STRICT, tool
+from tests.support.nonlinear import CUBIC, SWING, SWING_ISS, ZOO, changed, nonlinear_variety
 
 TWINS = etmgen.load_spec(ROOT / "examples/twin_pendulums.yaml")
 TANKS = etmgen.load_spec(ROOT / "examples/two_tanks.yaml")

@@ -5,10 +5,11 @@ import pytest
 import yaml
 
 from etmgen.design.bounds.responses import Response
+from etmgen.design.claims.wording import wording_of
 from etmgen.design.linear import build, lowering
-from tests.own_plant import OwnLoop, spec_of
-from tests.real_loops import FEATURES, with_features
 from tests.support import EXACT_CART, PRECISIONS, design_of
+from tests.support.own_plant import OwnLoop, spec_of
+from tests.support.real_loops import FEATURES, with_features
 
 CART = spec_of(yaml.safe_dump(EXACT_CART, sort_keys=False))
 OVEN = spec_of("""
@@ -125,7 +126,7 @@ def test_starts_noise_and_setpoints_on_random_loops(tmp_path, seed):
     if "observer" in features:
         factor, rate = loop.figures("G11", r"E = # .* exp\(-# t\)")
         C = spec["plant"]["C"]
-        unseen = start - design.estimator.first_guess @ C @ start
+        unseen = start - design.loop.estimator.first_guess @ C @ start
         added += factor * loop.size(unseen) * np.exp(-rate * t)
     bound = g1_and_g7(loop, t, max(size[0], loop.size(start)), added, u, abs(move).max())
     assert (size <= bound).all() and (size > bound / 30).any()
@@ -174,6 +175,6 @@ def test_a_far_limit_does_not_swell_the_rounding():
 
 def test_no_decay_is_claimed_where_the_rounding_cannot_be_bounded():
     coarse, fine = (design_of(with_features(4, FEATURES, 9, "dynamic", p)) for p in PRECISIONS)
-    assert coarse.wording().guarantees[0].standing == "not claimed"
+    assert wording_of(coarse).guarantees[0].standing == "not claimed"
     assert "float64" in " ".join(coarse.notes)
-    assert fine.wording().guarantees[0].standing == "proved"
+    assert wording_of(fine).guarantees[0].standing == "proved"

@@ -6,7 +6,6 @@ import scipy.linalg
 
 import etmgen
 from etmgen import Status
-from tests.real_loops import FEATURES, with_everything_happening, with_features
 from tests.support import (
     PAPER,
     PAPER_STATES,
@@ -16,6 +15,7 @@ from tests.support import (
     model_of,
     play_back,
 )
+from tests.support.real_loops import FEATURES, with_everything_happening, with_features
 
 MOTOR = {
     "name": "motor",
@@ -103,9 +103,9 @@ def test_the_region_of_the_limits_is_the_largest_level_set():
     design = design_of(plant=PAPER["plant"] | {"input_limits": [-2, 3]}, target={"step": 0.1})
     worst = np.linalg.solve(design.P, design.K[0])
     level = 2**2 / (design.K[0] @ worst)
-    assert design.unclamped.level == pytest.approx(level, rel=1e-5)
+    assert design.quadratic.unclamped.level == pytest.approx(level, rel=1e-5)
     edge = [*PAPER_STATES, -worst]
-    edge *= np.sqrt(design.unclamped.level / design.V(np.array(edge)))[:, None]
+    edge *= np.sqrt(design.quadratic.unclamped.level / design.V(np.array(edge)))[:, None]
     trace = run(design, edge, 10)
     assert -2 < trace.u.min() < -1.9999
     assert (level * np.exp(-design.lambda_ * trace.t[:, None]) >= design.V(trace.x)).all()
@@ -178,7 +178,7 @@ def test_a_bad_setpoint_is_refused_and_forgotten():
 def test_the_observers_poles_and_bound(observer):
     step = 1e-3
     design = design_of(MOTOR, **ENCODER | {"observer": observer}, target={"step": step}, trigger={})
-    A, C, L = design.A, np.eye(1, 3), design.estimator.L
+    A, C, L = design.A, np.eye(1, 3), design.loop.estimator.L
     if "poles" in observer:
         expected = [-25, -9 - 4j, -9 + 4j]
     else:
@@ -190,7 +190,7 @@ def test_the_observers_poles_and_bound(observer):
     assert np.sort_complex(found) == pytest.approx(np.sort_complex(expected), rel=0.02)
 
     initial = np.random.default_rng(0).standard_normal((20, 3))
-    trace, bound = run(design, initial, 2), design.bounds
+    trace, bound = run(design, initial, 2), design.quadratic.bounds
     t, size = trace.t[:, None], np.sqrt(design.V(trace.x))
     from_error = (
         bound.per_unseen * np.sqrt(design.V(initial * [0, 1, 1])) * np.exp(-bound.rate * t / 2)

@@ -5,8 +5,9 @@ import pytest
 
 import etmgen
 from etmgen import Status
-from tests.nonlinear import CUBIC, changed
+from etmgen.design.claims.wording import wording_of
 from tests.support import PAPER, ROOT, design_of, refusal
+from tests.support.nonlinear import CUBIC, changed
 
 KINDS = [etmgen.CompiledController, etmgen.ReferenceController]
 CART = etmgen.load_spec(ROOT / "examples/cart_pendulum.yaml")
@@ -89,9 +90,9 @@ def test_no_start_in_the_unclamped_region_faults():
     design = design_of(changed(ranged(0.5), "plant", input_limits=100))
     angles = np.linspace(0, 2 * np.pi, 400)
     edge = design.deviations(np.column_stack([np.cos(angles), np.sin(angles)]))
-    assert 0.499 < abs(edge).max() * design.unclamped.level**0.5 <= 0.5
+    assert 0.499 < abs(edge).max() * design.quadratic.unclamped.level**0.5 <= 0.5
 
 
 def test_a_narrow_range_is_printed_with_its_digits():
     design = design_of(ranged([-0.1234567, 1000.125]))
-    assert "-0.1234567 to 1000.125" in " ".join(g.statement for g in design.wording().guarantees)
+    assert "-0.1234567 to 1000.125" in " ".join(g.statement for g in wording_of(design).guarantees)

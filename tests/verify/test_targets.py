@@ -11,8 +11,8 @@ from benchmarks import instructions
 from etmgen.targets import PROCESSORS
 from etmgen.verify import cross
 from etmgen.verify.unicorn_machine import UnicornMachine
-from tests.real_loops import FEATURES, with_everything_happening, with_features
 from tests.support import ROOT, assert_verifies, design_of, require
+from tests.support.real_loops import FEATURES, with_everything_happening, with_features
 
 SPEC = ROOT / "examples/tabuada.yaml"
 CORES = ("cortex-m0plus", "cortex-m4f", "rv32imac")

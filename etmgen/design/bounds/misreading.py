@@ -6,14 +6,14 @@ import numpy as np
 
 from etmgen.model.sampled import SampledModel
 from etmgen.numeric import Array
-from etmgen.synthesis.certificate import Certificate
+from etmgen.synthesis.certificate import RuleForms
 
 
 class Misreading:
     """Inside, states are in the coordinates where P = I."""
 
     def __init__(
-        self, certificate: Certificate, model: SampledModel, gain_error: Array, restarts: bool
+        self, certificate: RuleForms, model: SampledModel, gain_error: Array, restarts: bool
     ) -> None:
         """`gain_error` bounds the rounding of Kx for V = 1."""
         transition, from_input = model.whole

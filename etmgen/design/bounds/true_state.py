@@ -1,6 +1,6 @@
 """The figures of G1 and of G7 to G12 for a real loop. All of them speak of the true state.
 
-Slips are bounded by the sizes of signals, and those sizes by the slips. docs/guarantees.md
+RoundingErrors are bounded by the sizes of signals, and those sizes by the slips. docs/guarantees.md
 closes that loop in words, and `_solve` does it in numbers.
 """
 
@@ -19,8 +19,8 @@ from etmgen.numeric import Array
 from etmgen.step.estimation import Estimation
 from etmgen.step.linear import LinearStep
 from etmgen.step.program import ONE
-from etmgen.step.slips import Form, Slips, combined
-from etmgen.synthesis.certificate import Certificate
+from etmgen.step.rounding_errors import Form, RoundingErrors, combined
+from etmgen.synthesis.certificate import RuleForms
 from etmgen.synthesis.estimator import Estimator
 
 # A series that has not ended by then is near to diverging: rounding could feed on itself.
@@ -87,7 +87,7 @@ class Analysis:
 
     def __init__(
         self,
-        certificate: Certificate,
+        certificate: RuleForms,
         model: SampledModel,
         wiring: Wiring,
         estimator: Estimator,
@@ -132,7 +132,7 @@ class Analysis:
         unseen = float(self._unseen.level)
         return Bounds(self._rate, unseen, per_jump, per_move, levels["noise"], rounding)
 
-    def _slips(self, step: LinearStep) -> tuple[Slips, Effect]:
+    def _slips(self, step: LinearStep) -> tuple[RoundingErrors, Effect]:
         """With the effect of each, if it comes at every tick with size 1."""
         wiring = self._wiring
         estimation = step.feedback
@@ -153,7 +153,7 @@ class Analysis:
             estimation.load: {"q": into_load.T},
             ports.u_held: {"input": np.eye(m)},
         }
-        slips = Slips(step, given, {"new_input": np.eye(m)})
+        slips = RoundingErrors(step, given, {"new_input": np.eye(m)})
         state = slips.state
         steady_input = slips.steady_input
         next_error = [*zip((into_prior, into_load), slips.stored, strict=False)]
@@ -181,7 +181,7 @@ class Analysis:
         return slips, Effect(level + always.level + first.level, always.error + first.error)
 
     def _solve(
-        self, slips: Slips, effect: Effect, error_per_bound: float
+        self, slips: RoundingErrors, effect: Effect, error_per_bound: float
     ) -> dict[str, Array] | None:
         """What the slips add to sqrt(V), per unit of each thing that sets their size."""
         wiring = self._wiring

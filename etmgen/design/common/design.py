@@ -2,17 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.design.common.link import Link
-from etmgen.design.common.link_wording import with_link_wording
-from etmgen.design.common.statement import Wording
 from etmgen.model.counts import Counts
 from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
+from etmgen.rules import RuleTraits
 from etmgen.spec import Precision, RuleName, Spec
 from etmgen.step.program import Program
 from etmgen.synthesis.power_law import PowerLaw
@@ -24,11 +22,6 @@ class Design(ABC):
 
     Times are in seconds and rates in 1/s. A time with no bound is `math.inf`.
     """
-
-    kind: ClassVar[str] = "paper"
-    rules: ClassVar[tuple[RuleName, ...]]
-    """Those that a design of this kind can have."""
-    cost_name: ClassVar[str]
 
     spec: Spec
     A: Array
@@ -78,6 +71,10 @@ class Design(ABC):
         return self.spec.trigger.rule
 
     @property
+    def traits(self) -> RuleTraits:
+        return self.spec.trigger.traits
+
+    @property
     def step(self) -> float:
         return self.spec.target.step
 
@@ -124,11 +121,27 @@ class Design(ABC):
         return self.bound is not None
 
     @property
+    @abstractmethod
     def method(self) -> str:
         """How it was designed: paper, sampled, deadband, linearised or nonlinear."""
-        if self.spec.plant.dynamics:
-            return "nonlinear" if self.spec.has_nonlinear_rule else "linearised"
-        return "deadband" if self.rule == "deadband" else self.kind
+
+    @property
+    def kind(self) -> str:
+        """`sampled` if it was designed on the loop from tick to tick, and otherwise `paper`."""
+        return "sampled" if self.method in ("sampled", "deadband") else "paper"
+
+    @abstractmethod
+    def can_have(self, rule: RuleTraits) -> bool:
+        """Whether a design of this kind can have that rule."""
+
+    @property
+    def has_preprocessing(self) -> bool:
+        """Whether there is any arithmetic between the sample and the rule."""
+        return False
+
+    @property
+    @abstractmethod
+    def cost_name(self) -> str: ...
 
     @property
     def plant_ranges(self) -> str:
@@ -136,7 +149,7 @@ class Design(ABC):
         return ""
 
     @property
-    def pace(self) -> float:
+    def usual_rate(self) -> float:
         """About the rate at which V falls, to choose the length of a run by."""
         return self.lambda_
 
@@ -173,12 +186,6 @@ class Design(ABC):
     @abstractmethod
     def starts(self, count: int, random: np.random.Generator) -> Array:
         """States to test from, with the earliest to trigger. G1 applies to them where it can."""
-
-    def wording(self) -> Wording:
-        return with_link_wording(self, self.own_wording()) if self.link else self.own_wording()
-
-    @abstractmethod
-    def own_wording(self) -> Wording: ...
 
     @abstractmethod
     def own_entries(self) -> dict[str, object]:

@@ -84,7 +84,7 @@ def formulas(spec: Spec) -> dict[str, str]:
 
 def of_any_loop(spec: Spec, wiring: Wiring, fault: str, can_fault: bool) -> Iterator[Guarantee]:
     """G2, G3 and G9. `fault` says which samples in range are faults."""
-    if spec.trigger.rule == "dynamic":
+    if spec.trigger.traits.has_eta:
         yield proved("G2", "eta >= 0 at every tick, whatever the samples.")
     if wiring.ranges and can_fault:
         is_counted = spec.target.precision == "int16"

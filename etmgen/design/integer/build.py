@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from etmgen.design.integer.choice import HARMLESS, best_fit
-from etmgen.design.linear.feedback_design import FeedbackDesign
+from etmgen.design.linear.design import FeedbackDesign
 from etmgen.errors import InputError
 from etmgen.formats import PrecisionLimit
 from etmgen.model.counts import MOST, Counts
@@ -26,9 +26,14 @@ class TooCoarse(InputError):
     """By which the tolerance must grow."""
 
 
+def needed_widening(refusal: InputError) -> float:
+    """The factor on the tolerance that would mend it, if one would."""
+    return refusal.factor if isinstance(refusal, TooCoarse) else math.inf
+
+
 def in_integers(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) -> FeedbackDesign:
     """`real` is the design of the same spec in float64."""
-    if not (real.compensator or real.K.any()):
+    if not (real.loop.compensator or real.K.any()):
         cause = "its gain is zero, so int16 has nothing to scale the rule by"
         raise InputError.at("controller", cause, "give a gain, or use float32")
     try:

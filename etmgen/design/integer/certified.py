@@ -7,9 +7,9 @@ import numpy as np
 
 from etmgen.design.bounds.region import Unclamped
 from etmgen.design.bounds.true_state import Analysis, Bounds, RoundingTerms
+from etmgen.design.certificates.sampled.bounds import SetAnalysis
 from etmgen.design.integer.lowering import IntegerLowering
-from etmgen.design.linear.matrix_design import MatrixDesign
-from etmgen.design.sampled.bounds import SetAnalysis
+from etmgen.design.linear.design import FeedbackDesign
 from etmgen.formats import PrecisionLimit
 from etmgen.numeric import Array
 from etmgen.spec import Spec
@@ -26,11 +26,11 @@ _ERRS_LOW = (
 class CertifiedFit:
     """Raises PrecisionLimit."""
 
-    def __init__(self, real: MatrixDesign, lowering: IntegerLowering) -> None:
+    def __init__(self, real: FeedbackDesign, lowering: IntegerLowering) -> None:
         self._real = real
         self.lowering = lowering
         self._leak = -math.expm1(-real.lambda_ * real.step)
-        forms = real.constants.increment.forms
+        forms = real.quadratic.constants.increment.forms
         self._increments = IntegerIncrements(lowering.feedback, forms, lowering.misreadings)
         self._bounds, self._lasting = _bounds(real, lowering)
         price = self._increments.price(1.0)
@@ -39,55 +39,57 @@ class CertifiedFit:
         self.usual_share = self._share(max(price, losses) / self._leak)
 
     def _rule(self, level: float) -> rules.IntegerRule:
-        return rules.IntegerRule(self._increments, self._real.rule, level * self._leak, self._leak)
+        return rules.IntegerRule(
+            self._increments, self._real.traits, level * self._leak, self._leak
+        )
 
     def _share(self, level: float) -> float:
         """Of the tolerance, at which the bound ends if the rule aims at that level of V."""
         real = self._real
         rounding = self._bounds.rounding
         end = rounding.at_rest(level + self._lasting**2)
-        if len(rounding.per_input_load) and real.estimator.load_gain:
+        if len(rounding.per_input_load) and real.loop.estimator.load_gain:
             end += float(rounding.per_input_load @ self.lowering.sizes.input)
         return end / math.sqrt(real.tolerance_level)
 
-    def design(self, spec: Spec) -> MatrixDesign:
+    def design(self, spec: Spec) -> FeedbackDesign:
         real = self._real
         lowering = self.lowering
         increments = self._increments
         left = (1 - self._share(-(self._lasting**2))) / (1 + self._bounds.rounding.per_level)
         total = left**2 * real.tolerance_level * (1 - 1e-9)
         rule = self._rule(level := total - self._lasting**2)
-        weight = 1 + real.theta / real.step * (real.rule == "dynamic")
+        weight = 1 + real.theta / real.step if real.traits.has_eta else 1.0
         decision = rule.decision(lowering.feedback, weight, real.eta0)
         explanation = f"{real.program.explanation.splitlines()[0]}\n{_ERRS_LOW}"
         sent = increments.sent_errors
         bounds = self._bounds
-        if isinstance(real.analysis, Analysis):
+        if isinstance(real.quadratic.analysis, Analysis):
             # Noise is multiplied by what is held, and that now has the input's rounding in it.
-            growth = real.analysis.misreading.growth(sent / math.sqrt(total))
+            growth = real.quadratic.analysis.misreading.growth(sent / math.sqrt(total))
             bounds = replace(bounds, per_noise=growth * bounds.per_noise)
+        unclamped = _unclamped(real.quadratic.unclamped, sent + lowering.counts.per_input)
         return replace(
             real,
-            program=integer_program(lowering.feedback, decision, explanation, real.rule_gain),
-            bounds=bounds,
+            program=integer_program(lowering.feedback, decision, explanation, real.loop.rule_gain),
+            certificate=replace(real.quadratic, bounds=bounds, unclamped=unclamped),
             tolerance_level=total,
-            unclamped=_unclamped(real.unclamped, sent + lowering.counts.per_input),
             integers=lowering.figures(sent, increments.w_errors, rule, level),
         )
 
 
-def _bounds(real: MatrixDesign, lowering: IntegerLowering) -> tuple[Bounds, float]:
+def _bounds(real: FeedbackDesign, lowering: IntegerLowering) -> tuple[Bounds, float]:
     """With what the errors that come at every tick add to the root of V's level, in quadrature.
 
     The sizes of the signals are known here, so the terms that grow with them become constants.
     """
-    if not (real.analysis and real.bounds):
+    if not (real.quadratic.analysis and real.quadratic.bounds):
         raise PrecisionLimit(
             "it guarantees no decay, even in float64",
             "leave out trigger.lambda; or design it in float64, whose notes say why",
         )
-    given = real.bounds.rounding
-    analysis = real.analysis
+    given = real.quadratic.bounds.rounding
+    analysis = real.quadratic.analysis
 
     def constant(terms: RoundingTerms) -> float:
         """What a plant other than the model adds is no rounding."""
@@ -105,11 +107,11 @@ def _bounds(real: MatrixDesign, lowering: IntegerLowering) -> tuple[Bounds, floa
         once = constant(at_first.rounding)
         # The first input is rounded.
         wiring = lowering.wiring
-        root = analysis.found.certificate.root
-        pending = np.tile(abs(wiring.first_input - wiring.u_op), analysis.whole.plants.depth)
+        root = analysis.found.forms.root
+        pending = np.tile(abs(wiring.first_input - wiring.u_op), analysis.loop.plants.depth)
         off = np.concatenate([0 * wiring.x_op, 0 * lowering.field_units, pending])
         once += float(np.linalg.norm(root, axis=0) @ off)
-    offset = given.per_setpoint * bool(real.spec.uncertain and not real.compensator)
+    offset = given.per_setpoint * bool(real.spec.uncertain and not real.loop.compensator)
     rounding = replace(
         bounds.rounding,
         constant=once,

@@ -1,14 +1,12 @@
 """Chooses how many bits an int16 design has inside: the fastest C that keeps the tolerance."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-from etmgen.design.deadband.design import DeadbandDesign
 from etmgen.design.integer.certified import CertifiedFit
 from etmgen.design.integer.deadband import DeadbandFit
 from etmgen.design.integer.lowering import IntegerLowering
-from etmgen.design.linear.feedback_design import FeedbackDesign
-from etmgen.design.linear.matrix_design import MatrixDesign
+from etmgen.design.linear.design import FeedbackDesign
 from etmgen.errors import InputError
 from etmgen.formats import PrecisionLimit
 from etmgen.model.counts import Counts
@@ -79,6 +77,6 @@ def _in_order(real: FeedbackDesign, counts: Counts, may_be_finest: bool) -> Iter
 
 
 def _fit(real: FeedbackDesign, lowering: IntegerLowering) -> Fit:
-    if real.rule == "deadband":
-        return DeadbandFit(cast(DeadbandDesign, real), lowering)
-    return CertifiedFit(cast(MatrixDesign, real), lowering)
+    if real.traits.has_width:
+        return DeadbandFit(real, lowering)
+    return CertifiedFit(real, lowering)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from etmgen.design.bounds.true_state import RoundingTerms
-from etmgen.design.deadband.build import deadband_widths, require_within
-from etmgen.design.deadband.design import DeadbandDesign
+from etmgen.design.certificates.deadband.certify import deadband_widths, require_within
 from etmgen.design.integer.lowering import IntegerLowering
+from etmgen.design.linear.design import FeedbackDesign
 from etmgen.errors import InputError
 from etmgen.model.counts import MOST
 from etmgen.numeric import at_least
@@ -26,11 +26,11 @@ from etmgen.step.program import UPDATE, Assign
 class DeadbandFit:
     """Raises PrecisionLimit."""
 
-    def __init__(self, real: DeadbandDesign, lowering: IntegerLowering) -> None:
+    def __init__(self, real: FeedbackDesign, lowering: IntegerLowering) -> None:
         self._real = real
         self.lowering = lowering
         self._held = HeldError(lowering.feedback, lowering.feedback.resolution is Resolution.FINEST)
-        self._found = real.analysis.of(lowering.step, lowering.sizes)
+        self._found = real.band.analysis.of(lowering.step, lowering.sizes)
         self._per_width = self._found.per_width
         self._tolerance = np.array(spread(real.spec.trigger.tolerance, real.spec.watched, math.inf))
         counts = lowering.counts
@@ -49,7 +49,7 @@ class DeadbandFit:
         self._taken = self._constant + self._per_width @ self._least
         self.least_share = self.usual_share = float((self._taken / self._tolerance).max())
 
-    def design(self, spec: Spec) -> DeadbandDesign:
+    def design(self, spec: Spec) -> FeedbackDesign:
         lowering = self.lowering
         per_width = self._per_width
         least = self._least
@@ -73,14 +73,22 @@ class DeadbandFit:
         of_wanted = abs(lowering.misreadings.of_wanted).sum(axis=1)
         sent = of_wanted + lowering.counts.per_input / 2
         none = 0 * lowering.sizes.setpoint
+        band = self._real.band
+        certificate = replace(
+            band,
+            widths=widths,
+            per_width=per_width,
+            rounding=tuple(RoundingTerms(each, none, 0 * sent) for each in self._constant),
+            coverage=band.coverage._replace(pieces=self._found.peaks.pieces),
+        )
         return replace(
             self._real,
             program=integer_program(
-                lowering.feedback, decision, self._real.program.explanation, self._real.rule_gain
+                lowering.feedback,
+                decision,
+                self._real.program.explanation,
+                self._real.loop.rule_gain,
             ),
-            deadband=widths,
-            per_width=per_width,
-            rounding=tuple(RoundingTerms(each, none, 0 * sent) for each in self._constant),
-            pieces=self._found.peaks.pieces,
+            certificate=certificate,
             integers=lowering.figures(sent, of_wanted + self._held.error, None, 0.0),
         )

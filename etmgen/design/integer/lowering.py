@@ -6,7 +6,7 @@ import numpy as np
 
 from etmgen.design.bounds.true_state import Sizes
 from etmgen.design.integer.sizes import field_sizes
-from etmgen.design.linear.feedback_design import FeedbackDesign, IntegerFigures
+from etmgen.design.linear.design import FeedbackDesign, IntegerFigures
 from etmgen.formats import PrecisionLimit
 from etmgen.model.counts import Counts
 from etmgen.numeric import Array
@@ -20,7 +20,7 @@ from etmgen.step.integer.rules import IntegerRule
 from etmgen.step.linear import LinearStep
 from etmgen.step.ports import Ports
 from etmgen.step.program import ONE
-from etmgen.step.slips import Form, Slips
+from etmgen.step.rounding_errors import Form, RoundingErrors
 
 
 class IntegerLowering:
@@ -29,9 +29,11 @@ class IntegerLowering:
     def __init__(self, real: FeedbackDesign, counts: Counts, resolution: Resolution) -> None:
         self.counts = counts
         self.wiring = counts.snapped(real.wiring)
-        gain = real.rule_gain
+        gain = real.loop.rule_gain
         ports = Ports(real.spec, self.wiring.first_input, math.inf, gain.shape[1])
-        feedback = feedback_of(ports, self.wiring, real.model, real.gains, remainders=True)
+        feedback = feedback_of(
+            ports, self.wiring, real.loop.model, real.loop.gains, remainders=True
+        )
         # Of this step, only what comes before and after the rule is used.
         self.step = LinearStep(feedback, every_tick(feedback, gain), "")
         fields = feedback.fields
@@ -41,7 +43,7 @@ class IntegerLowering:
         self.feedback = whole = IntegerFeedback(
             feedback, self.step.decision.feedback, counts, by_field, resolution
         )
-        self.step.errors = IntegerErrors(whole, rule_covers_misreading=real.rule != "deadband")
+        self.step.errors = IntegerErrors(whole, rule_covers_misreading=real.traits.rests_on_v)
 
         sizes = whole.sizes
         first = self.wiring.first_setpoint
@@ -56,7 +58,9 @@ class IntegerLowering:
             each: {each: np.eye(each.length)}
             for each in (ports.sample, feedback.setpoint, ports.u_held, *fields)
         }
-        slips = Slips(self.step, given, {ports.command: np.eye(len(gain))}, of_setpoint=True)
+        slips = RoundingErrors(
+            self.step, given, {ports.command: np.eye(len(gain))}, of_setpoint=True
+        )
         known: dict[object, Array] = {ONE: np.ones(1), "setpoint": moves}
         known.update((sizes | {ports.sample: self.sizes.sample}).items())
         for slip in slips.all:

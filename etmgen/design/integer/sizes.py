@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from etmgen.design.linear.feedback_design import FeedbackDesign
+from etmgen.design.linear.design import FeedbackDesign
 from etmgen.errors import InputError
 from etmgen.model.wiring import Ends, Wiring
 from etmgen.numeric import Array
@@ -40,7 +40,7 @@ def field_sizes(design: FeedbackDesign, wiring: Wiring) -> FieldSizes:
     span = wiring.limits.most - wiring.limits.least
     # An unstable filter has infinite sums, which are refused below.
     with np.errstate(all="ignore"):
-        if gains := design.compensator:
+        if gains := design.loop.compensator:
             sizes, onward = _of_compensator(gains, y, r, u, span)
         else:
             sizes, onward = _of_estimator(design, y, r, u)
@@ -72,11 +72,11 @@ def _of_compensator(
 def _of_estimator(design: FeedbackDesign, y: Array, r: Array, u: Array) -> tuple[Array, Array]:
     """Plus the steady state, the prediction does not depend on the setpoint."""
     wiring = design.wiring
-    gains = design.estimator
+    gains = design.loop.estimator
     count = design.estimator_size
     linear = replace(wiring, x_op=0 * wiring.x_op, u_op=0 * wiring.u_op, limits=None)
     feedback = feedback_of(
-        Ports(design.spec, linear.u_op, np.inf), linear, design.model, gains, False
+        Ports(design.spec, linear.u_op, np.inf), linear, design.loop.model, gains, False
     )
     of_y, onward, of_u, _ = np.hsplit(
         tick_maps(feedback, design.K).stored, np.cumsum([len(y), count, 2 * len(u)])

@@ -1,1 +1,1 @@
-"""The linear design: how it is put together, and what it promises."""
+"""The one linear design, and how it is built."""

@@ -1,65 +1,154 @@
-"""The outcome of the paper's design for a linear plant."""
+"""The design of any linear controller: a loop, a rule, and a certificate for the two."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
+from numpy.typing import NDArray
 
-from etmgen.design.common.statement import Wording
-from etmgen.design.linear.matrix_design import MatrixDesign
-from etmgen.design.linear.wording import linear_wording
-from etmgen.numeric import Array
+from etmgen.design.bounds.settling import Settling
+from etmgen.design.certificates.base import Certificate
+from etmgen.design.certificates.deadband.certificate import DeadbandCertificate
+from etmgen.design.certificates.quadratic import QuadraticCertificate
+from etmgen.design.common.design import Design
+from etmgen.design.loop.feedback_loop import FeedbackLoop
+from etmgen.numeric import Array, quadratic
+from etmgen.rules import RuleTraits
+from etmgen.step.integer.rules import IntegerRule
+from etmgen.step.linear import LinearStep
+
+
+@dataclass(frozen=True, eq=False)
+class IntegerFigures:
+    """What int16 costs. Each error is a bound for any sample in range."""
+
+    rule: IntegerRule | None
+    level: float
+    """Of V, at which the rule aims. The rest of the tolerance goes to rounding."""
+    view_errors: Array
+    sent_errors: Array
+    w_errors: Array
+    field_errors: Array
+    field_units: Array
+    move_share: float
+    first_errors: Array
+    """Of the fields, as the first sample sets them."""
+    per_field: tuple[Array, Array, Array]
+    """What an error of the fields does to the view, to the wanted input and to the next fields."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LinearDesign(MatrixDesign):
-    rules = ("dynamic", "static", "envelope")
-    cost_name = "x'Qx"
-
-    Q: Array
-    kappa: float
-    chi: float
-    b: float
-    p: float
-    q: float
-    tau_static: float
-    tau_dynamic: float
-    tau_exact: float
-    max_step: float
-    worst_direction: Array
-    cost_bound: float
-    tight_cost_bound: float | None
-    decreasing_level: float | None = None
-    """For a linearised plant: the largest level of V in which it was found to decrease."""
+class FeedbackDesign(Design):
+    certificate: Certificate
+    parts: LinearStep
+    """In real numbers, also where the program is in integers."""
+    integers: IntegerFigures | None = None
 
     @property
-    def pace(self) -> float:
-        return (1 - self.sigma) * self.kappa
+    def loop(self) -> FeedbackLoop:
+        return self.certificate.loop
+
+    @property
+    def quadratic(self) -> QuadraticCertificate:
+        """For a rule that rests on V."""
+        assert isinstance(self.certificate, QuadraticCertificate)
+        return self.certificate
+
+    @property
+    def band(self) -> DeadbandCertificate:
+        """For a rule that has a width."""
+        assert isinstance(self.certificate, DeadbandCertificate)
+        return self.certificate
+
+    @property
+    def method(self) -> str:
+        return "linearised" if self.spec.plant.dynamics else self.certificate.method
+
+    def can_have(self, rule: RuleTraits) -> bool:
+        return rule.with_sampled_design or self.kind == "paper"
+
+    @property
+    def is_guaranteed(self) -> bool:
+        return self.traits.has_width or self.bound is not None
+
+    @property
+    def plant_ranges(self) -> str:
+        if not self.spec.uncertain:
+            return ""
+        status = "proved" if self.certificate.coverage.pieces else "checked numerically"
+        return f"{self.loop.ranges_text} ({status})"
+
+    @property
+    def usual_rate(self) -> float:
+        return self.certificate.usual_rate(self)
+
+    @property
+    def cost_name(self) -> str:
+        return self.certificate.cost_name
 
     @property
     def cost_weight(self) -> Array:
-        return self.Q
+        return self.certificate.cost_weight
 
-    def hardest_starts(self) -> Array:
-        """The earliest to trigger, and the slowest to decay."""
-        return np.vstack([self.worst_direction, scipy.linalg.eigh(self.Q, self.P)[1][:, 0]])
+    @property
+    def effort_weight(self) -> Array | None:
+        return self.certificate.effort_weight
 
-    def highest_start(self, states: Array) -> Array | float:
-        return np.asarray(
-            np.minimum(super().highest_start(states), (self.decreasing_level or math.inf) / 4)
-        )
+    @property
+    def settling(self) -> Settling:
+        """For each watched signal."""
+        return self.certificate.settling(self)
 
-    def start_sizes(self) -> tuple[Array, Array, Array]:
-        seen = np.sqrt(self.V(self.model.delay.transition.T))
-        unseen = (self.bounds.per_unseen if self.bounds else 0.0) * np.sqrt(
-            self.V(self.estimator.unseen.T)
-        )
-        return seen, unseen, np.sqrt(np.diag(self.P))
+    @property
+    def rule_level(self) -> float:
+        return self.integers.level if self.integers else self.tolerance_level
 
-    def own_wording(self) -> Wording:
-        return linear_wording(self)
+    @property
+    def clamps_first(self) -> bool:
+        return self.parts.feedback.clamps_first or self.counts is not None
+
+    @property
+    def checks_sample(self) -> bool:
+        """Whether the sample and the steady input must each be under the sample limit."""
+        return self.has_preprocessing and not self.parts.feedback.checks_itself
+
+    @property
+    def has_preprocessing(self) -> bool:
+        return not self.parts.feedback.is_plain
+
+    def steady_state(self, setpoint: Array) -> Array:
+        moved = setpoint - self.wiring.first_setpoint
+        return self.wiring.x_op + moved @ self.loop.per_setpoint.state.T
+
+    def V(self, x: Array) -> Array:
+        return np.asarray(np.sum((x @ self.certificate.state_root.T) ** 2, axis=-1))
+
+    def cost_rate(self, x: Array) -> Array:
+        return quadratic(self.cost_weight, x)
+
+    def covers(self, x: Array, eta: float = 0.0) -> NDArray[np.bool]:
+        return np.asarray(self.V(x - self.wiring.x_op) + eta <= self.certificate.unclamped_level)
+
+    def deviations(self, directions: Array) -> Array:
+        return np.asarray(directions @ np.linalg.inv(self.certificate.state_root.T))
+
+    def starts(self, count: int, random: np.random.Generator) -> Array:
+        """By default they have length 1."""
+        hardest = self.certificate.hardest_starts()
+        others = self.deviations(random.standard_normal((count - len(hardest), self.n_states)))
+        states = np.vstack([hardest, others])
+        states /= np.linalg.norm(states, axis=1, keepdims=True)
+        # Start well outside the tolerance, but first of all inside the limits' region.
+        levels = self.V(states)
+        wanted = np.maximum(levels, 1e4 * self.tolerance_level)
+        wanted = np.minimum(wanted, self.certificate.highest_start(self, states))
+        scaled = states * np.sqrt(wanted / levels)[:, None]
+        return self.wiring.x_op + self.wiring.within_range(scaled)
 
     def own_entries(self) -> dict[str, object]:
-        level = self.decreasing_level
-        return super().own_entries() | ({} if level is None else {"decreasing_level": level})
+        return self.certificate.record_entries(self)
+
+
+def as_linear(design: Design) -> FeedbackDesign:
+    """For code that a nonlinear rule never reaches."""
+    assert isinstance(design, FeedbackDesign)
+    return design

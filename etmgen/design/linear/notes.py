@@ -7,19 +7,29 @@ import numpy as np
 
 from etmgen.design.bounds.settling import LIKELY_MOVE, likely_loads, moves_of_tolerances
 from etmgen.design.bounds.true_state import RoundingTerms
+from etmgen.design.certificates.tolerance import LEVEL_OVER_NOISE
 from etmgen.design.common.statement import listed
-from etmgen.design.linear.feedback_design import FeedbackDesign
-from etmgen.design.linear.matrix_design import MatrixDesign
-from etmgen.design.linear.tolerance import LEVEL_OVER_NOISE
+from etmgen.design.linear.design import FeedbackDesign
 from etmgen.numeric import Array, at_least
 from etmgen.spec.signals import spread
 
 _NOTABLE_EXCESS = 1.25
 _NOTABLE_MARGIN = 0.01
+_EXACT_MODEL = (
+    "These guarantees are for the exact model, and the trigger uses up margin that the gain had: "
+    "a plant that is a little off can do far worse than with an update at every tick. Add a range, "
+    "such as `uncertain: {input_gain: 20%}`, and they hold for every plant in it."
+)
 
 
-def linear_notes(design: MatrixDesign, decays: bool) -> Iterator[str]:
-    """`decays` is whether lambda is small enough for the proof."""
+def linear_notes(design: FeedbackDesign) -> Iterator[str]:
+    if design.traits.rests_on_v:
+        yield from _of_the_bound_on_v(design)
+    if design.method == "paper" and design.is_guaranteed:
+        yield _EXACT_MODEL
+
+
+def _of_the_bound_on_v(design: FeedbackDesign) -> Iterator[str]:
     spec = design.spec
     wiring = design.wiring
     level = design.tolerance_level
@@ -33,37 +43,37 @@ def linear_notes(design: MatrixDesign, decays: bool) -> Iterator[str]:
         yield (
             "The scenario's noise will cause updates at rest. To quieten the loop, try "
             f"`tolerance: {values}` under trigger. Its price: the states may then wander that "
-            f"far{f'{price}, or more (estimated)' * (not design.compensator)}."
+            f"far{f'{price}, or more (estimated)' * (not design.loop.compensator)}."
         )
     elif is_offset and not level:
         yield "Away from zero, rounding alone can cause updates at rest. Set trigger.tolerance."
 
     remedies = ["`precision: float64`"] if design.precision == "float32" else []
-    if design.rule == "envelope":
+    if design.traits.restarts:
         remedies.append("`rule: dynamic`")
     if is_offset and bool(design.bound):
         remedies.append("an origin nearer to where the loop rests")
     advice = f"Try {', or '.join([*remedies, 'a longer step'])}."
-    if decays and not design.bound:
+    if design.quadratic.is_rate_provable and not design.bound:
         yield f"The rounding of {design.precision} is too coarse at this step for a bound. {advice}"
-    if design.bounds and design.rounds_ahead and level:
-        yield from _wide_bound(design, design.bounds.rounding, advice)
+    if design.quadratic.bounds and design.has_preprocessing and level:
+        yield from _wide_bound(design, design.quadratic.bounds.rounding, advice)
     if not (spec.tracked or (design.B @ design.K).any()):
         yield "BK = 0: the plant decays by itself, and no update can change its course."
-    if (margin := design.constants.increment.margin) > _NOTABLE_MARGIN:
+    if (margin := design.quadratic.constants.increment.margin) > _NOTABLE_MARGIN:
         yield (
             f"The rounding margin takes {100 * margin:.2g}% or more of what a fresh input earns, "
             "so the C updates more often than the exact rule."
         )
 
 
-def _wide_bound(design: MatrixDesign, rounding: RoundingTerms, advice: str) -> Iterator[str]:
+def _wide_bound(design: FeedbackDesign, rounding: RoundingTerms, advice: str) -> Iterator[str]:
     spec = design.spec
-    settling = design.settling_of_root()
+    settling = design.quadratic.settling_of_root(design)
     end = math.sqrt(design.tolerance_level)
     moves, loads, where = moves_and_loads(design)
     bound = float(settling.at(moves, loads)[0])
-    if rounding.per_load and design.removes_offset:
+    if rounding.per_load and design.loop.removes_offset:
         for each in spec.scenario.disturbances:
             if each.duration is None:
                 rate = np.array(spread(each.rate, spec.states))
@@ -71,7 +81,7 @@ def _wide_bound(design: MatrixDesign, rounding: RoundingTerms, advice: str) -> I
     if bound <= _NOTABLE_EXCESS * end:
         return
     times = at_least(bound / end, 2)
-    is_the_plants = spec.uncertain and not (design.compensator or design.removes_offset)
+    is_the_plants = spec.uncertain and not (design.loop.compensator or design.loop.removes_offset)
     if is_the_plants and settling.constant[0] <= _NOTABLE_EXCESS * end:
         yield (
             f"A plant other than the model may rest off the setpoint: the bound at rest{where} "
@@ -98,12 +108,12 @@ def moves_and_loads(design: FeedbackDesign) -> tuple[Array, Array, str]:
             if each.duration is None:
                 loads += np.abs(spread(each.input, spec.inputs))
         return moves, loads, " under the scenario's setpoints and loads"
-    moves = moves_of_tolerances(spec, wiring, design.per_setpoint, LIKELY_MOVE)
+    moves = moves_of_tolerances(spec, wiring, design.loop.per_setpoint, LIKELY_MOVE)
     if not spec.tracked:
         return moves, np.zeros(design.n_inputs), ""
-    loads = likely_loads(wiring) if wiring.limits else abs(design.per_setpoint.input) @ moves
+    loads = likely_loads(wiring) if wiring.limits else abs(design.loop.per_setpoint.input) @ moves
     where = f", after a move of the setpoint by {listed(spec.tracked, _figures(moves))}"
-    if loads.any() and design.removes_offset:
+    if loads.any() and design.loop.removes_offset:
         where += f" and under a load of {listed(spec.inputs, _figures(loads))}"
     return moves, loads, f"{where},"
 

@@ -2,15 +2,12 @@
 
 import math
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
 from etmgen.design.common.design import Design
 from etmgen.design.common.link import Link, Sender, Share
-from etmgen.design.deadband.design import DeadbandDesign
-from etmgen.design.linear.feedback_design import FeedbackDesign
-from etmgen.design.linear.matrix_design import MatrixDesign
+from etmgen.design.linear.design import FeedbackDesign, as_linear
 from etmgen.design.link.shares import split_increment
 from etmgen.design.link.timeout import timeout_notes, timeout_ticks
 from etmgen.design.search.budget import Budget, OutOfTime
@@ -25,7 +22,7 @@ from etmgen.step.deadband import every_tick
 from etmgen.step.linear import LinearStep
 from etmgen.step.link import nodes, receiver
 from etmgen.step.ports import Ports
-from etmgen.synthesis.certificate import Certificate
+from etmgen.synthesis.certificate import RuleForms
 
 _MOST_SHARED_STATES = 24
 
@@ -37,7 +34,7 @@ def with_link(design: Design, budget: Budget) -> Design:
     assert spec.link
     own_wiring = counts.in_counts(wiring) if counts else wiring
     if spec.link.sends == "measurement":
-        design, senders = _with_nodes(cast(FeedbackDesign, design), budget)
+        design, senders = _with_nodes(as_linear(design), budget)
         given = [(each.node, each.rows, each.program) for each in senders]
         end = receiver.of_measurements(
             design.program, own_wiring, given, [each.name for each in spec.outputs]
@@ -65,11 +62,11 @@ def _with_nodes(design: FeedbackDesign, budget: Budget) -> tuple[Design, list[Se
     names = [signal.name for signal in spec.outputs]
     given = spec.link.nodes or {"": spec.outputs}
     rows = {node: tuple(names.index(s.name) for s in signals) for node, signals in given.items()}
-    if design.rule != "deadband":
-        return _with_shares(cast(MatrixDesign, design), rows, budget)
+    if design.traits.rests_on_v:
+        return _with_shares(design, rows, budget)
     of_loop = design.parts.feedback.ports
     senders = []
-    widths = cast(DeadbandDesign, design).deadband
+    widths = design.band.widths
     if counts:
         widths = np.rint(widths / counts.per_sample)
     else:
@@ -88,7 +85,7 @@ def _ports(design: FeedbackDesign, node: str, rows: tuple[int, ...]) -> nodes.No
 
 
 def _with_shares(
-    design: MatrixDesign, rows: dict[str, tuple[int, ...]], budget: Budget
+    design: FeedbackDesign, rows: dict[str, tuple[int, ...]], budget: Budget
 ) -> tuple[Design, list[Sender]]:
     forms = None
     fix = "use `rule: deadband` with a tolerance, or fewer nodes"
@@ -115,7 +112,7 @@ def _with_shares(
     for (node, own), M in zip(rows.items(), forms, strict=True):
         ports = _ports(design, node, own)
         constants = rounded_constants(
-            ports.spec, _certificate(design, M), format, design.theta, eta0
+            ports.spec, _node_forms(design, M), format, design.theta, eta0
         )
         floor = floor + constants.floor
         constants = with_tolerance(constants, level, decay, format) if level else constants
@@ -124,13 +121,14 @@ def _with_shares(
         senders.append(Sender(node, nodes.certified_node(ports, constants), own, share))
 
     of_loop = Ports(design.spec, design.wiring.first_input, design.sample_limit)
-    feedback = feedback_of(of_loop, design.wiring, design.model, design.gains, False)
+    feedback = feedback_of(of_loop, design.wiring, design.loop.model, design.loop.gains, False)
     parts = LinearStep(feedback, every_tick(feedback, design.K), "")
+    certificate = replace(design.quadratic, bounds=None, unclamped=None)
     changes = replace(design, parts=parts, program=parts.program, floor=floor)
-    return replace(changes, bounds=None, unclamped=None), senders
+    return replace(changes, certificate=certificate), senders
 
 
-def _certificate(design: MatrixDesign, M: Array) -> Certificate:
+def _node_forms(design: FeedbackDesign, M: Array) -> RuleForms:
     """In terms in which a fresh sample earns a tick's share of its own squared length."""
     size = len(M) // 2
     leak = -math.expm1(-design.lambda_ * design.step)
@@ -138,7 +136,7 @@ def _certificate(design: MatrixDesign, M: Array) -> Certificate:
     inverse = np.linalg.inv(root)
     back = np.eye(2 * size)
     back[:size, :size] = inverse
-    return Certificate(
+    return RuleForms(
         np.eye(size),
         root,
         inverse,

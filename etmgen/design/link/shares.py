@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from etmgen.design.linear.matrix_design import MatrixDesign
+from etmgen.design.linear.design import FeedbackDesign
+from etmgen.design.loop.short_run import HeldModel, IncrementRule, ShortRun
 from etmgen.design.search import cones
 from etmgen.design.search.budget import Budget
 from etmgen.formats import FloatFormat
@@ -29,7 +30,7 @@ _MOST_TRIAL_TICKS = 1500
 Rows = Sequence[Sequence[int]]
 
 
-def split_increment(design: MatrixDesign, nodes: Rows, budget: Budget) -> list[Array] | None:
+def split_increment(design: FeedbackDesign, nodes: Rows, budget: Budget) -> list[Array] | None:
     """Each node's form, over its states and then their errors. None if none is found."""
     problem = _Split(design, nodes)
     best = None
@@ -50,10 +51,10 @@ def split_increment(design: MatrixDesign, nodes: Rows, budget: Budget) -> list[A
 class _Split:
     """It works in units in which each state's own largest share of `fresh` is alike."""
 
-    def __init__(self, design: MatrixDesign, nodes: Rows) -> None:
+    def __init__(self, design: FeedbackDesign, nodes: Rows) -> None:
         self._design = design
         n = design.n_states
-        forms = design.constants.increment.forms
+        forms = design.quadratic.constants.increment.forms
         self._places = [[*rows, *(n + row for row in rows)] for rows in nodes]
         fresh = forms.fresh_rows.T @ forms.fresh_rows
         of_x, of_w = np.hsplit(forms.held_rows, [n])
@@ -67,14 +68,14 @@ class _Split:
         # The receiver rounds its Kx, by at most this for a z of length 1.
         off = FloatFormat(design.precision).error(n + 3) * math.sqrt(2) * np.linalg.norm(K, axis=1)
         self._rounding = float(2 * off @ np.linalg.norm(by_w, axis=1) + off @ abs(of_w) @ off)
-        hold = design.model.whole
+        hold = design.loop.model.whole
         self._closed = hold.transition + hold.from_input @ design.K
 
     def _spread(self, ticks: int) -> Array:
         """Of z, as the loop settles with every node sending once in that many ticks."""
         design = self._design
         n = self._design.n_states
-        starts = np.linalg.inv(design.state_root)
+        starts = np.linalg.inv(design.certificate.state_root)
         held = scipy.linalg.solve_discrete_lyapunov(self._closed, starts @ starts.T)
         ages = np.unique(np.linspace(0, ticks - 1, 8).round().astype(int))
         moved = (np.linalg.matrix_power(self._closed, age) for age in ages)
@@ -117,32 +118,24 @@ class _Split:
     def updates(self, forms: Sequence[Array]) -> float:
         """Of the busiest node and of all, on a short seeded trial: an estimate to choose by."""
         design = self._design
-        hold = self._design.model.whole
-        x = design.deviations(
-            np.random.default_rng(0).standard_normal((_TRIAL_RUNS, design.n_states))
-        )
         n = design.n_states
-        total = np.zeros_like(self._whole)
-        owns = np.zeros((2 * n, len(forms)))
+        placed = np.zeros((len(forms), 2 * n, 2 * n))
+        owners = np.full((len(forms), n), False)
         for node, (places, M) in enumerate(zip(self._places, forms, strict=True)):
-            total[np.ix_(places, places)] = M
-            owns[places, node] = 1.0
-        sent = x.copy()
-        eta, counts = np.zeros((2, _TRIAL_RUNS, len(forms)))
+            placed[node][np.ix_(places, places)] = M
+            owners[node, places[: len(places) // 2]] = True
         decay = design.lambda_ * design.step
-        weight = 1 + design.theta / design.step
-        rho = math.exp(-decay) * (design.rule == "dynamic")
-        from_sent = hold.from_input @ design.K
-        for _ in range(min(math.ceil(_TRIAL_DECAYS / decay), _MOST_TRIAL_TICKS)):
-            z = np.hstack([x, sent - x])
-            held = (z @ total * z) @ owns
-            fresh = (x @ total[:n, :n] * x) @ owns[:n]
-            sends = rho * eta + weight * held < 0
-            eta = rho * eta + np.where(sends, fresh, held)
-            counts = counts + sends
-            sent = np.where(sends @ owns[:n].T, x, sent)
-            x = x @ hold.transition.T + sent @ from_sent.T
-        return float(counts.sum(axis=0).max() + counts.sum() / len(forms))
+        rule = IncrementRule(design.traits, placed, owners, decay, design.theta / design.step)
+        # What the nodes send is the state, so w is the error in that.
+        states = np.eye(n, 2 * n)
+        change = np.hstack(
+            [self._closed - np.eye(n), design.loop.model.whole.from_input @ design.K]
+        )
+        model = HeldModel(change, wanted=states, view=states, sample=np.zeros((0, n)))
+        starts = design.deviations(np.random.default_rng(0).standard_normal((_TRIAL_RUNS, n)))
+        ticks = min(math.ceil(_TRIAL_DECAYS / decay), _MOST_TRIAL_TICKS)
+        counts = ShortRun(model, rule, starts).updates(ticks)
+        return float(counts.max() + counts.mean())
 
 
 def _in_round_figures(form: Array) -> Array:

@@ -20,7 +20,7 @@ from etmgen.step.constants import filter_constants
 from etmgen.step.formula import plan_routines
 from etmgen.step.nonlinear import NonlinearStep
 from etmgen.step.ports import Ports
-from etmgen.step.rules import RULES, RuleConstants
+from etmgen.step.rules import FLOAT_RULES, RuleConstants
 from etmgen.synthesis.nonlinear import decay
 from etmgen.synthesis.nonlinear.checked_loop import CheckedLoop, close_loop
 from etmgen.synthesis.nonlinear.claims import check_k_infinity
@@ -90,14 +90,14 @@ def _design(
     timing = Timing(
         spec, model, routines, states, levels.seam_states, speed, slope, claimed, floor, aim
     )
-    rule_theta = theta if trigger.rule == "dynamic" else math.inf
+    rule_theta = theta if trigger.traits.has_eta else math.inf
     max_step = (
         timing.longest_step(rule_theta)
         if ideal
         else _checked_step(spec, loop, timing, rule_theta, advise)
     )
     shortest, worst_state = timing.first_event(rule_theta)
-    rho, weight = filter_constants(format, slope * step, theta / step, trigger.rule)
+    rho, weight = filter_constants(format, slope * step, theta / step, trigger.traits)
     format.require_normal(
         np.array([step / 2, *(n for r in routines.values() for n in r.numbers() if n)])
     )
@@ -105,7 +105,7 @@ def _design(
     # Products of two values under this limit cannot overflow.
     limit = float(2.0 ** (int(np.log2(FloatFormat(spec.target.precision).huge)) // 2 - 4))
     ports = Ports(spec, loop.point.wiring.first_input, limit)
-    rule = RULES[trigger.rule](ports, RuleConstants(rho, weight, eta0, allowance))
+    rule = FLOAT_RULES[trigger.rule](ports, RuleConstants(rho, weight, eta0, allowance))
     parts = NonlinearStep(ports, routines, rule)
     if not levels.tolerance and (spec.scenario.noise or spec.scenario.quantisation):
         notes.append("The scenario's noise will cause updates at rest. Set trigger.tolerance.")
@@ -178,7 +178,7 @@ def _explanation(spec: Spec, is_the_papers: bool, theta: float) -> str:
     text = f"The supply is s = {supply}. The rule looks one tick ahead through its integral over "
     text += f"the step. Here sigma = {spec.trigger.fixed_sigma:.6g}."
     feeds = f" It feeds the filter d(eta)/dt = -beta(eta) + s, and theta = {theta:.6g} s."
-    return text + feeds * (spec.trigger.rule == "dynamic")
+    return text + feeds * (spec.trigger.traits.has_eta)
 
 
 def _require_room(spec: Spec, levels: Levels, least: PowerLaw, law: PowerLaw, floor: float) -> None:

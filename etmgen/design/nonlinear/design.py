@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.design.common.design import Design
-from etmgen.design.common.statement import Wording, formulas
-from etmgen.design.nonlinear.wording import nonlinear_wording
+from etmgen.design.common.statement import formulas
 from etmgen.numeric import Array
+from etmgen.rules import RuleTraits
 from etmgen.synthesis.power_law import PowerLaw
 
 if TYPE_CHECKING:
@@ -22,9 +22,6 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NonlinearDesign(Design):
     """`lambda_` is the slope of beta, or of the default beta where the spec's is not linear."""
-
-    rules = ("dynamic", "static")
-    cost_name = "-grad V . f(x, k(x))"
 
     bound: PowerLaw
     tau_exact: float
@@ -41,6 +38,17 @@ class NonlinearDesign(Design):
     allowance: float
     """What the tolerance adds to each increment."""
     parts: "NonlinearStep"
+
+    @property
+    def method(self) -> str:
+        return "nonlinear"
+
+    @property
+    def cost_name(self) -> str:
+        return "-grad V . f(x, k(x))"
+
+    def can_have(self, rule: RuleTraits) -> bool:
+        return rule.with_nonlinear_plant
 
     @property
     def level(self) -> float:
@@ -74,9 +82,6 @@ class NonlinearDesign(Design):
         for _ in range(200):
             chosen[self.V(chosen) + self.eta0 > self.level] *= 0.97
         return self.wiring.x_op + chosen
-
-    def own_wording(self) -> Wording:
-        return nonlinear_wording(self)
 
     def own_entries(self) -> dict[str, object]:
         loop = self.loop

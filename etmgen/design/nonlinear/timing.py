@@ -12,7 +12,7 @@ from etmgen.step.formula import Routine
 from etmgen.step.nonlinear import NonlinearStep
 from etmgen.step.ports import Ports
 from etmgen.step.program import HOLD
-from etmgen.step.rules import RULES, RuleConstants
+from etmgen.step.rules import FLOAT_RULES, RuleConstants
 from etmgen.step.run import Run
 from etmgen.synthesis.nonlinear.closed_loop import ClosedLoop
 from etmgen.synthesis.power_law import PowerLaw
@@ -160,7 +160,7 @@ class Timing:
         constants = RuleConstants(
             math.exp(-self.slope * step), 1 + theta / step, 0.0, self.allowance(step)
         )
-        return NonlinearStep(ports, self.routines, RULES[spec.trigger.rule](ports, constants))
+        return NonlinearStep(ports, self.routines, FLOAT_RULES[spec.trigger.rule](ports, constants))
 
     def _leaked(self, eta: Array, time: float) -> Array:
         if "beta" not in self.routines:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from etmgen.design.search.budget import Budget, OutOfTime
 from etmgen.design.search.candidate import Candidate
-from etmgen.design.search.ladder import Ladder
+from etmgen.design.search.step_bisection import Ladder
 from etmgen.model.system import System
 from etmgen.spec import Spec
 from etmgen.synthesis.lyapunov import default_lyapunov, least_kappa
@@ -42,7 +42,7 @@ def search(system: System, spec: Spec, budget: Budget, to_the_end: bool = False)
     given = spec.lyapunov
     default = default_lyapunov(system.closed, given, sigma)
     kappa = least_kappa(system.closed, given, sigma)
-    if spec.trigger.rule == "dynamic" and spec.trigger.lambda_:
+    if spec.trigger.traits.has_eta and spec.trigger.lambda_:
         kappa = min(spec.trigger.lambda_ / (1 - sigma), default.kappa if default else kappa)
     result = Search(Ladder(system, spec, given.kappa or kappa, default))
     if default is not None and _settles(result, Candidate.of(system, default, spec)):

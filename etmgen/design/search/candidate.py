@@ -15,7 +15,7 @@ from etmgen.spec import Precision, Spec
 from etmgen.spec.sections import Target
 from etmgen.spec.usual_offers import other_step, wider_float
 from etmgen.step.constants import Constants, rounded_constants
-from etmgen.synthesis.certificate import Certificate, paper_certificate
+from etmgen.synthesis.certificate import RuleForms, paper_forms
 from etmgen.synthesis.held_loop import HeldLoop
 from etmgen.synthesis.intervals import FirstLoss, first_loss
 from etmgen.synthesis.lyapunov import LyapunovFunction
@@ -35,7 +35,7 @@ class Candidate:
     def of(cls, system: System, lyapunov: LyapunovFunction, spec: Spec) -> Self:
         trigger = spec.trigger
         tuning = tune(spec, lyapunov, float(np.linalg.norm(system.closed, 2)))
-        loop = HeldLoop(system, lyapunov, trigger.rule, trigger.fixed_sigma, tuning.lambda_)
+        loop = HeldLoop(system, lyapunov, trigger.traits, trigger.fixed_sigma, tuning.lambda_)
         return cls(system, lyapunov, spec, tuning, loop, first_loss(loop, 0.0))
 
     @property
@@ -47,7 +47,7 @@ class Candidate:
         return self.longest.time
 
     def loop_at(self, lambda_: float) -> HeldLoop:
-        return HeldLoop(self.system, self.lyapunov, self.spec.trigger.rule, self.sigma, lambda_)
+        return HeldLoop(self.system, self.lyapunov, self.spec.trigger.traits, self.sigma, lambda_)
 
     def fit(self, target: Target) -> Constants:
         if target.step > self.max_step:
@@ -84,8 +84,8 @@ class Candidate:
         fixes = [Fix(words, {f"lyapunov.{key}": None}) for key in given]
         return Offer(Sacrifice.GUARANTEE, "remove lyapunov.P or .Q", fixes)
 
-    def certificate(self, step: float) -> Certificate:
-        return paper_certificate(self.system, self.lyapunov, self.loop, step)
+    def certificate(self, step: float) -> RuleForms:
+        return paper_forms(self.system, self.lyapunov, self.loop, step)
 
     def constants(self, step: float, precision: Precision) -> Constants:
         format = FloatFormat(precision)

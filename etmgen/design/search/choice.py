@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from etmgen.design.search.attempt import Search, search
 from etmgen.design.search.budget import Budget
 from etmgen.design.search.candidate import Candidate
-from etmgen.design.search.shortfall import shortfall
+from etmgen.design.search.refusal_advice import shortfall
 from etmgen.design.search.sigma import candidate_sigmas, fewest_updates
 from etmgen.errors import InputError
 from etmgen.model import matrices

@@ -11,7 +11,7 @@ from etmgen.model.system import System
 from etmgen.numeric import Array, at_most, quadratic
 from etmgen.step.ports import Ports
 from etmgen.step.program import HOLD
-from etmgen.step.rules import RULES, Level, RuleConstants
+from etmgen.step.rules import FLOAT_RULES, Level, RuleConstants
 from etmgen.step.run import Run
 
 _SHARES = (0.04, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95)
@@ -54,7 +54,7 @@ def _count_updates(candidate: Candidate, states: Array, tick: float, ticks: int)
     constants = RuleConstants(
         rho, 1 + candidate.tuning.theta / tick, level=Level(np.eye(n), rho, 0)
     )
-    rule, fresh, held = RULES[spec.trigger.rule](ports, constants), *map(ports.scalar, "fh")
+    rule, fresh, held = FLOAT_RULES[spec.trigger.rule](ports, constants), *map(ports.scalar, "fh")
     trigger = rule.trigger(ports.state, fresh, held).block.body
     z = np.pad(states @ candidate.lyapunov.root.T, ((0, 0), (0, len(loop.F) - n)))
     run = Run({rule.memory: np.zeros(1)} if rule.memory else {})

@@ -8,7 +8,7 @@ import numpy as np
 
 from etmgen.model.wiring import Ends
 from etmgen.numeric import Array
-from etmgen.spec import RuleName
+from etmgen.rules import RuleTraits
 from etmgen.step.integer.feedback import IntegerFeedback
 from etmgen.step.integer.increments import HeldError, IntegerIncrements
 from etmgen.step.integer.ports import fixed
@@ -65,14 +65,14 @@ class IntegerRule:
     """`allowance` is what the tolerance adds in a tick, and `leak` the share of eta that goes."""
 
     def __init__(
-        self, increments: IntegerIncrements, name: RuleName, allowance: float, leak: float
+        self, increments: IntegerIncrements, traits: RuleTraits, allowance: float, leak: float
     ) -> None:
         self.increments = increments
-        self._name = name
+        self._traits = traits
         unit = increments.unit
         self._allowance = allowance
         self._leak = _Share(leak, math.ceil)
-        lost = 0 if name == "static" else self._leak.most_lost
+        lost = self._leak.most_lost if traits.keeps_credit else 0
         crossed = float(increments.w_errors @ increments.factor_errors)
         self.earned = math.floor((allowance - crossed) / unit) - lost
         """What a tick adds in the C if it holds, and then if it updates."""
@@ -114,7 +114,7 @@ class IntegerRule:
         ]
         status = ports.status
         is_free = IsSet(ports.must_update, False)
-        if self._name == "static":
+        if not self._traits.keeps_credit:
             keeps: Condition = Joined([is_free, Compare(held, ">=", ZERO)])
             decide: list[Statement] = [Assign(status, UPDATE), If(keeps, [Assign(status, HOLD)])]
             meaning = "Keeps the input while its increment is not negative."
@@ -140,9 +140,7 @@ class IntegerRule:
             on_update = [Scale(given_up, ZERO + fresh, (self._kept_bits,), why)]
             anew = fresh - given_up + anew
         # The envelope rule starts anew from each update, and so carries no credit over.
-        on_update.append(
-            Scale(left, leaked + anew if self._name == "dynamic" else anew + ZERO, (0,))
-        )
+        on_update.append(Scale(left, anew + ZERO if self._traits.restarts else leaked + anew, (0,)))
         on_hold: list[Statement] = [Scale(left, leaked + held, (0,)), Assign(status, HOLD)]
         decide += [Assign(status, UPDATE), If(keeps, on_hold, on_update)]
         decide.append(Scale(eta, ZERO + left, (0,), clamps=True))

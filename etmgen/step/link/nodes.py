@@ -34,7 +34,7 @@ from etmgen.step.program import (
     Variable,
     block,
 )
-from etmgen.step.rules import RULES
+from etmgen.step.rules import FLOAT_RULES
 
 _DEADBAND = "A sample is sent once it is more than its deadband from the last one that was sent."
 _SHARE = (
@@ -110,7 +110,7 @@ def deadband_node(ports: NodePorts, widths: Array) -> Program:
 
 
 def certified_node(ports: NodePorts, constants: Constants) -> Program:
-    rule = RULES[ports.spec.trigger.rule](ports, constants.rule)
+    rule = FLOAT_RULES[ports.spec.trigger.rule](ports, constants.rule)
     increments = Increments(ports, constants.increment.forms, rule, ports.sample, None)
     decision = increments.decision(constants.fresh_limit)
     law = Law(

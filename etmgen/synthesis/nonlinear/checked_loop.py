@@ -20,9 +20,9 @@ from etmgen.synthesis.lyapunov import default_lyapunov, given_lyapunov
 from etmgen.synthesis.nonlinear import claims, linearise, singularities
 from etmgen.synthesis.nonlinear.claims import Claim
 from etmgen.synthesis.nonlinear.closed_loop import ClosedLoop
+from etmgen.synthesis.nonlinear.discontinuities import with_seeds
 from etmgen.synthesis.nonlinear.levels import Levels, find_levels
 from etmgen.synthesis.nonlinear.sampling import Box, least_on_boundary
-from etmgen.synthesis.nonlinear.seams import with_seeds
 from etmgen.synthesis.nonlinear.visits import Visits
 
 # With no region, V is examined until a state is this many times 1, or its operating value, away.

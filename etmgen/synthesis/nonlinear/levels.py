@@ -10,8 +10,8 @@ from etmgen.numeric import Array, at_most
 from etmgen.spec import Spec
 from etmgen.spec.signals import spread
 from etmgen.synthesis.nonlinear.closed_loop import ClosedLoop
+from etmgen.synthesis.nonlinear.discontinuities import beside_seams, with_seeds
 from etmgen.synthesis.nonlinear.sampling import Box, around_level, least_on_boundary, seeded_shares
-from etmgen.synthesis.nonlinear.seams import beside_seams, with_seeds
 
 _STATES = 1500
 # Nearer than this share, even doubles no longer resolve formulas that cancel.
@@ -41,7 +41,7 @@ def find_levels(
 ) -> Levels:
     widest = top
     top = _unclamped_level(model, region, top, *limits) if limits else top
-    if spec.trigger.eta0 > top / 2 and spec.trigger.rule == "dynamic":
+    if spec.trigger.eta0 > top / 2 and spec.trigger.traits.has_eta:
         cause = f"it leaves little or no room in the level set, V + eta0 <= {top:.4g}"
         raise InputError.at("trigger.eta0", cause, "lower it")
     box = with_seeds(model, around_level(model.V, top, region))

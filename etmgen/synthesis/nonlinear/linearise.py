@@ -10,8 +10,8 @@ from etmgen.numeric import Array
 from etmgen.spec import Spec
 from etmgen.spec.signals import spread
 from etmgen.synthesis.nonlinear.closed_loop import ClosedLoop
+from etmgen.synthesis.nonlinear.discontinuities import with_seeds
 from etmgen.synthesis.nonlinear.sampling import Box, minimise
-from etmgen.synthesis.nonlinear.seams import with_seeds
 
 _RADII = np.geomspace(1e-6, 1, 60)
 _MOST_SHRINKS = 40

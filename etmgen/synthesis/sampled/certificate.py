@@ -35,7 +35,7 @@ class Promise:
 
 
 @dataclass(frozen=True, eq=False)
-class SampledCertificate:
+class LoopForms:
     promise: Promise
     root: Array
     """Upper triangular."""
@@ -91,7 +91,7 @@ def cost_to_go(promise: Promise, leak: float) -> Array:
     return root
 
 
-def exact_certificate(promise: Promise, sigma: float) -> SampledCertificate:
+def exact_forms(promise: Promise, sigma: float) -> LoopForms:
     """In closed form, for one plant whose whole state the rule is given."""
     n = promise.loop.size
     m = promise.loop.inputs
@@ -106,4 +106,4 @@ def exact_certificate(promise: Promise, sigma: float) -> SampledCertificate:
     M = falls - rows @ rows.T - padded(promise.leak * np.eye(n), n + m)
     M[:n, :n] -= promise.spare * falls[:n, :n]
     M[n:, n:] *= 1 + promise.spare
-    return SampledCertificate(promise, root, symmetric(to_z.T @ M @ to_z))
+    return LoopForms(promise, root, symmetric(to_z.T @ M @ to_z))

@@ -16,7 +16,7 @@ from etmgen.synthesis.sampled.loop import Loop
 _MOST_EFFORT_FACTOR = 100
 
 
-class Entrances(NamedTuple):
+class InitialStateMaps(NamedTuple):
     """What each kind of event adds to the loop's state, per unit."""
 
     known: Array
@@ -44,7 +44,7 @@ def sum_over_ticks(change: Array, weight: Array, leak: float = 0.0) -> Array:
     return matrices.solve_lyapunov(shifted @ inverse, 2 * inverse.T @ weight @ inverse / root**2)
 
 
-def typical_starts(loop: Loop, entrances: Entrances, variances: Array, Q: Array) -> Array:
+def typical_starts(loop: Loop, initial_maps: InitialStateMaps, variances: Array, Q: Array) -> Array:
     """The covariance of s after a start, a push at the input, or a new setpoint or load.
 
     Each kind costs about the same, and none has errors that an observer would never make.
@@ -54,8 +54,8 @@ def typical_starts(loop: Loop, entrances: Entrances, variances: Array, Q: Array)
     x = loop.state[:, : loop.size]
     cost = sum_over_ticks(change, x.T @ Q @ x)
     pushes = loop.plants.moves(nominal[None])[0, :, len(x) :].reshape(len(x), -1, loop.inputs)
-    kinds = [entrances.known * np.sqrt(variances), loop.into @ pushes.sum(axis=1)]
-    kinds += [entrances.setpoint, entrances.load]
+    kinds = [initial_maps.known * np.sqrt(variances), loop.into @ pushes.sum(axis=1)]
+    kinds += [initial_maps.setpoint, initial_maps.load]
     costs = [np.trace(kind.T @ cost @ kind) for kind in kinds]
     scaled = [kind @ kind.T / each for kind, each in zip(kinds, costs, strict=True) if each > 0]
     return np.asarray(np.sum(scaled, axis=0))

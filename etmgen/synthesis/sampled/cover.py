@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from etmgen.numeric import Array
-from etmgen.synthesis.sampled.certificate import SampledCertificate
+from etmgen.synthesis.sampled.certificate import LoopForms
 
 # Remainders may use this share of a corner's slack. The rest bounds the effect of errors.
 _MOST_USED = 0.6
@@ -32,7 +32,7 @@ class Cover:
     """0 if it is no proof."""
 
     @classmethod
-    def of_points(cls, certificate: SampledCertificate, points: Array) -> "Cover":
+    def of_points(cls, certificate: LoopForms, points: Array) -> "Cover":
         plants = certificate.loop.plants
         moves = plants.moves(points)
         return cls(moves, 0 * moves, np.zeros(len(moves)), int(not plants.axes))
@@ -48,7 +48,7 @@ class Violation(Exception):
 class _Corners:
     """In the terms in which each slack is the identity. The first axis is the promise."""
 
-    def __init__(self, certificate: SampledCertificate, moves: Array) -> None:
+    def __init__(self, certificate: LoopForms, moves: Array) -> None:
         loop = certificate.loop
         values, vectors = np.linalg.eigh(certificate.slacks(moves))
         self.margins = values[..., 0].min(axis=0)
@@ -58,7 +58,7 @@ class _Corners:
         self.cause = np.linalg.norm(loop.drive @ self.ball, axis=-1)
 
 
-def prove(certificate: SampledCertificate, least_margin: float) -> Cover | None:
+def prove(certificate: LoopForms, least_margin: float) -> Cover | None:
     """None if it would take too long. Raises Violation."""
     loop = certificate.loop
     plants = certificate.loop.plants
@@ -112,7 +112,7 @@ def prove(certificate: SampledCertificate, least_margin: float) -> Cover | None:
 
 
 def error_gains(
-    certificate: SampledCertificate,
+    certificate: LoopForms,
     cover: Cover,
     pushes: Array,
     misreadings: Array,

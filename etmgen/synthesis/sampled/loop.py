@@ -31,6 +31,7 @@ class Loop:
     """The next s is s + fixed z + into moves drive z, for a plant's `moves`. Rows are over z."""
 
     plants: PlantSet
+    C: Array
     fixed: Array
     into: Array
     drive: Array
@@ -64,6 +65,7 @@ class Loop:
         of_noise = slice(edges[-1], None)
         return cls(
             plants,
+            C,
             fixed=fixed[:, of_z],
             into=np.eye(size, n),
             drive=drive[:, of_z],

@@ -1,0 +1,1 @@
+"""Sums of the loop's responses, which need no V."""

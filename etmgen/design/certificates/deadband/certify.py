@@ -1,0 +1,154 @@
+"""Finds a deadband's widths and their bound, and the step in floats that they are about."""
+
+import math
+
+import numpy as np
+import scipy.linalg
+
+from etmgen.design.certificates.base import Certified, SetCoverage
+from etmgen.design.certificates.deadband.analysis import StrayAnalysis, Strays
+from etmgen.design.certificates.deadband.certificate import DeadbandCertificate
+from etmgen.design.common.statement import listed
+from etmgen.design.loop.closed_loop import close_loop
+from etmgen.design.loop.feedback_loop import FeedbackLoop
+from etmgen.design.loop.instability import unstable
+from etmgen.errors import InputError
+from etmgen.formats import RESCALE, FloatFormat, PrecisionLimit
+from etmgen.numeric import Array, at_least, at_most
+from etmgen.offers import Fix, Offer, Sacrifice, as_list, falling
+from etmgen.spec import Spec
+from etmgen.spec.signals import spread
+from etmgen.step.controllers import feedback_of
+from etmgen.step.deadband import deadband_decision
+from etmgen.step.linear import LinearStep
+from etmgen.step.operation_counts import largest
+from etmgen.step.ports import Ports
+from etmgen.synthesis.sampled import cost
+from etmgen.synthesis.sampled.certificate import Promise, cost_to_go
+from etmgen.synthesis.tuning import overrides_in_use
+
+# Of the tolerance. Past this, the C keeps what its sums drop, if that helps.
+_MOST_PLAIN_ROUNDING = 0.03
+_MOST_PLAIN_ROUNDING_FAR_OUT = 0.25
+_EXPLANATION = (
+    "With w = u_held - wanted, the input is kept while every entry of w is within its deadband. "
+    "The loop is then the one that updates at every tick, with an error of at most that in u."
+)
+
+
+def certify_deadband(spec: Spec, checks_widths: bool = True) -> Certified:
+    loop = close_loop(spec)
+    if (decay := loop.slowest[1]) <= 0:
+        raise unstable(loop)
+    rows = cost.cost_rows(loop.closed, loop.weights, loop.typical, loop.step, extra=0.1)
+    root = cost_to_go(Promise(loop.closed, rows, 0.0), 0.0)
+    tolerance = np.array(spread(spec.trigger.tolerance, spec.watched, math.inf))
+    limit = _sample_limit(loop)
+
+    analysis = StrayAnalysis(loop, root)
+    m = loop.closed.inputs
+
+    def attempt(remainders: bool) -> tuple[Strays, Array, bool]:
+        found = analysis.of(_step(loop, limit, remainders, np.ones(m)), loop.usual_sizes)
+        room = tolerance * (1 - 1e-6) - np.minimum(found.usual, tolerance / 4)
+        return found, deadband_widths(spec, found.per_width, room), remainders
+
+    found, widths, remainders = attempt(remainders=False)
+    strays = found.per_width @ widths
+    for sizes, most in (
+        (loop.usual_sizes, _MOST_PLAIN_ROUNDING),
+        (loop.largest_sizes, _MOST_PLAIN_ROUNDING_FAR_OUT),
+    ):
+        if not remainders and (found.at(sizes) > most * strays).any():
+            careful = attempt(remainders=True)
+            if (careful[0].at(sizes) < found.at(sizes) / 2).any():
+                found, widths, remainders = careful
+    per_width = found.per_width * (1 + FloatFormat(spec.target.precision).error(2))
+    if checks_widths:
+        require_within(spec, per_width @ widths, tolerance, widths)
+
+    parts = _step(loop, limit, remainders, widths)
+    state_root = scipy.linalg.qr(root @ loop.initial_maps.known, mode="economic")[1].astype(float)
+    sizes = np.linalg.norm(loop.wiring.watched @ np.linalg.inv(state_root), axis=1)
+    certificate = DeadbandCertificate(
+        loop=loop,
+        source="none is needed",
+        coverage=SetCoverage(found.peaks.pieces, found.peaks.tried, found.peaks.worst),
+        a=loop.speed,
+        state_root=state_root,
+        widths=widths,
+        per_width=per_width,
+        rounding=found.rounding,
+        analysis=analysis,
+        every_tick_rate=decay / loop.step,
+    )
+    return Certified(
+        certificate=certificate,
+        parts=parts,
+        sigma=spec.trigger.fixed_sigma,
+        lambda_=min(decay, 4.0) / 2 / loop.step,
+        bound=None,
+        floor=FloatFormat(spec.target.precision).tiny,
+        tolerance_level=float(np.max(per_width @ widths / sizes)) ** 2,
+        sample_limit=limit,
+        notes=(*overrides_in_use(spec.trigger)[1], *_notes(loop, found, tolerance)),
+    )
+
+
+def _step(loop: FeedbackLoop, limit: float, remainders: bool, widths: Array) -> LinearStep:
+    ports = Ports(loop.spec, loop.wiring.first_input, limit, loop.rule_gain.shape[1])
+    feedback = feedback_of(ports, loop.wiring, loop.model, loop.gains, remainders)
+    rounded = np.array([ports.format.rounded_down(width) for width in widths])
+    return LinearStep(feedback, deadband_decision(feedback, loop.rule_gain, rounded), _EXPLANATION)
+
+
+def _sample_limit(loop: FeedbackLoop) -> float:
+    """A power of two that leaves the square root of the type's range for the gains."""
+    format = FloatFormat(loop.spec.target.precision)
+    step = _step(loop, 1.0, False, np.ones(loop.closed.inputs))
+    feedback = step.feedback
+    ports = step.feedback.ports
+    given = [ports.sample, ports.view, ports.u_held, feedback.setpoint, *feedback.fields]
+    statements = [*feedback.sense, step.decision.feedback, *feedback.remember]
+    sizes = largest(statements, {each: np.ones(each.length) for each in given})
+    if max(size.max(initial=0.0) for size in sizes.values()) > format.huge**0.25:
+        raise PrecisionLimit("its gains would make it overflow", RESCALE)
+    return float(2.0 ** math.floor(math.log2(format.huge) / 2.5))
+
+
+def deadband_widths(spec: Spec, per_width: Array, room: Array) -> Array:
+    """As given; or so that each signal alone would use the same share of the room, rounded down."""
+    if spec.trigger.deadband:
+        return np.array(spread(spec.trigger.deadband, spec.banded))
+    shares = per_width / room[:, None]
+    if not (most := shares.max(axis=0)).all():
+        cause = f"{spec.banded[int(most.argmin())].name} moves nothing that has a tolerance"
+        raise InputError.at("trigger.tolerance", cause, "add one, or give trigger.deadband")
+    return np.array([float(at_most(width, 3)) for width in 1 / most / (shares @ (1 / most)).max()])
+
+
+def require_within(
+    spec: Spec, strays: Array, tolerance: Array, widths: Array, rounding: Array | float = 0.0
+) -> None:
+    """`rounding` is the part of `strays` that no width changes."""
+    if (strays > tolerance).any():
+        excess = ((strays - rounding) / (tolerance - rounding)).max()
+        worst = int(np.argmax(strays / tolerance))
+        cause = f"it lets {spec.watched[worst].name} stray by {at_least(strays[worst], 3)}, "
+        cause += f"and the tolerance is {tolerance[worst]:g}"
+        key = "trigger.deadband"
+        fixes = []
+        for share in falling(1 / excess, 0.1 / excess, digits=6):
+            narrower = [at_most(share * width, 3) for width in widths]
+            words = f"narrow it to {listed(spec.banded, narrower)}"
+            fixes.append(Fix(words, {key: as_list(narrower)}))
+        offer = Offer(Sacrifice.NOTHING, "narrow it", fixes)
+        raise InputError.at(key, cause, "give only one of deadband and tolerance", offer)
+
+
+def _notes(loop: FeedbackLoop, found: Strays, tolerance: Array) -> list[str]:
+    precision = loop.spec.target.precision
+    wider = "`precision: float64`, or " if precision == "float32" else ""
+    note = f"The tolerance cannot be guaranteed in {precision} at likely setpoints: G17 "
+    note += f"says what rounding adds. Try {wider}a longer step."
+    return [note] if (found.usual > tolerance / 4).any() else []

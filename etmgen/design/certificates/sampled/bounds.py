@@ -1,0 +1,116 @@
+"""What rounding, noise, loads and setpoints add to sqrt(V), for every plant of the set."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from etmgen.design.bounds.region import Unclamped
+from etmgen.design.bounds.true_state import Bounds, RoundingTerms, lengths, with_feedback
+from etmgen.design.certificates.sampled.search import Found
+from etmgen.design.loop.feedback_loop import FeedbackLoop
+from etmgen.design.loop.rounding_errors import LoopRoundingErrors
+from etmgen.numeric import Array
+from etmgen.step.linear import LinearStep
+from etmgen.step.program import ONE
+from etmgen.synthesis.estimator import Estimator
+from etmgen.synthesis.sampled.cover import error_gains
+
+
+@dataclass(frozen=True, eq=False)
+class SetAnalysis:
+    loop: FeedbackLoop
+    found: Found
+    unclamped: Unclamped | None
+    with_lasting: bool = True
+    """Without, only the slips of the first tick count."""
+
+    def bounds(self, step: LinearStep) -> Bounds | None:
+        """None if the rounding is too coarse to be bounded."""
+        if self.loop.compensator:
+            return self._of_compensator(step)
+        return self._of_state_feedback(step, self.loop.estimator)
+
+    def _of_compensator(self, step: LinearStep) -> Bounds | None:
+        """V counts from the plant's own rest, which a setpoint and a load only move."""
+        loop = self.loop
+        closed = self.loop.closed
+        root = self.found.forms.root
+        slips = LoopRoundingErrors(loop, step, by_size=True)
+        count = len(loop.wiring.tracked)
+        rests = loop.rests[: closed.size]
+        at_rest = closed.drive[:, : closed.size] @ rests + np.hstack(
+            [closed.of_setpoint[1], closed.loaded]
+        )
+        gains, offsets = self._gains(slips, at_rest, at_rest.shape[1])
+        if (found := slips.terms(gains)) is None:
+            return None
+        per_move, per_load = np.split(lengths((root @ rests).T)[:, 0] + offsets, [count])
+        per_jump = lengths(root.T)[: len(closed.state), 0]
+        return Bounds(self._rate, 0.0, per_jump, per_move, found[1], found[0], per_load)
+
+    def _of_state_feedback(self, step: LinearStep, estimator: Estimator) -> Bounds | None:
+        closed = self.loop.closed
+        certificate = self.found.forms
+        steady = estimator.per_setpoint
+        slips = LoopRoundingErrors(self.loop, step, by_size=False)
+        n, count = steady.state.shape
+        # A plant that differs does not rest where the model does, which acts as a lasting push.
+        at_rest = np.vstack([steady.state, *[steady.input] * (closed.plants.depth + 1)])
+        # With integral action V counts from the plant's own rest, which a load only moves.
+        adapts = estimator.load_gain > 0
+        if adapts:
+            loaded_rest = self.loop.rests[: closed.size, count:]
+            drives = np.hstack(
+                [at_rest, closed.drive[:, : closed.size] @ loaded_rest + closed.loaded]
+            )
+            gains, driven = self._gains(slips, drives, drives.shape[1])
+            driven[count:] += lengths((certificate.root @ loaded_rest).T)[:, 0]
+        else:
+            gains, driven = self._gains(slips, np.hstack([at_rest, closed.loaded]), count)
+        if self.unclamped:
+            gains += self.unclamped.weights @ abs(slips.slips.misreadings(slips.of_input))
+        by_state = slips.slips.sizes(
+            lambda form, rows: lengths(
+                form.get("s", np.zeros((rows, closed.size))) @ certificate.ball
+            )
+        )
+        if (weights := with_feedback(gains, slips.of_each_other + by_state * gains)) is None:
+            return None
+        share = float(weights @ by_state[:, 0]) * (not step.feedback.is_plain)
+        offset, load = np.split(driven, [count])
+        rounding = RoundingTerms(
+            constant=float(weights @ slips.by(ONE)[:, 0]),
+            per_setpoint=weights @ slips.by("setpoint") + (share + (not adapts)) * offset,
+            per_input=weights @ (slips.by("input") + slips.by("new_input")),
+            per_bound=share,
+            per_level=share,
+            per_input_load=share * load,
+        )
+        sizes = lengths(certificate.root.T)[:, 0]
+        moved = certificate.root @ self.loop.initial_maps.setpoint
+        per_move = lengths(moved.T)[:, 0] + adapts * offset
+        if estimator.predicts:
+            per_move += slips.slips.move_share * sizes[n : 2 * n] @ abs(steady.state)
+        return Bounds(
+            rate=self._rate,
+            per_unseen=0.0,
+            per_jump=sizes[:n],
+            per_move=per_move,
+            per_noise=weights[: len(self.loop.wiring.C)],
+            rounding=rounding,
+            per_load=load * (1 + share * (not adapts)),
+            rest_shift=adapts * offset,
+        )
+
+    @property
+    def _rate(self) -> float:
+        return self.found.forms.promise.decay / self.loop.step
+
+    def _gains(self, slips: LoopRoundingErrors, drives: Array, resting: int) -> tuple[Array, Array]:
+        certificate = self.found.forms
+        misreadings = slips.slips.misreadings(np.vstack([slips.of_view, -slips.of_input]))
+        gains, driven = error_gains(
+            certificate, self.found.cover, slips.pushes, misreadings, drives, resting
+        )
+        at_first = lengths((certificate.root @ slips.first).T)[:, 0]
+        return at_first + gains * self.with_lasting, driven

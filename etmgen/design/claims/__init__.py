@@ -1,0 +1,1 @@
+"""What a design guarantees, and in what words."""

@@ -1,0 +1,168 @@
+"""Words that the designs of a whole loop share: its plants, its controller, and its rounding."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from etmgen.design.bounds.true_state import RoundingTerms
+from etmgen.design.claims import paper as linear
+from etmgen.design.claims.terms import Terms, named, of_setpoint
+from etmgen.design.common import statement
+from etmgen.design.common.statement import Guarantee, proved
+from etmgen.design.linear.design import FeedbackDesign
+from etmgen.numeric import Array, at_most, counted
+
+_MOST_PRINTED_WEIGHTS = 4
+_MOST_EQUATION_ENTRIES = 80
+SIZES = "|...| is the largest size so far of that signal, or of that field of the struct"
+
+
+def for_all(design: FeedbackDesign, then: str) -> str:
+    return f"For every plant of the set, {then}" if design.loop.plants.axes else then.capitalize()
+
+
+def state_text(design: FeedbackDesign) -> str:
+    parts = ["the true state", *(f"the struct's {f.name}" for f in design.program.estimator)]
+    depth = design.loop.plants.depth
+    if depth == 1:
+        parts.append("the input that acts during the delay")
+    elif depth > 1:
+        parts.append(f"the last {depth} inputs, newest first")
+    return ", then ".join(parts)
+
+
+def with_standing(design: FeedbackDesign, claims: Sequence[Guarantee]) -> list[Guarantee]:
+    """What rests on the whole set is only as sure as the search, if there is no proof."""
+    is_checked = not design.certificate.coverage.pieces
+    return [
+        replace(each, standing="checked numerically")
+        if is_checked and each.standing == "proved"
+        else each
+        for each in claims
+    ]
+
+
+def assumptions(design: FeedbackDesign, absent: str | None = None) -> list[str]:
+    spec = design.spec
+    model = linear.model_text(design)
+    if spec.uncertain:
+        model += f" for some fixed values in {design.loop.ranges_text}"
+    found = statement.loop_assumptions(spec, design.wiring, model, absent)
+    if spec.uncertain and spec.uncertain.step:
+        found.append("only the step may change from tick to tick, and t counts nominal steps")
+        if design.wiring.delay == design.step:
+            found.append("an update acts at the next tick, however early or late that comes")
+    is_offset = design.wiring.x_op.any() or design.wiring.u_op.any()
+    if spec.uncertain and is_offset and not design.loop.compensator and design.traits.rests_on_v:
+        found.append("all plants of the set rest at one operating point, with the same input")
+    return [*found, *linear.arithmetic_assumptions(design)]
+
+
+def opening_figures(design: FeedbackDesign) -> Iterator[tuple[str, str]]:
+    gain = f"; {statement.gain_text(design.K)}" if design.K.size else ""
+    yield "gain" if gain else "control", design.gain_source + gain
+    if design.loop.plants.axes:
+        how = (
+            f"proved over the whole set, in {counted(design.certificate.coverage.pieces, 'piece')}"
+        )
+        if not design.certificate.coverage.pieces:
+            tried = design.certificate.coverage.plants_tried
+            how = f"checked on {tried:,} plants, as no proof was within reach"
+        yield "plants", f"{design.loop.ranges_text}: {how}"
+    if design.traits.rests_on_v:
+        weights = design.loop.weights
+        yield "cost", f"{weights.source}; {_weight('Q', weights.Q)}, {_weight('R', weights.R)}"
+
+
+def _weight(name: str, matrix: Array) -> str:
+    """Rounded down, so that the cost's bound holds for what is printed."""
+    diagonal = np.diag(matrix)
+    if len(matrix) > _MOST_PRINTED_WEIGHTS or (matrix != np.diag(diagonal)).any():
+        return f"{name} is cost_{name} in the design record"
+    entries = " ".join(at_most(entry) for entry in diagonal)
+    return f"{name} = {entries}" if len(matrix) == 1 else f"{name} = diag({entries})"
+
+
+def size_terms(
+    design: FeedbackDesign, rounding: RoundingTerms, scale: float = 1.0, keep_all: bool = False
+) -> Terms:
+    """Those of the rounding that grow with the signals."""
+    spec = design.spec
+    fields = design.program.estimator_layout
+    terms = named(spec.outputs, rounding.per_sample + 0 * design.wiring.C[:, 0], "|{}|", "|sample|")
+    terms += of_setpoint(design, rounding.per_setpoint)
+    terms += named(spec.inputs, rounding.per_input, "|{}|", "|u|")
+    per_field = rounding.per_field + np.zeros(design.estimator_size)
+    terms += [(per_field[at : at + f.length].sum(), f"|{f.name}|") for f, at in fields]
+    return [(scale * factor, text) for factor, text in terms if keep_all or factor > 1e-25]
+
+
+def limits_guarantee(design: FeedbackDesign) -> Iterator[Guarantee]:
+    if design.wiring.limits:
+        text = "The input never leaves its limits. No bound applies while it is at one, and each "
+        text += "starts anew afterwards."
+        if design.loop.compensator and design.loop.compensator.integrates:
+            text += (
+                " While the wanted input is beyond a limit, the integral does not grow that way."
+            )
+        yield proved("G10", text)
+
+
+def equations(design: FeedbackDesign) -> list[str]:
+    """A controller with a state, in the names of its C."""
+    if (gains := design.loop.compensator) is None:
+        return []
+    if sum(np.count_nonzero(each) for each in gains.matrices.values()) > _MOST_EQUATION_ENTRIES:
+        return ["They are long, so the design record has their matrices, under `controller`."]
+    m, views = gains.gain.shape
+    size = len(gains.settled)
+    wiring = design.wiring
+
+    def names(stem: str, point: Array) -> list[str]:
+        plain = [f"{stem}[{index}]" for index in range(len(point))]
+        return [
+            f"({name} {'-' if value > 0 else '+'} {abs(value):.9g})" if value else name
+            for name, value in zip(plain, point, strict=True)
+        ]
+
+    v, filters, integrals = (
+        names(s, np.zeros(n)) for s, n in (("v", views), ("filter", size), ("integral", m))
+    )
+    signals = names(design.program.sample.name, wiring.C @ wiring.x_op)
+    signals += names("setpoint", wiring.first_setpoint) + filters
+    sent = names("u", wiring.u_op)
+    whole = np.eye(m)[:, : len(gains.integration)]
+    of_w = [] if gains.from_w is None else [gains.from_w]
+    changes = np.hstack([gains.from_view, gains.from_signals, gains.from_input, *of_w])
+    sent += [f"(u[{index}] - wanted[{index}])" for index in range(m)]
+    parts = (
+        (v, "=", gains.view, signals, 0.0),
+        (
+            names("wanted", np.zeros(m)),
+            "=",
+            np.hstack([gains.gain, gains.direct, whole]),
+            v + signals + integrals,
+            wiring.u_op,
+        ),
+        (filters, "+=", changes, v + signals + sent, 0.0),
+        (integrals, "+=", gains.integration, v, 0.0),
+    )
+    return [
+        f"{target} {sign} {_combination(row, sources, constant)}"
+        for targets, sign, rows, sources, constants in parts
+        for target, row, constant in zip(
+            targets, rows, constants + np.zeros(len(rows)), strict=False
+        )
+    ]
+
+
+def _combination(row: Array, sources: Sequence[str], constant: float) -> str:
+    pairs = [*zip(row, sources, strict=False), (constant, "")]
+    pairs = sorted((pair for pair in pairs if pair[0]), key=lambda pair: "setpoint" not in pair[1])
+    text = " ".join(
+        f"{'-' if factor < 0 else '+'} "
+        + (name if abs(factor) == 1 and name else f"{abs(factor):.9g} {name}".strip())
+        for factor, name in pairs
+    )
+    return (("-" if text.startswith("-") else "") + text[2:]) or "0"

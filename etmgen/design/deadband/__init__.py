@@ -1,1 +1,0 @@
-"""From a spec with `rule: deadband` to its design."""

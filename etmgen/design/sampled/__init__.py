@@ -1,1 +1,0 @@
-"""From a spec with `uncertain` or `cost` to its design."""

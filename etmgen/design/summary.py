@@ -1,0 +1,200 @@
+"""What a reader needs first, in plain words. Summary, header and report open with it.
+
+No row promises more than the guarantee that it sums up.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from etmgen.design.bounds.settling import offset_share
+from etmgen.design.common.design import Design
+from etmgen.design.common.statement import halving_time
+from etmgen.design.linear.design import FeedbackDesign, as_linear
+from etmgen.design.transfer_text import fraction_text
+from etmgen.design.update_rate import ticks_between_updates, ticks_between_updates_at_rest
+from etmgen.numeric import Array, at_least
+from etmgen.spec import Spec
+from etmgen.spec.signals import Signal, spread
+
+_MOST_NAMED = 4
+# Of the setpoint. A smaller offset is only called rounding.
+_NOTABLE_SHARE = 1e-4
+# More ticks than this between updates are beyond the short simulation under noise.
+_SELDOM = 500
+
+
+def opening(design: Design, with_scenario: bool = True) -> list[tuple[str, str]]:
+    """Labelled rows. The header goes without the scenario, so that it does not change with that."""
+    rows = [*_as_read(design.spec), ("call", _call(design))]
+    rows.append(("updates", _updates(design, with_scenario)))
+    if not design.is_guaranteed:
+        return [*rows, ("settling", "NOT GUARANTEED: a note says why.")]
+    return [*rows, ("settling", _settling(design)), ("holds for", _plants(design))]
+
+
+def _as_read(spec: Spec) -> Iterator[tuple[str, str]]:
+    plant = spec.plant
+    controller = spec.controller
+    parts = []
+    if plant.num and plant.den:
+        parts.append(f"the plant {fraction_text(plant.num, plant.den)}")
+        if plant.dead_time:
+            parts[0] += f" with a dead time of {plant.dead_time:.6g} s"
+    if controller.num and controller.den:
+        parts.append(f"the controller {fraction_text(controller.num, controller.den)}")
+    if parts:
+        yield "read as", f"{', and '.join(parts)}."
+
+
+def _call(design: Design) -> str:
+    name = design.name
+    link = design.link
+    when = f"every {design.step:.15g} s"
+    update = f"{name.upper()}_UPDATE"
+    if link is None:
+        return f"{name}_step {when}, and send u when it returns {update}."
+    is_named = bool(link.senders[0].node)
+    step, pack = ("each node's step", "its pack") if is_named else (f"{name}_step", f"{name}_pack")
+    return (
+        f"{step} {when}, and send what {pack} writes when it returns {update}. The other end "
+        f"gives each message to {name}_receiver_accept, and calls {name}_receiver_step as often."
+    )
+
+
+def _updates(design: Design, with_scenario: bool) -> str:
+    spec = design.spec
+    count = "`etmgen simulate` counts them."
+    is_noisy = bool(spec.scenario.noise or spec.scenario.quantisation)
+    if spec.sends == "prediction":
+        text = f"only as noise, disturbances and errors of the model cause them; {count}"
+    elif spec.has_nonlinear_rule or spec.sends == "measurement":
+        text = count
+    elif with_scenario and is_noisy:
+        linear = as_linear(design)
+        text = (
+            f"{_rate_at_rest(linear)} at rest under the scenario's noise, and "
+            f"{_rate_while_settling(linear)} while it settles without noise (both estimated)."
+        )
+    else:
+        rate = _rate_while_settling(as_linear(design))
+        text = f"{rate} while it settles (estimated, without noise)."
+    if not (spec.trigger.tolerance or spec.trigger.deadband):
+        text += " With no tolerance, any noise keeps it sending at rest, often on most ticks."
+    return text
+
+
+@lru_cache(maxsize=2)
+def _rate_while_settling(design: FeedbackDesign) -> str:
+    return _rate(ticks_between_updates(design))
+
+
+def _rate_at_rest(design: FeedbackDesign) -> str:
+    ticks = ticks_between_updates_at_rest(design)
+    return f"under 1 tick in {_SELDOM}" if ticks > _SELDOM else _rate(ticks)
+
+
+def _rate(ticks: float) -> str:
+    if ticks < 1.75:
+        return f"about {5 * round(20 / ticks)}% of the ticks"
+    return f"about 1 tick in {float(f'{ticks:.1g}'):,.0f}"
+
+
+@lru_cache(maxsize=2)
+def _settling(design: Design) -> str:
+    spec = design.spec
+    if design.traits.has_width:
+        band = as_linear(design)
+        within = _amounts(spec.watched, band.settling.constant)
+        halving = halving_time(band.band.every_tick_rate)
+        promise = f"as if every tick updated, to within about {within} (G17)."
+        return " ".join(
+            [promise, f"That loop's slowest mode halves every {halving} s.", *_offsets(band)]
+        )
+    if not design.decay_rate:
+        return "the error's bound falls more slowly as it nears rest (G1)."
+    if spec.has_nonlinear_rule:
+        return f"the bound on V halves every {halving_time(2 * design.decay_rate)} s (G1)."
+    linear = as_linear(design)
+    # An observer's error and a load's can fade more slowly than V.
+    rate = linear.quadratic.bounds.rate if linear.quadratic.bounds else design.decay_rate
+    promise = f"the error's bound halves every {halving_time(rate)} s"
+    if not design.tolerance_level:
+        return " ".join([f"{promise} (G1).", *_offsets(linear)])
+    asked = np.isfinite(spread(spec.trigger.tolerance, spec.watched, math.inf))
+    signals = [signal for signal, is_asked in zip(spec.watched, asked, strict=True) if is_asked]
+    promise += f", down to about {_amounts(signals, linear.settling.constant[asked])} (G1)."
+    more = "Noise and disturbances add to that."
+    if linear.has_preprocessing and not design.counts:
+        more = "Noise, disturbances and rounding add to that."
+    return " ".join([promise, *_offsets(linear), more])
+
+
+def _offsets(design: FeedbackDesign) -> Iterator[str]:
+    """What grows with the setpoint."""
+    spec = design.spec
+    wiring = design.wiring
+    if not spec.tracked:
+        return
+    setpoint = "the setpoint" if len(spec.tracked) == 1 else "the largest setpoint"
+    if wiring.first_setpoint.any():
+        setpoint += "'s distance from the operating point"
+    names = " or ".join(signal.name for signal in spec.tracked)
+    # These bounds count from where the loop rests if every tick updates.
+    counts_from_rest = bool(design.loop.compensator) or design.traits.has_width
+    if counts_from_rest and not design.loop.removes_offset:
+        share = offset_share(design.loop.closed, wiring)
+        if share > _NOTABLE_SHARE:
+            how = " (checked numerically)" if spec.uncertain else ""
+            yield (
+                f"Nothing is integrated, so {names} also rests off the setpoint, by up to "
+                f"{_percent(share)} of {setpoint}{how}."
+            )
+    share = design.certificate.offset_per_setpoint(design)
+    if share <= _NOTABLE_SHARE:
+        return
+    if spec.uncertain and not (counts_from_rest or design.loop.removes_offset):
+        yield (
+            f"On a plant other than the model, {names} may rest further off, by up to "
+            f"{_percent(share)} of {setpoint}."
+        )
+    else:
+        yield f"The bound on rounding grows by {_percent(share)} of {setpoint}."
+
+
+def _percent(share: float) -> str:
+    return f"{float(at_least(100 * share, 2)):g}%"
+
+
+def _amounts(signals: Sequence[Signal], sizes: Array) -> str:
+    items = [
+        # Twelve digits, so that the tolerance that binds is printed as it was given.
+        f"{float(at_least(float(f'{size:.12g}'), 3)):g} {signal.unit}".rstrip()
+        + f" in {signal.name}"
+        for signal, size in zip(signals, sizes, strict=True)
+    ]
+    if len(items) > _MOST_NAMED:
+        items[_MOST_NAMED:] = ["and so on"]
+    return ", ".join(items)
+
+
+def _plants(design: Design) -> str:
+    spec = design.spec
+    if design.plant_ranges:
+        text = f"every plant with {design.plant_ranges}"
+    elif spec.has_nonlinear_rule:
+        text = "the spec's exact dynamics, from the region that G1 gives (checked numerically)"
+    else:
+        text = "the linearised plant only" if spec.plant.dynamics else "the exact model only"
+    conditions = []
+    if design.wiring.limits:
+        conditions.append("no input is at a limit")
+    if design.link:
+        conditions.append("every message arrives")
+    if conditions:
+        text += f", while {' and '.join(conditions)}"
+    if spec.uncertain and spec.uncertain.input_gain and design.wiring.u_op.any():
+        text += ". input_gain scales only the input's change from the operating point"
+    return f"{text}."

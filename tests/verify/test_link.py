@@ -1,0 +1,136 @@
+"""`verify` passes a link's own C and fails an edited one; what does not combine is refused."""
+
+import pytest
+
+import etmgen
+from etmgen.verify.link_ends import CompiledEnds
+from etmgen.verify.link_protocol import check_link
+from tests.support import problems_of, write_spec
+from tests.support.compensators import LAGS, changed
+from tests.support.links import BATTERY, REACTOR, SERVO, designed, servo
+
+SHORT = {"scenario": {"duration": 1, "initial": [[1, 0], [-0.3, 1]]}}
+NODES = servo("nodes") | SHORT
+WHOLE_LOOP = changed(
+    servo("prediction") | SHORT,
+    plant={"C": [[1, 0]], "sample_range": None},
+    observer={"poles": [-8, -9]},
+    controller={"setpoint": ["x1"], "integral_time": 1},
+    target={"delay": 0.01},
+)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        WHOLE_LOOP,
+        changed(servo("prediction") | SHORT, plant={"sample_range": None}),
+        servo("prediction", "int16") | SHORT,
+        NODES,
+        servo("nodes", "int16") | SHORT,
+    ],
+    ids=["observer", "plain", "int16", "nodes", "int16_nodes"],
+)
+def test_a_links_own_c_passes(spec):
+    verdict = etmgen.verify_design(designed(spec), flags=["-O0"])
+    assert verdict and verdict["envelope"].passed and verdict["link"].passed, verdict
+
+
+def edited(spec, folder, file, old, new):
+    etmgen.write_code(designed(spec), folder)
+    text = (folder / file).read_text()
+    assert old in text
+    (folder / file).write_text(text.replace(old, new))
+    return designed(spec)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "words"),
+    [
+        ("servo.c", "bits >>= 8", "bits >>= 7", "not as stated"),
+        ("servo_receiver.c", "servo_receiver_is_news(from, message) &&", "", "repeated message"),
+        ("servo_receiver.c", "silence + 127u", "silence + 253u", "old message is accepted"),
+        ("servo_receiver.c", "missed = ahead - 1u", "missed = ahead / 2u", "miscounts"),
+        ("servo_receiver.c", "missed = number - 1u", "missed = ahead - 1u", "after a restart"),
+        ("servo_receiver.c", "(last == 0u) || falls_back", "falls_back", "after the second"),
+        ("servo_receiver.c", "(from->before[0] != 0u)", "false", "is accepted"),
+        ("servo_receiver.c", "(predicted[1] <= most[1])", "true", "out of range"),
+        ("servo_receiver.c", ">= SERVO_TIMEOUT", "> SERVO_TIMEOUT", "wrong state"),
+        ("servo_receiver.c", "u[0] = 0.5f", "u[0] = 0.0f", "safe input"),
+        ("servo_receiver.c", "servo_receiver_coast(ctl);", "", "ends differ"),
+        ("servo_receiver.c", "(message[0] == 1u)", "(message[0] == 0u)", "refused"),
+    ],
+)
+def test_the_link_check_catches_an_edit(tmp_path, file, old, new, words):
+    design = edited(servo("prediction", safe_input=0.5), tmp_path, file, old, new)
+    check = check_link(CompiledEnds(design, tmp_path, ["-O0"]))
+    assert check.passed is False and words in check.detail
+
+
+def test_a_node_that_holds_too_long_and_a_wrong_gain_are_both_caught(tmp_path):
+    design = edited(NODES, tmp_path, "servo_shaft.c", "fresh + effect", "fresh + 0.0f * effect")
+    receiver = tmp_path / "servo_receiver.c"
+    receiver.write_text(receiver.read_text().replace("-2.0f * x[0]", "2.0f * x[0]"))
+    verdict = etmgen.verify_design(design, tmp_path, flags=["-O0"])
+    assert verdict["nodes"].passed is verdict["envelope"].passed is False
+    assert verdict["nodes"].detail.startswith("shaft")
+
+
+def with_nodes(**nodes):
+    return servo("measurement", nodes=nodes)
+
+
+CUBIC = {
+    "name": "cubic",
+    "plant": {"states": ["x"], "inputs": ["u"], "dynamics": ["x^3 + u"]},
+    "controller": {"law": "u = Kx", "K": -1},
+    "target": {"step": 0.01},
+}
+
+
+@pytest.mark.parametrize(
+    ("spec", "words"),
+    [
+        (LAGS | {"link": {"sends": "prediction"}}, "this controller has pid"),
+        (CUBIC | {"link": {"sends": "measurement"}}, "given by its dynamics"),
+        (changed(NODES, trigger={"rule": "envelope"}), "no node knows V"),
+        (changed(BATTERY, trigger={"rule": "dynamic"}), "does not go with controller.pid"),
+        (changed(REACTOR, target={"delay": 0.005}), "with target.delay, a sensor node's rule"),
+        (servo("input", nodes={"a": ["x1", "x2"]}), "only sensors are nodes"),
+        (with_nodes(a="x1"), "no node measures x2"),
+        (with_nodes(a="x1", b=["x1", "x2"]), "belongs to a too"),
+        (with_nodes(a=["x1", "x2", "x3"]), "`x3` is not a measurement"),
+        (with_nodes(a="x1", A="x2"), "cannot be the name"),
+        (with_nodes(a="x1", receiver="x2"), "cannot be the name"),
+        (with_nodes(node="x1", ny="x2"), "SERVO_NODE_NY"),
+        (changed(with_nodes(deadband=["a", "ny"]), plant={"states": ["a", "ny"]}), "DEADBAND_NY"),
+        (servo("nodes", can_id="0x7FF"), "11 bits"),
+        (servo("input", timeout=0.1), "shorter than trigger.max_silence"),
+        (servo("input", safe_input=-8.1), "outside its limits"),
+        (changed(BATTERY, link={"safe_input": -1}), "outside its limits"),
+        (changed(REACTOR, link={"safe_input": 0}), "without a heartbeat"),
+    ],
+)
+def test_what_does_not_combine_is_refused_by_name(spec, words):
+    assert any(words in problem.cause and problem.fix for problem in problems_of(spec))
+
+
+@pytest.mark.parametrize(
+    ("sends", "words"),
+    [
+        ("prediction", ["design", "--self-test"]),
+        ("nodes", ["design", "--self-test"]),
+        ("nodes", ["design", "--library"]),
+    ],
+)
+def test_an_option_that_does_not_combine_is_refused_by_name(run, sends, words):
+    result = run(*words, write_spec(**servo(sends), lyapunov={}))
+    assert result.exit_code == 2 and words[1] in result.output
+
+
+def test_only_a_link_adds_files(tmp_path):
+    plain, linked = (
+        {path.name for path in etmgen.write_code(designed(spec), tmp_path)}
+        for spec in (SERVO, SERVO | {"link": {}})
+    )
+    assert linked - plain == {"servo_receiver.h", "servo_receiver.c", "servo.dbc"}
