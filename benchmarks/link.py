@@ -37,7 +37,7 @@ def linked(spec, **link):
 def against_holding(spec, share):
     """Holding's messages in a run, the two sizes, and for each gain two ratios: messages, cost."""
     spec = pushed(etmgen.make_design(spec))
-    tolerance = tuple(map(float, share * etmgen.make_design(spec).suggested_tolerance))
+    tolerance = tuple(map(float, share * etmgen.make_design(spec).quadratic.suggested_tolerance))
     spec, rates, ratios = spec.changed("trigger", tolerance=tolerance), [], []
     designs = [etmgen.make_design(linked(spec, sends=sends)) for sends in ("input", "prediction")]
     for gain in GAINS:

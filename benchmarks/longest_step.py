@@ -10,7 +10,7 @@ from pathlib import Path
 from tabulate import tabulate
 
 import etmgen
-from etmgen.design.certificates.paper.certify import design_linear
+from etmgen.design.certificates.paper.certify import certify_paper
 from etmgen.design.search.budget import Budget
 from etmgen.model.matrices import slowest_pole
 from etmgen.spec.sections import Cost
@@ -26,7 +26,7 @@ def longest_step(spec: etmgen.Spec, limit: float) -> tuple[float, str]:
     """What the paper's design offers when it refuses a step past the limit, and the time taken."""
     start, budget = time.perf_counter(), Budget(spec.lyapunov.time_limit)
     try:
-        design_linear(spec.changed("target", step=1.01 * limit), budget, ideal=False, advise=True)
+        certify_paper(spec.changed("target", step=1.01 * limit), budget, ideal=False, advise=True)
     except etmgen.InputError as error:
         seconds = f"{time.perf_counter() - start:.1f}" + "*" * ("time limit" in str(error))
         fixes = [fix for offer in error.problems[0].offers for fix in offer.fixes]

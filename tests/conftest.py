@@ -1,5 +1,6 @@
 import compileall
 import os
+from pathlib import Path
 
 import pytest
 
@@ -39,7 +40,9 @@ def first_fixes_design(monkeypatch):
 
     monkeypatch.setattr(build, "with_tried_fixes", watched)
     yield
+    folder = Path.cwd()
     monkeypatch.undo()
+    monkeypatch.chdir(folder)
     for trials, refusal in seen.copy():
         written = trials.editor.written.edited({})
         ideal = getattr(trials.design, "keywords", {}).get("ideal", False)

@@ -4,7 +4,7 @@ from etmgen.design.build import make_design
 from etmgen.design.common.design import Design
 from etmgen.design.linear.design import FeedbackDesign, as_linear
 from etmgen.design.linear.views import LinearDesign, SampledDesign
-from etmgen.design.nonlinear.design import NonlinearDesign
+from etmgen.design.nonlinear.design import NonlinearDesign, as_nonlinear
 
 __all__ = [
     "Design",
@@ -13,5 +13,6 @@ __all__ = [
     "NonlinearDesign",
     "SampledDesign",
     "as_linear",
+    "as_nonlinear",
     "make_design",
 ]

@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etmgen.design import Design, FeedbackDesign, NonlinearDesign, as_linear
+from etmgen.design import Design, as_linear, as_nonlinear
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.reference.assessment import (
@@ -22,13 +22,13 @@ from etmgen.reference.rules import settle
 
 
 def law_of(design: Design) -> ReferenceLaw:
+    if design.spec.has_nonlinear_rule:
+        from etmgen.reference.nonlinear import NonlinearLaw  # imports sympy
+
+        return NonlinearLaw(as_nonlinear(design))
     if design.traits.has_width or design.spec.sends == "measurement":
         return DeadbandLaw(as_linear(design))
-    if isinstance(design, FeedbackDesign):
-        return LinearLaw(design)
-    from etmgen.reference.nonlinear import NonlinearLaw  # imports sympy
-
-    return NonlinearLaw(cast(NonlinearDesign, design))
+    return LinearLaw(as_linear(design))
 
 
 class ReferenceController:

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, cast
+from typing import Protocol
 
 import numpy as np
 
-from etmgen.design import Design, LinearDesign, NonlinearDesign
+from etmgen.design import Design, LinearDesign, as_nonlinear
 from etmgen.design.build import build_design
 from etmgen.errors import InputError
 from etmgen.numeric import Array, at_most, counted
@@ -99,7 +99,7 @@ class Simulation:
             return LinearContinuous(self.design)
         from etmgen.sim.nonlinear_continuous import NonlinearContinuous  # imports sympy
 
-        return NonlinearContinuous(cast(NonlinearDesign, self.design))
+        return NonlinearContinuous(as_nonlinear(self.design))
 
     @property
     def segments(self) -> float:

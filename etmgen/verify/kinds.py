@@ -1,8 +1,8 @@
 """What differs between the checks of one kind of design and another."""
 
-from typing import Protocol, cast
+from typing import Protocol
 
-from etmgen.design import Design, FeedbackDesign, NonlinearDesign, as_linear
+from etmgen.design import Design, as_linear, as_nonlinear
 from etmgen.reference.interface import Marks
 from etmgen.verify.compensator_checks import CompensatorChecks
 from etmgen.verify.deadband_checks import DeadbandChecks
@@ -31,11 +31,12 @@ class Checks(Judge, Protocol):
 def checks_of(design: Design) -> Checks:
     if design.traits.has_width:
         return DeadbandChecks(as_linear(design))
-    if isinstance(design, FeedbackDesign):
+    if not design.spec.has_nonlinear_rule:
+        design = as_linear(design)
         of_kind = {"paper": LinearChecks, "sampled": SampledChecks}[design.kind]
         if design.spec.sends == "measurement":
             return SharedChecks(of_kind(design))
         return (CompensatorChecks if design.loop.compensator else of_kind)(design)
     from etmgen.verify.nonlinear_checks import NonlinearChecks  # imports sympy
 
-    return NonlinearChecks(cast(NonlinearDesign, design))
+    return NonlinearChecks(as_nonlinear(design))

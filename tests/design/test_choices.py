@@ -78,7 +78,7 @@ def test_a_larger_lambda_claims_no_decay(rate):
 
 
 def test_eta0_enters_the_bounds():
-    statements = [item.statement for item in design_of(trigger={"eta0": 2}).wording().guarantees]
+    statements = [item.statement for item in wording_of(design_of(trigger={"eta0": 2})).guarantees]
     assert "(V(0) + 2) exp(-0.4352 t)" in statements[0]
     assert "1.112 (V(0) + 2)" in statements[-1]
 

@@ -86,7 +86,7 @@ def test_a_failing_stand_in_leaves_the_papers_refusal(monkeypatch):
     def fail(*arguments):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr(fallback, "design_sampled", fail)
+    monkeypatch.setattr(fallback, "certify_sampled", fail)
     with pytest.raises(etmgen.InputError) as caught:
         build_design(etmgen.parse_spec(INTEGRATOR | {"target": {"step": 1.8}}), advise=False)
     assert caught.value.problems[0].key == "target.step"

@@ -281,7 +281,7 @@ def test_coarse_counts_get_the_deadband_at_their_own_tolerance_first():
 
 def test_a_missing_v_gets_the_deadband_over_the_whole_range_first():
     first, second = tried_fixes(refusal(RESONANCE))
-    axis = design_of(with_fix(RESONANCE, first)).plants.axes[0]
+    axis = design_of(with_fix(RESONANCE, first)).loop.plants.axes[0]
     assert (axis.least, axis.most) == pytest.approx((54, 66))
     assert "narrow the ranges" in second
 

@@ -12,7 +12,7 @@ import scipy.linalg
 
 import etmgen
 from etmgen.design import fallback
-from etmgen.design.search import budget, ladder
+from etmgen.design.search import budget, step_bisection
 from etmgen.sim.simulation import Simulation
 from tests.support import PAPER, RULES, design_of, random_spec, refusal, write_spec
 
@@ -103,7 +103,7 @@ def test_units_do_not_matter(seed):
 def test_a_wrong_answer_of_the_solver_is_not_believed(monkeypatch):
     step = longest_step(FREE)
     wrong = itertools.cycle([np.eye(2), -np.eye(2), np.array([[1, 0.25], [0.25, 1]])])
-    monkeypatch.setattr(ladder.SemidefiniteProgram, "solve", lambda *arguments: next(wrong))
+    monkeypatch.setattr(step_bisection.SemidefiniteProgram, "solve", lambda *arguments: next(wrong))
     assert refusal(FREE, target={"step": step}).key == "target.step"
 
 
@@ -191,7 +191,7 @@ def test_a_pinned_spec_gives_the_same_c_without_the_solver(run, monkeypatch, tri
     rest = PAPER | sections | {"trigger": trigger | {"sigma": searched["sigma"]}}
     lines = [f"{key}: {json.dumps(value)}" for key, value in rest.items() if key != "lyapunov"]
     Path("pinned.yaml").write_text("\n".join([*lines, pin]))
-    monkeypatch.setattr(ladder, "SemidefiniteProgram", None)
+    monkeypatch.setattr(step_bisection, "SemidefiniteProgram", None)
     assert run("design", "pinned.yaml", "-o", "b").exit_code == 0
     sources = [Path(folder, "tabuada.c").read_text().splitlines()[3:] for folder in "ab"]
     assert sources[0] == sources[1]

@@ -78,7 +78,7 @@ def test_an_offered_deadband_is_accepted():
         PI, trigger={"rule": "deadband", "deadband": 0.5}, target={"counts": {"samples": 0.01}}
     )
     width = float(re.search(r"narrow it to u1 ([\d.]+)", refusal(spec).fix)[1])
-    assert design_of(changed(spec, trigger={"deadband": width})).deadband[0] > 0.95 * width
+    assert design_of(changed(spec, trigger={"deadband": width})).band.widths[0] > 0.95 * width
 
 
 def test_the_record_and_the_header_give_the_same_counts(tmp_path):

@@ -81,7 +81,7 @@ def test_cost_and_peak_against_an_integration():
 def test_the_suggested_tolerance_quietens_the_loop_and_is_kept():
     scenario = {"noise": 0.001, "initial": [0, 0], "repeats": 5, "duration": 40}
     noisy = design_of(scenario=scenario)
-    suggested = noisy.suggested_tolerance
+    suggested = noisy.quadratic.suggested_tolerance
     assert "`tolerance: [0.008, 0.008]`" in noisy.notes[0]
     simulation = simulation_of(scenario=scenario, trigger={"tolerance": suggested})
     statistics = simulation.run()

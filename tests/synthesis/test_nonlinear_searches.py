@@ -76,7 +76,7 @@ def test_a_low_bump_lowers_the_rate_to_what_a_grid_finds():
 @pytest.mark.parametrize("controller", [{"feedback": "-q - v"}, {"poles": [-1, -2]}])
 def test_v_from_the_linearisation_stops_short_of_a_bump(controller):
     design = design_of(pushed("5*exp(-((q - 1)/1e-4)^2)"), controller=controller, lyapunov=None)
-    found = getattr(design, "loop", design)
+    found = design.loop if design.method == "nonlinear" else design
     x = np.stack(np.meshgrid(1 + np.linspace(-5e-4, 5e-4, 201), np.linspace(-3, 3, 3001)), -1)
     force = 5 * np.exp(-1e8 * (x[..., 0] - 1) ** 2) + x @ design.K[0]
     rises = np.vecdot(x @ found.P, np.stack([x[..., 1], force], -1)) >= 0

@@ -5,8 +5,9 @@ import pytest
 import yaml
 
 from etmgen.design.bounds.responses import Response
+from etmgen.design.certificates import float_lowering
+from etmgen.design.certificates.paper import certify
 from etmgen.design.claims.wording import wording_of
-from etmgen.design.linear import build, lowering
 from tests.support import EXACT_CART, PRECISIONS, design_of
 from tests.support.own_plant import OwnLoop, spec_of
 from tests.support.real_loops import FEATURES, with_features
@@ -91,8 +92,8 @@ def test_g12_bounds_the_offset_near_the_tolerance(tmp_path, spec, setpoint, load
 
 
 def test_plain_sums_would_stall_and_the_bound_would_say_so(tmp_path, monkeypatch):
-    monkeypatch.setattr(lowering, "_MOST_PLAIN_STALL", np.inf)
-    monkeypatch.setattr(build, "_MOST_PLAIN_SHARE", np.inf)
+    monkeypatch.setattr(float_lowering, "_MOST_PLAIN_STALL", np.inf)
+    monkeypatch.setattr(certify, "_MOST_PLAIN_SHARE", np.inf)
     offset, bound = settled(OVEN, tmp_path, 0, -5, 6_000_000)
     assert 3 * 0.005 < offset <= bound
 
@@ -168,7 +169,7 @@ def test_a_stiff_plant_keeps_its_small_steady_input():
 def test_a_far_limit_does_not_swell_the_rounding():
     def constant(limits):
         plant = MEASURED_OVEN["plant"] | {"input_limits": limits, "operating_point": {"u": 1}}
-        return design_of(MEASURED_OVEN | {"plant": plant}).bounds.rounding.constant
+        return design_of(MEASURED_OVEN | {"plant": plant}).quadratic.bounds.rounding.constant
 
     assert constant([[0, 1e9]]) == pytest.approx(constant([[0, 100]]))
 

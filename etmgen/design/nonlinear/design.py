@@ -99,3 +99,9 @@ class NonlinearDesign(Design):
             "least_beta_slope": self.needed_slope,
             **({"region_level": self.level} if self.wiring.limits else {}),
         }
+
+
+def as_nonlinear(design: Design) -> NonlinearDesign:
+    """For code that only a nonlinear rule reaches."""
+    assert isinstance(design, NonlinearDesign)
+    return design

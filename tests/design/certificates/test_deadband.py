@@ -51,7 +51,10 @@ def test_the_bound_holds_inside_the_set(seed, tmp_path):
         plant = held_plant(np.array([[-a]]), np.eye(1), STEP, lag, design.loop.plants.depth)
         onward, _, x, _ = loop_rows(header, plant, np.eye(1), 1)
         strays.append(abs(response(onward, x, 400)).sum() * design.band.widths[0])
-    assert design.pieces and 0.95 * 0.02 < max(strays) <= design.band.strays[0] <= 0.02
+    assert (
+        design.certificate.coverage.pieces
+        and 0.95 * 0.02 < max(strays) <= design.band.strays[0] <= 0.02
+    )
 
 
 def test_each_input_adds_to_each_state(tmp_path):
@@ -84,7 +87,7 @@ def test_the_worst_noise_takes_the_c_to_its_printed_bound(tmp_path):
 
 def test_a_long_dead_time_keeps_its_proof():
     design = design_of(changed(HEATER, target={"step": 0.25}, **DEADBAND))
-    assert design.loop.plants.depth == 60 and design.pieces
+    assert design.loop.plants.depth == 60 and design.certificate.coverage.pieces
 
 
 def test_a_given_width_must_keep_a_given_tolerance():

@@ -14,6 +14,7 @@ import yaml
 import etmgen
 from benchmarks.own_plants import held
 from benchmarks.random_sets import random_case
+from etmgen.design.claims.wording import wording_of
 from etmgen.model.plant_set import PlantSet
 from etmgen.step.operation_counts import multiply_adds
 from etmgen.synthesis.sampled.cover import Violation, prove
@@ -147,7 +148,7 @@ def with_entry(formula):
 
 
 def test_the_proof_finds_a_fault_between_good_corners():
-    certificate = design_of(with_entry("a")).found.forms
+    certificate = design_of(with_entry("a")).certificate.found.forms
     spiked = etmgen.parse_spec(with_entry("a + 2*exp(-((a - 2.0371)/1e-5)^2)"))
     loop = replace(certificate.promise.loop, plants=PlantSet(spiked, 0))
     wrong = replace(certificate, promise=replace(certificate.promise, loop=loop))
@@ -160,7 +161,7 @@ def test_the_proof_finds_a_fault_between_good_corners():
 def test_without_a_proof_the_bounds_are_only_checked(monkeypatch):
     monkeypatch.setattr("etmgen.synthesis.sampled.cover._MOST_WORK", 1e6)
     for formula, standing in (("1 + atan(a)", "checked numerically"), ("1 + tanh(a)", "proved")):
-        claims = design_of(with_entry(formula), trigger={"tolerance": 0.1}).wording().guarantees
+        claims = wording_of(design_of(with_entry(formula), trigger={"tolerance": 0.1})).guarantees
         assert {c.standing for c in claims if c.number in ("G1", "G8", "G15")} == {standing}
 
 
@@ -242,13 +243,15 @@ def test_too_long_a_step_is_blamed_on_the_step():
 
 
 def test_what_the_proof_takes_for_granted_is_printed():
-    wording = design_of(
-        SCALAR,
-        plant=SCALAR["plant"] | {"operating_point": {"u": 1}},
-        controller=SCALAR["controller"] | {"setpoint": ["x1"]},
-        uncertain={"step": "5%"},
-        target={"step": 0.01, "delay": 0.01},
-    ).wording()
+    wording = wording_of(
+        design_of(
+            SCALAR,
+            plant=SCALAR["plant"] | {"operating_point": {"u": 1}},
+            controller=SCALAR["controller"] | {"setpoint": ["x1"]},
+            uncertain={"step": "5%"},
+            target={"step": 0.01, "delay": 0.01},
+        )
+    )
     assumed = " ".join(wording.assumptions)
     assert "acts at the next tick" in assumed and "rest at one operating point" in assumed
     assert "while the setpoint stays" in wording.guarantees[-1].statement
