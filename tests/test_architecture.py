@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 import pytest
 
 import etmgen
+from etmgen.rules import RULES
 from tests.support import ROOT
 
 ORDER = "spec model synthesis step design codegen reference sim experiments verify report cli"
@@ -83,13 +84,94 @@ def test_the_reference_knows_nothing_of_the_program():
         if module[0] == "reference":
             assert not [name for name in imports(source) if name[0] in ("step", "codegen")], module
             assert ("model", "sampled") not in {name[:2] for name in imports(source)}, module
-            assert not re.search(r"design\.(program|parts|constants|model)\b", source), module
+            assert not re.search(
+                r"\b(design|loop|quadratic)\.(program|parts|constants|model|closed)\b", source
+            ), module
 
 
-def test_few_places_ask_which_kind_of_design_they_have():
-    asks = re.compile(r"isinstance\([\w.]+, \(?\w+Design\b|case \w+Design\(|type\(design\)")
-    places = [module for module, source in SOURCES.items() for _ in asks.findall(source)]
-    assert 0 < len(places) <= 5, places
+def module_cycle(sources):
+    """A ring of modules that import each other, also inside a function or for types alone."""
+    graph = {
+        module: {home for name in imports(source) for home in (name, name[:-1]) if home in sources}
+        for module, source in sources.items()
+    }
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return set(error.args[1])
+    return set()
+
+
+def test_no_two_modules_import_each_other():
+    ring = {("a", "x"): "from etmgen.a import y", ("a", "y"): "if T:\n from etmgen.a.x import f"}
+    assert module_cycle(ring)
+    assert not module_cycle(SOURCES)
+
+
+def places(is_one, sources=SOURCES):
+    return [
+        f"{'/'.join(module)}:{node.lineno}"
+        for module, source in sources.items()
+        for node in ast.walk(ast.parse(source))
+        if is_one(node)
+    ]
+
+
+def is_call_of(node, *names):
+    return isinstance(node, ast.Call) and ast.unparse(node.func) in names
+
+
+def is_cast(node):
+    return is_call_of(node, "cast", "typing.cast")
+
+
+def is_narrowing(node):
+    """A cast that is checked when it runs."""
+    return is_call_of(node, "as_linear", "as_nonlinear")
+
+
+def asks_for_a_class(node):
+    """Of design, certificate or controller. Walking YAML or a syntax tree is another matter."""
+    if is_call_of(node, "isinstance"):
+        classes = node.args[1]
+    elif isinstance(node, ast.MatchClass):
+        classes = node.cls
+    else:
+        return False
+    return re.search(r"(Design|Certificate|Compensator|Estimator|Analysis)\b", ast.unparse(classes))
+
+
+def compares_a_rules_name(node):
+    if isinstance(node, ast.MatchValue):
+        return getattr(node.value, "value", None) in RULES
+    if not (isinstance(node, ast.Compare) and "rule" in ast.unparse(node)):
+        return False
+    return any(getattr(each, "value", None) in [*RULES] for each in ast.walk(node))
+
+
+def multiplies_by_a_condition(node):
+    if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult)):
+        return False
+    is_text = isinstance(getattr(node.left, "value", None), str)
+    is_sequence = is_text or isinstance(node.left, ast.JoinedStr | ast.List | ast.Tuple)
+    is_condition = isinstance(node.right, ast.Compare | ast.BoolOp | ast.UnaryOp)
+    return is_sequence and (is_condition or is_call_of(node.right, "bool"))
+
+
+@pytest.mark.parametrize(
+    ("is_one", "example", "most"),
+    [
+        (is_cast, "cast(A, b)", 2),
+        (is_narrowing, "as_linear(design)", 20),
+        (asks_for_a_class, "isinstance(design, LinearDesign)", 12),
+        (compares_a_rules_name, "design.rule in ('static', 'mine')", 0),
+        (multiplies_by_a_condition, "'text' * bool(x)", 0),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_few_places_have_the_habit(is_one, example, most):
+    assert places(is_one, {("example",): example})
+    assert len(found := places(is_one)) <= most, found
 
 
 def test_a_class_name_means_one_thing():

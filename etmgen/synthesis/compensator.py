@@ -154,14 +154,15 @@ def _pid(pid: Pid, error: Array, step: float) -> Compensator:
     view = np.block([[error, np.zeros((1, filters))], [differenced, -np.ones((1, filters))]])
     direct = kp * (error * (not ki) - (1 - pid.setpoint_weight) * of_setpoint)
     terms = [f"{name} = {gain:.6g}" for name, gain in (("kp", kp), ("ki", ki), ("kd", kd)) if gain]
-    terms += [f"a filter of {lag - step / 2:.6g} s on the {pid.derivative_on}"] * filters
+    if kd:
+        terms.append(f"a filter of {lag - step / 2:.6g} s on the {pid.derivative_on}")
     if pid.setpoint_weight != 1:
         terms.append(f"a setpoint weight of {pid.setpoint_weight:g}")
     note = (
         "controller.pid.filter is shorter than a tick can show, so it is half a step, "
         f"{step / 2:g} s. The derivative is then the plain difference of two samples."
     )
-    letters = ("P" if kp else "") + ("I" if ki else "") + "D" * filters
+    letters = ("P" if kp else "") + ("I" if ki else "") + ("D" if kd else "")
     meanings = ("the error", "what is differentiated, less its filtered value")
     return Compensator(
         source=f"{letters} with {', '.join(terms)}, {_TUSTIN}",

@@ -83,7 +83,8 @@ def _from_weights(A: Array, B: Array, weights: Weights, kind: str = "lqr") -> Ga
         if is_stable:
             # Published weights are often indefinite by their rounding. Only stability matters.
             notes = (f"{key}.Q {flaw}. The gain still stabilises.",) if indefinite else ()
-            return Gain(K.astype(float), f"from {'discrete ' * (kind == 'dlqr')}LQR weights", notes)
+            source = "from discrete LQR weights" if kind == "dlqr" else "from LQR weights"
+            return Gain(K.astype(float), source, notes)
     if indefinite:
         raise InputError.at(f"{key}.Q", flaw, "make the off-diagonal weights smaller")
     raise InputError.at(

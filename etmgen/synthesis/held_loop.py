@@ -51,6 +51,7 @@ class HeldLoop:
         B = B * self.input_scale
         K = K / self.input_scale[:, None]
 
+        self.K: Array = K
         self.F: Array = np.block([[Ac, B], [-K @ Ac, -K @ B]])
         self.S: Array = self.supply(np.eye(self.n), -2 * symmetric(Ac))
         self._speed = float(np.linalg.norm(self.F, 1)) + lambda_

@@ -5,14 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from etmgen.design.loop.short_run import HeldModel, IncrementRule, ShortRun
 from etmgen.design.search.candidate import Candidate
 from etmgen.model import matrices
 from etmgen.model.system import System
-from etmgen.numeric import Array, at_most, quadratic
-from etmgen.step.ports import Ports
-from etmgen.step.program import HOLD
-from etmgen.step.rules import FLOAT_RULES, Level, RuleConstants
-from etmgen.step.run import Run
+from etmgen.numeric import Array, at_most
 
 _SHARES = (0.04, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95)
 _RUNS = 48
@@ -43,29 +40,18 @@ def _typical_states(system: System) -> Array:
     return np.asarray(np.random.default_rng(0).standard_normal((_RUNS, len(sizes))) * sizes)
 
 
-def _count_updates(candidate: Candidate, states: Array, tick: float, ticks: int) -> int:
+def _count_updates(candidate: Candidate, states: Array, tick: float, ticks: int) -> float:
     """In the loop's own coordinates, where V = |x|^2, and with no rounding margin."""
     loop = candidate.loop
-    spec = candidate.spec.changed("target", precision="float64")
     span = loop.over(tick)
-    rho = math.exp(-loop.lambda_ * tick)
-    n = loop.n
-    ports = Ports(spec, np.zeros(len(loop.F) - n), math.inf)
-    constants = RuleConstants(
-        rho, 1 + candidate.tuning.theta / tick, level=Level(np.eye(n), rho, 0)
+    m, n = loop.K.shape
+    x = np.eye(n, n + m)
+    model = HeldModel(span.transition[:n] - x, wanted=loop.K @ x, view=x, sample=np.zeros((0, n)))
+    rule = IncrementRule(
+        candidate.spec.trigger.traits,
+        forms=span.increment[None],
+        owners=np.full((1, m), True),
+        decay=loop.lambda_ * tick,
+        theta_in_ticks=candidate.tuning.theta / tick,
     )
-    rule, fresh, held = FLOAT_RULES[spec.trigger.rule](ports, constants), *map(ports.scalar, "fh")
-    trigger = rule.trigger(ports.state, fresh, held).block.body
-    z = np.pad(states @ candidate.lyapunov.root.T, ((0, 0), (0, len(loop.F) - n)))
-    run = Run({rule.memory: np.zeros(1)} if rule.memory else {})
-    updates = 0
-    for count in range(ticks):
-        x = z[:, :n]
-        run.values |= {ports.state: x, ports.must_update: np.array([count == 0])}
-        run.values[fresh] = quadratic(span.increment[:n, :n], x)[:, None]
-        run.values[held] = quadratic(span.increment, z)[:, None]
-        keeps = np.broadcast_to(run.execute(trigger)[ports.status] == HOLD.value, (len(z), 1))
-        updates += len(z) - int(keeps.sum())
-        z[:, n:] *= keeps
-        z = z @ span.transition.T
-    return updates
+    return float(ShortRun(model, rule, states @ candidate.lyapunov.root.T).updates(ticks)[0])
