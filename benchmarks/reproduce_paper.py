@@ -13,7 +13,9 @@ from tabulate import tabulate
 from benchmarks.paper_example import PRINTED, SIGMAS, simulation
 from benchmarks.paper_on_a_grid import table_on_a_grid
 from etmgen.cli.progress import showing_progress
-from etmgen.experiments.sweep import Outcome, Refused, Setting, sweep
+from etmgen.experiments.outcomes import Outcome
+from etmgen.experiments.setting import Setting
+from etmgen.experiments.settings_search import sweep
 from etmgen.report.figures import image_bytes, new_figure
 from etmgen.report.run_plots import draw_levels
 from etmgen.report.sweep_plots import THETA, trade_off_figure
@@ -23,15 +25,14 @@ DOCS = Path(__file__).parent.parent / "docs"
 THETAS = (0, 0.01, 0.03, 0.1, None, 1, 3, 10, 30, 100, 300, 1000, 10_000)
 
 
-def table(outcomes: list[Outcome | Refused]) -> str:
+def table(outcomes: list[Outcome]) -> str:
     ours = {outcome.setting: outcome.statistics for outcome in outcomes}
-    grid, rows = table_on_a_grid(), []
+    grid = table_on_a_grid()
+    rows = []
     for cell, (mean, variation, cost) in PRINTED.items():
         rule, theta, sigma = cell
-        located, (grid_mean, grid_variation, grid_cost) = (
-            ours[Setting(rule, sigma, theta)],
-            grid[cell],
-        )
+        located = ours[Setting(rule, sigma, theta)]
+        grid_mean, grid_variation, grid_cost = grid[cell]
         rows.append(
             [
                 rule if theta is None else f"{THETA} = {theta:g}",
@@ -51,7 +52,8 @@ def levels_figure() -> Figure:
     figure = new_figure(3.2)
     rules = ("static", "dynamic", "envelope")
     for axes, rule in zip(figure.subplots(1, 3, sharey=True), rules, strict=True):
-        run, recording = simulation((rule, None, 0.1), np.array([[10, 0]])), Recording()
+        run = simulation((rule, None, 0.1), np.array([[10, 0]]))
+        recording = Recording()
         run.run([recording], dense=True)
         draw_levels(axes, run.design, recording.samples)
         axes.set_title(f"{rule} rule")
@@ -61,15 +63,14 @@ def levels_figure() -> Figure:
 def main() -> None:
     settings = [Setting(rule, sigma) for sigma in SIGMAS for rule in ("envelope", "static")]
     settings += [Setting("dynamic", sigma, theta) for sigma in SIGMAS for theta in THETAS]
-    with showing_progress("simulating") as progress:
-        outcomes = sweep(simulation(("dynamic", None, 0.1)), settings, progress)
+    outcomes = sweep(simulation(("dynamic", None, 0.1)), settings, showing_progress).ran
     text = table(outcomes)
     print(text)
 
     page = DOCS / "paper.md"
     new_page = re.sub(r"(?m)(^\|.*\n)+", lambda _: text + "\n", page.read_text("utf-8"), count=1)
     page.write_text(new_page, "utf-8")
-    curves = [outcome for outcome in outcomes if outcome.setting.rule != "envelope"]
+    curves = [outcome for outcome in outcomes if not outcome.setting.traits.restarts]
     suggested = {
         f"{THETA} = 1/(2a - \N{GREEK SMALL LETTER LAMDA})": [
             Setting("dynamic", sigma) for sigma in SIGMAS

@@ -12,7 +12,8 @@ from tabulate import tabulate
 import etmgen
 from etmgen.experiments.comparison import compare
 from etmgen.experiments.effort import effort
-from etmgen.experiments.sweep import Setting, sweep
+from etmgen.experiments.setting import Setting
+from etmgen.experiments.settings_search import sweep
 from etmgen.report.robustness import gain_text
 from etmgen.report.text import figure
 from etmgen.sim.simulation import Simulation

@@ -10,7 +10,8 @@ import pytest
 
 import etmgen
 from etmgen.experiments.comparison import compare
-from etmgen.experiments.sweep import Setting, sweep
+from etmgen.experiments.setting import Setting
+from etmgen.experiments.settings_search import sweep
 from etmgen.report.comparison import comparison_json
 from etmgen.sim.simulation import Simulation
 from tests.support import ROOT, require

@@ -31,7 +31,8 @@ def compare(
     """Compare the trigger with other settings, the best deadband and the best period."""
     from etmgen.experiments import comparison
     from etmgen.experiments.fixed_cost import without_fixed_cost
-    from etmgen.experiments.sweep import settings_around, sweep
+    from etmgen.experiments.settings_grid import settings_around
+    from etmgen.experiments.settings_search import sweep
     from etmgen.report.comparison import comparison_json, comparison_summary
 
     if not all(0 < sigma < 1 for sigma in sigmas):
@@ -42,6 +43,6 @@ def compare(
     comparison.require_motion(simulation)
     simulation = without_fixed_cost(simulation)
     settings = settings_around(simulation.design, sigmas, thetas)
-    outcomes = sweep(simulation, settings, showing_progress)
-    result = comparison.compare(simulation, outcomes, showing_progress)
+    swept = sweep(simulation, settings, showing_progress)
+    result = comparison.compare(simulation, swept, showing_progress)
     click.echo(comparison_json(result) if as_json else comparison_summary(result, in_full))

@@ -7,20 +7,19 @@ from functools import cached_property
 from typing import Literal
 
 from etmgen.errors import InputError
-from etmgen.experiments.deadband_offer import DeadbandOffer, DeadbandOption, deadband_options
-from etmgen.experiments.deadband_search import Deadband, DeadbandSearch
-from etmgen.experiments.effort import has_too_many_ticks, periodic_control
+from etmgen.experiments.deadband_offer import DeadbandOption
+from etmgen.experiments.deadband_search import Deadband
+from etmgen.experiments.effort import periodic_control
 from etmgen.experiments.gain_range import GainRange, trigger_gain_range
+from etmgen.experiments.outcomes import Outcome, Sweep
 from etmgen.experiments.over_the_set import OverTheSet, over_the_set
 from etmgen.experiments.period_search import SAME_COST
 from etmgen.experiments.recommendation import Recommendation, dominates, recommend
-from etmgen.experiments.sweep import Outcome, Refused, Setting
+from etmgen.experiments.rivals import SAME_UPDATES, RivalSearch, Target
+from etmgen.experiments.setting import Setting
 from etmgen.progress import Stages, between, unshown
 from etmgen.sim.samples import Periodic
 from etmgen.sim.simulation import Simulation
-
-# Counts of updates this close are as good as each other.
-SAME_UPDATES = 1.05
 
 Winner = Literal["yours", "setting", "deadband", "period"]
 
@@ -66,7 +65,7 @@ class Rival:
 @dataclass(frozen=True)
 class Comparison:
     simulation: Simulation
-    outcomes: Sequence[Outcome | Refused]
+    sweep: Sweep
     periodic_at_same_rate: dict[Setting, Periodic]
     periodic_at_deadbands_cost: dict[tuple[float, ...], Periodic | None]
     """By the widths of each deadband that could be recommended."""
@@ -85,10 +84,10 @@ class Comparison:
     """For the figures below, which are found only if they are asked for."""
 
     @property
-    def deadband_offer(self) -> DeadbandOffer | str | None:
-        """Where a deadband beats the recommended setting: its design, or why there is none."""
+    def winning_deadband(self) -> DeadbandOption | None:
+        """One that beats the recommended setting, whether or not it can be designed."""
         best = self.recommended
-        return best.options[0].offer if best.deadband_wins else None
+        return best.options[0] if best.deadband_wins else None
 
     def beats_the_sweep(self, deadband: Deadband) -> bool:
         """Whether it is worth a change from the best setting of the sweep."""
@@ -179,62 +178,43 @@ def require_motion(simulation: Simulation) -> None:
         raise simulation.design.spec.locate(error)
 
 
-def compare(
-    simulation: Simulation, outcomes: Sequence[Outcome | Refused], stages: Stages = unshown
-) -> Comparison:
-    design = simulation.design
-    ran = [outcome for outcome in outcomes if isinstance(outcome, Outcome)]
-    own = next(outcome for outcome in ran if outcome.setting == Setting.of(design))
-    periodic = periodic_control(simulation)
-    choice = recommend(own, ran)
-    periods = {item.setting: periodic.period_for(item.statistics.updates) for item in ran}
-    costs = [_cost(own), _cost(choice.best)]
-    deadbands = DeadbandSearch(simulation)
-    if not has_too_many_ticks(simulation):
-        with stages("deadbands") as progress:
-            deadbands.search(costs, progress)
-    options: dict[Setting, list[DeadbandOption]] = {}
-    for outcome in (own, choice.best):
-        if outcome.setting not in options:
-            most = SAME_UPDATES * outcome.statistics.updates
-            options[outcome.setting] = deadband_options(
-                design.spec, deadbands, _cost(outcome), most
-            )
-    deadband_costs = {
-        option.deadband.widths: simulation.rank(option.deadband)
-        for each in options.values()
-        for option in each
-        if option.keeps_spec
-    }
-    with stages("periodic control") as progress:
-        wanted = [design.step, *periods.values()]
-        periodic.search(wanted, [*costs, *deadband_costs.values()], progress)
-    same_rate = {setting: periodic.at(period) for setting, period in periods.items()}
+def compare(simulation: Simulation, sweep: Sweep, stages: Stages = unshown) -> Comparison:
+    own = sweep.outcomes[Setting.of(simulation.design)]
+    choice = recommend(own, sweep.ran)
+    updates = {outcome.setting: outcome.statistics.updates for outcome in sweep.ran}
+    targets = [_target(own), _target(choice.best)]
+    search = RivalSearch(simulation, stages)
+    search.search(simulation.design.spec, targets, updates.values(), at_deadband_costs=True)
+    periodic = search.periodic
+    deadbands = search.deadbands
+    same_rate = {setting: search.period_with(count) for setting, count in updates.items()}
 
     def rival(outcome: Outcome) -> Rival:
-        cost = _cost(outcome)
-        found = options[outcome.setting]
-        deadband = found[0].deadband if found else deadbands.best_within(cost)
-        return Rival(
-            outcome, same_rate[outcome.setting], periodic.best_within(cost), deadband, found
-        )
+        best = search.best(_target(outcome))
+        return Rival(outcome, same_rate[outcome.setting], best.period, best.deadband, best.options)
 
     return Comparison(
-        simulation,
-        outcomes,
-        same_rate,
-        {widths: periodic.best_within(cost) for widths, cost in deadband_costs.items()},
-        periodic.at(design.step),
-        periodic.cheapest(),
-        periodic.scan,
-        periodic.is_fragile(same_rate[own.setting]),
-        deadbands.scan,
-        deadbands.cheapest() if deadbands.scan else None,
-        rival(own),
-        rival(choice.best),
-        choice,
-        stages,
+        simulation=simulation,
+        sweep=sweep,
+        periodic_at_same_rate=same_rate,
+        periodic_at_deadbands_cost={
+            widths: periodic.best_within(cost) for widths, cost in search.deadband_costs.items()
+        },
+        every_tick=search.every_tick,
+        cheapest_periodic=periodic.cheapest(),
+        periodic_scan=periodic.scan,
+        is_same_rate_fragile=periodic.is_fragile(same_rate[own.setting]),
+        deadband_scan=deadbands.scan,
+        cheapest_deadband=deadbands.cheapest() if deadbands.scan else None,
+        own=rival(own),
+        recommended=rival(choice.best),
+        choice=choice,
+        stages=stages,
     )
+
+
+def _target(outcome: Outcome) -> Target:
+    return Target(_cost(outcome), SAME_UPDATES * outcome.statistics.updates)
 
 
 def _cost(outcome: Outcome) -> float:

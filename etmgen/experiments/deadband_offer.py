@@ -6,16 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from etmgen.design import Design, FeedbackDesign, as_linear
+from etmgen.design import FeedbackDesign, as_linear
 from etmgen.design.build import build_design
 from etmgen.design.claims.wording import wording_of
 from etmgen.errors import InputError
 from etmgen.experiments.deadband_search import Deadband, DeadbandSearch
 from etmgen.numeric import Array, at_most
+from etmgen.rules import RULES
 from etmgen.spec import Spec
 from etmgen.spec.consistency import inconsistencies
 from etmgen.spec.sections import Lyapunov, Trigger
 from etmgen.spec.signals import spread
+
+
+class DeadbandRefused(Exception):
+    """Its text says why the spec cannot have that deadband."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class DeadbandOffer:
         return deadband_bounds(self.design)
 
     @property
-    def standing(self) -> str:
+    def status(self) -> str:
         return next(g.standing for g in wording_of(self.design).guarantees if g.number == "G17")
 
 
@@ -41,12 +46,14 @@ class DeadbandOption:
     """A deadband that was simulated, and what a spec with it gives."""
 
     deadband: Deadband
-    offer: DeadbandOffer | str
+    offer: DeadbandOffer | None
+    refusal: str = ""
+    """Why there is no offer."""
 
     @property
     def keeps_spec(self) -> bool:
         """Whether it designs, within any tolerance that the spec has."""
-        return not (isinstance(self.offer, str) or self.offer.past_tolerance)
+        return self.offer is not None and not self.offer.past_tolerance
 
 
 def deadband_options(
@@ -59,17 +66,25 @@ def deadband_options(
     best = search.best_within(cost)
     if best is None or best.updates > most_updates:
         return []
-    offer = offer_deadband(spec, best.widths)
-    options = [DeadbandOption(best, offer)]
-    if not isinstance(offer, str) and offer.past_tolerance:
-        widest = _narrowed_to_tolerance(offer)
-        narrower = search.best_up_to(widest, cost) if widest.all() else None
-        if narrower and narrower.updates <= most_updates:
-            option = DeadbandOption(narrower, offer_deadband(spec, narrower.widths))
-            if option.keeps_spec:
-                # One of the widths that were just tried may be the best of all.
-                return [option] if narrower.updates <= best.updates else [*options, option]
-    return options
+    option = _option(spec, best)
+    if option.offer is None or option.keeps_spec:
+        return [option]
+    widest = _narrowed_to_tolerance(option.offer)
+    narrower = search.best_up_to(widest, cost) if widest.all() else None
+    if narrower is None or narrower.updates > most_updates:
+        return [option]
+    within = _option(spec, narrower)
+    if not within.keeps_spec:
+        return [option]
+    # One of the widths that were just tried may be the best of all.
+    return [within] if narrower.updates <= best.updates else [option, within]
+
+
+def _option(spec: Spec, deadband: Deadband) -> DeadbandOption:
+    try:
+        return DeadbandOption(deadband, offer_deadband(spec, deadband.widths))
+    except DeadbandRefused as refusal:
+        return DeadbandOption(deadband, None, str(refusal))
 
 
 def _narrowed_to_tolerance(offer: DeadbandOffer) -> Array:
@@ -85,19 +100,18 @@ def _narrowed_to_tolerance(offer: DeadbandOffer) -> Array:
     return np.array([float(at_most(share * width, 3)) for width in design.band.widths])
 
 
-def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer | str:
-    """Or why it cannot be designed. It keeps the spec's tolerance if its bound is within that."""
+def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer:
+    """It keeps the spec's tolerance if its bound is within that. Raises DeadbandRefused."""
     if spec.plant.dynamics:
-        return "`rule: deadband` is only for a linear plant"
+        raise DeadbandRefused("`rule: deadband` is only for a linear plant")
+    rule = next(name for name, traits in RULES.items() if traits.has_width)
     kept = {"max_silence": spec.trigger.max_silence}
     deadband = widths[0] if len(widths) == 1 else tuple(widths)
-    trigger = Trigger().model_copy(update=kept | {"rule": "deadband", "deadband": deadband})
+    trigger = Trigger().model_copy(update=kept | {"rule": rule, "deadband": deadband})
     lyapunov = Lyapunov().model_copy(update={"time_limit": spec.lyapunov.time_limit})
     removed = [f"lyapunov.{key}" for key, value in spec.lyapunov if value != getattr(lyapunov, key)]
     changed = spec.model_copy(update={"trigger": trigger, "lyapunov": lyapunov})
     design = _designed(changed)
-    if isinstance(design, str):
-        return design
     tolerances = spread(spec.trigger.tolerance, spec.watched, math.inf)
     bounds = deadband_bounds(design)
     past = {
@@ -107,19 +121,18 @@ def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer | str:
     }
     if spec.trigger.tolerance and not past:
         design = _designed(changed.changed("trigger", tolerance=spec.trigger.tolerance))
-    return design if isinstance(design, str) else DeadbandOffer(design, removed, past)
+    return DeadbandOffer(design, removed, past)
 
 
-def _designed(spec: Spec) -> FeedbackDesign | str:
+def _designed(spec: Spec) -> FeedbackDesign:
     if problems := inconsistencies(spec):
-        return f"{problems[0].key}: {problems[0].cause}"
+        raise DeadbandRefused(f"{problems[0].key}: {problems[0].cause}")
     try:
         return as_linear(build_design(spec, advise=False))
     except InputError as error:
-        return error.problems[0].cause
+        raise DeadbandRefused(error.problems[0].cause) from error
 
 
-def deadband_bounds(of: Design) -> dict[str, float]:
-    design = as_linear(of)
+def deadband_bounds(design: FeedbackDesign) -> dict[str, float]:
     each = zip(design.spec.watched, design.settling.constant, strict=True)
     return {signal.name: float(bound) for signal, bound in each}

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from etmgen.experiments.sweep import Outcome
+from etmgen.experiments.outcomes import Outcome
 
 # A recommended setting may cost this factor more than the spec's own.
 COST_ALLOWANCE = 1.1

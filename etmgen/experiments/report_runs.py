@@ -5,15 +5,10 @@ from dataclasses import dataclass, replace
 
 from etmgen.experiments.comparison import Comparison, compare
 from etmgen.experiments.fixed_cost import without_fixed_cost
-from etmgen.experiments.sweep import (
-    Outcome,
-    Refused,
-    Setting,
-    round_thetas,
-    rules_of,
-    settings_around,
-    sweep,
-)
+from etmgen.experiments.outcomes import Outcome
+from etmgen.experiments.setting import Setting
+from etmgen.experiments.settings_grid import round_thetas, rules_of, settings_around, varied
+from etmgen.experiments.settings_search import sweep
 from etmgen.progress import Stages, unshown
 from etmgen.sim.samples import Samples, Statistics
 from etmgen.sim.simulation import Recording, Simulation
@@ -30,7 +25,7 @@ class ReportRuns:
     continuous: Statistics | None
     """None where the continuous rule would take long, or lacks a feature of this loop."""
     comparison: Comparison
-    outcomes: Sequence[Outcome | Refused]
+    outcomes: Sequence[Outcome]
     """The comparison's, and more values of theta."""
 
 
@@ -40,8 +35,10 @@ def make_report_runs(simulation: Simulation, run: int = 0, stages: Stages = unsh
     recording = Recording(run)
     settings = settings_around(design)
     thetas = round_thetas(design, _MORE_THETAS_IN_TIME_CONSTANTS)
-    more = [Setting("dynamic", design.sigma, theta) for theta in thetas if rules_of(design)]
-    outcomes = sweep(simulation, settings + more, stages)
+    more = []
+    for rule in rules_of(design):
+        more += varied(Setting(rule, design.sigma), theta=thetas)
+    swept = sweep(simulation, settings + more, stages)
     ideal = replace(simulation, continuous=True)
     quick = simulation.has_continuous_rule and ideal.segments <= _MOST_CONTINUOUS_SEGMENTS
     with stages("simulating") as progress:
@@ -52,6 +49,6 @@ def make_report_runs(simulation: Simulation, run: int = 0, stages: Stages = unsh
         statistics=statistics,
         samples=recording.samples,
         continuous=continuous,
-        comparison=compare(simulation, outcomes[: len(settings)], stages),
-        outcomes=outcomes,
+        comparison=compare(simulation, swept.only(settings), stages),
+        outcomes=swept.ran,
     )

@@ -1,48 +1,43 @@
 """The search for the setting that best meets a goal, and its check on runs that it has not seen."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from etmgen.errors import InputError
-from etmgen.experiments.comparison import SAME_UPDATES
-from etmgen.experiments.deadband_offer import DeadbandOption, deadband_options
-from etmgen.experiments.deadband_search import Deadband, DeadbandSearch
-from etmgen.experiments.effort import periodic_control
+from etmgen.experiments.deadband_offer import DeadbandOption
+from etmgen.experiments.deadband_search import Deadband
 from etmgen.experiments.fixed_cost import with_fixed_cost_remeasured, without_fixed_cost
+from etmgen.experiments.rivals import SAME_UPDATES, RivalSearch, Target
+from etmgen.experiments.settings_grid import sigmas_to_tune
+from etmgen.experiments.settings_search import (
+    Member,
+    Result,
+    families,
+    narrowed_search,
+    redesign,
+    run_every_tick,
+    run_members,
+)
 from etmgen.experiments.trials import has_draws, trial
-from etmgen.experiments.tuning_space import SettingFamily, Variant, families, usual_sigmas
-from etmgen.progress import Progress, Stages, between, part_of, unshown
+from etmgen.progress import Progress, Stages, part_of, unshown
 from etmgen.sim.samples import Costs, Figures, Periodic, Statistics
 from etmgen.sim.simulation import Simulation
-from etmgen.sim.timings import Periods
 from etmgen.spec.sampled import papers_own
 from etmgen.spec.sections import Cost
 
-_SEARCH_RUNS = 8
 _CHECK_RUNS = 24
 _LEAST_SIGMA = 0.005
 _NEAR_THE_LIMIT = 0.9
 _LOWER_RATE = 0.25
-# Each round looks this factor around the best choices of the best few families.
-_NARROWING = (3.0, 1.6, 1.25)
-_FAMILIES_KEPT = 3
 # The best at each of these shares of the limit go on to further trials, since luck flatters them.
 _SHARES_OF_LIMIT = (0.3, 0.6, 0.8, 0.9, 1.0, 1.1)
 _KEPT_AT_EACH = 3
 _FURTHER_TRIALS = 4
 _STANDARD_ERRORS = 2
-
-
-class Result(NamedTuple):
-    rate: float
-    """Updates a second."""
-    extra_cost: float
-    """As a share of the cost of updating at every tick. Neither counts a fixed cost."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +77,7 @@ class Tuned:
     def offered(self) -> DeadbandOption | None:
         """The best of those that does not widen the tolerance unasked."""
         for option in self.options:
-            if option.keeps_spec or isinstance(option.offer, str) or not self.goal.keeps_tolerance:
+            if option.keeps_spec or option.offer is None or not self.goal.keeps_tolerance:
                 return option
         return None
 
@@ -91,7 +86,7 @@ class Tuned:
         return self.chosen.design.spec == self.written.design.spec
 
     def result(self, figures: Statistics | Periodic | Figures) -> Result:
-        return _result(self.chosen, figures, self.chosen.rank(self.every_tick))
+        return Result.of(self.chosen, figures, self.chosen.rank(self.every_tick))
 
     @property
     def meets_goal(self) -> bool:
@@ -111,7 +106,7 @@ class Tuned:
 
 def tune(simulation: Simulation, goal: Goal, stages: Stages = unshown) -> Tuned:
     base = _counting_effort(simulation)
-    found = _over_sigmas(base, usual_sigmas(base.design), goal, stages)
+    found = _over_sigmas(base, sigmas_to_tune(base.design), goal, stages)
     if not any(goal.rank(result, _NEAR_THE_LIMIT)[0] == 0 for result in found.values()):
         for slower in _at_a_lower_rate(base, goal):
             found |= _over_sigmas(slower, [slower.design.sigma], goal, stages)
@@ -124,13 +119,13 @@ def tune(simulation: Simulation, goal: Goal, stages: Stages = unshown) -> Tuned:
 
 def _over_sigmas(
     base: Simulation, sigmas: Sequence[float], goal: Goal, stages: Stages
-) -> dict[Variant, Result]:
-    found: dict[Variant, Result] = {}
+) -> dict[Member, Result]:
+    found: dict[Member, Result] = {}
     while sigmas:
         with stages("designing for other sigmas") as progress:
             space = families(base, sigmas, goal.keeps_tolerance, progress)
         with stages("searching") as progress:
-            found |= _searched(space, goal, progress)
+            found |= narrowed_search(space, goal.rank, progress)
         sigmas = _smaller_sigma(found, min(sigmas), goal)
     return found
 
@@ -146,7 +141,7 @@ def _at_a_lower_rate(base: Simulation, goal: Goal) -> list[Simulation]:
     return []
 
 
-def _smaller_sigma(found: dict[Variant, Result], least: float, goal: Goal) -> list[float]:
+def _smaller_sigma(found: dict[Member, Result], least: float, goal: Goal) -> list[float]:
     """One more, while the best choice has the least so far."""
     best = min(found, key=lambda choice: goal.rank(found[choice], _NEAR_THE_LIMIT), default=None)
     is_at_the_end = best and best.trigger.sigma == least and best.trigger.traits.rests_on_v
@@ -161,7 +156,7 @@ def _counting_effort(simulation: Simulation) -> Simulation:
             sampled = simulation.with_spec(spec.model_copy(update={"cost": Cost()}))
             simulation = replace(sampled, judge=sampled.design)
     simulation = without_fixed_cost(simulation)
-    every_tick = _every_tick(simulation)
+    every_tick = run_every_tick(simulation)
     if not simulation.score(every_tick):
         cause = "it has no cost, or no finite one, even with an update at every tick"
         fix = "see `etmgen simulate --plot`, and give it runs that move and come to rest"
@@ -182,25 +177,7 @@ def _effort_price(every_tick: Figures, fixed: Costs | None) -> float:
     return cost / energy
 
 
-def _searched(
-    space: Sequence[SettingFamily], goal: Goal, progress: Progress
-) -> dict[Variant, Result]:
-    grid = [choice for family in space for choice in family.grid()]
-    # The first round has most of the work.
-    found = _tried(grid, 0, part_of(progress, 0, 2))
-    for done, factor in enumerate(_NARROWING):
-        ranked = sorted(found, key=lambda choice: goal.rank(found[choice]))
-        leaders = [*{choice.family: choice for choice in reversed(ranked)}.values()]
-        leaders = sorted(leaders, key=ranked.index)[:_FAMILIES_KEPT]
-        near = {new: None for old in leaders for new in old.family.around(old, factor)}
-        later = part_of(part_of(progress, 1, 2), done, len(_NARROWING))
-        found |= _tried([choice for choice in near if choice not in found], 0, later)
-    return found
-
-
-def _confirmed(
-    found: dict[Variant, Result], goal: Goal, progress: Progress
-) -> dict[Variant, Result]:
+def _confirmed(found: dict[Member, Result], goal: Goal, progress: Progress) -> dict[Member, Result]:
     """The best few on further trials, with a margin for chance on the figure that has a limit."""
     best = {
         choice: None
@@ -208,12 +185,12 @@ def _confirmed(
         for choice in sorted(found, key=lambda c: goal.rank(found[c], share))[:_KEPT_AT_EACH]
     }
     trials = [
-        _tried(best, 1 + done, part_of(progress, done, _FURTHER_TRIALS))
+        run_members(best, 1 + done, part_of(progress, done, _FURTHER_TRIALS))
         for done in range(_FURTHER_TRIALS)
     ]
     limited = np.array([goal.budget is not None, goal.budget is None])
 
-    def cautious(choice: Variant) -> Result:
+    def cautious(choice: Member) -> Result:
         results = np.minimum([each[choice] for each in trials], 1e100)
         # The check has a chance error of its own, of about the same size.
         error = results.std(axis=0, ddof=1) * math.sqrt(2 / len(trials))
@@ -222,65 +199,37 @@ def _confirmed(
     return {choice: cautious(choice) for choice in best}
 
 
-def _tried(choices: Iterable[Variant], number: int, progress: Progress) -> dict[Variant, Result]:
-    by_family: dict[SettingFamily, list[Variant]] = {}
-    for choice in choices:
-        by_family.setdefault(choice.family, []).append(choice)
-    found: dict[Variant, Result] = {}
-    total = sum(map(len, by_family.values()))
-    # All families have the same controller, so the first gives the yardstick for all.
-    fixed = None
-    least_cost = None
-    for family, members in by_family.items():
-        runs = trial(family.simulation, number, _SEARCH_RUNS)
-        fixed = fixed or with_fixed_cost_remeasured(runs).fixed
-        runs = replace(runs, fixed=fixed)
-        least_cost = least_cost or runs.rank(_every_tick(runs))
-        timing = family.timing(members, len(runs.runs.initial))
-        part = between(progress, len(found) / total, (len(found) + len(members)) / total)
-        figures = runs.side_by_side(timing, len(members), progress=part)
-        found |= {c: _result(runs, f, least_cost) for c, f in zip(members, figures, strict=True)}
-    return found
-
-
-def _first_designed(ranked: Sequence[Variant]) -> Simulation | None:
+def _first_designed(ranked: Sequence[Member]) -> Simulation | None:
     for choice in ranked:
         base = choice.family.simulation
-        with suppress(InputError):
-            spec = base.design.spec.model_copy(update={"trigger": choice.trigger})
-            designed = base.with_spec(spec, retune=True)
-            if designed.design.is_guaranteed >= base.design.is_guaranteed:
-                return designed
+        designed = redesign(base, choice.trigger).simulation
+        if designed and designed.design.is_guaranteed >= base.design.is_guaranteed:
+            return designed
     return None
 
 
 def _checked(written: Simulation, chosen: Simulation, goal: Goal, stages: Stages) -> Tuned:
     """The rivals are searched on these very runs, which favours them."""
-    written, chosen = (trial(each, 1 + _FURTHER_TRIALS, _CHECK_RUNS) for each in (written, chosen))
-    chosen = with_fixed_cost_remeasured(chosen)
-    written = replace(written, fixed=chosen.fixed)
+    unseen = 1 + _FURTHER_TRIALS
+    chosen = with_fixed_cost_remeasured(trial(chosen, unseen, _CHECK_RUNS))
+    written = replace(trial(written, unseen, _CHECK_RUNS), fixed=chosen.fixed)
     with stages("checking") as progress:
         as_written = written.run(progress=part_of(progress, 0, 2))
         as_chosen = chosen.run(progress=part_of(progress, 1, 2))
-    least_cost = chosen.rank(_every_tick(chosen))
-    of_written = goal.rank(_result(written, as_written, least_cost))
-    of_chosen = goal.rank(_result(chosen, as_chosen, least_cost))
+    least_cost = chosen.rank(run_every_tick(chosen))
+    of_written = goal.rank(Result.of(written, as_written, least_cost))
+    of_chosen = goal.rank(Result.of(chosen, as_chosen, least_cost))
     if of_written < of_chosen and written.design.is_guaranteed >= chosen.design.is_guaranteed:
         chosen = written
         as_chosen = as_written
-    cost = chosen.rank(as_chosen)
-    step = chosen.design.step
-    periodic = periodic_control(chosen)
-    deadbands = DeadbandSearch(chosen)
-    with stages("periodic control") as progress:
-        periodic.search([step, periodic.period_for(as_chosen.updates)], [cost], progress)
-    with stages("deadbands") as progress:
-        deadbands.search([cost], progress)
     most_updates = SAME_UPDATES * as_chosen.updates
     if chosen.design.traits.has_width:
         # Another width is no other kind of rule, so it must be clearly better.
         most_updates = as_chosen.updates / SAME_UPDATES
-    options = deadband_options(written.design.spec, deadbands, cost, most_updates)
+    target = Target(chosen.rank(as_chosen), most_updates)
+    search = RivalSearch(chosen, stages)
+    search.search(written.design.spec, [target], [as_chosen.updates])
+    rivals = search.best(target)
     return Tuned(
         goal=goal,
         written=written,
@@ -288,21 +237,8 @@ def _checked(written: Simulation, chosen: Simulation, goal: Goal, stages: Stages
         is_on_other_seeds=has_draws(chosen),
         as_written=as_written,
         as_chosen=as_chosen,
-        every_tick=periodic.at(step),
-        period=periodic.best_within(cost),
-        deadband=options[0].deadband if options else deadbands.best_within(cost),
-        options=options,
+        every_tick=search.every_tick,
+        period=rivals.period,
+        deadband=rivals.deadband,
+        options=rivals.options,
     )
-
-
-def _every_tick(simulation: Simulation) -> Figures:
-    each = np.full(len(simulation.runs.initial), simulation.design.step)
-    return simulation.side_by_side(Periods(each, 0 * each), 1)[0]
-
-
-def _result(
-    simulation: Simulation, figures: Statistics | Periodic | Figures, least_cost: float
-) -> Result:
-    seconds = len(simulation.runs.initial) * simulation.runs.duration
-    cost = simulation.rank(figures)
-    return Result(figures.updates / seconds, cost / least_cost - 1 if cost < math.inf else cost)

@@ -1,9 +1,9 @@
 """The conclusions of a comparison, in sentences."""
 
 from etmgen.experiments.comparison import Comparison, Rival
+from etmgen.experiments.outcomes import Outcome
 from etmgen.experiments.period_search import SAME_COST
 from etmgen.experiments.recommendation import COST_ALLOWANCE, WORTH_A_CHANGE, Recommendation
-from etmgen.experiments.sweep import Outcome
 from etmgen.report.pasting import setting_line
 from etmgen.report.text import figure
 from etmgen.spec.sections import Trigger

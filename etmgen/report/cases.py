@@ -42,7 +42,7 @@ def deadband_cases(
     best, *narrower = options
     case = deadband_case(label, best.deadband)
     if not best.keeps_spec:
-        case = case._replace(gives_up="design" if isinstance(best.offer, str) else "tolerance")
+        case = case._replace(gives_up="tolerance" if best.offer else "design")
     return [case, *(deadband_case("the same, within tolerance", o.deadband) for o in narrower)]
 
 

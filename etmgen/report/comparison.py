@@ -6,7 +6,8 @@ from dataclasses import asdict
 from etmgen.experiments.comparison import Comparison, Rival
 from etmgen.experiments.deadband_search import Deadband
 from etmgen.experiments.effort import effort
-from etmgen.experiments.sweep import Outcome, Refused, Setting
+from etmgen.experiments.outcomes import Outcome
+from etmgen.experiments.setting import Setting
 from etmgen.report import advice, robustness, signals, verdict
 from etmgen.report.cases import (
     Case,
@@ -76,7 +77,7 @@ def _deadbands(rival: Rival) -> list[Deadband]:
 
 def settings_table(comparison: Comparison) -> Listing:
     headers = ["sigma", "rule", "theta\n(s)", "rate\n(1/s)", "updates", "mean\n(s)", "min\n(s)"]
-    rows = [_row(comparison, item) for item in comparison.outcomes if isinstance(item, Outcome)]
+    rows = [_row(comparison, item) for item in comparison.sweep.ran]
     return Listing([*headers, "cost", "effort", "periodic", ""], rows)
 
 
@@ -138,15 +139,11 @@ def _periodic_cases(comparison: Comparison) -> list[tuple[str, Periodic]]:
 
 def refusals(comparison: Comparison) -> list[str]:
     """One sentence per sigma."""
-    by_sigma: dict[float, list[Refused]] = {}
-    for item in comparison.outcomes:
-        if isinstance(item, Refused):
-            by_sigma.setdefault(item.setting.sigma, []).append(item)
-    ran = {
-        (item.setting.sigma, item.setting.rule)
-        for item in comparison.outcomes
-        if isinstance(item, Outcome)
-    }
+    sweep = comparison.sweep
+    by_sigma: dict[float, list[Setting]] = {}
+    for setting in sweep.refusals:
+        by_sigma.setdefault(setting.sigma, []).append(setting)
+    ran = {(setting.sigma, setting.rule) for setting in sweep.outcomes}
 
     def name(setting: Setting) -> str:
         if (setting.sigma, setting.rule) not in ran:
@@ -154,9 +151,9 @@ def refusals(comparison: Comparison) -> list[str]:
         return f"{setting.rule} with theta {spelled_theta(setting)}"
 
     return [
-        f"sigma = {sigma:g} ({', '.join(dict.fromkeys(name(item.setting) for item in items))}) "
-        f"is left out: {items[-1].reason}."
-        for sigma, items in by_sigma.items()
+        f"sigma = {sigma:g} ({', '.join(dict.fromkeys(map(name, settings)))}) "
+        f"is left out: {sweep.refusals[settings[-1]]}."
+        for sigma, settings in by_sigma.items()
     ]
 
 
@@ -195,7 +192,7 @@ def comparison_json(comparison: Comparison) -> str:
     record = {
         "name": comparison.simulation.design.name,
         "continuous": comparison.simulation.continuous,
-        "settings": [_record(comparison, item) for item in comparison.outcomes],
+        "settings": [_record(comparison, setting) for setting in comparison.sweep.settings],
         "periodic": {
             "every_tick": _periodic_record(comparison, comparison.every_tick),
             "same_rate": _periodic_record(comparison, own.same_rate),
@@ -211,7 +208,7 @@ def comparison_json(comparison: Comparison) -> str:
         "fixed_cost": fixed_cost(comparison.simulation),
         "gain_range": asdict(ranges.trigger) if ranges else None,
         "uncertain": robustness.set_record(comparison.over_the_set),
-        "recommended": _record(comparison, comparison.recommended.outcome),
+        "recommended": _record(comparison, comparison.recommended.outcome.setting),
         "reasons": advice.recommendation(comparison),
     }
     return json.dumps(record, indent=2, allow_nan=False)
@@ -242,11 +239,13 @@ def _cost(comparison: Comparison, periodic: Periodic) -> str:
     return "unstable" if score is None else figure(score)
 
 
-def _record(comparison: Comparison, item: Outcome | Refused) -> dict[str, object]:
-    if isinstance(item, Refused):
-        return asdict(item.setting) | {"refused": item.reason}
-    used = {"theta": item.theta, "decay_rate": item.decay_rate}
-    return asdict(item.setting) | used | _figures(comparison, item.statistics)
+def _record(comparison: Comparison, setting: Setting) -> dict[str, object]:
+    sweep = comparison.sweep
+    if setting in sweep.refusals:
+        return setting.trigger_keys | {"refused": sweep.refusals[setting]}
+    outcome = sweep.outcomes[setting]
+    used = {"theta": outcome.theta, "decay_rate": outcome.decay_rate}
+    return setting.trigger_keys | used | _figures(comparison, outcome.statistics)
 
 
 def _figures(comparison: Comparison, case: Statistics | Periodic | Figures) -> dict[str, object]:
@@ -265,7 +264,7 @@ def _deadband_record(comparison: Comparison) -> dict[str, object] | None:
         **{key: case and _figures(comparison, case) for key, case in cases.items()},
         "does_as_well": comparison.own.deadband_does_as_well,
         "wins": comparison.recommended.deadband_wins,
-        "offer": verdict.offer_record(comparison.deadband_offer),
+        "offer": verdict.offer_record(comparison.winning_deadband),
     }
 
 

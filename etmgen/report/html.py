@@ -10,7 +10,7 @@ from etmgen.design.common.statement import formulas
 from etmgen.design.record import GENERATOR, spec_digest
 from etmgen.design.summary import opening
 from etmgen.experiments.report_runs import ReportRuns
-from etmgen.experiments.sweep import Setting
+from etmgen.experiments.setting import Setting
 from etmgen.report import advice, comparison, run_plots, verdict
 from etmgen.report import sweep_plots as sweep_plots
 from etmgen.report.cases import fixed_cost_notes

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from etmgen.experiments.sweep import Setting
+from etmgen.experiments.setting import Setting
 from etmgen.spec.formulas import Formula
 from etmgen.spec.sections import Trigger
 

@@ -4,7 +4,7 @@ import itertools
 import math
 import unicodedata
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,14 +13,17 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
 from etmgen.design import Design
 from etmgen.design.claims.wording import wording_of
-from etmgen.experiments.sweep import Outcome, Refused, Setting, along_theta
+from etmgen.experiments.outcomes import Outcome
+from etmgen.experiments.setting import Setting
 from etmgen.report.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, new_figure, tidy
+from etmgen.rules import RULES
 from etmgen.sim.samples import BINS_PER_DECADE, Statistics
 
 TAU, SIGMA, THETA = (
     unicodedata.lookup(f"GREEK SMALL LETTER {name}") for name in ("TAU", "SIGMA", "THETA")
 )
 _MOST_EMPTY_DECADES = 4
+_RULE_MARKERS = "sxv*P"
 
 
 def intervals_figure(design: Design, spreads: Mapping[str, Statistics]) -> Figure:
@@ -57,7 +60,7 @@ def intervals_figure(design: Design, spreads: Mapping[str, Statistics]) -> Figur
 
 
 def trade_off_figure(
-    outcomes: Sequence[Outcome | Refused],
+    outcomes: Sequence[Outcome],
     marked: Mapping[str, Sequence[Setting]],
     periodic: Sequence[tuple[float, float | None]] = (),
     cost_label: str = "cost ratio",
@@ -69,22 +72,22 @@ def trade_off_figure(
     """
     figure = new_figure(4.6)
     axes = figure.add_subplot()
-    ran = [item for item in outcomes if isinstance(item, Outcome)]
-    sigmas = sorted({outcome.setting.sigma for outcome in ran})
+    sigmas = sorted({outcome.setting.sigma for outcome in outcomes})
+    ends = _ends(outcomes)
     for sigma, colour in zip(sigmas, itertools.cycle((BLUE, ORANGE, GREEN, PURPLE, SKY))):
-        curve = along_theta(ran, sigma)
-        if curve:
-            axes.plot(*_points(curve), ".-", color=colour, label=f"{SIGMA} = {sigma:g}")
-        own = [outcome for outcome in ran if outcome.setting.sigma == sigma]
-        for marker, ends in zip("^sx", _ends(own), strict=True):
-            axes.plot(*_points(ends), marker, color=colour)
-    labels = f"{THETA} = 0", f"static ({THETA} = \N{INFINITY})", "envelope"
-    for marker, label, ends in zip("^sx", labels, _ends(ran), strict=True):
-        if ends:
-            axes.plot([], [], marker, color=GREY, label=label)
+        label = f"{SIGMA} = {sigma:g}"
+        for curve in _along_theta([each for each in outcomes if each.setting.sigma == sigma]):
+            axes.plot(*_points(curve), ".-", color=colour, label=label)
+            label = ""  # once in the legend is enough
+        for end in ends:
+            of_sigma = [each for each in end.outcomes if each.setting.sigma == sigma]
+            axes.plot(*_points(of_sigma), end.marker, color=colour)
+    for end in ends:
+        if end.outcomes:
+            axes.plot([], [], end.marker, color=GREY, label=end.label)
 
     for (label, settings), marker in zip(marked.items(), "oD", strict=False):
-        chosen = _points([outcome for outcome in ran if outcome.setting in settings])
+        chosen = _points([outcome for outcome in outcomes if outcome.setting in settings])
         axes.plot(*chosen, marker, color=RED, fillstyle="none", markersize=12, label=label)
     if periodic:
         _draw_rivals(axes, periodic, deadbands)
@@ -105,12 +108,33 @@ def _logarithmic(axes: Axes) -> None:
     axes.xaxis.set_major_formatter("{x:g}")
 
 
-def _ends(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
-    """Those with theta = 0, the static ones, and the envelope ones."""
-    return [
-        [outcome for outcome in outcomes if outcome.theta == 0],
-        *([o for o in outcomes if o.setting.rule == rule] for rule in ("static", "envelope")),
-    ]
+def _along_theta(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
+    """For each rule with a theta: by rising theta, and then the limit, which keeps no credit."""
+    on_v = [each for each in outcomes if each.setting.traits.rests_on_v]
+    limit = [each for each in on_v if not each.setting.traits.keeps_credit][:1]
+    by_rule: dict[str, list[Outcome]] = {}
+    for outcome in sorted(on_v, key=lambda each: each.theta or 0.0):
+        if outcome.setting.traits.has_eta:
+            by_rule.setdefault(outcome.setting.rule, []).append(outcome)
+    if not by_rule:
+        return [limit] if limit else []
+    return [curve + limit for curve in by_rule.values()]
+
+
+class _End(NamedTuple):
+    label: str
+    marker: str
+    outcomes: list[Outcome]
+
+
+def _ends(outcomes: Sequence[Outcome]) -> list[_End]:
+    """The points with a marker of their own: theta = 0, and each rule that has no theta."""
+    ends = [_End(f"{THETA} = 0", "^", [each for each in outcomes if each.theta == 0])]
+    names = [name for name, rule in RULES.items() if rule.rests_on_v and not rule.has_eta]
+    for name, marker in zip(names, itertools.cycle(_RULE_MARKERS)):
+        label = name if RULES[name].keeps_credit else f"{name} ({THETA} = \N{INFINITY})"
+        ends.append(_End(label, marker, [each for each in outcomes if each.setting.rule == name]))
+    return ends
 
 
 def _points(outcomes: Sequence[Outcome]) -> tuple[list[float], list[float]]:

@@ -3,6 +3,7 @@
 import json
 import math
 
+from etmgen.design import as_linear
 from etmgen.experiments.deadband_offer import deadband_bounds
 from etmgen.experiments.tuning import Tuned
 from etmgen.numeric import at_least, at_most, counted
@@ -123,7 +124,7 @@ def _rivals(tuned: Tuned) -> list[str]:
         caveat = past_heartbeat(tuned.chosen, tuned.period)
         sentences.append(f"A period does as well or better{caveat}, but has no guarantee.")
     offered = tuned.offered
-    if offered and not isinstance(offered.offer, str):
+    if offered and offered.offer:
         if tuned.meets_goal and not tuned.is_within_goal(offered.deadband):
             sentences.append("The deadband below does about as well, but just misses the goal.")
         else:
@@ -143,7 +144,8 @@ def changes(tuned: Tuned) -> list[str]:
     now = new.spec.trigger.tolerance
     notes = []
     if new.traits.has_width:
-        bounds = {name: float(at_least(size, 3)) for name, size in deadband_bounds(new).items()}
+        exact = deadband_bounds(as_linear(new))
+        bounds = {name: float(at_least(size, 3)) for name, size in exact.items()}
         notes += [f"This deadband's bound is {spelled(bounds)}, apart from rounding."]
     elif now != was:
         before = f"in place of {spelled(was)}" if was else "where yours had none"
@@ -161,15 +163,15 @@ def changes(tuned: Tuned) -> list[str]:
 
 
 def _has_second_line(tuned: Tuned) -> bool:
-    return tuned.offered is not None and not isinstance(tuned.offered.offer, str)
+    return tuned.offered is not None and tuned.offered.offer is not None
 
 
 def _deadband_lines(tuned: Tuned) -> list[str]:
     if tuned.offered is None:
         return []
     offer = tuned.offered.offer
-    if isinstance(offer, str):
-        return [paragraph("", f"etmgen cannot design that deadband: {offer}.")]
+    if offer is None:
+        return [paragraph("", f"etmgen cannot design that deadband: {tuned.offered.refusal}.")]
     terms = (paragraph("  ", term) for term in offer_terms(offer))
     return [
         "If a deadband's guarantee is enough, paste this instead:",
@@ -208,7 +210,7 @@ def tuning_json(tuned: Tuned) -> str:
         "deadband": case(tuned.deadband),
         "period_does_as_well": tuned.does_as_well(tuned.period),
         "deadband_does_as_well": tuned.does_as_well(tuned.deadband),
-        "offer": offer_record(tuned.offered.offer if tuned.offered else None),
+        "offer": offer_record(tuned.offered),
         "fixed_cost": fixed_cost(tuned.chosen),
         "notes": changes(tuned),
     }

@@ -74,7 +74,7 @@ def _conclusion(comparison: Comparison) -> list[str]:
 
 def why_not(option: DeadbandOption) -> str:
     """Of a deadband whose figures are as good."""
-    if isinstance(option.offer, str):
+    if option.offer is None:
         return "The best deadband does not count, since etmgen cannot design it."
     return "The best deadband does not count, since it gives up your tolerance."
 
@@ -100,7 +100,7 @@ def advised(comparison: Comparison) -> Advised:
     if comparison.better_deadband is None:
         return Advised(line, [*advice.recommendation(comparison), *_not_advised(comparison)])
     rival, option = comparison.better_deadband
-    assert not isinstance(option.offer, str)
+    assert option.offer
     reasons = [_saving(comparison, rival, option), *offer_terms(option.offer)]
     if best.outcome != comparison.own.outcome:
         reasons.append(f"The best setting of the sweep is `{line}`.")
@@ -113,10 +113,11 @@ def _not_advised(comparison: Comparison) -> list[str]:
     best = comparison.recommended
     if not (best.options and comparison.beats_the_sweep(best.options[0].deadband)):
         return []
-    offer = best.options[0].offer
-    saving = _saving(comparison, best, best.options[0])
-    if isinstance(offer, str):
-        return [f"{saving} etmgen cannot design it: {offer}."]
+    option = best.options[0]
+    offer = option.offer
+    saving = _saving(comparison, best, option)
+    if offer is None:
+        return [f"{saving} etmgen cannot design it: {option.refusal}."]
     condition = "A deadband saves more if you give up your tolerance."
     write = f"For that, write `{trigger_line(offer.design.spec.trigger)}`."
     return [f"{condition} {saving} {write}", *offer_terms(offer)]
@@ -140,7 +141,7 @@ def offer_terms(offer: DeadbandOffer) -> list[str]:
     limits = " and while no input is at a limit" if spec.plant.input_limits else ""
     terms = [
         f"Its guarantee is a distance from the loop that updates at every tick, and no decay rate: "
-        f"at most {bounds}{plants}, apart from rounding{limits} ({offer.standing})."
+        f"at most {bounds}{plants}, apart from rounding{limits} ({offer.status})."
     ]
     if past := offer.past_tolerance:
         given = ", ".join(f"{name} {tolerance:g}" for name, tolerance in past.items())
@@ -150,15 +151,16 @@ def offer_terms(offer: DeadbandOffer) -> list[str]:
     return terms
 
 
-def offer_record(offer: DeadbandOffer | str | None) -> dict[str, object] | None:
-    if offer is None:
+def offer_record(option: DeadbandOption | None) -> dict[str, object] | None:
+    if option is None:
         return None
-    if isinstance(offer, str):
-        return {"refused": offer}
+    offer = option.offer
+    if offer is None:
+        return {"refused": option.refusal}
     return {
         "line": trigger_line(offer.design.spec.trigger),
         "remove": offer.removed,
         "bounds": offer.bounds,
-        "standing": offer.standing,
+        "standing": offer.status,
         "past_tolerance": offer.past_tolerance,
     }

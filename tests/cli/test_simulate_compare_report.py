@@ -12,7 +12,7 @@ import yaml
 
 import etmgen
 from etmgen.cli import progress
-from etmgen.experiments import parallel, sweep
+from etmgen.experiments import parallel, settings_grid
 from tests.support import ROOT, write_spec
 
 SPEC = ROOT / "examples/tabuada.yaml"
@@ -175,7 +175,7 @@ def test_the_csv_bears_out_the_effort(run, mode, cubic):
 
 def test_every_command_shows_the_effort_and_the_set(run, monkeypatch):
     spec, few = write_spec(**SHORT, **UNCERTAIN), ("--sigma", 0.1, "--theta", 1)
-    monkeypatch.setattr(sweep, "SOLVED_SIGMAS", [0.1])
+    monkeypatch.setattr(settings_grid, "COMPARED_SIGMAS_IF_SLOW", [0.1])
     alone = json.loads(run("simulate", spec, "--json", "--plot", "run.png").stdout)
     record = json.loads(run("compare", spec, "--json", *few).stdout)
     (own,) = (row for row in record["settings"] if row["theta"] not in (1, None))

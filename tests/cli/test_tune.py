@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import yaml
 
-from etmgen.experiments import parallel, tuning, tuning_space
+from etmgen.experiments import parallel, settings_grid, settings_search, tuning
 from etmgen.experiments.effort import at_every_tick
 from etmgen.sim import fast_runs
 from tests.support import PAPER, simulation_of
@@ -30,8 +30,8 @@ LAG = {
 @pytest.fixture(autouse=True)
 def few_designs(monkeypatch):
     monkeypatch.setattr(parallel, "usable_cores", lambda: 1)
-    monkeypatch.setattr(tuning_space, "SIGMAS", [0.5])
-    monkeypatch.setattr(tuning_space, "SOLVED_SIGMAS", [])
+    monkeypatch.setattr(settings_grid, "TUNED_SIGMAS", [0.5])
+    monkeypatch.setattr(settings_grid, "TUNED_SIGMAS_IF_SLOW", [])
 
 
 @pytest.fixture
@@ -203,8 +203,8 @@ def test_a_wider_tolerance_is_said_and_is_not_bought_with_the_warm_up(tune):
 
 def test_lines_that_do_worse_than_the_spec_are_not_offered(tune, monkeypatch):
     """The search is left with the static rule, which updates more often than the spec's."""
-    monkeypatch.setattr(tuning_space, "rules_of", lambda design: ["static"])
-    monkeypatch.setattr(tuning_space, "SIGMAS", [])
+    monkeypatch.setattr(settings_search, "rules_of", lambda design: ["static"])
+    monkeypatch.setattr(settings_grid, "TUNED_SIGMAS", [])
     record = json.loads(tune(PI, "--json", "--cost", "100%").stdout)
     assert record["tuned"]["updates"] <= record["written"]["updates"]
     assert trigger_of(record["lines"][0])["rule"] == "dynamic"

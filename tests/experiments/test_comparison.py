@@ -7,7 +7,10 @@ import pytest
 from etmgen.experiments import parallel
 from etmgen.experiments.comparison import compare
 from etmgen.experiments.exact_periodic import ExactPeriodic
-from etmgen.experiments.sweep import Refused, Setting, settings_around, sweep
+from etmgen.experiments.outcomes import Sweep
+from etmgen.experiments.setting import Setting
+from etmgen.experiments.settings_grid import settings_around
+from etmgen.experiments.settings_search import sweep
 from etmgen.report.comparison import refusals
 from etmgen.synthesis.periodic import longest_period
 from tests.support import PAPER_STATES, simulation_of
@@ -54,23 +57,23 @@ def test_on_one_state_the_trigger_is_periodic_so_periodic_control_does_as_well()
 def test_a_sweep_holds_the_own_setting_and_names_what_it_leaves_out():
     simulation = simulation_of(trigger={"sigma": 0.2, "theta": 3}, scenario={"duration": 1})
     settings = settings_around(simulation.design, sigmas=[0.001], thetas=[0])
-    outcomes = dict(zip(settings, sweep(simulation, settings), strict=True))
-    assert outcomes[Setting("dynamic", 0.2, 3)].statistics == simulation.run()
-    refused = outcomes[Setting("static", 0.001)]
-    assert isinstance(refused, Refused) and "max_step" in refused.reason
+    swept = sweep(simulation, settings)
+    assert swept.outcomes[Setting("dynamic", 0.2, 3)].statistics == simulation.run()
+    assert "max_step" in swept.refusals[Setting("static", 0.001)]
 
 
 def test_a_rule_with_some_rows_in_the_table_is_not_said_to_be_left_out():
     simulation = simulation_of(scenario={"duration": 0.1})
-    refused = [Refused(Setting("dynamic", 0.1, 0), "no"), Refused(Setting("static", 0.1), "no")]
-    result = compare(simulation, [*sweep(simulation, [Setting("dynamic", 0.1)]), *refused])
+    refused = {Setting("dynamic", 0.1, 0): "no", Setting("static", 0.1): "no"}
+    outcomes = sweep(simulation, [Setting("dynamic", 0.1)]).outcomes
+    result = compare(simulation, Sweep([*outcomes, *refused], outcomes, refused))
     assert refusals(result) == ["sigma = 0.1 (dynamic with theta 0, static) is left out: no."]
 
 
 def test_every_setting_is_judged_by_the_same_cost():
     """With decay_rate, P changes with sigma. One held tick costs the same whatever P is."""
     simulation = simulation_of(lyapunov={"decay_rate": 0.4}, scenario={"duration": 0.01})
-    first, second = sweep(simulation, [Setting("static", 0.1), Setting("static", 0.5)])
+    first, second = sweep(simulation, [Setting("static", 0.1), Setting("static", 0.5)]).ran
     assert first.statistics.cost_ratio == pytest.approx(second.statistics.cost_ratio)
 
 

@@ -10,8 +10,8 @@ import pytest
 import yaml
 
 import etmgen
-from etmgen.experiments import sweep
-from etmgen.experiments.deadband_offer import offer_deadband
+from etmgen.experiments import settings_grid
+from etmgen.experiments.deadband_offer import DeadbandRefused, offer_deadband
 from etmgen.experiments.deadband_search import DeadbandSearch
 from etmgen.report.pasting import trigger_line
 from etmgen.sim.timings import Widths
@@ -81,7 +81,7 @@ def test_the_rival_is_what_a_spec_with_that_deadband_gives():
 
 def test_a_deadband_that_wins_but_gives_up_the_tolerance_is_only_offered(run, monkeypatch):
     """With so fine a tolerance, the trigger answers the noise."""
-    monkeypatch.setattr(sweep, "THETAS_IN_TIME_CONSTANTS", ())
+    monkeypatch.setattr(settings_grid, "COMPARED_THETAS", ())
     spec = PI | {"trigger": {"tolerance": 0.001, "max_silence": 2}, "lyapunov": {"decay_rate": 0.3}}
     Path("spec.yaml").write_text(json.dumps(spec))
     record = json.loads(run("compare", "spec.yaml", "--json", "--sigma", 0.1).stdout)["deadband"]
@@ -99,9 +99,11 @@ def test_a_deadband_that_wins_but_gives_up_the_tolerance_is_only_offered(run, mo
 
 
 def test_one_that_cannot_be_designed_is_given_its_reason():
-    assert "linear plant" in offer_deadband(etmgen.parse_spec(CUBIC), [1.0])
+    with pytest.raises(DeadbandRefused, match=r"linear plant"):
+        offer_deadband(etmgen.parse_spec(CUBIC), [1.0])
     jittery = PAPER | {"lyapunov": None, "uncertain": {"step": "5%"}}
-    assert "uncertain.step" in offer_deadband(etmgen.parse_spec(jittery), [1.0])
+    with pytest.raises(DeadbandRefused, match=r"uncertain\.step"):
+        offer_deadband(etmgen.parse_spec(jittery), [1.0])
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ from etmgen.experiments.effort import at_every_tick, effort
 from etmgen.experiments.exact_periodic import ExactPeriodic
 from etmgen.experiments.gain_range import GAINS, GainRange, trigger_gain_range
 from etmgen.experiments.over_the_set import over_the_set
+from etmgen.experiments.setting import Setting
+from etmgen.experiments.settings_search import sweep
 from etmgen.experiments.simulated_periodic import SimulatedPeriodic
-from etmgen.experiments.sweep import Setting, sweep
 from etmgen.sim.simulation import Recording
 from tests.support import design_of, simulation_of
 
@@ -138,7 +139,7 @@ def test_a_sweep_solves_once_for_each_sigma_and_gives_what_the_spec_would(monkey
     sweep(simulation, [Setting("static", 0.1), Setting("dynamic", 0.1, 1)])
     assert not calls
     settings = [Setting("static", 0.3), Setting("dynamic", 0.3, 1)]
-    outcomes, in_the_sweep = sweep(simulation, settings), len(calls)
+    outcomes, in_the_sweep = sweep(simulation, settings).ran, len(calls)
     for setting, outcome in zip(settings, outcomes, strict=True):
         calls.clear()
         spec = simulation.design.spec.changed("trigger", **vars(setting))

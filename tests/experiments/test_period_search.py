@@ -8,8 +8,9 @@ import scipy.linalg
 
 from etmgen.experiments.comparison import compare
 from etmgen.experiments.exact_periodic import ExactPeriodic
+from etmgen.experiments.setting import Setting
+from etmgen.experiments.settings_search import sweep
 from etmgen.experiments.simulated_periodic import SimulatedPeriodic
-from etmgen.experiments.sweep import Setting, sweep
 from etmgen.report import advice
 from etmgen.sim.samples import Periodic
 from etmgen.sim.timings import PeriodicController

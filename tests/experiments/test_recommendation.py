@@ -8,8 +8,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from etmgen.experiments.outcomes import Outcome
 from etmgen.experiments.recommendation import recommend
-from etmgen.experiments.sweep import Outcome, Setting, sweep
+from etmgen.experiments.setting import Setting
+from etmgen.experiments.settings_search import sweep
 from etmgen.report import advice
 from etmgen.report.text import figure
 from tests.support import simulation_of
@@ -51,7 +53,7 @@ def table():
 
 def test_a_cheap_row_with_many_updates_does_not_rule_out_the_best():
     settings = [Setting("dynamic", 0.1), Setting("envelope", 0.1), Setting("dynamic", 0.01, 2)]
-    own, envelope, cheapest = ran = sweep(simulation_of(REACTOR), settings)
+    own, envelope, cheapest = ran = sweep(simulation_of(REACTOR), settings).ran
     assert own.score < 1.1 * cheapest.score < envelope.score
     assert recommend(own, ran).best == envelope
 

@@ -13,7 +13,9 @@ import etmgen
 from etmgen.experiments.deadband_search import DeadbandSearch
 from etmgen.experiments.effort import periodic_control
 from etmgen.experiments.over_the_set import over_the_set
-from etmgen.experiments.sweep import Refused, Setting, settings_around, try_setting
+from etmgen.experiments.setting import Setting
+from etmgen.experiments.settings_grid import settings_around
+from etmgen.experiments.settings_search import sweep
 from etmgen.sim import engine
 from etmgen.sim.samples import Samples
 from etmgen.sim.timings import Periods, Tunings, Widths
@@ -165,7 +167,7 @@ def test_the_safe_input_is_applied_in_silence():
 def test_no_rule_is_tried_that_a_node_cannot_run():
     remote = linked("remote pi")
     assert settings_around(remote.design) == [Setting.of(remote.design)]
-    assert isinstance(try_setting(remote, Setting("dynamic", 0.1)), Refused)
+    assert Setting("dynamic", 0.1) in sweep(remote, [Setting("dynamic", 0.1)]).refusals
     assert {each.rule for each in settings_around(linked("nodes").design)} == {"dynamic", "static"}
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from etmgen.experiments import report_runs, sweep
+from etmgen.experiments import report_runs, settings_grid
 from etmgen.experiments.periodic_poles import PeriodicPoles
 from etmgen.experiments.simulated_periodic import SimulatedPeriodic
 from tests.support import design_of, simulation_of
@@ -77,9 +77,9 @@ def test_a_pid_is_told_of_by_its_output_and_setpoint(run, spec, output, columns)
 
 @pytest.mark.parametrize("spec", [PI, DEADBAND, LQI, DISCRETE], ids=["pi", "deadband", "lqi", "Ad"])
 def test_the_report_has_the_comparison(run, monkeypatch, spec):
-    monkeypatch.setattr(sweep, "SOLVED_SIGMAS", ())
+    monkeypatch.setattr(settings_grid, "COMPARED_SIGMAS_IF_SLOW", ())
     monkeypatch.setattr(report_runs, "_MORE_THETAS_IN_TIME_CONSTANTS", ())
-    monkeypatch.setattr(sweep, "THETAS_IN_TIME_CONSTANTS", ())
+    monkeypatch.setattr(settings_grid, "COMPARED_THETAS", ())
     assert run("report", written(spec), "-o", "a.html").exit_code == 0
     page = Path("a.html").read_text("utf-8")
     assert "at your mean rate" in page and "yours does not" not in page

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 import etmgen
 from etmgen.experiments import report_runs as study
-from etmgen.experiments import sweep
+from etmgen.experiments import settings_grid
 from etmgen.sim.simulation import Simulation
 from etmgen.targets import PROCESSORS
 from etmgen.verify import cross
@@ -165,7 +165,7 @@ def test_simulate_compare_and_report(run, monkeypatch):
     )
     assert run("simulate", "spec.yaml", "--csv", "a.csv", "--plot", "a.png").exit_code == 0
     assert "periodic, at your mean rate" in run("compare", "spec.yaml", "--sigma", 0.1).stdout
-    monkeypatch.setattr(sweep, "SOLVED_SIGMAS", ())
+    monkeypatch.setattr(settings_grid, "COMPARED_SIGMAS_IF_SLOW", ())
     monkeypatch.setattr(study, "_MORE_THETAS_IN_TIME_CONSTANTS", ())
     assert run("report", "spec.yaml", "-o", "a.html").exit_code == 0
     assert "x^2 - x^3 + u" in Path("a.html").read_text("utf-8")
