@@ -3,8 +3,8 @@
 python -m benchmarks.link [--tolerance SHARE] [SPEC ...]
 python -m benchmarks.link --nodes COUNT SPEC
 
-The first gives each spec the scenario of `rivals.pushed`, with a true input gain 10% under and 10%
-over the model's, and the tolerance that etmgen suggests for that noise. Both receivers have the
+The first gives each spec the scenario of `rivals.disturbed`, with a true input gain 10% under and
+10% over the model's, and the tolerance that etmgen suggests for that noise. Both receivers have the
 same design, runs and noise. It does so as the spec stands, and again with `cost: auto`.
 
 The second shares the states among that many nodes, in their order, and runs the compiled C of the
@@ -19,7 +19,7 @@ import numpy as np
 from tabulate import tabulate
 
 import etmgen
-from benchmarks.rivals import EXAMPLES, pushed
+from benchmarks.rivals import EXAMPLES, disturbed
 from etmgen.sim.scenario import default_runs
 from etmgen.sim.simulation import Simulation
 from etmgen.spec.sections import Cost, LinkSection, TruePlant
@@ -36,7 +36,7 @@ def linked(spec, **link):
 
 def against_holding(spec, share):
     """Holding's messages in a run, the two sizes, and for each gain two ratios: messages, cost."""
-    spec = pushed(etmgen.make_design(spec))
+    spec = disturbed(etmgen.make_design(spec))
     tolerance = tuple(map(float, share * etmgen.make_design(spec).quadratic.suggested_tolerance))
     spec, rates, ratios = spec.changed("trigger", tolerance=tolerance), [], []
     designs = [etmgen.make_design(linked(spec, sends=sends)) for sends in ("input", "prediction")]

@@ -2,8 +2,8 @@
 
 python -m benchmarks.rivals [SPEC ...]
 
-A spec with no noise and no disturbance gets the scenario of `pushed`, and a star. Where the tuned
-trigger never updates again, the row says "open loop" and is left out of the summary.
+A spec with no noise and no disturbance gets the scenario of `disturbed`, and a star. Where the
+tuned trigger never updates again, the row says "open loop" and is left out of the summary.
 As in `etmgen tune`, a spec's tolerance is not widened, and a fixed cost is left out.
 """
 
@@ -29,7 +29,10 @@ EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 OWN = [
     EXAMPLES / f"{name}.yaml" for name in ("cart_pendulum", "crane", "dc_motor", "joint", "oven")
 ]
-PUSHES, TIME_CONSTANTS_APART, NOISE, SEED = 6, 5, 0.01, 17
+JUMPS = 6
+TIME_CONSTANTS_APART = 5
+NOISE = 0.01
+SEED = 17
 
 
 def with_scenario(design, scenario):
@@ -37,17 +40,18 @@ def with_scenario(design, scenario):
     return replace(design, spec=spec)
 
 
-def pushed(design):
+def disturbed(design):
     """From rest, six jumps of the state, with noise of 1% of each sample's peak under them.
 
     They are drawn as the design's default starts are, and come about five time constants of the
     guaranteed decay apart.
     """
-    random, gap = np.random.default_rng(SEED), TIME_CONSTANTS_APART / design.lambda_
-    times = gap * (np.arange(PUSHES) + random.uniform(0, 0.5, PUSHES))
-    jumps = design.starts(SPREAD, random)[-PUSHES:] - design.wiring.x_op
-    pushes = [{"time": time, "jump": [*jump]} for time, jump in zip(times, jumps, strict=True)]
-    scenario = {"duration": gap * PUSHES, "disturbances": pushes}
+    random = np.random.default_rng(SEED)
+    gap = TIME_CONSTANTS_APART / design.lambda_
+    times = gap * (np.arange(JUMPS) + random.uniform(0, 0.5, JUMPS))
+    jumps = design.starts(SPREAD, random)[-JUMPS:] - design.wiring.x_op
+    events = [{"time": time, "jump": [*jump]} for time, jump in zip(times, jumps, strict=True)]
+    scenario = {"duration": gap * JUMPS, "disturbances": events}
     states = []
     Simulation.of(with_scenario(design, scenario)).observe(
         Widths(np.zeros((1, design.n_inputs))), lambda samples: states.append(samples.error)
@@ -59,13 +63,18 @@ def pushed(design):
 def row(path):
     """Its name, and for the two settings: the rate, the extra cost, and each rival's ratio."""
     design = etmgen.make_design(etmgen.load_spec(path))
-    scenario, name = design.spec.scenario, Path(path).stem
+    scenario = design.spec.scenario
+    name = Path(path).stem
     if not (scenario.noise or scenario.disturbances):
-        design, name = etmgen.make_design(pushed(design)), f"{name} *"
+        design = etmgen.make_design(disturbed(design))
+        name += " *"
     tuned = tune(Simulation.of(design), Goal())
-    name += " (open loop)" * tuned.is_open_loop
-    written, cost = tuned.written, tuned.written.rank(tuned.as_written)
-    periodic, deadbands = periodic_control(written), DeadbandSearch(written)
+    if tuned.is_open_loop:
+        name += " (open loop)"
+    written = tuned.written
+    cost = written.rank(tuned.as_written)
+    periodic = periodic_control(written)
+    deadbands = DeadbandSearch(written)
     periodic.search([design.step], [cost])
     deadbands.search([cost])
     figures = []
