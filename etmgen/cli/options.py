@@ -20,7 +20,7 @@ run_option = click.option(
 
 
 def check_suffix(option: str, path: Path | None, *suffixes: str) -> None:
-    """It also keeps a slip of the hand from replacing a spec or a source file."""
+    """It also keeps a mistyped name from replacing a spec or a source file."""
     if path is not None and path.suffix.lower() not in suffixes:
         cause = f"`{path}` has the wrong ending"
         raise InputError.at(option, cause, f"end the name in {' or '.join(suffixes)}")

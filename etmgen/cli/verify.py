@@ -30,7 +30,8 @@ def verify(spec: Path, output: Path | None, target: str | None, as_json: bool) -
     design = load_design(spec)
     directory = output or default_directory(design)
     has_nodes = design.spec.sends == "measurement"
-    source = directory / f"{design.name}{'_receiver' * has_nodes}.c"
+    stem = f"{design.name}_receiver" if has_nodes else design.name
+    source = directory / f"{stem}.c"
     stale = is_stale(design, source)
     from_disk = output is not None or (source.is_file() and not stale)
 

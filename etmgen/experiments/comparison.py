@@ -15,7 +15,7 @@ from etmgen.experiments.outcomes import Outcome, Sweep
 from etmgen.experiments.over_the_set import OverTheSet, over_the_set
 from etmgen.experiments.period_search import SAME_COST
 from etmgen.experiments.recommendation import Recommendation, dominates, recommend
-from etmgen.experiments.rivals import SAME_UPDATES, RivalSearch, Target
+from etmgen.experiments.rivals import SAME_UPDATES, Contender, RivalSearch
 from etmgen.experiments.setting import Setting
 from etmgen.progress import Stages, between, unshown
 from etmgen.sim.samples import Periodic
@@ -182,15 +182,15 @@ def compare(simulation: Simulation, sweep: Sweep, stages: Stages = unshown) -> C
     own = sweep.outcomes[Setting.of(simulation.design)]
     choice = recommend(own, sweep.ran)
     updates = {outcome.setting: outcome.statistics.updates for outcome in sweep.ran}
-    targets = [_target(own), _target(choice.best)]
+    contenders = [_contender(own), _contender(choice.best)]
     search = RivalSearch(simulation, stages)
-    search.search(simulation.design.spec, targets, updates.values(), at_deadband_costs=True)
+    search.search(simulation.design.spec, contenders, updates.values(), at_deadband_costs=True)
     periodic = search.periodic
     deadbands = search.deadbands
     same_rate = {setting: search.period_with(count) for setting, count in updates.items()}
 
     def rival(outcome: Outcome) -> Rival:
-        best = search.best(_target(outcome))
+        best = search.best(_contender(outcome))
         return Rival(outcome, same_rate[outcome.setting], best.period, best.deadband, best.options)
 
     return Comparison(
@@ -213,8 +213,8 @@ def compare(simulation: Simulation, sweep: Sweep, stages: Stages = unshown) -> C
     )
 
 
-def _target(outcome: Outcome) -> Target:
-    return Target(_cost(outcome), SAME_UPDATES * outcome.statistics.updates)
+def _contender(outcome: Outcome) -> Contender:
+    return Contender(_cost(outcome), SAME_UPDATES * outcome.statistics.updates)
 
 
 def _cost(outcome: Outcome) -> float:

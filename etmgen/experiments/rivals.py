@@ -15,8 +15,8 @@ from etmgen.spec import Spec
 SAME_UPDATES = 1.05
 
 
-class Target(NamedTuple):
-    """What a rival has to match."""
+class Contender(NamedTuple):
+    """A trigger, by what a rival has to match."""
 
     cost: float
     most_updates: float
@@ -35,14 +35,14 @@ class RivalSearch:
     def __init__(self, simulation: Simulation, stages: Stages = unshown) -> None:
         self._simulation = simulation
         self._stages = stages
-        self._options: dict[Target, list[DeadbandOption]] = {}
+        self._options: dict[Contender, list[DeadbandOption]] = {}
         self.periodic = periodic_control(simulation)
         self.deadbands = DeadbandSearch(simulation)
 
     def search(
         self,
         spec: Spec,
-        targets: Sequence[Target],
+        contenders: Sequence[Contender],
         updates: Iterable[int],
         at_deadband_costs: bool = False,
     ) -> None:
@@ -51,12 +51,12 @@ class RivalSearch:
         The periods that make those counts of `updates` are tried too. With `at_deadband_costs`,
         the best period is also found for each deadband that could replace the trigger.
         """
-        costs = [target.cost for target in targets]
+        costs = [contender.cost for contender in contenders]
         if not has_too_many_ticks(self._simulation):
             with self._stages("deadbands") as progress:
                 self.deadbands.search(costs, progress)
-        for target in dict.fromkeys(targets):
-            self._options[target] = deadband_options(spec, self.deadbands, *target)
+        for contender in dict.fromkeys(contenders):
+            self._options[contender] = deadband_options(spec, self.deadbands, *contender)
         if at_deadband_costs:
             costs += self.deadband_costs.values()
         periods = [self._simulation.design.step, *map(self.periodic.period_for, updates)]
@@ -80,8 +80,8 @@ class RivalSearch:
     def period_with(self, updates: int) -> Periodic:
         return self.periodic.at(self.periodic.period_for(updates))
 
-    def best(self, target: Target) -> Rivals:
-        """For one of the targets that were searched."""
-        options = self._options[target]
-        deadband = options[0].deadband if options else self.deadbands.best_within(target.cost)
-        return Rivals(self.periodic.best_within(target.cost), deadband, options)
+    def best(self, contender: Contender) -> Rivals:
+        """For one of the contenders that were searched."""
+        options = self._options[contender]
+        deadband = options[0].deadband if options else self.deadbands.best_within(contender.cost)
+        return Rivals(self.periodic.best_within(contender.cost), deadband, options)

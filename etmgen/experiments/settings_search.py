@@ -2,7 +2,7 @@
 
 A sigma is certified once, and its other settings take over that certificate. `sweep` gives each
 setting of a grid its own design, and all its statistics. `narrowed_search` tries far more, so it
-designs only one of each `Family` and runs the members side by side.
+designs only one of each `SettingFamily` and runs the members side by side.
 """
 
 import math
@@ -116,7 +116,7 @@ def _run_setting(job: tuple[Setting, Designed]) -> tuple[Outcome | None, str]:
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class SettingFamily:
     """One design, and the settings that differ from it only in constants of the step."""
 
     simulation: Simulation
@@ -162,7 +162,7 @@ class Family:
 class Member(NamedTuple):
     """A setting, and the family whose design runs it."""
 
-    family: Family
+    family: SettingFamily
     setting: Setting
 
     @property
@@ -173,7 +173,7 @@ class Member(NamedTuple):
 
 def families(
     simulation: Simulation, sigmas: Sequence[float], keeps_tolerance: bool, progress: Progress
-) -> list[Family]:
+) -> list[SettingFamily]:
     """Those that guarantee something, unless the spec's own design does not."""
     design = simulation.design
     most_scale = 1.0 if keeps_tolerance and design.spec.trigger.tolerance else math.inf
@@ -184,13 +184,13 @@ def families(
     if design.spec.has_nonlinear_rule:
         if has_own_sigma:
             designed += _of_other_tolerances(simulation, most_scale)
-        return [Family(each, UNSCALED) for each in designed]
+        return [SettingFamily(each, UNSCALED) for each in designed]
     found = []
     if designed:
         scales = tolerance_scales(designed[0], most_scale)
-        found = [Family(each, scales) for each in designed]
+        found = [SettingFamily(each, scales) for each in designed]
     if has_own_sigma and design.traits.has_width:
-        found.append(Family(simulation, width_scales(as_linear(design), keeps_tolerance)))
+        found.append(SettingFamily(simulation, width_scales(as_linear(design), keeps_tolerance)))
     return found
 
 
@@ -233,14 +233,14 @@ class Result(NamedTuple):
 
 
 def narrowed_search(
-    space: Sequence[Family], rank: Callable[[Result], tuple[float, ...]], progress: Progress
+    space: Sequence[SettingFamily], rank: Callable[[Result], tuple[float, ...]], progress: Progress
 ) -> dict[Member, Result]:
     """Each family's grid, and then ever finer ones around the members of the lowest rank."""
     grid = [member for family in space for member in family.grid()]
     # The first round has most of the work.
     found = run_members(grid, 0, part_of(progress, 0, 2))
     for done, factor in enumerate(_NARROWING):
-        leaders: dict[Family, Setting] = {}
+        leaders: dict[SettingFamily, Setting] = {}
         for member in sorted(found, key=lambda member: rank(found[member])):
             leaders.setdefault(member.family, member.setting)
         near = []
@@ -254,7 +254,7 @@ def run_members(
     members: Iterable[Member], trial_number: int, progress: Progress
 ) -> dict[Member, Result]:
     """Those of one family run side by side."""
-    by_family: dict[Family, list[Member]] = {}
+    by_family: dict[SettingFamily, list[Member]] = {}
     for member in members:
         by_family.setdefault(member.family, []).append(member)
     found: dict[Member, Result] = {}

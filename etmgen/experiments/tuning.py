@@ -11,7 +11,7 @@ from etmgen.errors import InputError
 from etmgen.experiments.deadband_offer import DeadbandOption
 from etmgen.experiments.deadband_search import Deadband
 from etmgen.experiments.fixed_cost import with_fixed_cost_remeasured, without_fixed_cost
-from etmgen.experiments.rivals import SAME_UPDATES, RivalSearch, Target
+from etmgen.experiments.rivals import SAME_UPDATES, Contender, RivalSearch
 from etmgen.experiments.settings_grid import sigmas_to_tune
 from etmgen.experiments.settings_search import (
     Member,
@@ -226,10 +226,10 @@ def _checked(written: Simulation, chosen: Simulation, goal: Goal, stages: Stages
     if chosen.design.traits.has_width:
         # Another width is no other kind of rule, so it must be clearly better.
         most_updates = as_chosen.updates / SAME_UPDATES
-    target = Target(chosen.rank(as_chosen), most_updates)
+    contender = Contender(chosen.rank(as_chosen), most_updates)
     search = RivalSearch(chosen, stages)
-    search.search(written.design.spec, [target], [as_chosen.updates])
-    rivals = search.best(target)
+    search.search(written.design.spec, [contender], [as_chosen.updates])
+    rivals = search.best(contender)
     return Tuned(
         goal=goal,
         written=written,

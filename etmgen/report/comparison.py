@@ -26,7 +26,7 @@ from etmgen.sim.samples import Figures, Periodic, Statistics
 
 _MOST_PEAK_COLUMNS = 5
 _MORE = (
-    "--all adds every setting that was tried, the peaks after a push, and what a wrong model does."
+    "--all adds every setting tried, the peaks after a disturbance, and what a wrong model does."
 )
 
 
@@ -124,7 +124,8 @@ def peak_table(comparison: Comparison) -> Listing | None:
     if deadband := comparison.own.deadband:
         rows += [["best deadband at your cost", *cells(deadband)]]
     rows += [[f"periodic, {label}", *cells(case)] for label, case in _periodic_cases(comparison)]
-    return Listing(["peak after the push", *(f"{s.name}\n{s.unit}".strip() for s in shown)], rows)
+    names = [f"{signal.name}\n{signal.unit}".strip() for signal in shown]
+    return Listing(["peak after the disturbance", *names], rows)
 
 
 def _periodic_cases(comparison: Comparison) -> list[tuple[str, Periodic]]:

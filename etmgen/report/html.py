@@ -24,7 +24,7 @@ def report_html(runs: ReportRuns) -> str:
     environment = template_environment("report", autoescape=True)
     result = runs.comparison
     simulation = result.simulation
-    design = result.simulation.design
+    design = simulation.design
     wording = wording_of(design)
     measured = Measured(runs.statistics, result.every_tick, result.over_the_set)
     return environment.get_template("report.html.j2").render(

@@ -26,7 +26,9 @@ _MOST_VECTOR_MARKS = 300
 def run_figure(simulation: Simulation, samples: Samples) -> Figure:
     """Everything about the run on one sheet."""
     design = simulation.design
-    heights = [_signals_inches(design), *[_LEVELS_INCHES] * has_levels(design)]
+    heights = [_signals_inches(design)]
+    if has_levels(design):
+        heights.append(_LEVELS_INCHES)
     figure = new_figure(sum(heights) + 0.4)
     figure.suptitle(
         f"{design.name}: {design.rule} rule, {timing(simulation)}; {extent(simulation, samples)}"

@@ -59,7 +59,7 @@ def statistics_rows(simulation: Simulation, measured: Measured) -> list[tuple[st
     rows.append(("effort", f"{ratio}: {meaning}"))
     if statistics.peak_error:
         errors = errors_text(design, statistics.peak_error, statistics.peak_setpoint_error)
-        rows.append(("after push", f"errors peak at {errors}"))
+        rows.append(("peaks", f"after the first disturbance, errors peak at {errors}"))
     if not simulation.is_ideal:
         late_rate = statistics.late_updates / statistics.runs / (LATE_SHARE * statistics.duration)
         errors = errors_text(design, statistics.late_error, statistics.late_setpoint_error)
