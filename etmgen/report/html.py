@@ -10,7 +10,7 @@ from etmgen.design.common.statement import formulas
 from etmgen.design.record import GENERATOR, spec_digest
 from etmgen.design.summary import opening
 from etmgen.experiments.report_runs import ReportRuns
-from etmgen.experiments.sweep import Setting
+from etmgen.experiments.setting import Setting
 from etmgen.report import advice, comparison, run_plots, verdict
 from etmgen.report import sweep_plots as sweep_plots
 from etmgen.report.cases import fixed_cost_notes
@@ -24,7 +24,7 @@ def report_html(runs: ReportRuns) -> str:
     environment = template_environment("report", autoescape=True)
     result = runs.comparison
     simulation = result.simulation
-    design = result.simulation.design
+    design = simulation.design
     wording = wording_of(design)
     measured = Measured(runs.statistics, result.every_tick, result.over_the_set)
     return environment.get_template("report.html.j2").render(
