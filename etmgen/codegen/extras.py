@@ -1,6 +1,6 @@
 """What `design` can write besides the controller: build files and a self-test."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -10,6 +10,7 @@ from etmgen.codegen.printer import Printer
 from etmgen.codegen.render import design_context, render, render_c
 from etmgen.codegen.spelling import literal
 from etmgen.design import Design
+from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
 
 _UNO_RAM_BYTES = 2048
@@ -23,7 +24,7 @@ class Vector:
     u_held: Array
     must_update: bool
     estimator: Array
-    setpoint: Array
+    signals: Mapping[RunTimeSignal, Array]
     sample: Array
     updates: bool
     expected: Array
@@ -36,7 +37,7 @@ class ExactTick:
     """One tick of a run in integers: what it is given, and what must come of that."""
 
     sample: Array
-    setpoint: Array
+    signals: Mapping[RunTimeSignal, Array]
     u: Array
     memory: float
     status: str
@@ -110,7 +111,8 @@ def _microseconds(seconds: float) -> tuple[int, int]:
 def self_test_files(design: Design, vectors: Sequence[Vector | ExactTick]) -> dict[str, str]:
     context = design_context(design) | {"vectors": vectors}
     stem = f"{design.name}_self_test"
+    source = "extras/exact_self_test.c.j2" if design.counts else "extras/self_test.c.j2"
     return {
         f"{stem}.h": render("extras/self_test.h.j2", context),
-        f"{stem}.c": render(f"extras/{'exact_' * bool(design.counts)}self_test.c.j2", context),
+        f"{stem}.c": render(source, context),
     }

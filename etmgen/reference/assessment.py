@@ -1,12 +1,13 @@
 """What a law makes of one sample. The reference controller runs any law that can say this."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from etmgen.design import Design
+from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
 from etmgen.reference.interface import Marks
 from etmgen.reference.rules import Options
@@ -25,6 +26,8 @@ class Before:
     setpoint: Array
     u_before: Array | None = None
     """The last tick's input, where a receiver that predicts has moved on from that to `u_held`."""
+    other_signals: Mapping[RunTimeSignal, Array] = field(default_factory=dict)
+    """What firmware has set besides the setpoint."""
 
     @property
     def u_last(self) -> Array:

@@ -1,12 +1,10 @@
 """The reference controller: a rule in Python, with the bookkeeping that the C does around it."""
 
-from typing import cast
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from etmgen.design import Design, as_linear, as_nonlinear
-from etmgen.model.counts import nearest
+from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal, first_values, without_setpoint
 from etmgen.numeric import Array
 from etmgen.reference.assessment import (
     Assessment,
@@ -15,7 +13,7 @@ from etmgen.reference.assessment import (
     is_out_of_range,
     is_outside_its_range,
 )
-from etmgen.reference.interface import Marks, Status, Statuses, as_sample, as_setpoint
+from etmgen.reference.interface import Marks, SignalSetters, Status, Statuses, as_sample, as_signal
 from etmgen.reference.linear import DeadbandLaw, FeedbackLaw, LinearLaw
 from etmgen.reference.link import Losses, Nodes, Predictor
 from etmgen.reference.rules import settle
@@ -31,7 +29,7 @@ def law_of(design: Design) -> ReferenceLaw:
     return LinearLaw(as_linear(design))
 
 
-class ReferenceController:
+class ReferenceController(SignalSetters):
     """The design's rule in plain Python, with the interface of the compiled C.
 
     With a link that predicts or sends measurements, it is both ends, and gives the applied input.
@@ -62,7 +60,8 @@ class ReferenceController:
         self._must_update = np.full(shape, True)
         self._estimator = np.zeros((*shape, self._law.estimator_size))
         self._started = np.full(shape, False)
-        self._setpoint = np.tile(wiring.first_setpoint, (*shape, 1))
+        firsts = first_values(self.design.spec, wiring)
+        self._signals = {signal: np.tile(first, (*shape, 1)) for signal, first in firsts.items()}
         self._silence = np.zeros(shape, dtype=int)
         sends = self.design.spec.sends
         self._nodes = Nodes(self.design, shape) if sends == "measurement" else None
@@ -74,16 +73,19 @@ class ReferenceController:
     def force_update(self, runs: ArrayLike = True) -> None:
         self._must_update = self._must_update | np.asarray(runs, dtype=bool)
 
-    def set_setpoint(self, setpoint: ArrayLike) -> bool:
-        values = as_setpoint(self.design, setpoint, self._memory.shape)
-        bad = is_out_of_range(self.design, values)
-        if counts := self.design.counts:
-            values = nearest(values, counts.per_setpoint) * counts.per_setpoint
-        if ranges := self.design.wiring.ranges:
-            bad = bad | ranges.setpoints.exclude(values, self.design.float_precision)
-        values = np.where(bad[..., None], self._setpoint, values)
-        self._estimator = self._law.shifted(self._estimator, values - self._setpoint)
-        self._setpoint = values
+    def _set_signal(self, signal: RunTimeSignal, values: ArrayLike) -> bool:
+        design = self.design
+        new = as_signal(design, signal, values, self._memory.shape)
+        bad = is_out_of_range(design, new)
+        if design.counts:
+            new = signal.rounded(new, design.counts)
+        if ends := signal.ends(design.wiring):
+            bad = bad | ends.exclude(new, design.float_precision)
+        old = self._signals[signal]
+        new = np.where(bad[..., None], old, new)
+        if signal is SETPOINT:
+            self._estimator = self._law.shifted(self._estimator, new - old)
+        self._signals[signal] = new
         return not bad.any()
 
     def step(self, x: ArrayLike) -> tuple[Statuses, Array]:
@@ -112,7 +114,8 @@ class ReferenceController:
         sender, receiver = self._models
         sends = status == Status.UPDATE
         lost = sends & (self.losses(sends.shape) if self.losses else False)
-        view = cast(FeedbackLaw, self._law).view(self._before)
+        assert isinstance(self._law, FeedbackLaw)
+        view = self._law.view(self._before)
         with np.errstate(over="ignore", invalid="ignore"):
             receiver.coast()
             for model, takes in ((sender, sends), (receiver, sends & ~lost)):
@@ -133,8 +136,17 @@ class ReferenceController:
         u_before = self._u_held
         if self._models:
             self._u_held = self.link["kept"] = self._models[0].coast()
-        kept = self._u_held, self._memory, self._estimator, self._started, self._must_update
-        self._before = before = Before(sample, *kept, self._setpoint, u_before)
+        self._before = before = Before(
+            sample=sample,
+            u_held=self._u_held,
+            memory=self._memory,
+            estimator=self._estimator,
+            started=self._started,
+            must_update=self._must_update,
+            setpoint=self._signals[SETPOINT],
+            u_before=u_before,
+            other_signals=without_setpoint(self._signals),
+        )
         with np.errstate(over="ignore", invalid="ignore"):
             assessment = self._law.assess(before)
             options = assessment.options

@@ -1,5 +1,7 @@
 """The one interface of every controller that the loop can drive."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from enum import IntEnum
 from typing import Protocol
 
@@ -7,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from etmgen.design import Design
+from etmgen.model.run_time_signals import RUN_TIME_SIGNALS, SETPOINT, RunTimeSignal
 from etmgen.numeric import Array
 
 Statuses = NDArray[np.int8]
@@ -51,11 +54,37 @@ class Controller(Protocol):
         ...
 
 
-def as_setpoint(design: Design, setpoint: ArrayLike, runs: tuple[int, ...]) -> Array:
-    count = len(design.wiring.tracked)
+class SignalSetters(ABC):
+    """Gives a controller `set_NAME` for each signal that firmware sets."""
+
+    @abstractmethod
+    def _set_signal(self, signal: RunTimeSignal, values: ArrayLike) -> bool: ...
+
+    def set_setpoint(self, setpoint: ArrayLike) -> bool:
+        return self._set_signal(SETPOINT, setpoint)
+
+
+def _setter_of(signal: RunTimeSignal) -> Callable[[SignalSetters, ArrayLike], bool]:
+    return lambda controller, values: controller._set_signal(signal, values)
+
+
+for _signal in RUN_TIME_SIGNALS:
+    if not hasattr(SignalSetters, _signal.setter):
+        setattr(SignalSetters, _signal.setter, _setter_of(_signal))
+
+
+def set_signal(controller: object, signal: RunTimeSignal, values: ArrayLike) -> bool:
+    """By the documented method, which is all that a user's own controller has."""
+    return bool(getattr(controller, signal.setter)(values))
+
+
+def as_signal(
+    design: Design, signal: RunTimeSignal, values: ArrayLike, runs: tuple[int, ...]
+) -> Array:
+    count = len(signal.signals(design.spec))
     if not count:
-        raise ValueError("this design has no setpoint: add controller.setpoint to the spec")
-    return np.array(np.broadcast_to(np.asarray(setpoint, dtype=float), (*runs, count)), order="C")
+        raise ValueError(f"this design has no {signal.name}: add {signal.spec_key} to the spec")
+    return np.array(np.broadcast_to(np.asarray(values, dtype=float), (*runs, count)), order="C")
 
 
 def as_sample(x: ArrayLike, shape: tuple[int, ...]) -> Array:

@@ -1,12 +1,13 @@
 """All that a controller is connected to: sensors, actuator, plant, and the firmware around it."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from etmgen.design import Design
+from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal
 from etmgen.model.wiring import lag_depth, lag_within_tick
 from etmgen.numeric import Array
 from etmgen.reference.interface import Marks, Statuses
@@ -45,9 +46,10 @@ class Environment:
         """The input that the actuator was last given."""
         self._latest = deque([self.applied] * self._ages.stop, self._ages.stop)
 
-    def setpoint(self, tick: int) -> ArrayLike | None:
-        """None leaves it as it is."""
-        return self._schedule(tick * self.design.step) if self._schedule else None
+    def signals(self, tick: int) -> Mapping[RunTimeSignal, ArrayLike]:
+        """What the firmware sets before this tick. The others stay as they are."""
+        setpoint = self._schedule(tick * self.design.step) if self._schedule else None
+        return {} if setpoint is None else {SETPOINT: setpoint}
 
     def requests(self, tick: int) -> Marks | None:
         """The runs in which the firmware forces an update."""

@@ -65,6 +65,7 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
         excess = trace.applied - batch.resting_input(tick_numbers[:, 0], len(runs))
         if judge.effort_weight is not None:
             cost = cost + design.step * quadratic(judge.effort_weight, excess)
+        sends = trace.link["sends"] if nodes else np.zeros(0)
         yield Samples(
             run=np.tile(runs, count),
             t=np.repeat(trace.t[:-1], len(runs)),
@@ -77,7 +78,7 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
             cost=cost.ravel(),
             energy=design.step * np.vecdot(excess, excess).ravel(),
             setpoint=trace.setpoint.reshape(count * len(runs), -1),
-            node_sends=trace.link.get("sends", np.zeros(0)).reshape(count * len(runs), nodes) > 0,
+            node_sends=sends.reshape(count * len(runs), nodes) > 0,
         )
     end = np.full(len(runs), trace.t[-1])
     x = trace.x[-1]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etmgen.design import Design, as_linear
+from etmgen.model.run_time_signals import other_signals_of
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Before
 from etmgen.reference.linear import FeedbackLaw
@@ -30,6 +31,8 @@ _KNOWN = {
 
 def is_plain_linear(design: Design) -> bool:
     spec = design.spec
+    if other_signals_of(spec):
+        return False
     used = {name for name, value in spec if value} | {*spec.features, *spec.effects}
     used.add(spec.sends or "input")
     return not spec.plant.dynamics and {*used, design.precision, design.rule} <= _KNOWN

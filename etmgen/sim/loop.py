@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal, first_values, without_setpoint
 from etmgen.numeric import Array
-from etmgen.reference.interface import Controller, Marks, Statuses
+from etmgen.reference.interface import Controller, Marks, Statuses, set_signal
 from etmgen.sim.environment import Environment, PlantStep, Schedule, Sensor
 
 _VALUES_PER_CHUNK = 100_000
 
 
 class RefusedSetpoint(ValueError):
-    pass
+    """Or any other signal that firmware sets."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,25 @@ class Trace:
     """The input that the actuator was given. It differs from `u` after a lost update."""
     link: dict[str, Array] = field(default_factory=dict)
     """What a link's ends show of each tick, for the checks."""
+    _other_signals: dict[RunTimeSignal, Array] = field(default_factory=dict, kw_only=True)
+
+
+def signals_in(trace: Trace) -> dict[RunTimeSignal, Array]:
+    """Each signal that firmware sets, by tick."""
+    return {SETPOINT: trace.setpoint, **trace._other_signals}
+
+
+def with_signals(trace: Trace, signals: dict[RunTimeSignal, Array]) -> Trace:
+    return replace(trace, setpoint=signals[SETPOINT], _other_signals=without_setpoint(signals))
+
+
+def with_run_axis(trace: Trace) -> Trace:
+    """The trace of a single run, as the only one of several."""
+    names = ("x", "memory", "estimator", "y", "forced", "u", "status", "applied")
+    arrays = {name: getattr(trace, name)[:, None] for name in names}
+    link = {name: values[:, None] for name, values in trace.link.items()}
+    signals = {signal: values[:, None] for signal, values in signals_in(trace).items()}
+    return with_signals(replace(trace, link=link, **arrays), signals)
 
 
 def run_loop(
@@ -77,17 +97,19 @@ def run_in_chunks(
     x = np.array(initial, dtype=float)
     controller.reset(*x.shape[:-1])
     environment.start(x)
-    setpoint: ArrayLike = controller.design.wiring.first_setpoint
+    design = controller.design
+    signals: dict[RunTimeSignal, ArrayLike] = {**first_values(design.spec, design.wiring)}
     chunk = chunk or max(1, _VALUES_PER_CHUNK // x.size)
     for first in range(0, ticks, chunk):
         trace = _empty_trace(controller, x, first, min(chunk, ticks - first))
+        recorded = signals_in(trace)
         # A loop that diverges is a result to report, not an error.
         with np.errstate(over="ignore", invalid="ignore"):
             for k, tick in enumerate(range(first, first + len(trace.u))):
-                if (new := environment.setpoint(tick)) is not None:
-                    if not controller.set_setpoint(new):
-                        raise RefusedSetpoint(f"the controller refuses the setpoint {new}")
-                    setpoint = new
+                for signal, new in environment.signals(tick).items():
+                    if not set_signal(controller, signal, new):
+                        raise RefusedSetpoint(f"the controller refuses the {signal.name} {new!s}")
+                    signals[signal] = new
                 if (requests := environment.requests(tick)) is not None:
                     controller.force_update(requests)
                     trace.forced[k] = requests
@@ -98,7 +120,8 @@ def run_in_chunks(
                 trace.u[k] = u
                 trace.applied[k] = environment.applied
                 trace.memory[k + 1] = controller.memory
-                trace.setpoint[k] = setpoint
+                for signal, values in signals.items():
+                    recorded[signal][k] = values
                 for name, value in getattr(controller, "link", {}).items():
                     if name not in trace.link:
                         trace.link[name] = np.empty((len(trace.u), *value.shape))
@@ -111,17 +134,22 @@ def run_in_chunks(
 def _empty_trace(controller: Controller, x: Array, first: int, count: int) -> Trace:
     design = controller.design
     runs = x.shape[:-1]
+    signals = {
+        signal: np.empty((count, *runs, len(values)))
+        for signal, values in first_values(design.spec, design.wiring).items()
+    }
     trace = Trace(
         t=np.arange(first, first + count + 1, dtype=float) * design.step,
         x=np.empty((count + 1, *x.shape)),
         memory=np.empty((count + 1, *runs)),
         estimator=np.empty((count + 1, *runs, design.estimator_size)),
         y=np.empty((count, *runs, design.n_outputs)),
-        setpoint=np.empty((count, *runs, len(design.wiring.tracked))),
+        setpoint=signals[SETPOINT],
         forced=np.zeros((count, *runs), dtype=bool),
         u=np.empty((count, *runs, design.n_inputs)),
         status=np.empty((count, *runs), dtype=np.int8),
         applied=np.empty((count, *runs, design.n_inputs)),
+        _other_signals=without_setpoint(signals),
     )
     trace.x[0] = x
     trace.memory[0] = controller.memory

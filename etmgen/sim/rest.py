@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.design import Design, as_linear
+from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
 from etmgen.reference.controller import ReferenceController
 from etmgen.reference.interface import Marks, Status, Statuses
@@ -57,7 +58,11 @@ class RestingInput:
         ticks = np.tile(timeline.changes, self._count)
         inputs = np.tile(design.wiring.u_op, (len(ticks), 1))
         is_loaded = np.hstack(timeline.load(ticks)).any()
-        if is_loaded or timeline.setpoints or (spec.plant.dynamics and spec.scenario.plant):
+        if (
+            is_loaded
+            or any(timeline.signals.values())
+            or (spec.plant.dynamics and spec.scenario.plant)
+        ):
             if is_plain_linear(design) and (solved := self._solved()) is not None:
                 return solved
             plant = self._plants(len(timeline.changes)) if self._plants else None
@@ -111,17 +116,21 @@ def _linear_rests(
 
 
 class _Frozen(ScenarioEnvironment):
-    """Each run keeps the setpoint and load of one tick, and meets nothing else of the scenario."""
+    """Each run keeps the signals and load of one tick, and meets nothing else of the scenario."""
 
     def __init__(self, design: Design, plant: ManyPlants | None, ticks: NDArray[np.intp]) -> None:
         super().__init__(design, plant=plant)
         self._moved = self._put_load(self.timeline.load(ticks))
         self._ticks = ticks
 
-    def setpoint(self, tick: int) -> Array | None:
-        if tick or not self.timeline.setpoints:
-            return None
-        return np.array([self.timeline.setpoint(int(each)) for each in self._ticks])
+    def signals(self, tick: int) -> dict[RunTimeSignal, Array]:
+        if tick:
+            return {}
+        return {
+            signal: np.array([self.timeline.value(signal, int(each)) for each in self._ticks])
+            for signal, changes in self.timeline.signals.items()
+            if changes
+        }
 
     def sense(self, tick: int, x: Array) -> Array:
         return Environment.sense(self, tick, x)

@@ -6,10 +6,12 @@ import numpy as np
 
 from etmgen.design import Design
 from etmgen.errors import InputError
-from etmgen.model.wiring import lag_depth
+from etmgen.model.run_time_signals import signals_of
+from etmgen.model.wiring import Ends, lag_depth
 from etmgen.numeric import Array, at_most, counted
 from etmgen.sim.loop import count_ticks
 from etmgen.sim.scenario_environment import Timeline, tick_at
+from etmgen.spec import Spec
 
 SEED = 2015
 SPREAD = 24
@@ -43,7 +45,7 @@ def plan_runs(design: Design, ticked: bool = True) -> Runs:
     """If `ticked`, the duration is whole ticks, and what the controller cannot take is refused."""
     scenario = design.spec.scenario
     _refuse_long_dead_time(design)
-    times = [each.time for each in scenario.disturbances] + [s.time for s in scenario.setpoints]
+    times = [*event_times(design.spec).values()]
     if scenario.initial is not None:
         initial = np.array(scenario.initial)
         source = "the scenario's states"
@@ -63,6 +65,18 @@ def plan_runs(design: Design, ticked: bool = True) -> Runs:
         return Runs(initial, ticks, scenario.duration or ticks * design.step, source)
     _refuse_impossible(design, initial, ticks)
     return Runs(initial, ticks, ticks * design.step, source)
+
+
+def event_times(spec: Spec) -> dict[str, float]:
+    """Of the disturbances and of the changes of signals, by key."""
+    times = {"disturbances": [each.time for each in spec.scenario.disturbances]}
+    for signal in signals_of(spec):
+        times[signal.scenario_key] = [each.time for each in signal.changes(spec)]
+    return {
+        f"scenario.{key}[{index}].time": time
+        for key, of_key in times.items()
+        for index, time in enumerate(of_key, 1)
+    }
 
 
 def undisturbed_runs(design: Design) -> Runs:
@@ -118,11 +132,7 @@ def _refuse_too_many_runs(design: Design, starts: int) -> None:
 def _what_makes_it_long(design: Design, most_ticks: int) -> tuple[str, str]:
     """The key and its fix. Without a duration, a run goes on until after the last event."""
     scenario = design.spec.scenario
-    times = {
-        f"scenario.{kind}[{index}].time": event.time
-        for kind in ("disturbances", "setpoints")
-        for index, event in enumerate(getattr(scenario, kind), 1)
-    }
+    times = event_times(design.spec)
     ticks_left = most_ticks - _default_ticks(design)
     if scenario.duration is None and times and ticks_left > 0:
         latest = at_most(ticks_left * design.step, 3)
@@ -137,22 +147,30 @@ def _refuse_impossible(design: Design, initial: Array, ticks: int) -> None:
         cause = f"{ticks:.3g} ticks are too many: {counted(len(initial), 'run')} may take {most:,}"
         key, fix = _what_makes_it_long(design, most)
         raise design.spec.locate(InputError.at(key, cause, fix))
-    limit = design.sample_limit
-    setpoints = [*Timeline(design).setpoints.values()]
-    for key, values in (("initial", initial), ("setpoints", np.array(setpoints))):
-        if abs(values).max(initial=0.0) >= limit / 2:
-            cause = f"the controller takes only values under {limit / 2:.3g}"
-            raise design.spec.locate(InputError.at(f"scenario.{key}", cause, "stay nearer to 0"))
-    if ranges := design.wiring.ranges:
-        samples = [*initial @ design.wiring.C.T] if design.spec.scenario.initial else []
-        for key, ends, given in (
-            ("initial", ranges.samples, samples),
-            ("setpoints", ranges.setpoints, setpoints),
-        ):
-            if len(given) and ends.exclude(np.array(given), design.float_precision).any():
-                cause = "a value is outside plant.sample_range, so the controller would refuse it"
-                fix = "move it inside, or widen the range"
-                raise design.spec.locate(InputError.at(f"scenario.{key}", cause, fix))
+    wiring = design.wiring
+    _refuse_too_large(design, "initial", initial)
+    if wiring.ranges and design.spec.scenario.initial:
+        samples = initial @ wiring.C.T
+        _refuse_outside(design, "initial", samples, wiring.ranges.samples, "plant.sample_range")
+    for signal, changes in Timeline(design).signals.items():
+        values = np.array([*changes.values()])
+        _refuse_too_large(design, signal.scenario_key, values)
+        if changes and (ends := signal.ends(wiring)):
+            _refuse_outside(design, signal.scenario_key, values, ends, signal.range_key)
+
+
+def _refuse_too_large(design: Design, key: str, values: Array) -> None:
+    most = design.sample_limit / 2
+    if abs(values).max(initial=0.0) >= most:
+        cause = f"the controller takes only values under {most:.3g}"
+        raise design.spec.locate(InputError.at(f"scenario.{key}", cause, "stay nearer to 0"))
+
+
+def _refuse_outside(design: Design, key: str, values: Array, ends: Ends, range_key: str) -> None:
+    if ends.exclude(values, design.float_precision).any():
+        cause = f"a value is outside {range_key}, so the controller would refuse it"
+        fix = "move it inside, or widen the range"
+        raise design.spec.locate(InputError.at(f"scenario.{key}", cause, fix))
 
 
 def spread_of_states(design: Design) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from etmgen.design import Design
+from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal, first_values
 from etmgen.numeric import Array
 from etmgen.reference.interface import Marks, Status, Statuses
 from etmgen.reference.many_plants import ManyPlants
@@ -36,7 +37,7 @@ def tick_at(time: float, step: float) -> int:
 
 
 class Timeline:
-    """The scenario's disturbances and setpoints, by tick."""
+    """The scenario's disturbances, and the signals that firmware sets, by tick."""
 
     def __init__(self, design: Design) -> None:
         spec = design.spec
@@ -58,31 +59,44 @@ class Timeline:
         for start, end, rate in spans:
             self._loads[(start <= self._edges) & (self._edges < end)] += rate
 
-        self.setpoints: dict[int, Array] = {}
-        value = design.wiring.first_setpoint
-        for change in sorted(spec.scenario.setpoints, key=lambda change: change.time):
-            new = np.array(spread(change.value, spec.tracked, math.nan))
-            value = self.setpoints[tick_at(change.time, step)] = np.where(np.isnan(new), value, new)
-
-        self.changes = np.array(sorted({*self._edges, *self.setpoints} - {_NEVER}))
-        """The ticks from which the load and the setpoint stay as they are."""
-        self._first_setpoint = design.wiring.first_setpoint
+        self._first = first_values(spec, design.wiring)
+        self.signals = {signal: _changes_by_tick(design, signal) for signal in self._first}
+        """Each signal's new value, at the ticks where it gets one."""
+        self.setpoints = self.signals[SETPOINT]
+        moves = {tick for changes in self.signals.values() for tick in changes}
+        self.changes = np.array(sorted({*self._edges, *moves} - {_NEVER}))
+        """The ticks from which the load and the signals stay as they are."""
 
         self.after_push: tuple[float, float] | None = None
-        """From the first disturbance to the next change of setpoint, in seconds."""
+        """From the first disturbance to the next change of a signal, in seconds."""
         if spans:
             first = min(span[0] for span in spans)
-            last = min((tick for tick in self.setpoints if tick > first), default=_NEVER)
+            last = min((tick for tick in moves if tick > first), default=_NEVER)
             self.after_push = first * step, last * step
 
+    def value(self, signal: RunTimeSignal, tick: int) -> Array:
+        changes = self.signals[signal]
+        latest = max((each for each in changes if each <= tick), default=-1)
+        return changes.get(latest, self._first[signal])
+
     def setpoint(self, tick: int) -> Array:
-        latest = max((each for each in self.setpoints if each <= tick), default=-1)
-        return self.setpoints.get(latest, self._first_setpoint)
+        return self.value(SETPOINT, tick)
 
     def load(self, ticks: int | NDArray[np.intp]) -> tuple[Array, Array]:
         """What is added to u, and to dx/dt, during each tick."""
         loads = self._loads[self._edges.searchsorted(ticks, side="right") - 1]
         return loads[..., : self._inputs], loads[..., self._inputs :]
+
+
+def _changes_by_tick(design: Design, signal: RunTimeSignal) -> dict[int, Array]:
+    """An entry that a change does not name keeps its value."""
+    changes = {}
+    value = signal.first(design.wiring)
+    for change in sorted(signal.changes(design.spec), key=lambda change: change.time):
+        new = np.array(spread(change.value, signal.signals(design.spec), math.nan))
+        value = np.where(np.isnan(new), value, new)
+        changes[tick_at(change.time, design.step)] = value
+    return changes
 
 
 def _scaled(plant: PlantStep, gains: Array, design: Design) -> PlantStep:
@@ -137,8 +151,9 @@ class ScenarioEnvironment(Environment):
         self._for_noise, self._for_losses = random_sources(self.design)
         self._lost: Marks | None = None
 
-    def setpoint(self, tick: int) -> Array | None:
-        return self.timeline.setpoints.get(tick)
+    def signals(self, tick: int) -> dict[RunTimeSignal, Array]:
+        by_signal = self.timeline.signals
+        return {signal: changes[tick] for signal, changes in by_signal.items() if tick in changes}
 
     def requests(self, tick: int) -> Marks | None:
         return self._lost if self._scenario.loss_reported else None

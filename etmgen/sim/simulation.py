@@ -19,7 +19,7 @@ from etmgen.sim.fixed_step import run_fixed_step
 from etmgen.sim.link import holds_input
 from etmgen.sim.rest import RestingInput
 from etmgen.sim.samples import LATE_SHARE, Costs, Figures, Listener, Samples, Statistics
-from etmgen.sim.scenario import Runs, plan_runs
+from etmgen.sim.scenario import Runs, event_times, plan_runs
 from etmgen.sim.scenario_environment import Timeline
 from etmgen.sim.tally import Intervals, Span, Tally, cost_ratio, mean_cost
 from etmgen.sim.timings import Timing
@@ -228,8 +228,8 @@ class Simulation:
     @property
     def is_driven(self) -> bool:
         """Whether something besides the initial state adds to the cost."""
-        scenario = self.design.spec.scenario
-        return bool(scenario.noise or scenario.disturbances or scenario.setpoints)
+        spec = self.design.spec
+        return bool(spec.scenario.noise or event_times(spec))
 
     def score(self, result: Costed) -> float | None:
         """The cost by which to compare. None if a run diverged."""

@@ -1,11 +1,13 @@
 """Puts a tick together: the check of the sample, a law with its rule, the limits, the heartbeat."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.model.wiring import Ends, Wiring
+from etmgen.numeric import Array
 from etmgen.step.ports import Ports
 from etmgen.step.program import (
     FAULT,
@@ -24,6 +26,8 @@ from etmgen.step.program import (
     Joined,
     Prediction,
     Program,
+    Setter,
+    Size,
     Statement,
     Variable,
     Whole,
@@ -55,7 +59,8 @@ class Law:
     on_clamp: Sequence[Statement] = ()
     remember: Sequence[Statement] = ()
     """Once the input is settled."""
-    on_setpoint: Sequence[Statement] = ()
+    on_set: Mapping[RunTimeSignal, Sequence[Statement]] = field(default_factory=dict)
+    """What each signal's setter does with a good value."""
     on_take_over: Sequence[Statement] = ()
     macros: tuple[Constant, ...] = ()
     memory: Variable | None = None
@@ -66,73 +71,100 @@ class Law:
 
 def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
     """Raises PrecisionLimit for a constant that the format cannot hold."""
-    status = ports.status
-    updates = Compare(status, "==", UPDATE)
-    is_sender = ports.spec.sends in ("input", "prediction")
-    prediction = law.prediction
-    coast = [prediction.coast] if prediction else []
-    sent = [*([*prediction.store, prediction.adopt] if prediction else []), *law.on_update]
-    if is_sender:
-        sent.append(_count_message())
-    # A law's own `send` may find that there is nothing new after all.
-    sends = [[law.send], sent] if law.send else [[Assign(ports.u_held, ports.wanted), *sent]]
-    if prediction and not law.send:
-        sends = [sent]
-    decide = [*coast, *law.before_limits, *_within_limits(ports, wiring.limits, law)]
-    decide += [If(updates, each) for each in sends if each]
-    run = [*law.sense, *_guarded([law.is_sound], [*decide, *law.remember])]
-    in_range, of_setpoint, range_macros = _ranges(ports, wiring)
+    in_range, range_macros = _sample_range(ports, wiring)
     of_sample = [ports.usable(ports.sample), *in_range] if law.checks_sample else in_range
-    run = _guarded(of_sample, run)
     can_fault = bool(_can_fail([*of_sample, law.is_sound]))
     # Behind sensor nodes, the heartbeat is theirs.
     silent_ticks = None if ports.spec.sends == "measurement" else wiring.silent_ticks
     heartbeat, heartbeat_macros = _heartbeat(ports, silent_ticks)
-    if can_fault:
-        run = [Assign(status, FAULT), *run, *_after_a_fault(ports, coast)]
-    else:
-        done = Assign(ports.must_update, ZERO)
-        run.append(If(IsSet(ports.must_update), [done], comment=_SPARES_A_STORE))
+    run = _run(ports, wiring, law, of_sample, can_fault)
     step = [*run, *heartbeat, Assign(ports.command, ports.u_held)]
+    setters = [_setter(ports, wiring, signal, body) for signal, body in law.on_set.items() if body]
 
-    accepted = Variable("accepted", Whole.FLAG)
-    is_good = [ports.usable(ports.setpoint), *of_setpoint]
-    move: list[Statement] = [
-        Assign(accepted, ZERO),
-        *_guarded(is_good, [*law.on_setpoint, Assign(accepted, ONE)]),
-    ]
     meaning = (
         "The time from a sample until its update acts. Late and early both void the guarantee."
     )
     delay = (ports.macro("DELAY_SECONDS", wiring.delay, meaning),) if wiring.delay > 0 else ()
     macros = (ports.step,), delay, heartbeat_macros, law.macros, range_macros, ports.guards
-    sizes = {
-        ports.state.size: "states",
-        ports.command.size: "inputs",
-        **({ports.sample.size: "measurements"} if ports.sample is not ports.state else {}),
-        ports.setpoint.size: "values in a setpoint",
-    }
-    sizes.setdefault(ports.view.size, "signals that the rule is given")
-    for field in law.estimator:
-        sizes.setdefault(field.size, f"values in the {field.name}")
+    message: tuple[Variable, ...] = ()
+    if _is_sender(ports):
+        message = law.prediction.sent if law.prediction else (ports.u_held,)
     return Program(
         explanation=law.explanation,
         sample=ports.sample,
         command=ports.command,
-        sizes=tuple((size, what) for size, what in sizes.items() if size and size.length),
+        sizes=_sizes(ports, law),
         macros=tuple(filter(None, macros)),
-        fields=fields_of([*step, *law.on_setpoint]),
+        fields=fields_of([*step, *(each for body in law.on_set.values() for each in body)]),
         memory=law.memory,
         estimator=law.estimator,
         started=law.started,
-        step=Block("step", "", step, (status, ports.command)),
-        set_setpoint=Block("set_setpoint", "", move, (accepted,)) if law.on_setpoint else None,
+        step=Block("step", "", step, (ports.status, ports.command)),
+        setters=tuple(setters),
         take_over=_take_over(ports, wiring, law, in_range) if law.on_take_over else None,
-        message=(prediction.sent if prediction else (ports.u_held,)) * is_sender,
-        prediction=prediction,
+        message=message,
+        prediction=law.prediction,
         can_fault=can_fault,
-        can_refuse_setpoint=bool(_can_fail(is_good)),
     )
+
+
+def _is_sender(ports: Ports) -> bool:
+    return ports.spec.sends in ("input", "prediction")
+
+
+def _run(
+    ports: Ports, wiring: Wiring, law: Law, of_sample: Sequence[Condition], can_fault: bool
+) -> list[Statement]:
+    """From the sample to the status and the held input."""
+    coast = [law.prediction.coast] if law.prediction else []
+    decide = [*coast, *law.before_limits, *_within_limits(ports, wiring.limits, law)]
+    decide += _send(ports, law)
+    run = _guarded(of_sample, [*law.sense, *_guarded([law.is_sound], [*decide, *law.remember])])
+    if can_fault:
+        return [Assign(ports.status, FAULT), *run, *_after_a_fault(ports, coast)]
+    done = Assign(ports.must_update, ZERO)
+    return [*run, If(IsSet(ports.must_update), [done], comment=_SPARES_A_STORE)]
+
+
+def _send(ports: Ports, law: Law) -> list[Statement]:
+    updates = Compare(ports.status, "==", UPDATE)
+    sent: list[Statement] = []
+    if law.prediction:
+        sent += [*law.prediction.store, law.prediction.adopt]
+    elif not law.send:
+        sent.append(Assign(ports.u_held, ports.wanted))
+    sent += law.on_update
+    if _is_sender(ports):
+        sent.append(_count_message())
+    # A law's own `send` may find that there is nothing new after all.
+    stages = [[law.send], sent] if law.send else [sent]
+    return [If(updates, stage) for stage in stages if stage]
+
+
+def _sizes(ports: Ports, law: Law) -> tuple[tuple[Size, str], ...]:
+    sizes = {ports.state.size: "states", ports.command.size: "inputs"}
+    if ports.sample is not ports.state:
+        sizes[ports.sample.size] = "measurements"
+    for signal, argument in ports.arguments.items():
+        sizes.setdefault(argument.size, f"values in a {signal.name}")
+    sizes.setdefault(ports.view.size, "signals that the rule is given")
+    for each in law.estimator:
+        sizes.setdefault(each.size, f"values in the {each.name}")
+    return tuple((size, what) for size, what in sizes.items() if size and size.length)
+
+
+def _setter(
+    ports: Ports, wiring: Wiring, signal: RunTimeSignal, body: Sequence[Statement]
+) -> Setter:
+    value = ports.arguments[signal]
+    is_good = [ports.usable(value)]
+    if ends := signal.ends(wiring):
+        least = _end(value, "MIN", ends.least, signal.end_macros(ports.spec, wiring, "MIN"))
+        most = _end(value, "MAX", ends.most, signal.end_macros(ports.spec, wiring, "MAX"))
+        is_good += _within(value, least, most)
+    accepted = Variable("accepted", Whole.FLAG)
+    checked = [Assign(accepted, ZERO), *_guarded(is_good, [*body, Assign(accepted, ONE)])]
+    return Setter(signal, Block(signal.setter, "", checked, (accepted,)), bool(_can_fail(is_good)))
 
 
 def _after_a_fault(ports: Ports, coast: Sequence[Statement]) -> list[Statement]:
@@ -201,32 +233,31 @@ def _within_limits(ports: Ports, limits: Ends | None, law: Law) -> Sequence[Stat
     return [*law.decide, If(Compare(status, "==", UPDATE), [saturate])]
 
 
-def _ranges(
-    ports: Ports, wiring: Wiring
-) -> tuple[list[Condition], list[Condition], tuple[Constant, ...]]:
-    """The conditions on the sample and on the setpoint, and the macros that they use."""
+def _sample_range(ports: Ports, wiring: Wiring) -> tuple[list[Condition], tuple[Constant, ...]]:
+    """The conditions on the sample, and the macros that they use."""
     if wiring.ranges is None:
-        return [], [], ()
-    names = np.array([signal.name.upper() for signal in ports.spec.outputs])
+        return [], ()
+    names = [signal.name.upper() for signal in ports.spec.outputs]
+    ends = wiring.ranges.samples
+    least = _end(ports.sample, "MIN", ends.least, tuple(f"SAMPLE_MIN_{name}" for name in names))
+    most = _end(ports.sample, "MAX", ends.most, tuple(f"SAMPLE_MAX_{name}" for name in names))
+    conditions = _within(ports.sample, least, most)
     meaning = "A sample outside its range is a fault. The ends are inside."
+    return conditions, (replace(least, meaning=meaning), most) if conditions else ()
 
-    def ends(value: Variable, of_value: Ends, signals: Sequence[str]) -> list[Constant]:
-        shape = value.format, value.size, meaning, value.units
-        return [
-            Constant(word, *shape, value=end, macros=tuple(f"SAMPLE_{word}_{s}" for s in signals))
-            for word, end in zip(("MIN", "MAX"), of_value, strict=True)
-        ]
 
-    def within(value: Variable, least: Constant, most: Constant) -> list[Condition]:
-        both: list[Condition] = [Compare(value, ">=", least), Compare(value, "<=", most)]
-        return [
-            c for c, end in zip(both, (least, most), strict=True) if np.isfinite(end.values).any()
-        ]
+def _end(value: Variable, word: str, end: Array, macros: tuple[str, ...]) -> Constant:
+    name = word if macros else word.lower()
+    return Constant(name, value.format, value.size, units=value.units, value=end, macros=macros)
 
-    samples = ends(ports.sample, wiring.ranges.samples, [*names])
-    setpoints = ends(ports.setpoint, wiring.ranges.setpoints, [*names[wiring.ranges.sensors]])
-    of_sample = within(ports.sample, *samples)
-    return of_sample, within(ports.setpoint, *setpoints), tuple(samples) if of_sample else ()
+
+def _within(value: Variable, least: Constant, most: Constant) -> list[Condition]:
+    conditions: list[Condition] = []
+    if np.isfinite(least.values).any():
+        conditions.append(Compare(value, ">=", least))
+    if np.isfinite(most.values).any():
+        conditions.append(Compare(value, "<=", most))
+    return conditions
 
 
 def _heartbeat(ports: Ports, ticks: int | None) -> tuple[list[Statement], tuple[Constant, ...]]:

@@ -29,11 +29,6 @@ class Compensation(Feedback):
     def __init__(self, ports: Ports, wiring: Wiring, gains: Compensator, remainders: bool) -> None:
         super().__init__(ports, wiring, remainders, "has_started")
         self._gains = gains
-        self.setpoint_origin = 0 * wiring.first_setpoint
-        self.setpoint = ports.setpoint.like(
-            "setpoint", "The setpoint.", ZERO + wiring.first_setpoint
-        )
-        self.on_setpoint.append(Assign(self.setpoint, ports.setpoint))
         meaning = "The state of the controller's filter."
         self.filter = Variable(
             "filter", ports.format, Size("NF", len(gains.settled)), meaning, (), ZERO

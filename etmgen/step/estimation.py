@@ -7,10 +7,11 @@ too, however far the setpoint is from zero.
 import numpy as np
 
 from etmgen.model.matrices import EPS
+from etmgen.model.run_time_signals import SETPOINT
 from etmgen.model.sampled import Hold, SampledModel
 from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
-from etmgen.step.feedback import DROPPED, Feedback
+from etmgen.step.feedback import DROPPED, Feedback, StoredSignal
 from etmgen.step.ports import Ports
 from etmgen.step.program import (
     ONE,
@@ -40,11 +41,11 @@ class Estimation(Feedback):
         super().__init__(ports, wiring, remainders, "has_prediction")
         self.model = model
         self._estimator = estimator
-        self.setpoint_origin = wiring.first_setpoint
         x = ports.state
         y = ports.sample
         meaning = "The setpoint, less its value at the operating point."
-        self.setpoint = ports.setpoint.like("setpoint", meaning, ZERO)
+        setpoint = ports.setpoint.like("setpoint", meaning, ZERO)
+        self.stored[SETPOINT] = StoredSignal(setpoint, wiring.first_setpoint, on_set=[])
         meaning = "The state that the model expects at the next tick, less the steady state."
         self.prediction = x.like("prediction", meaning, ZERO)
         self.prior = x.like("prior")
@@ -194,7 +195,7 @@ class Estimation(Feedback):
         self.on_setpoint.append(Assign(moved, new - self.setpoint, why))
         if self.keeps_remainders:
             add = Accumulate(self.prediction, self.prediction, change, self._remainder)
-            self.on_setpoint += [Assign(change, shift), add]
+            self.on_setpoint.extend([Assign(change, shift), add])
         else:
             self.on_setpoint.append(Assign(self.prediction, self.prediction + shift))
         self.on_setpoint.append(Assign(self.setpoint, new))

@@ -1,14 +1,27 @@
 """What every linear controller does around its rule, whatever the rule is."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
+from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal
 from etmgen.model.sampled import SampledModel
 from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
 from etmgen.step.ports import Ports
-from etmgen.step.program import ZERO, Operand, Statement, Variable, Whole, finding
+from etmgen.step.program import ZERO, Assign, Operand, Statement, Variable, Whole, finding
 
 DROPPED = "What rounding has dropped from the {}."
+
+
+@dataclass(frozen=True)
+class StoredSignal:
+    """How the controller keeps a signal that firmware sets."""
+
+    field: Variable
+    origin: Array
+    """What the field counts from."""
+    on_set: list[Statement]
+    """What the setter does with a good value. With no statements, there is no setter."""
 
 
 class Feedback(ABC):
@@ -23,9 +36,6 @@ class Feedback(ABC):
     """What the rule is given."""
     steady_input: Variable | None
     steady_input_varies: bool
-    setpoint: Variable
-    setpoint_origin: Array
-    """What the stored setpoint counts from."""
     checks_itself = False
     """Whether a check of `state` is also one of the sample and the steady input."""
     prior: Variable
@@ -37,7 +47,7 @@ class Feedback(ABC):
         self.keeps_remainders = remainders
         self.sense: list[Statement] = []
         self.remember: list[Statement] = []
-        self.on_setpoint: list[Statement] = []
+        self.stored = {signal: self._stored_as_given(signal) for signal in ports.arguments}
         self.on_clamp: list[Statement] = []
         self.on_take_over: list[Statement] = []
         meaning = "Clear until the first good sample."
@@ -49,6 +59,18 @@ class Feedback(ABC):
         """Its state, as the loop counts it."""
 
     @property
+    def setpoint(self) -> Variable:
+        return self.stored[SETPOINT].field
+
+    @property
+    def setpoint_origin(self) -> Array:
+        return self.stored[SETPOINT].origin
+
+    @property
+    def on_setpoint(self) -> list[Statement]:
+        return self.stored[SETPOINT].on_set
+
+    @property
     def clamps_first(self) -> bool:
         """Whether an input beyond its limits is sent at once, whatever the rule would say."""
         return bool(self.wiring.limits and self.ports.spec.controller.own_state)
@@ -57,6 +79,12 @@ class Feedback(ABC):
     def is_plain(self) -> bool:
         """Whether the rule is given the sample itself."""
         return not self.sense
+
+    def _stored_as_given(self, signal: RunTimeSignal) -> StoredSignal:
+        argument = self.ports.arguments[signal]
+        first = signal.first(self.wiring)
+        field = argument.like(signal.name, f"The {signal.name}.", ZERO + first)
+        return StoredSignal(field, 0 * first, [Assign(field, argument)])
 
     def _find(self, like: Variable, name: str, meaning: str, value: Operand) -> Variable:
         self.sense.append(finding(target := like.like(name, meaning), value))

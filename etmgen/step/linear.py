@@ -86,7 +86,7 @@ class Increments:
         self.find_fresh = on_state(
             block(
                 "fresh_increment",
-                "x'Mxx x".replace("x", x.name) + ": the increment after an update. As a sum of "
+                f"{x.name}'M{x.name}{x.name} {x.name}: the increment after an update. As a sum of "
                 "squares, it cannot round below zero.",
                 Assign(self.rows, forms.fresh_rows @ x),
                 Assign(self.fresh, self.rows.dot(self.rows) + rule.earned),
@@ -147,7 +147,7 @@ class LinearStep:
             decide=[*([decision.feedback] if not feedback.clamps_first else []), *decision.decide],
             on_clamp=[*decision.on_clamp, *feedback.on_clamp],
             remember=feedback.remember,
-            on_setpoint=feedback.on_setpoint,
+            on_set={signal: stored.on_set for signal, stored in feedback.stored.items()},
             on_take_over=feedback.on_take_over,
             macros=decision.macros,
             memory=decision.memory,

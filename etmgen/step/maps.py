@@ -33,6 +33,8 @@ def tick_maps(feedback: Feedback, K: Array) -> TickMaps:
     edges = np.cumsum([variable.length for variable in given])
     values = dict(zip(given, np.hsplit(np.eye(edges[-1]), edges[:-1]), strict=True))
     values[feedback.started] = np.ones(1)
+    for signal in feedback.stored.values():
+        values.setdefault(signal.field, np.zeros(signal.field.length))
     run = Run(values).execute(feedback.sense)
     view = run[feedback.state] + np.zeros((edges[-1], 1))
     wanted = view @ K.T + (run[feedback.steady_input] if feedback.steady_input else 0.0)

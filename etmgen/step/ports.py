@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from etmgen.formats import FloatFormat
+from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal, other_signals_of
 from etmgen.model.wiring import Ends
 from etmgen.numeric import Array
 from etmgen.spec import Spec
@@ -20,7 +21,11 @@ class Ports:
         self.sample = self._vector("y", "NY", spec.outputs) if spec.plant.C else self.state
         own = Variable("v", self.format, Size("NV", views))
         self.view = own if spec.controller.own_state else self.state
-        self.setpoint = self._vector("setpoint", "NR", spec.tracked)
+        self.arguments: dict[RunTimeSignal, Variable] = {
+            signal: self._vector(signal.name, signal.size_macro, signal.signals(spec))
+            for signal in (SETPOINT, *other_signals_of(spec))
+        }
+        """What the setter of each signal is given."""
         self.command = self._vector("u", "NU", spec.inputs)
         self.wanted = self.command.like("wanted")
         self._limits: dict[tuple[str, Variable], Constant] = {}
@@ -36,6 +41,10 @@ class Ports:
         meaning = "Samples must stay under this size (G3). It guards the arithmetic: do not set it."
         self.sample_limit = self.macro("X_LIMIT", sample_limit, meaning)
         self.guards: tuple[Constant, ...] = (self.sample_limit,)
+
+    @property
+    def setpoint(self) -> Variable:
+        return self.arguments[SETPOINT]
 
     def scalar(self, name: str) -> Variable:
         return Variable(name, self.format)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from etmgen.formats import Fixed, FloatFormat
+from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
 
 if TYPE_CHECKING:
@@ -322,6 +323,16 @@ class Prediction:
     sent: tuple[Variable, ...]
 
 
+@dataclass(frozen=True)
+class Setter:
+    """The public function by which firmware sets a signal."""
+
+    signal: RunTimeSignal
+    block: Block
+    can_refuse: bool
+    """False where every value is good: in integers, with a range that is all of int16."""
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     explanation: str
@@ -338,14 +349,13 @@ class Program:
     started: Variable | None
     """The flag that says that the estimator is in use."""
     step: Block
-    set_setpoint: Block | None
+    setters: tuple[Setter, ...]
     take_over: Block | None = None
     message: tuple[Variable, ...] = ()
     """The fields that a link carries."""
     prediction: Prediction | None = None
     can_fault: bool = True
     """False where every sample is good: in integers, with ranges that are all of int16."""
-    can_refuse_setpoint: bool = True
 
     @property
     def init(self) -> Block:
@@ -363,8 +373,16 @@ class Program:
         return {each.target: each.remainder for each in statements if isinstance(each, Accumulate)}
 
     @property
+    def between_ticks(self) -> list[Block]:
+        """What firmware may call between two steps."""
+        blocks = [setter.block for setter in self.setters]
+        if self.take_over:
+            blocks.append(self.take_over)
+        return blocks
+
+    @property
     def entries(self) -> list[Block]:
-        return [self.init, *filter(None, [self.set_setpoint, self.take_over]), self.step]
+        return [self.init, *self.between_ticks, self.step]
 
 
 def nested(statements: Sequence[Statement], into_calls: bool = False) -> Iterator[Statement]:

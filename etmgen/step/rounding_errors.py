@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from etmgen.model.run_time_signals import other_signals_of
 from etmgen.numeric import Array
 from etmgen.step.errors import ErrorBound
+from etmgen.step.feedback import Feedback
 from etmgen.step.linear import LinearStep
 from etmgen.step.program import ONE, Accumulate, Assign, Call, If, Statement, Variable
 
@@ -40,6 +42,8 @@ class RoundingErrors:
         ports = step.feedback.ports
         self._errors = step.errors
         self._forms: dict[object, Form] = {ONE: {ONE: np.ones((1, 1))}, **given}
+        self._largest = _largest_other_signals(feedback)
+        self._forms |= {field: {field: np.eye(field.length)} for field in self._largest}
         self.all: list[RoundingError] = []
         for bound in self._errors.of_sample(ports.sample):
             self._round(ports.sample, bound)
@@ -81,7 +85,7 @@ class RoundingErrors:
     def slip(self, bound: list[tuple[Array, Form]]) -> Form:
         size = len(bound[0][0])
         underflow = np.full((size, 1), self._errors.underflow), self._forms[ONE]
-        self.all.append(RoundingError(size, [*bound, underflow]))
+        self.all.append(RoundingError(size, [*self._at_largest_signals(bound), underflow]))
         return {self.all[-1]: np.eye(size)}
 
     def columns(self, form: Form, rows: int) -> Array:
@@ -92,6 +96,16 @@ class RoundingErrors:
         """Every slip's bound, a row for each entry. `measure` sizes a form of so many rows."""
         parts = ([by @ measure(form, by.shape[1]) for by, form in slip.bound] for slip in self.all)
         return np.vstack([np.sum(each, axis=0) for each in parts])
+
+    def _at_largest_signals(self, bound: list[tuple[Array, Form]]) -> list[tuple[Array, Form]]:
+        """The caller has terms for the setpoint alone, so any other signal becomes a constant."""
+        terms: list[tuple[Array, Form]] = []
+        for by, form in bound:
+            terms.append((by, {key: form[key] for key in form if key not in self._largest}))
+            for field, largest in self._largest.items():
+                if field in form:
+                    terms.append((by @ abs(form[field]) @ largest[:, None], self._forms[ONE]))
+        return terms
 
     def _round(self, variable: Variable, bound: ErrorBound) -> None:
         form = self._forms[variable]
@@ -121,6 +135,17 @@ class RoundingErrors:
                     shares = self._errors.of_accumulating(target.length)
                     lost = self.slip([*zip(shares, (forms[change], forms[base]), strict=True)])
                     forms[target] = {**forms[change], **lost}  # only its slips are of use
+
+
+def _largest_other_signals(feedback: Feedback) -> dict[Variable, Array]:
+    """By field, the largest size that its setter accepts."""
+    largest = {}
+    for signal in other_signals_of(feedback.ports.spec):
+        stored = feedback.stored[signal]
+        limit = np.full(stored.field.length, feedback.ports.sample_limit.value)
+        ends = np.clip(signal.ends(feedback.wiring) or (-limit, limit), -limit, limit)
+        largest[stored.field] = abs(ends - stored.origin).max(axis=0)
+    return largest
 
 
 def combined(terms: Sequence[tuple[Array, Form]]) -> Form:

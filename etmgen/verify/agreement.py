@@ -23,6 +23,11 @@ class AgreementCheck:
         self._failure = ""
         self._ticks = self._borderline = self._faults = 0
 
+    @property
+    def _has_nodes(self) -> bool:
+        """The rule's memory is then theirs, and another check follows it."""
+        return self._design.spec.sends == "measurement"
+
     def see(self, ticks: Ticks) -> None:
         if self._failure:
             return
@@ -39,10 +44,12 @@ class AgreementCheck:
         if self._failure:
             return Check(self._name, False, self._failure)
         faults = f", {self._faults:,} of them faults" if self._faults else ""
-        detail = f"the C and the Python reference decide alike on all {self._ticks:,} ticks{faults}"
+        ticks = f"{self._ticks:,} ticks{faults}"
         if self._borderline:
-            detail = detail.replace("decide alike on all", "agree on")
+            detail = f"the C and the Python reference agree on {ticks}"
             detail += f"; on {self._borderline:,}, rounding could tip the decision"
+        else:
+            detail = f"the C and the Python reference decide alike on all {ticks}"
         return Check(self._name, True, detail)
 
     def _bookkeeping(self, ticks: Ticks) -> dict[str, Marks]:
@@ -52,7 +59,7 @@ class AgreementCheck:
         updated, held, fault = (
             trace.status == s for s in (Status.UPDATE, Status.HOLD, Status.FAULT)
         )
-        is_its_own = "eta" not in trace.link
+        is_its_own = not self._has_nodes
         before = trace.memory[:-1]
         after = trace.memory[1:]
         first = trace.t[:-1, None] == 0
@@ -130,7 +137,7 @@ class AgreementCheck:
             "u is not the feedback on an update": updated & off_gain,
             "the C holds where the Python rule updates": differs & clear & held,
             "the C updates where the Python rule holds": differs & clear & updated,
-            f"{self._memory_name} differs from Python's": off_memory & ("eta" not in trace.link),
+            f"{self._memory_name} differs from Python's": off_memory & (not self._has_nodes),
         }
 
     def _estimator(self, ticks: Ticks) -> dict[str, Marks]:

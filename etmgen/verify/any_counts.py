@@ -22,10 +22,12 @@ def call_with_any_counts(controller: HarnessedController, runs: int) -> None:
     counts = controller.design.counts
     random = np.random.default_rng(SEED)
     assert counts
-    setpoints = Ends(*(end[counts.sensors] for end in counts.samples))
     of_inputs = {program.sample: counts.samples, program.command: counts.inputs}
-    for entry in (program.step, program.set_setpoint, program.take_over):
-        if entry is None or not controller.has(entry.name):
+    for setter in program.setters:
+        ends = setter.signal.ends_in_counts(controller.design.wiring, counts)
+        of_inputs |= dict.fromkeys(setter.block.inputs, ends)
+    for entry in (program.step, *program.between_ticks):
+        if not controller.has(entry.name):
             continue
         controller.reset(runs)
         for field in program.fields:
@@ -34,9 +36,7 @@ def call_with_any_counts(controller: HarnessedController, runs: int) -> None:
             elif isinstance(field.format, Fixed) and field.format.most:
                 ends = Ends(np.array(field.format.least), np.array(field.format.most))
                 controller.overwrite(field.name, _within(ends, runs, random))
-        given = (
-            of_inputs.get(each, setpoints) for each in entry.inputs if each not in entry.outputs
-        )
+        given = (of_inputs[each] for each in entry.inputs if each not in entry.outputs)
         controller.call(entry.name, *(_any(ends, runs, random) for ends in given))
 
 

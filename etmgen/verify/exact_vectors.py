@@ -5,6 +5,7 @@ import numpy as np
 from etmgen.codegen.extras import ExactTick
 from etmgen.design import Design
 from etmgen.model.counts import MOST, nearest
+from etmgen.model.run_time_signals import first_values
 from etmgen.reference.controller import law_of
 from etmgen.reference.interface import Status
 from etmgen.sim.environment import Environment
@@ -13,7 +14,7 @@ from etmgen.step.program import Variable
 from etmgen.verify.exact import interpreted
 
 _TICKS = 32
-_BETWEEN_PUSHES = 8
+_BETWEEN_JUMPS = 8
 
 
 def record_exact_ticks(design: Design) -> list[ExactTick]:
@@ -25,7 +26,7 @@ def record_exact_ticks(design: Design) -> list[ExactTick]:
     states = spread_of_states(design)
     environment = Environment(design, law_of(design).plant())
     x = states[0]
-    setpoint = nearest(wiring.first_setpoint, counts.per_setpoint)
+    signals = first_values(design.spec, wiring)
     values = interpreted(program.init, {}, [])
     ticks = []
     environment.start(x)
@@ -34,7 +35,7 @@ def record_exact_ticks(design: Design) -> list[ExactTick]:
         return {field: values[field] for field in program.fields}
 
     for tick in range(_TICKS):
-        x = states[tick] if tick % _BETWEEN_PUSHES == 0 and tick < len(states) else x
+        x = states[tick] if tick % _BETWEEN_JUMPS == 0 and tick < len(states) else x
         sample = nearest(wiring.C @ x, counts.per_sample)
         ends = {
             _TICKS - 6: np.minimum(counts.samples.most + 1, MOST),
@@ -42,12 +43,13 @@ def record_exact_ticks(design: Design) -> list[ExactTick]:
         }
         sample = ends.get(tick, sample)
         if tick == _TICKS // 2:
-            setpoint = nearest(wiring.tracked @ states[1], counts.per_setpoint)
-        if program.set_setpoint:
-            values = interpreted(program.set_setpoint, fields(), [setpoint])
+            signals = {signal: signal.trial_values(wiring, states[1]) for signal in signals}
+        in_counts = {each: nearest(signals[each], each.per_count(counts)) for each in signals}
+        for setter in program.setters:
+            values = interpreted(setter.block, fields(), [in_counts[setter.signal]])
         values = interpreted(program.step, fields(), [sample])
         status, u = (values[each] for each in program.step.outputs)
         memory = values[program.memory][0] if program.memory else 0.0
-        ticks.append(ExactTick(sample, setpoint, u, memory, Status(int(status[0])).name))
+        ticks.append(ExactTick(sample, in_counts, u, memory, Status(int(status[0])).name))
         x = environment.advance(tick, x, status.astype(np.int8), u * counts.per_input)
     return ticks

@@ -6,11 +6,12 @@ import numpy as np
 
 from etmgen.design import FeedbackDesign
 from etmgen.formats import FloatFormat
+from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Before
 from etmgen.reference.estimator import View
 from etmgen.reference.interface import Marks
-from etmgen.sim.loop import Trace
+from etmgen.sim.loop import Trace, signals_in
 from etmgen.step.run import BoundedRun
 from etmgen.verify.margins import TickErrors
 
@@ -23,19 +24,19 @@ def feedback_errors(
     feedback = design.parts.feedback
     shift = 0 * before.estimator
     ports = feedback.ports
-    origin = feedback.setpoint_origin
     layout = design.program.estimator_layout
     if not design.has_preprocessing and design.parts.decision.covers_feedback:
         return TickErrors(0 * trace.y, 0 * trace.u, shift, shift)
 
-    def stored(setpoint: Array) -> tuple[Array, Array]:
-        return setpoint - origin, format.error(2) * (abs(setpoint) + abs(origin))
+    def stored(signal: RunTimeSignal, value: Array) -> tuple[Array, Array]:
+        origin = feedback.stored[signal].origin
+        return value - origin, format.error(2) * (abs(value) + abs(origin))
 
     if feedback.fields and design.spec.tracked and not design.loop.compensator:
-        old, old_error = stored(old_setpoint)
+        old, old_error = stored(SETPOINT, old_setpoint)
         prediction = feedback.fields[0]
         values = {ports.setpoint: trace.setpoint, feedback.setpoint: old}
-        errors = {ports.setpoint: stored(trace.setpoint)[1], feedback.setpoint: old_error}
+        errors = {ports.setpoint: stored(SETPOINT, trace.setpoint)[1], feedback.setpoint: old_error}
         values[prediction] = trace.estimator[:-1, ..., : prediction.length]
         run = BoundedRun(format, values, errors).execute(feedback.on_setpoint)
         moved = (trace.setpoint != old_setpoint).any(axis=-1, keepdims=True)
@@ -44,7 +45,9 @@ def feedback_errors(
     values = {ports.sample: trace.y, ports.u_held: before.u_last}
     errors = {ports.sample: format.unit * abs(trace.y) + format.tiny}
     values[feedback.started] = before.started[..., None].astype(float)
-    values[feedback.setpoint], errors[feedback.setpoint] = stored(trace.setpoint)
+    for signal, value in signals_in(trace).items():
+        field = feedback.stored[signal].field
+        values[field], errors[field] = stored(signal, value)
     for field, start in layout:
         part = slice(start, start + field.length)
         values[field] = before.estimator[..., part]

@@ -75,7 +75,7 @@ class Harness:
 
         self._needed = [*filter(None, [program.memory]), *program.estimator]
         self._fields = [f for f in program.fields if f in self._needed or f.name in members]
-        always = (program.step, program.set_setpoint)
+        always = [program.step, *(setter.block for setter in program.setters)]
         blocks = [b for b in program.entries if b in always or f"{self._name}_{b.name}" in words]
         self.entries = [block.name for block in blocks]
         functions = [*map(PublicFunction.of, blocks), PublicFunction("force_update")]

@@ -2,7 +2,7 @@
 
 import math
 import os
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -17,8 +17,9 @@ from etmgen.design import Design
 from etmgen.errors import InputError, Problem
 from etmgen.formats import Fixed
 from etmgen.model.counts import nearest
+from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
-from etmgen.reference.interface import Statuses, as_sample, as_setpoint
+from etmgen.reference.interface import SignalSetters, Statuses, as_sample, as_signal
 from etmgen.step.integer.ports import units_of
 from etmgen.step.program import Variable
 from etmgen.verify.exact import ExactCheck
@@ -54,7 +55,7 @@ def from_c(values: NDArray[Any], variable: Variable) -> Array:
     )
 
 
-class HarnessedController(ABC):
+class HarnessedController(SignalSetters):
     design: Design
     command: str
     _harness: Harness
@@ -160,10 +161,10 @@ class HarnessedController(ABC):
     def force_update(self, runs: ArrayLike = True) -> None:
         self.call("force_update", runs=runs)
 
-    def set_setpoint(self, setpoint: ArrayLike) -> bool:
-        values = as_setpoint(self.design, setpoint, self._runs)
-        [variable] = self._harness.functions["set_setpoint"].inputs
-        return bool(self.call("set_setpoint", to_c(values, variable))[0].all())
+    def _set_signal(self, signal: RunTimeSignal, values: ArrayLike) -> bool:
+        new = as_signal(self.design, signal, values, self._runs)
+        [variable] = self._harness.functions[signal.setter].inputs
+        return bool(self.call(signal.setter, to_c(new, variable))[0].all())
 
 
 class _Buffers:

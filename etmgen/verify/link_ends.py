@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from etmgen.codegen.link import stem_of
 from etmgen.design import Design
+from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
-from etmgen.reference.interface import Status, Statuses, as_sample, as_setpoint
+from etmgen.reference.interface import SignalSetters, Status, Statuses, as_sample, set_signal
 from etmgen.step.program import Size, Variable, Whole
 from etmgen.verify.compiled import CompiledController
 from etmgen.verify.exact import ExactCheck
@@ -66,7 +67,7 @@ class CompiledEnds:
         return np.asarray((self.receiver.call("accept", message, runs=runs)[0] == 1) & runs)
 
 
-class JoinedNodes:
+class JoinedNodes(SignalSetters):
     """Sensor nodes and their receiver as one controller, over a link that loses nothing."""
 
     def __init__(self, design: Design, directory: Folder | None, flags: Sequence[str]) -> None:
@@ -104,8 +105,8 @@ class JoinedNodes:
         for end in self.ends.senders:
             end.force_update(runs)
 
-    def set_setpoint(self, setpoint: ArrayLike) -> bool:
-        return self._receiver.set_setpoint(as_setpoint(self.design, setpoint, self._runs))
+    def _set_signal(self, signal: RunTimeSignal, values: ArrayLike) -> bool:
+        return set_signal(self._receiver, signal, values)
 
     def step(self, x: ArrayLike) -> tuple[Statuses, Array]:
         program = self.design.program

@@ -12,15 +12,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from etmgen.design import Design, as_linear
-from etmgen.model.counts import nearest
 from etmgen.model.plant_set import PlantSet
+from etmgen.model.run_time_signals import without_setpoint
 from etmgen.model.wiring import lag_depth
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before, ReferenceLaw, is_outside_its_range
 from etmgen.reference.interface import Marks, Status
 from etmgen.reference.linear import FeedbackLaw
 from etmgen.sim.environment import Environment
-from etmgen.sim.loop import Trace
+from etmgen.sim.loop import Trace, signals_in, with_signals
 from etmgen.sim.scenario import Runs
 from etmgen.verify.integer_margins import integer_margins
 from etmgen.verify.margins import Margins
@@ -87,11 +87,13 @@ class Replay:
         self._silence = np.array(0.0)
 
     def see(self, trace: Trace) -> Ticks:
-        trace, sample = _as_counted(self._design, _of_the_controller(trace))
-        sample = trace.link.get("received", sample)
+        design = self._design
+        has_nodes = design.spec.sends == "measurement"
+        if has_nodes:
+            trace = _behind_nodes(trace)
+        trace = _with_counted_signals(design, trace)
+        sample = _received(design, trace) if has_nodes else _sensed(design, trace.y)
         u_before = _shifted(trace.u, self._u)
-        if "received" in trace.link and self._design.counts:
-            sample = self._design.counts.sensed(sample)
         fault = trace.status == Status.FAULT
         updated = trace.status == Status.UPDATE
         ticks = np.arange(len(fault), dtype=float)[:, None]
@@ -108,6 +110,7 @@ class Replay:
             must_update=_shifted(fault, self._fault) | trace.forced | is_due,
             setpoint=trace.setpoint,
             u_before=u_before,
+            other_signals=without_setpoint(signals_in(trace)),
         )
         self._u = trace.u[-1]
         self._setpoint = trace.setpoint[-1]
@@ -116,24 +119,8 @@ class Replay:
         self._silence = np.where(updated[-1], 1, silence[-1] + 1)
 
         assessment = self._law.assess(before)
-        if isinstance(self._law, FeedbackLaw) and self._design.counts:
-            design = as_linear(self._design)
-            view = self._law.view(before)
-            margins = integer_margins(
-                design, view, before, assessment, trace.setpoint - old_setpoint
-            )
-        else:
-            margins = self._judge.margins(
-                before, assessment, replace(trace, y=sample), old_setpoint
-            )
-        outside = is_outside_its_range(self._design, sample)
-        margins = replace(
-            margins, must_fault=margins.must_fault | outside, may_fault=margins.may_fault | outside
-        )
-        earlier = np.broadcast_to(self._earlier, (self._kept, *trace.u.shape[1:]))
-        inputs = np.concatenate([earlier, trace.u])
-        recent = sliding_window_view(inputs, self._kept + 1, axis=0)[..., ::-1].swapaxes(-1, -2)
-        self._earlier = inputs[-self._kept :]
+        margins = self._margins(trace, before, assessment, old_setpoint)
+        recent = self._recent_inputs(trace.u)
         late = max(self._depth - 1, 0)
         acting = (recent[:, :, late], recent[:, :, late + 1])
         at_limit = self._at_limit(trace.u)
@@ -141,29 +128,62 @@ class Replay:
             trace, self._law, before, assessment, margins, silence, at_limit, recent, acting
         )
 
+    def _margins(
+        self, trace: Trace, before: Before, assessment: Assessment, old_setpoint: Array
+    ) -> Margins:
+        if isinstance(self._law, FeedbackLaw) and self._design.counts:
+            view = self._law.view(before)
+            moves = trace.setpoint - old_setpoint
+            margins = integer_margins(as_linear(self._design), view, before, assessment, moves)
+        else:
+            as_seen = replace(trace, y=before.sample)
+            margins = self._judge.margins(before, assessment, as_seen, old_setpoint)
+        outside = is_outside_its_range(self._design, before.sample)
+        return replace(
+            margins, must_fault=margins.must_fault | outside, may_fault=margins.may_fault | outside
+        )
+
+    def _recent_inputs(self, u: Array) -> Array:
+        earlier = np.broadcast_to(self._earlier, (self._kept, *u.shape[1:]))
+        inputs = np.concatenate([earlier, u])
+        self._earlier = inputs[-self._kept :]
+        return sliding_window_view(inputs, self._kept + 1, axis=0)[..., ::-1].swapaxes(-1, -2)
+
     def _at_limit(self, u: Array) -> Marks:
         least, most = self._design.wiring.limits or (-np.inf, np.inf)
         return np.asarray((((u <= least) | (u >= most)) & self._judge.moving_inputs).any(axis=-1))
 
 
-def _of_the_controller(trace: Trace) -> Trace:
+def _behind_nodes(trace: Trace) -> Trace:
     """Behind sensor nodes, the controller updates at every tick that it runs."""
-    if "runs" not in trace.link:
-        return trace
     status = np.where(trace.link["runs"], Status.UPDATE, Status.FAULT).astype(np.int8)
     link = trace.link | {"forced": trace.forced.astype(float)}
     return replace(trace, status=status, forced=np.full(status.shape, True), link=link)
 
 
-def _as_counted(design: Design, trace: Trace) -> tuple[Trace, Array]:
-    """With the setpoints that integer C is given; and the samples, as far as an int16 goes."""
+def _with_counted_signals(design: Design, trace: Trace) -> Trace:
+    """With the values that integer C is given. A first value is never given, so it stays."""
+    if not design.counts:
+        return trace
+    signals = {}
+    for signal, values in signals_in(trace).items():
+        is_first = values == signal.first(design.wiring)
+        signals[signal] = np.where(is_first, values, signal.rounded(values, design.counts))
+    return with_signals(trace, signals)
+
+
+def _sensed(design: Design, y: Array) -> Array:
+    """The samples, as far as an int16 goes."""
     if not (counts := design.counts):
-        return trace, trace.y
-    rounded = nearest(trace.setpoint, counts.per_setpoint) * counts.per_setpoint
-    setpoint = np.where(trace.setpoint == design.wiring.first_setpoint, trace.setpoint, rounded)
-    sensed = counts.sensed(trace.y)
-    is_near = abs(sensed - trace.y) <= counts.per_sample / 2
-    return replace(trace, setpoint=setpoint), np.where(is_near, trace.y, sensed)
+        return y
+    sensed = counts.sensed(y)
+    return np.where(abs(sensed - y) <= counts.per_sample / 2, y, sensed)
+
+
+def _received(design: Design, trace: Trace) -> Array:
+    """What the receiver has from the sensor nodes."""
+    received = trace.link["received"]
+    return design.counts.sensed(received) if design.counts else received
 
 
 def _shifted(values: NDArray[Any], first: object) -> NDArray[Any]:

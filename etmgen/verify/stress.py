@@ -3,6 +3,7 @@
 import numpy as np
 
 from etmgen.design import Design
+from etmgen.model.run_time_signals import RunTimeSignal, signals_of
 from etmgen.model.wiring import Ends
 from etmgen.numeric import Array
 from etmgen.reference.interface import Marks
@@ -16,7 +17,7 @@ _FAULT_SHARE = 0.03
 
 
 class StressEnvironment(Environment):
-    """Plays the samples whatever the controller answers, with forced updates and new setpoints."""
+    """Plays the samples whatever the controller answers, with forced updates and new signals."""
 
     def __init__(self, design: Design) -> None:
         super().__init__(design, lambda x, *inputs: x)
@@ -24,10 +25,11 @@ class StressEnvironment(Environment):
         random = np.random.default_rng(SEED)
         wiring = design.wiring
         self._requests = random.random((TICKS, RUNS)) < _FAULT_SHARE
-        moves = _jumps(design, random)
-        self._setpoints = wiring.first_setpoint + moves @ wiring.tracked.T
-        if ranges := design.wiring.ranges:
-            self._setpoints = np.clip(self._setpoints, *ranges.setpoints)
+        states = wiring.x_op + _jumps(design, random)
+        self._signals = {}
+        for signal in signals_of(design.spec):
+            ends = signal.ends(wiring) or (-np.inf, np.inf)
+            self._signals[signal] = np.clip(signal.trial_values(wiring, states), *ends)
 
     def sense(self, tick: int, x: Array) -> Array:
         return np.asarray(self._samples[tick])
@@ -36,8 +38,10 @@ class StressEnvironment(Environment):
         # Not at the start, where it would hide an init that does not ask for an update.
         return self._requests[tick] if tick > 1 else None
 
-    def setpoint(self, tick: int) -> Array | None:
-        return self._setpoints[tick] if self._setpoints.size and tick % 50 == 49 else None
+    def signals(self, tick: int) -> dict[RunTimeSignal, Array]:
+        if tick % 50 != 49:
+            return {}
+        return {signal: values[tick] for signal, values in self._signals.items()}
 
 
 def _jumps(design: Design, random: np.random.Generator) -> Array:

@@ -4,7 +4,8 @@ import numpy as np
 
 from etmgen.design import as_linear
 from etmgen.formats import FloatFormat
-from etmgen.reference.interface import Status
+from etmgen.model.run_time_signals import SETPOINT, signals_of
+from etmgen.reference.interface import Status, set_signal
 from etmgen.sim.scenario import SEED, spread_of_states
 from etmgen.verify.harnessed import HarnessedController, to_c
 from etmgen.verify.verdict import Check
@@ -21,13 +22,14 @@ def check_take_over(controller: HarnessedController) -> Check:
     assert gains
     states = spread_of_states(design)
     y = states @ wiring.C.T
-    setpoint = states[::-1] @ wiring.tracked.T
+    setpoint = SETPOINT.trial_values(wiring, states[::-1])
     least, most = wiring.limits or (wiring.u_op - 1, wiring.u_op + 1)
     u = least + (most - least) * random.uniform(0.1, 0.9, (len(y), design.n_inputs))
 
     controller.reset(len(y))
     controller.step(y[::-1])
-    controller.set_setpoint(setpoint)
+    for signal in signals_of(design.spec):
+        set_signal(controller, signal, signal.trial_values(wiring, states[::-1]))
     [accepted] = controller.call("take_over", to_c(y, program.sample), to_c(u, program.command))
     status, sent = controller.step(y)
 

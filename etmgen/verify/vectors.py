@@ -7,12 +7,13 @@ import numpy as np
 from etmgen.codegen.extras import ExactTick, Vector
 from etmgen.design import Design
 from etmgen.formats import FloatFormat
+from etmgen.model.run_time_signals import RunTimeSignal, signals_of
 from etmgen.numeric import Array, at_least
 from etmgen.reference.controller import ReferenceController, law_of
 from etmgen.reference.interface import Marks, Status
 from etmgen.reference.rules import settle
 from etmgen.sim.environment import Environment
-from etmgen.sim.loop import Trace, run_in_chunks
+from etmgen.sim.loop import Trace, run_in_chunks, signals_in, with_signals
 from etmgen.sim.scenario import SEED, spread_of_states
 from etmgen.verify.exact_vectors import record_exact_ticks
 from etmgen.verify.kinds import checks_of
@@ -24,7 +25,7 @@ _PER_KIND = 4
 _CLEARANCE = 4
 
 
-class _PushedEnvironment(Environment):
+class _DisturbedEnvironment(Environment):
     """The model, thrown about every few ticks, so that the rule updates even at a short step."""
 
     def __init__(self, design: Design, states: Array) -> None:
@@ -40,9 +41,13 @@ class _PushedEnvironment(Environment):
     def requests(self, tick: int) -> Marks | None:
         return np.full(len(self._states), tick % 8 == 4)
 
-    def setpoint(self, tick: int) -> Array | None:
-        tracked = self._wiring.tracked
-        return self._states[::-1] @ tracked.T if len(tracked) and tick == _TICKS // 2 else None
+    def signals(self, tick: int) -> dict[RunTimeSignal, Array]:
+        if tick != _TICKS // 2:
+            return {}
+        return {
+            signal: signal.trial_values(self._wiring, self._states[::-1])
+            for signal in signals_of(self.design.spec)
+        }
 
 
 def record_vectors(design: Design) -> list[Vector] | list[ExactTick]:
@@ -52,7 +57,7 @@ def record_vectors(design: Design) -> list[Vector] | list[ExactTick]:
     states = spread_of_states(design)
     reference = ReferenceController(design)
     trace = next(
-        run_in_chunks(reference, _PushedEnvironment(design, states), states, _TICKS, _TICKS)
+        run_in_chunks(reference, _DisturbedEnvironment(design, states), states, _TICKS, _TICKS)
     )
     with np.errstate(all="ignore"):
         ticks = Replay(design, checks_of(design)).see(_in_target_type(design, trace))
@@ -69,16 +74,18 @@ def record_vectors(design: Design) -> list[Vector] | list[ExactTick]:
             before = trace.memory[at], u_held[at], bool(forced[at]), trace.estimator[at]
             sizes = np.array([float(at_least(size, 2)) for size in tolerance[at]])
             outcome = bool(updates[at]), expected[at], sizes
-            vectors.append(Vector(*before, trace.setpoint[at], trace.y[at], *outcome))
+            signals = {signal: values[at] for signal, values in signals_in(trace).items()}
+            vectors.append(Vector(*before, signals, trace.y[at], *outcome))
     return vectors
 
 
 def _in_target_type(design: Design, trace: Trace) -> Trace:
     """Each tick is then judged from a state that the C can hold exactly."""
     nearest = FloatFormat(design.precision).nearest
-    arrays = trace.y, trace.u, trace.memory, trace.estimator, trace.setpoint
-    y, u, memory, estimator, setpoint = (nearest(np.nan_to_num(array)) for array in arrays)
-    return replace(trace, y=y, u=u, memory=memory, estimator=estimator, setpoint=setpoint)
+    arrays = trace.y, trace.u, trace.memory, trace.estimator
+    y, u, memory, estimator = (nearest(np.nan_to_num(array)) for array in arrays)
+    signals = {signal: nearest(values) for signal, values in signals_in(trace).items()}
+    return with_signals(replace(trace, y=y, u=u, memory=memory, estimator=estimator), signals)
 
 
 def _outcomes(design: Design, ticks: Ticks) -> tuple[Marks, Marks, Array, Array]:

@@ -64,7 +64,7 @@ def design_in_integers(monkeypatch):
         estimator=(last,),
         entries=entries,
         step=SimpleNamespace(body=[]),
-        set_setpoint=None,
+        setters=(),
         prediction=None,
         macros=[[c for group in real.macros for c in group if c.name == "STEP_SECONDS"]],
     )

@@ -61,7 +61,7 @@ def integer_program(
         send=send,
         on_clamp=[*decision.on_clamp, *feedback.on_clamp],
         remember=feedback.remember,
-        on_setpoint=feedback.on_setpoint,
+        on_set=feedback.on_set,
         on_take_over=feedback.on_take_over,
         macros=decision.macros,
         memory=decision.memory,

@@ -8,6 +8,7 @@ import numpy as np
 
 from etmgen.formats import PrecisionLimit
 from etmgen.model.counts import Counts, nearest
+from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal
 from etmgen.model.wiring import Ends
 from etmgen.numeric import Array
 from etmgen.step.errors import ErrorBound
@@ -62,7 +63,7 @@ class IntegerFeedback:
         given = real.ports
         self.wiring = counts.in_counts(real.wiring)
         self.ports = ports = IntegerPorts(given, counts, self.wiring)
-        names = ("sample", "setpoint", "command", "u_held", "wanted")
+        names = ("sample", "command", "u_held", "wanted")
         self.whole: dict[Variable, Variable] = {getattr(given, n): getattr(ports, n) for n in names}
         """Each real variable's integer one."""
         self.lows: dict[Variable, Variable] = {}
@@ -72,12 +73,16 @@ class IntegerFeedback:
         self.losses: dict[Statement, ErrorBound] = {}
         self._ends = {field: Ends(-size, size) for field, size in field_sizes.items()}
         self._given_ends()
+        for signal in real.stored:
+            self._store_in_counts(signal)
+        first = real.wiring.first_setpoint
+        self.setpoint_error = abs(first - SETPOINT.rounded(first, counts))
+        self._setting = [each for stored in real.stored.values() for each in stored.on_set]
 
         [as_given] = wanted.block.body
         wanted = _with_arguments(wanted)
-        parts: list[Sequence[Statement]] = [real.sense, [wanted], real.remember]
-        parts += [real.on_setpoint, real.on_take_over]
-        everything = [*nested([each for part in parts for each in part], into_calls=True)]
+        parts = [*real.sense, wanted, *real.remember, *self._setting, *real.on_take_over]
+        everything = [*nested(parts, into_calls=True)]
         self._sums = [each for each in everything if isinstance(each, Accumulate)]
         self._sensing = [*nested(real.sense, into_calls=True)]
         self._first_remainder: Variable | None = None
@@ -89,10 +94,11 @@ class IntegerFeedback:
         if resolution is Resolution.FINEST:
             self._refine_wanted(wanted)
         reading = self._read_low_words() if self._has_two_words and real.fields else []
-        sense, [self.find_wanted], self.remember, self.on_setpoint, self.on_take_over = map(
-            self.lowered, parts
-        )
-        self.sense = [*reading, *sense]
+        self.sense = [*reading, *self.lowered(real.sense)]
+        [self.find_wanted] = self.lowered([wanted])
+        self.remember = self.lowered(real.remember)
+        self.on_set = {signal: self.lowered(each.on_set) for signal, each in real.stored.items()}
+        self.on_take_over = self.lowered(real.on_take_over)
         self.on_clamp = self.lowered(real.on_clamp)
         self.losses[as_given] = self.losses[wanted.block.body[0]]
 
@@ -102,29 +108,28 @@ class IntegerFeedback:
         return {each: abs(np.array(ends)).max(axis=0) for each, ends in self._ends.items()}
 
     def _given_ends(self) -> None:
-        real = self.real
         counts = self.counts
         given = self.real.ports
-        setpoints = Ends(*(end[counts.sensors] for end in counts.samples))
-        # The stored setpoint counts from a whole count, so it is exact.
-        origin = nearest(real.setpoint_origin, counts.per_setpoint)
-        self.setpoint_error = abs(
-            real.wiring.first_setpoint
-            - nearest(real.wiring.first_setpoint, counts.per_setpoint) * counts.per_setpoint
-        )
-        stored = Ends(setpoints.least - origin, setpoints.most - origin)
-        bits = 16 if abs(np.array(stored)).max(initial=0) < 2**15 else 32
-        first = nearest(real.wiring.first_setpoint, counts.per_setpoint) - origin
-        self.whole[real.setpoint] = replace(
-            fixed(real.setpoint, bits, counts.per_setpoint, stored), initial=ZERO + first
-        )
-        for variables, ends, unit in (
-            ([given.sample], counts.samples, counts.per_sample),
-            ([given.setpoint], setpoints, counts.per_setpoint),
-            ([real.setpoint], stored, counts.per_setpoint),
-            ([given.command, given.u_held, given.wanted], counts.inputs, counts.per_input),
-        ):
-            self._ends |= dict.fromkeys(variables, Ends(ends.least * unit, ends.most * unit))
+        self._ends[given.sample] = _in_units(counts.samples, counts.per_sample)
+        for variable in (given.command, given.u_held, given.wanted):
+            self._ends[variable] = _in_units(counts.inputs, counts.per_input)
+
+    def _store_in_counts(self, signal: RunTimeSignal) -> None:
+        """The field counts from a whole count, so it is exact."""
+        real = self.real
+        stored = real.stored[signal]
+        argument = real.ports.arguments[signal]
+        unit = signal.per_count(self.counts)
+        origin = nearest(stored.origin, unit)
+        of_argument = signal.ends_in_counts(real.wiring, self.counts)
+        of_field = Ends(of_argument.least - origin, of_argument.most - origin)
+        bits = 16 if abs(np.array(of_field)).max(initial=0) < 2**15 else 32
+        first = nearest(signal.first(real.wiring), unit) - origin
+        field = fixed(stored.field, bits, unit, of_field)
+        self.whole[argument] = self.ports.arguments[signal]
+        self.whole[stored.field] = replace(field, initial=ZERO + first)
+        self._ends[argument] = _in_units(of_argument, unit)
+        self._ends[stored.field] = _in_units(of_field, unit)
 
     def _choose_scales(
         self, assigns: Sequence[Assign], field_sizes: Mapping[Variable, Array]
@@ -139,15 +144,20 @@ class IntegerFeedback:
                 self.whole[each.base] = replace(each.base, format=self.whole[each.target].format)
                 self._ends[each.base] = self._ends[each.target]
         changes = {each.change for each in self._sums}
-        of_setpoint = {each.target for each in nested(real.on_setpoint) if isinstance(each, Assign)}
+        in_setters = {
+            each.target: signal
+            for signal, stored in real.stored.items()
+            for each in nested(stored.on_set)
+            if isinstance(each, Assign) and each.target not in changes
+        }
         remainders = {each.remainder for each in self._sums}
         for statement in assigns:
             target = statement.target
             if target in self.whole or target in remainders or isinstance(target.format, Whole):
                 continue
             self._ends[target] = _ends_of(statement, self._ends)
-            if target in of_setpoint - changes:
-                self.whole[target] = fixed(target, 32, self.counts.per_setpoint)
+            if target in in_setters:
+                self.whole[target] = fixed(target, 32, in_setters[target].per_count(self.counts))
             elif target not in changes:
                 self.whole[target] = fixed(target, 16, self._units(target, self.sizes[target]))
         for remainder in remainders:
@@ -237,7 +247,7 @@ class IntegerFeedback:
         real = self.real
         target = statement.target
         lows = self.lows
-        shifts = not (target is real.setpoint or statement in real.on_setpoint)
+        shifts = statement not in self._setting
         scale, loss = scaling.scaled(statement, self.whole, self.sizes, shifts)
         is_kept = target in (*real.fields, real.prior)
         terms = statement.value.terms
@@ -264,6 +274,10 @@ class IntegerFeedback:
         self.losses[statement] = loss
         clamps = is_kept and not isinstance(statement.value, Variable) and bool(real.fields)
         return [*before, replace(scale, clamps=clamps)]
+
+
+def _in_units(ends: Ends, per_count: Array) -> Ends:
+    return Ends(ends.least * per_count, ends.most * per_count)
 
 
 def _with_scale(field: Variable) -> Variable:

@@ -27,7 +27,8 @@ class IntegerPorts(Ports):
         span = counts.inputs.most - counts.inputs.least
         self.sample = fixed(self.sample, 16, counts.per_sample)
         self.state = self.sample if is_state else self.state
-        self.setpoint = fixed(self.setpoint, 16, counts.per_setpoint)
+        for signal, argument in self.arguments.items():
+            self.arguments[signal] = fixed(argument, 16, signal.per_count(counts))
         self.command = fixed(self.command, 16, counts.per_input)
         self.u_held = fixed(self.u_held, 16, counts.per_input, counts.inputs)
         self.u_held = replace(self.u_held, initial=ZERO + wiring.first_input)

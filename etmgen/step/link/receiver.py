@@ -138,7 +138,7 @@ def of_measurements(
             _take("take" + (f"_from_{name}" if name else ""), [(y, ends, True)], [store], own)
         )
     tick = replace(controller.step, name="control", comment="One tick of the controller.")
-    public = tuple(filter(None, [controller.set_setpoint, controller.take_over]))
+    public = tuple(controller.between_ticks)
     fields = fields_of([*(s for b in (tick, *public, *takes) for s in b.body)])
     values = tuple((node.sample,) for *_, node in nodes)
     return Receiver(fields, tuple(takes), values, tuple(ranges), tick, public, received)

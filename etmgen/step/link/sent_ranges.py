@@ -13,6 +13,7 @@ from etmgen.step.program import (
     Operand,
     Program,
     Scale,
+    Setter,
     Statement,
     Variable,
     nested,
@@ -29,7 +30,9 @@ def sent_ranges(sender: Program, wiring: Wiring) -> dict[Variable, Ends | None]:
     ranges: dict[Variable, Ends | None] = {held: wiring.limits}
     if not sender.prediction:
         return ranges
-    known = _setpoint_fields(sender, wiring)
+    known: _Known = {}
+    for setter in sender.setters:
+        known |= _set_fields(sender, setter, wiring)
     if wiring.ranges:
         known[sender.sample] = wiring.ranges.samples
     if wiring.limits:
@@ -41,11 +44,13 @@ def sent_ranges(sender: Program, wiring: Wiring) -> dict[Variable, Ends | None]:
     return ranges
 
 
-def _setpoint_fields(sender: Program, wiring: Wiring) -> _Known:
-    """The fields that only set_setpoint changes."""
-    if not (move := sender.set_setpoint) or not wiring.ranges:
+def _set_fields(sender: Program, setter: Setter, wiring: Wiring) -> _Known:
+    """The fields that only this setter changes."""
+    ends = setter.signal.ends(wiring)
+    if ends is None:
         return {}
-    known = _assigned(move.body, dict.fromkeys(move.inputs, wiring.ranges.setpoints))
+    move = setter.block
+    known = _assigned(move.body, dict.fromkeys(move.inputs, ends))
     changing = {each for statement in nested(sender.step.body, True) for each in writes(statement)}
     fields: _Known = {}
     for statement in nested(move.body, True):
