@@ -1,7 +1,7 @@
 """Runs the checks: on a user's own trace, or on the whole of `etmgen verify`."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from etmgen.errors import InputError
 from etmgen.numeric import counted
 from etmgen.reference.interface import Status
 from etmgen.sim.environment import Environment
-from etmgen.sim.loop import RefusedSetpoint, Trace, run_in_chunks
+from etmgen.sim.loop import RefusedSetpoint, Trace, run_in_chunks, with_run_axis
 from etmgen.sim.scenario import Runs, plan_runs, undisturbed_runs
 from etmgen.sim.scenario_environment import ScenarioEnvironment
 from etmgen.targets import PROCESSORS, UnicornFamily
@@ -38,9 +38,7 @@ _RUNS_OF_ANY_COUNTS = 50_000
 def check_trace(design: Design, trace: Trace) -> Verdict:
     """Check a trace from `run_loop` against the guarantees, and against the Python rule."""
     if trace.status.ndim == 1:
-        names = [field.name for field in fields(trace) if field.name not in ("t", "link")]
-        trace = replace(trace, **{name: getattr(trace, name)[:, None] for name in names})
-        trace = replace(trace, link={name: each[:, None] for name, each in trace.link.items()})
+        trace = with_run_axis(trace)
     kind = checks_of(design)
     checkers = [kind.envelope(), *_on_any_plant(design, kind, "agreement")]
     _feed(design, kind, [trace], checkers)
