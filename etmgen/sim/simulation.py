@@ -223,7 +223,9 @@ class Simulation:
 
     @property
     def has_continuous_rule(self) -> bool:
-        return self.is_ideal and self.design.kind == "paper" and holds_input(self.design)
+        design = self.design
+        is_papers_loop = self.is_ideal and design.kind == "paper" and holds_input(design)
+        return is_papers_loop and design.traits.in_continuous_time
 
     @property
     def is_driven(self) -> bool:
@@ -259,6 +261,10 @@ def refuse_ticked_as_continuous(spec: Spec) -> None:
         cause = "asks for the sampled design, which has ticks and no rule for --continuous to run"
         fix = f"leave out --continuous, or remove {' and '.join(keys)}"
         raise spec.locate(InputError.at(keys[0], cause, fix))
+    if not spec.trigger.traits.in_continuous_time:
+        cause = f"the {spec.trigger.rule} rule has ticks, and no form for --continuous to run"
+        fix = "leave out --continuous, or use another rule"
+        raise spec.locate(InputError.at("trigger.rule", cause, fix))
 
 
 class Recording:

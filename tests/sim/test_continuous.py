@@ -7,9 +7,11 @@ import pytest
 
 import etmgen
 from benchmarks.ivp_baseline import ivp_run
+from etmgen.rules import RULES as RULE_TRAITS
+from etmgen.rules import RuleTraits
 from etmgen.sim.polynomials import only_root, sign_changes
 from etmgen.sim.samples import Samples
-from tests.support import PAPER, PAPER_STATES, RULES, random_design, simulation_of
+from tests.support import PAPER, PAPER_STATES, RULES, random_design, simulation_of, write_spec
 
 SEEDS = range(12)
 
@@ -137,3 +139,12 @@ def test_the_continuous_rule_needs_no_step_that_fits():
 def test_a_scenario_past_the_size_limit_is_refused(continuous):
     with pytest.raises(etmgen.InputError, match=r"scenario\.duration.*\n.*shorten it"):
         simulation_of(continuous=continuous, scenario={"duration": 1e7})
+
+
+def test_a_rule_with_no_continuous_form_is_refused_by_name(run, monkeypatch):
+    monkeypatch.setitem(RULE_TRAITS, "static", RuleTraits())
+    trigger = {"rule": "static"}
+    result = run("simulate", write_spec(trigger=trigger), "--continuous")
+    assert result.exit_code == 2
+    assert "trigger.rule" in result.output and "the static rule has ticks" in result.output
+    assert not simulation_of(trigger=trigger).has_continuous_rule
