@@ -101,7 +101,8 @@ class Printer:
         changes = any(v.initial for each in inner for v in writes(each))
         uses = changes or any(v.initial for each in inner for v in reads(each))
         found: list[tuple[str, Variable | None]] = []
-        found += [(f"{'' if changes else 'const '}{self._owner}_t *ctl", None)] * uses
+        if uses:
+            found.append((f"{'' if changes else 'const '}{self._owner}_t *ctl", None))
         for variable in (each for each in block.inputs if each not in block.outputs):
             found.append(
                 (("const " if variable.size else "") + self.declaration(variable), variable)
@@ -162,7 +163,8 @@ class Printer:
             elif variable.size or place is None:
                 head.append(f"{indent}{self.declaration(variable)};")
             else:
-                leads[place] = f"{'const ' * (len(writers) == 1)}{self.declaration(variable)} = "
+                qualifier = "const " if len(writers) == 1 else ""
+                leads[place] = f"{qualifier}{self.declaration(variable)} = "
         for index, statement in enumerate(statements):
             tables, lines = self._statement(statement, known, indent, leads.get(index))
             head += tables

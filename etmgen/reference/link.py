@@ -99,7 +99,8 @@ class Nodes:
 
     def step(self, y: Array, forced: Marks, by_rule: bool, lost: Marks | None) -> dict[str, Array]:
         """What the trace keeps. `received` is NaN while the receiver's controller waits."""
-        design, sends, faults = self._design, *np.full((2, *self.eta.shape), False)
+        design = self._design
+        sends, faults = np.full((2, *self.eta.shape), False)
         lost = np.full(sends.shape, False) if lost is None else lost
         for index, node in enumerate(self._link.senders):
             rows = [*node.rows]

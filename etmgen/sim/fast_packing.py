@@ -93,8 +93,7 @@ class PackedLoop:
         maps: dict[str, object] = {"fresh_limit": math.inf}
         counted_from = gain
         if self._has_rule:
-            certified = as_linear(design)
-            form, counted_from = _increment(certified)
+            form, counted_from = _increment(design)
             held = form
             if design.traits.restarts:
                 n = design.n_states
@@ -108,7 +107,7 @@ class PackedLoop:
                     form, np.vstack([rows("view"), rows("fresh") * (not is_fresh_zero)])
                 ),
                 "held": pack.form(held, rows("view", "stale")),
-                "fresh_limit": certified.quadratic.constants.fresh_limit,
+                "fresh_limit": design.quadratic.constants.fresh_limit,
             }
         for prefix, started in (("", True), ("first_", False)):
             law = law_rows(design, started)

@@ -39,7 +39,7 @@ class CompiledRuns:
         self, batch: Batch, plant: PlantRows, runs: range, tally: Tally, library: Library
     ) -> None:
         self._batch = batch
-        self._design = batch.design
+        self._design = as_linear(batch.design)
         self._plant = plant
         self._runs = np.array(runs)
         self._tally = tally
@@ -102,7 +102,7 @@ class CompiledRuns:
         gains = np.ones(len(runs)) if batch.input_gains is None else batch.input_gains[runs]
         ages = len(self._get("history").T) // m
         theta: Array | float = design.theta
-        level: Array | float = as_linear(design).rule_level
+        level: Array | float = design.rule_level
         if isinstance(timing, Tunings):
             theta = timing.thetas[runs, None]
             level = timing.levels[runs, None]
@@ -133,7 +133,7 @@ class CompiledRuns:
         elif isinstance(timing, Widths):
             values["widths"] = timing.widths[runs]
         elif design.traits.has_width:
-            values["widths"] = as_linear(design).band.widths
+            values["widths"] = design.band.widths
         for name, value in values.items():
             self._put(name, value)
 

@@ -67,12 +67,12 @@ class Timeline:
         self.changes = np.array(sorted({*self._edges, *moves} - {_NEVER}))
         """The ticks from which the load and the signals stay as they are."""
 
-        self.after_push: tuple[float, float] | None = None
+        self.after_disturbance: tuple[float, float] | None = None
         """From the first disturbance to the next change of a signal, in seconds."""
         if spans:
             first = min(span[0] for span in spans)
             last = min((tick for tick in moves if tick > first), default=_NEVER)
-            self.after_push = first * step, last * step
+            self.after_disturbance = first * step, last * step
 
     def value(self, signal: RunTimeSignal, tick: int) -> Array:
         changes = self.signals[signal]

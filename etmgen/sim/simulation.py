@@ -141,7 +141,7 @@ class Simulation:
         self, observers: Sequence[Listener] = (), dense: bool = False, progress: Progress = silent
     ) -> Statistics:
         runs = self.runs
-        spans = [((1 - LATE_SHARE) * runs.duration, math.inf), *self.after_push]
+        spans = [((1 - LATE_SHARE) * runs.duration, math.inf), *self.after_disturbance]
         tally = Tally(self.design, len(runs.initial), spans, with_intervals=True)
         if not self.continuous:
             return self._statistics(run_batch(self.batch(), tally, observers, progress))
@@ -162,7 +162,9 @@ class Simulation:
         """The runs under `count` timings, each made `repeats` times. Their figures are means."""
         batch = self.batch(count * repeats, timing)
         levels = np.tile(self.start_levels, repeats)
-        tally = run_batch(batch, Tally(self.design, batch.runs, self.after_push), (), progress)
+        tally = run_batch(
+            batch, Tally(self.design, batch.runs, self.after_disturbance), (), progress
+        )
 
         def figures(part: slice) -> Figures:
             peaks = tally.windows[0].peaks(np.mean, part) if tally.windows else (None, None)
@@ -180,11 +182,11 @@ class Simulation:
         return [figures(slice(i, i + len(levels))) for i in range(0, batch.runs, len(levels))]
 
     def _statistics(self, tally: Tally) -> Statistics:
-        late, *pushed = tally.windows
+        late, *disturbed = tally.windows
         gaps = tally.intervals or Intervals()
         late_errors = late.peaks(np.max)
         count = gaps.count
-        peaks = pushed[0].peaks(np.mean) if pushed else (None, None)
+        peaks = disturbed[0].peaks(np.mean) if disturbed else (None, None)
         return Statistics(
             runs=len(self.runs.initial),
             duration=self.runs.duration,
@@ -207,9 +209,9 @@ class Simulation:
         )
 
     @property
-    def after_push(self) -> list[Span]:
+    def after_disturbance(self) -> list[Span]:
         """Empty without a disturbance."""
-        span = Timeline(self.design).after_push
+        span = Timeline(self.design).after_disturbance
         return [span] if span else []
 
     @property

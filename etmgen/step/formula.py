@@ -129,10 +129,10 @@ def _supply_from_iss(model: ClosedLoop, sigma: Expr) -> Routine:
 def _supply_from_v(model: ClosedLoop, sigma: Expr) -> Routine:
     plant = model.plant
     wanted = _renamed("wanted", model.plant.u)
-    push = model.change_along(plant.rates)
-    slopes = [push.diff(u) for u in plant.u]
-    if any(slope.has(*plant.u) for slope in slopes) or _jumps_with(push, plant.u):
-        spent = push - push.xreplace(dict(zip(plant.u, wanted, strict=True)))
+    rate = model.change_along(plant.rates)
+    slopes = [rate.diff(u) for u in plant.u]
+    if any(slope.has(*plant.u) for slope in slopes) or _jumps_with(rate, plant.u):
+        spent = rate - rate.xreplace(dict(zip(plant.u, wanted, strict=True)))
     else:
         # Affine in u: the difference of the inputs is taken first, so that nothing large cancels.
         spent = sum(slope * (u - k) for slope, u, k in zip(slopes, plant.u, wanted, strict=True))

@@ -13,7 +13,7 @@ from etmgen.step.linear import LinearStep
 from etmgen.step.program import ONE, Accumulate, Assign, Call, If, Statement, Variable
 
 Form = Mapping[object, Array]
-"""A vector, as matrices times slips and times whatever the caller's forms are in."""
+"""A vector, as matrices times rounding errors and times whatever the caller's forms are in."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +25,10 @@ class RoundingError:
 
 
 class RoundingErrors:
-    """One tick in exact arithmetic, with a slip wherever the C rounds. The first is the sample's.
+    """One tick in exact arithmetic, with an error wherever the C rounds. The sample's is first.
 
     `given` has the sample and the fields, and `new_input` is the input after the decision.
-    With `of_setpoint`, the error of the stored setpoint is a slip like any other.
+    With `of_setpoint`, the error of the stored setpoint is one of them.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class RoundingErrors:
         for bound in self._errors.of_sample(ports.sample):
             self._round(ports.sample, bound)
         if of_setpoint and ports.setpoint.length:
-            stored = self.slip(self.of_setpoint(ports.setpoint.length))
+            stored = self.add(self.of_setpoint(ports.setpoint.length))
             self._forms[feedback.setpoint] = {**given[feedback.setpoint], **stored}
         for field in feedback.fields if feedback.keeps_remainders else ():
             self._round(field, self._errors.of_reading(field))
@@ -63,7 +63,7 @@ class RoundingErrors:
             self._forms[ports.view] = self.state
             count = len(self.all)
             self._follow(step.decision.feedback.block.body)
-            own: Form = {slip: np.eye(slip.size) for slip in self.all[count:]}
+            own: Form = {error: np.eye(error.size) for error in self.all[count:]}
             self.steady_input = {**(self._forms[steady_input] if steady_input else {}), **own}
         self._forms[ports.u_held] = new_input
         self._follow(feedback.remember)
@@ -77,24 +77,26 @@ class RoundingErrors:
         return [(share * np.eye(count), {"setpoint": np.eye(count)}), (lasting, self._forms[ONE])]
 
     def misreadings(self, columns: Array) -> Array:
-        """Only those that the rule does not allow for. It never does for noise, the first slip."""
+        """Only those that the rule does not allow for. It never does for noise, the first one."""
         if not self._errors.rule_covers_misreading:
             return columns
         return columns * (np.arange(columns.shape[1]) < self.all[0].size)
 
-    def slip(self, bound: list[tuple[Array, Form]]) -> Form:
+    def add(self, bound: list[tuple[Array, Form]]) -> Form:
         size = len(bound[0][0])
         underflow = np.full((size, 1), self._errors.underflow), self._forms[ONE]
         self.all.append(RoundingError(size, [*self._at_largest_signals(bound), underflow]))
         return {self.all[-1]: np.eye(size)}
 
     def columns(self, form: Form, rows: int) -> Array:
-        """The form's matrices for all slips, side by side."""
-        return np.hstack([form.get(slip, np.zeros((rows, slip.size))) for slip in self.all])
+        """The form's matrices for all errors, side by side."""
+        return np.hstack([form.get(error, np.zeros((rows, error.size))) for error in self.all])
 
     def sizes(self, measure: Callable[[Form, int], Array]) -> Array:
-        """Every slip's bound, a row for each entry. `measure` sizes a form of so many rows."""
-        parts = ([by @ measure(form, by.shape[1]) for by, form in slip.bound] for slip in self.all)
+        """Every error's bound, a row for each entry. `measure` sizes a form of so many rows."""
+        parts = (
+            [by @ measure(form, by.shape[1]) for by, form in error.bound] for error in self.all
+        )
         return np.vstack([np.sum(each, axis=0) for each in parts])
 
     def _at_largest_signals(self, bound: list[tuple[Array, Form]]) -> list[tuple[Array, Form]]:
@@ -109,11 +111,11 @@ class RoundingErrors:
 
     def _round(self, variable: Variable, bound: ErrorBound) -> None:
         form = self._forms[variable]
-        self._forms[variable] = {**form, **self._slip_of(bound, [form])}
+        self._forms[variable] = {**form, **self._add_rounding(bound, [form])}
 
-    def _slip_of(self, bound: ErrorBound, forms: Sequence[Form]) -> Form:
+    def _add_rounding(self, bound: ErrorBound, forms: Sequence[Form]) -> Form:
         absolute = bound.absolute[:, None], self._forms[ONE]
-        return self.slip([*zip(bound.of_terms, forms, strict=True), absolute])
+        return self.add([*zip(bound.of_terms, forms, strict=True), absolute])
 
     def _follow(self, statements: Sequence[Statement]) -> None:
         forms = self._forms
@@ -129,12 +131,14 @@ class RoundingErrors:
                     forms[target] = forms[source]
                 case Assign(target, value) if value.terms:
                     terms = [(matrix, forms[source]) for matrix, source, _ in value.terms]
-                    own = self._slip_of(self._errors.of_sum(statement), [form for _, form in terms])
+                    own = self._add_rounding(
+                        self._errors.of_sum(statement), [form for _, form in terms]
+                    )
                     forms[target] = {**combined(terms), **own}
                 case Accumulate(target, base, change):
                     shares = self._errors.of_accumulating(target.length)
-                    lost = self.slip([*zip(shares, (forms[change], forms[base]), strict=True)])
-                    forms[target] = {**forms[change], **lost}  # only its slips are of use
+                    lost = self.add([*zip(shares, (forms[change], forms[base]), strict=True)])
+                    forms[target] = {**forms[change], **lost}  # only its errors are of use
 
 
 def _largest_other_signals(feedback: Feedback) -> dict[Variable, Array]:

@@ -67,9 +67,9 @@ class Run:
             case program.Clamp(target, least, most):
                 result = np.clip(self[target], self[least], self[most])
             case program.Gate(target, level, least, most):
-                push = self[target]
+                addition = self[target]
                 at = self[level]
-                result = push * np.where(push > 0, at <= self[most], at >= self[least])
+                result = addition * np.where(addition > 0, at <= self[most], at >= self[least])
             case Evaluate(_, formula):
                 result = formula.function(*self._arguments(statement, self.values))
         self.values[statement.target] = result

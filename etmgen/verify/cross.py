@@ -88,17 +88,19 @@ class CrossCompiler:
         usual = _FLAGS.format(level=level).split()
         self._flags = [*for_target, *usual, *compiler.words_of("CROSS_CFLAGS"), *flags]
         self.command = " ".join([*shown(self._program), *self._flags])
-        self._libraries = (
-            ["-rtlib=compiler-rt"] if is_zig else [*["-lm", "-lc"] * needs_libm, "-lgcc"]
-        )
+        if is_zig:
+            self._libraries = ["-rtlib=compiler-rt"]
+        else:
+            self._libraries = ["-lm", "-lc", "-lgcc"] if needs_libm else ["-lgcc"]
         if is_zig and needs_libm:
             self._add_zig_libm(for_target)
 
     def _gcc(self, processor: Processor, needs_libm: bool) -> list[str]:
         """Not one that lacks a math.h, if the C needs it."""
+        probe = "#include <math.h>\n" if needs_libm else ""
         for name in filter(shutil.which, processor.family.gcc_names):
             for command in ([name], [name, "--specs=picolibc.specs"]):
-                if compiler.compiles(command, "#include <math.h>\n" * needs_libm, self._folder):
+                if compiler.compiles(command, probe, self._folder):
                     return command
         return []
 

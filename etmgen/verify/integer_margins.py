@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from etmgen.design import FeedbackDesign, as_linear
+from etmgen.design import FeedbackDesign
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before
@@ -44,7 +44,7 @@ def integer_margins(
         weight = 1 + design.theta / design.step * (design.traits.has_eta)
         slack = weight * memory + rule.unspent(before.memory, weight)
     else:
-        widths = DeadbandLaw(as_linear(design)).widths
+        widths = DeadbandLaw(design).widths
         memory = none
         slack = ((figures.w_errors + on_wanted) / widths).max(axis=-1)
     never = np.full(none.shape, False)

@@ -1,1 +1,1 @@
-"""What noise, pushes and rounding can do to the true state of a linear loop."""
+"""What noise, disturbances and rounding can do to the true state of a linear loop."""

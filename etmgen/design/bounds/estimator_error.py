@@ -39,7 +39,7 @@ class ErrorSystem:
         self.steady_input: Array = np.hsplit(per_load.input @ load, cut)[0]
         self.resting_state: Array = np.hsplit(error + per_load.state @ load, cut)[0]
         """Where the true state is at a tick, once the loop has come to rest with this q."""
-        self.push: Array = (
+        self.disturbance: Array = (
             transition @ self.gap - self.gap @ self.E + from_input @ self.steady_input
         )
 
@@ -80,27 +80,27 @@ class Effects:
         """The size of q is |norm q|."""
         self.norm[:n, :n] = root
         drift = errors.steady_input @ (errors.E - np.eye(len(errors.E)))
-        pushes = np.vstack(misreading.push_rows(errors.push, drift))
+        disturbances = np.vstack(misreading.disturbance_rows(errors.disturbance, drift))
         seen = root @ errors.gap, to_limits @ errors.steady_input, self.norm
         fading = errors.E / shrink
-        self._once = [Response(fading, pushes / shrink)]
+        self._once = [Response(fading, disturbances / shrink)]
         self._once += [Response(fading, rows, peak=True) for rows in seen]
-        self._always = [Response(errors.E, rows) for rows in (pushes, *seen)]
+        self._always = [Response(errors.E, rows) for rows in (disturbances, *seen)]
 
     def of_worst_start(self, q: Array) -> Effect:
         """Over all unit combinations of the columns, as the first q."""
-        at_once = max(float(np.linalg.norm(rows, 2)) for rows in self._first_push(q, 0.0))
-        pushes, gap, steady, size = (response.worst(q) for response in self._once)
-        return Effect(np.array(at_once + pushes + max(gap, steady)), np.array(size))
+        at_once = max(float(np.linalg.norm(rows, 2)) for rows in self._first_disturbance(q, 0.0))
+        disturbances, gap, steady, size = (response.worst(q) for response in self._once)
+        return Effect(np.array(at_once + disturbances + max(gap, steady)), np.array(size))
 
     def of_each(self, q: Array, state: Array | float = 0.0, every_tick: bool = False) -> Effect:
         """Of each column as a change to q, with which the true state moves by that of `state`."""
-        at_once = np.linalg.norm(self._first_push(q, state), axis=1).max(axis=0)
+        at_once = np.linalg.norm(self._first_disturbance(q, state), axis=1).max(axis=0)
         responses = self._always if every_tick else self._once
-        pushes, gap, steady, size = (response.each(q) for response in responses)
+        disturbances, gap, steady, size = (response.each(q) for response in responses)
         fade = self._misreading.fade if every_tick else 1.0
-        return Effect((at_once + pushes) / fade + np.maximum(gap, steady), size)
+        return Effect((at_once + disturbances) / fade + np.maximum(gap, steady), size)
 
-    def _first_push(self, q: Array, state: Array | float) -> tuple[Array, Array]:
+    def _first_disturbance(self, q: Array, state: Array | float) -> tuple[Array, Array]:
         errors = self._errors
-        return self._misreading.push_rows(state - errors.gap @ q, errors.steady_input @ q)
+        return self._misreading.disturbance_rows(state - errors.gap @ q, errors.steady_input @ q)

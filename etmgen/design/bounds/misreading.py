@@ -25,9 +25,9 @@ class Misreading:
         self._leak = -math.expm1(exponent)
         self._shrink = math.exp(exponent / 2)
         self.fade = -math.expm1(exponent / 2)
-        """The share of a push on sqrt(V) that goes in a tick."""
+        """The share of a disturbance on sqrt(V) that goes in a tick."""
 
-        # For a rule that restarts from the state that it reads, every error is a whole push.
+        # For a rule that restarts from the state that it reads, every error is a whole disturbance.
         self._restarts = restarts
         fresh = np.linalg.norm(self._from_input @ certificate.K @ ball, 2) + self._leak
         fresh += np.linalg.norm(self._from_input, axis=0) @ gain_error
@@ -39,11 +39,11 @@ class Misreading:
         more = np.linalg.norm(self._from_input, axis=0) @ input_error
         return 1.0 if self._restarts else float(1 + more / self._beta)
 
-    def push_rows(self, state: Array, steady_input: Array) -> tuple[Array, Array]:
+    def disturbance_rows(self, state: Array, steady_input: Array) -> tuple[Array, Array]:
         """The larger of the two is what a move of the rule's state and steady input counts as."""
-        push = self._root @ state
-        held = (self._from_input @ steady_input + self._leak * push) / self._beta
-        return push, held * (not self._restarts)
+        disturbance = self._root @ state
+        held = (self._from_input @ steady_input + self._leak * disturbance) / self._beta
+        return disturbance, held * (not self._restarts)
 
     def level(self, state: Array, steady_input: Array) -> Array:
         """For each column of errors, what it adds to sqrt(V) if it can come at every tick."""
@@ -53,9 +53,11 @@ class Misreading:
         if self._restarts:
             return (_sizes(now) + _sizes(later)) / self.fade + _sizes(now)
         crossed = self._transition.T @ later + self._leak * later - self._shrink**2 * now
-        push = _sizes(crossed) + self._beta * _sizes(later) + _sizes(self._shrink * now - later)
+        disturbance = (
+            _sizes(crossed) + self._beta * _sizes(later) + _sizes(self._shrink * now - later)
+        )
         once = 1.5 * _sizes(now) + _sizes(later) / 2 + _sizes(moved) / self._beta
-        return push / (self._shrink * self.fade) + once
+        return disturbance / (self._shrink * self.fade) + once
 
 
 def _sizes(columns: Array) -> Array:

@@ -1,7 +1,7 @@
 """The figures of G1 and of G7 to G12 for a real loop. All of them speak of the true state.
 
-RoundingErrors are bounded by the sizes of signals, and those sizes by the slips. docs/guarantees.md
-closes that loop in words, and `_solve` does it in numbers.
+Rounding errors are bounded by the sizes of signals, and those sizes by the errors.
+docs/guarantees.md closes that loop in words, and `_solve` does it in numbers.
 """
 
 import math
@@ -115,24 +115,24 @@ class Analysis:
     def bounds(self, step: LinearStep) -> Bounds | None:
         """None if the rounding is too coarse to be bounded."""
         steady = self._estimator.per_setpoint.state
-        slips, effect = self._slips(step)
+        rounding, effect = self._rounding_errors(step)
         per_jump = np.maximum(self._jump.level, np.linalg.norm(self._root, axis=0))
-        move_error = slips.move_share * abs(steady) * self._estimator.predicts
+        move_error = rounding.move_share * abs(steady) * self._estimator.predicts
         of_error = self._effects.of_each(self._into_error)
         per_move = np.linalg.norm(self._root @ steady, axis=0) + of_error.level @ move_error
         pairs = (self._jump.error, per_jump), (of_error.error @ move_error, per_move)
         ratios = [e / np.maximum(level, 1e-300) for e, level in (*pairs, self._unseen[::-1])]
-        levels = self._solve(slips, effect, max(np.max(each, initial=0.0) for each in ratios))
+        levels = self._solve(rounding, effect, max(np.max(each, initial=0.0) for each in ratios))
         if levels is None:
             return None
         constant, per_bound, per_level = (float(levels[k][0]) for k in ("one", "bound", "level"))
         per_unit = (levels["setpoint"], levels["input"])
         loads = levels["load"]
-        rounding = RoundingTerms(constant, *per_unit, per_bound, per_level, loads[:-1], loads[-1])
+        terms = RoundingTerms(constant, *per_unit, per_bound, per_level, loads[:-1], loads[-1])
         unseen = float(self._unseen.level)
-        return Bounds(self._rate, unseen, per_jump, per_move, levels["noise"], rounding)
+        return Bounds(self._rate, unseen, per_jump, per_move, levels["noise"], terms)
 
-    def _slips(self, step: LinearStep) -> tuple[RoundingErrors, Effect]:
+    def _rounding_errors(self, step: LinearStep) -> tuple[RoundingErrors, Effect]:
         """With the effect of each, if it comes at every tick with size 1."""
         wiring = self._wiring
         estimation = step.feedback
@@ -153,37 +153,42 @@ class Analysis:
             estimation.load: {"q": into_load.T},
             ports.u_held: {"input": np.eye(m)},
         }
-        slips = RoundingErrors(step, given, {"new_input": np.eye(m)})
-        state = slips.state
-        steady_input = slips.steady_input
-        next_error = [*zip((into_prior, into_load), slips.stored, strict=False)]
+        rounding = RoundingErrors(step, given, {"new_input": np.eye(m)})
+        state = rounding.state
+        steady_input = rounding.steady_input
+        next_error = [*zip((into_prior, into_load), rounding.stored, strict=False)]
         aim: tuple[Form, Form] = {}, {}
         if len(wiring.tracked):
             # The C aims at the setpoint as it has stored it, and rounds the prior when that moves.
-            stored = slips.slip(slips.of_setpoint(len(wiring.tracked)))
+            stored = rounding.add(rounding.of_setpoint(len(wiring.tracked)))
             aim = combined([(-steady.state, stored)]), combined([(steady.input, stored)])
             lost = ports.format.error(len(wiring.tracked)) * (not estimation.keeps_remainders)
-            shift = [(2 * slips.move_share * abs(steady.state), stored), (lost * np.eye(n), prior)]
+            shift = [
+                (2 * rounding.move_share * abs(steady.state), stored),
+                (lost * np.eye(n), prior),
+            ]
             if self._estimator.predicts:
-                next_error.append((into_prior, slips.slip(shift)))
+                next_error.append((into_prior, rounding.add(shift)))
 
         # The stored setpoint's error moves the rest itself, which no rule can allow for.
         misread = [
-            slips.misreadings(slips.columns(form, rows)) + slips.columns(of_aim, rows)
+            rounding.misreadings(rounding.columns(form, rows)) + rounding.columns(of_aim, rows)
             for form, of_aim, rows in zip((state, steady_input), aim, (n, m), strict=True)
         ]
         level = self.misreading.level(*misread)
         if self._to_limits.any():
             for rows in (self._root @ misread[0], self._to_limits @ misread[1]):
                 level += np.linalg.norm(rows, axis=0)
-        always = self._effects.of_each(slips.columns(combined(next_error), size), every_tick=True)
-        first = self._effects.of_each(into_prior @ slips.columns(slips.first_prior, n))
-        return slips, Effect(level + always.level + first.level, always.error + first.error)
+        always = self._effects.of_each(
+            rounding.columns(combined(next_error), size), every_tick=True
+        )
+        first = self._effects.of_each(into_prior @ rounding.columns(rounding.first_prior, n))
+        return rounding, Effect(level + always.level + first.level, always.error + first.error)
 
     def _solve(
-        self, slips: RoundingErrors, effect: Effect, error_per_bound: float
+        self, rounding: RoundingErrors, effect: Effect, error_per_bound: float
     ) -> dict[str, Array] | None:
-        """What the slips add to sqrt(V), per unit of each thing that sets their size."""
+        """What rounding adds to sqrt(V), per unit of each thing that sets their size."""
         wiring = self._wiring
         model = self._model
         m = len(self._wiring.u_op)
@@ -193,13 +198,13 @@ class Analysis:
             return form[name] @ times if name in form else np.zeros((rows, times.shape[1]))
 
         def by(name: object, size: int) -> Array:
-            return slips.sizes(lambda form, rows: abs(part(form, rows, name, np.eye(size))))
+            return rounding.sizes(lambda form, rows: abs(part(form, rows, name, np.eye(size))))
 
         def per_load(rows: Array) -> Array:
             return np.hstack([abs(rows[:, :m]), lengths(rows[:, m:])])
 
-        by_state = slips.sizes(lambda form, rows: lengths(part(form, rows, "x", self._ball)))
-        by_error = slips.sizes(lambda form, rows: lengths(part(form, rows, "q", error_ball)))
+        by_state = rounding.sizes(lambda form, rows: lengths(part(form, rows, "x", self._ball)))
+        by_error = rounding.sizes(lambda form, rows: lengths(part(form, rows, "q", error_ball)))
         # With a delay, V is bounded where updates act, and a sample comes between two.
         carry = 1.0
         by_input = np.zeros((len(by_state), m))
@@ -220,11 +225,11 @@ class Analysis:
             "bound": (carry + (wiring.delay > 0)) * by_state + error_per_bound * by_error,
             "noise": np.eye(len(by_state), len(wiring.C)),
             "load": by_input @ per_load(self._errors.steady_input @ q)
-            + slips.sizes(
+            + rounding.sizes(
                 lambda form, rows: per_load(part(form, rows, "x", x) + part(form, rows, "q", q))
             ),
         }
-        feedback = slips.sizes(lambda form, rows: abs(slips.columns(form, rows)))
+        feedback = rounding.sizes(lambda form, rows: abs(rounding.columns(form, rows)))
         feedback += carry * by_state * effect.level + by_error * effect.error
         weights = with_feedback(effect.level, feedback)
         return None if weights is None else {key: weights @ by for key, by in causes.items()}

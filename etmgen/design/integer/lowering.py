@@ -58,18 +58,18 @@ class IntegerLowering:
             each: {each: np.eye(each.length)}
             for each in (ports.sample, feedback.setpoint, ports.u_held, *fields)
         }
-        slips = RoundingErrors(
+        rounding = RoundingErrors(
             self.step, given, {ports.command: np.eye(len(gain))}, of_setpoint=True
         )
         known: dict[object, Array] = {ONE: np.ones(1), "setpoint": moves}
         known.update((sizes | {ports.sample: self.sizes.sample}).items())
-        for slip in slips.all:
-            known[slip] = np.sum(
-                [by @ _size(form, by.shape[1], known) for by, form in slip.bound], axis=0
+        for error in rounding.all:
+            known[error] = np.sum(
+                [by @ _size(form, by.shape[1], known) for by, form in error.bound], axis=0
             )
-        largest = np.concatenate([known[slip] for slip in slips.all])
-        of_view = slips.columns(slips.state, gain.shape[1]) * largest
-        of_wanted = gain @ of_view + slips.columns(slips.steady_input, len(gain)) * largest
+        largest = np.concatenate([known[error] for error in rounding.all])
+        of_view = rounding.columns(rounding.state, gain.shape[1]) * largest
+        of_wanted = gain @ of_view + rounding.columns(rounding.steady_input, len(gain)) * largest
         if feedback.state in whole.lows:
             # The rule reads the first word alone.
             second = np.diag(units_of(whole.whole[feedback.state]) / 2)
@@ -77,23 +77,26 @@ class IntegerLowering:
             of_wanted = np.hstack([of_wanted, np.zeros((len(gain), len(second)))])
         self.misreadings = Misreadings(of_view, of_wanted)
         stored = [
-            slips.columns(form, f.length) for form, f in zip(slips.stored, fields, strict=True)
+            rounding.columns(form, f.length)
+            for form, f in zip(rounding.stored, fields, strict=True)
         ]
         self.of_fields: Array = np.vstack([np.zeros((0, len(largest))), *stored]) * largest
         """What each error adds to the fields in a tick."""
         self._first_errors = 0 * self.field_units
-        if slips.first_prior:
+        if rounding.first_prior:
             rows = fields[0].length
-            self._first_errors[:rows] = abs(slips.columns(slips.first_prior, rows)) @ largest
+            self._first_errors[:rows] = abs(rounding.columns(rounding.first_prior, rows)) @ largest
 
         def by_fields(form: Form, rows: int) -> Array:
             parts = (form.get(field, np.zeros((rows, field.length))) for field in fields)
             return np.hstack([np.zeros((rows, 0)), *parts])
 
-        on_view = by_fields(slips.state, gain.shape[1])
+        on_view = by_fields(rounding.state, gain.shape[1])
         count = len(self.field_units)
-        on_wanted = gain @ on_view + by_fields(slips.steady_input, len(gain))
-        changes = (by_fields(form, f.length) for form, f in zip(slips.stored, fields, strict=True))
+        on_wanted = gain @ on_view + by_fields(rounding.steady_input, len(gain))
+        changes = (
+            by_fields(form, f.length) for form, f in zip(rounding.stored, fields, strict=True)
+        )
         on_fields = np.eye(count) + np.vstack([np.zeros((0, count)), *changes])
         self._per_field = abs(on_view), abs(on_wanted), abs(on_fields)
         if not reach.has_room_for(self.of_fields):

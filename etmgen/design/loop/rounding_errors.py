@@ -11,9 +11,9 @@ from etmgen.step.rounding_errors import Form, RoundingErrors
 
 
 class LoopRoundingErrors:
-    """Each matrix has a column for every slip.
+    """Each matrix has a column for every rounding error.
 
-    A slip is sized by the loop's state s; or, `by_size`, by the very signals that it comes from.
+    Each is sized by the loop's state s; or, `by_size`, by the very signals that it comes from.
     """
 
     def __init__(self, loop: FeedbackLoop, step: LinearStep, by_size: bool) -> None:
@@ -45,36 +45,41 @@ class LoopRoundingErrors:
             ports.u_held: {"input": np.eye(m)},
         }
         given |= {field: {"s": rows} for field, rows in zip(feedback.fields, places, strict=True)}
-        self.slips = slips = RoundingErrors(step, given, {"new_input": np.eye(m)}, of_setpoint=True)
+        self.slips = rounding = RoundingErrors(
+            step, given, {"new_input": np.eye(m)}, of_setpoint=True
+        )
 
-        stored = [*zip(places, slips.stored, strict=True)]
+        stored = [*zip(places, rounding.stored, strict=True)]
         if len(first) and not loop.compensator and loop.estimator.predicts:
             # A move of the setpoint shifts the prediction, by the two setpoints as they are stored.
             lost = ports.format.error(len(first)) * (not feedback.keeps_remainders) * np.eye(n)
+            shift: list[tuple[Array, Form]] = []
             # An error that never changes shifts nothing.
-            of_setpoint = slips.of_setpoint(len(first)) * bool(step.errors.of_stored_setpoint_share)
-            shift = [(2 * abs(steady.state) @ by, form) for by, form in of_setpoint]
-            shift += [(2 * slips.move_share * abs(steady.state), setpoint)] * by_size
-            stored.append((places[0], slips.slip([*shift, (lost, given[feedback.fields[0]])])))
-        self.pushes = s[:, :1] * slips.columns({}, 1)
+            if step.errors.of_stored_setpoint_share:
+                of_setpoint = rounding.of_setpoint(len(first))
+                shift += [(2 * abs(steady.state) @ by, form) for by, form in of_setpoint]
+            if by_size:
+                shift.append((2 * rounding.move_share * abs(steady.state), setpoint))
+            stored.append((places[0], rounding.add([*shift, (lost, given[feedback.fields[0]])])))
+        self.pushes = s[:, :1] * rounding.columns({}, 1)
         """On s, at every tick."""
         for rows, form in stored:
-            self.pushes += rows.T @ slips.columns(form, len(rows))
+            self.pushes += rows.T @ rounding.columns(form, len(rows))
         self.first = 0 * self.pushes
         """On s, at the first tick."""
-        if slips.first_prior:
-            self.first = places[0].T @ slips.columns(slips.first_prior, len(places[0]))
-        self.of_view = slips.columns(slips.state, views)
-        self.of_input = loop.rule_gain @ self.of_view + slips.columns(slips.steady_input, m)
-        self.of_each_other = slips.sizes(lambda form, rows: abs(slips.columns(form, rows)))
+        if rounding.first_prior:
+            self.first = places[0].T @ rounding.columns(rounding.first_prior, len(places[0]))
+        self.of_view = rounding.columns(rounding.state, views)
+        self.of_input = loop.rule_gain @ self.of_view + rounding.columns(rounding.steady_input, m)
+        self.of_each_other = rounding.sizes(lambda form, rows: abs(rounding.columns(form, rows)))
 
     def by(self, name: object) -> Array:
-        """Each slip's bound, per unit of what has that name."""
+        """Each error's bound, per unit of what has that name."""
         size = 1 if name is ONE else self._sizes[str(name).removeprefix("new_")]
         return self.slips.sizes(lambda form, rows: abs(form.get(name, np.zeros((rows, size)))))
 
     def terms(self, gains: Array) -> tuple[RoundingTerms, Array] | None:
-        """What slips `by_size` with these gains add up to; and the gains of the sample's."""
+        """What errors `by_size` with these gains add up to; and the gains of the sample's."""
         if (weights := with_feedback(gains, self.of_each_other)) is None:
             return None
         terms = RoundingTerms(
