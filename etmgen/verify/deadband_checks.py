@@ -112,6 +112,7 @@ class TwinCheck(RatioCheck):
                 ticks.before.started[k],
                 applies[k],
                 trace.setpoint[k],
+                other_signals={s: values[k] for s, values in ticks.before.other_signals.items()},
             )
             u = self._law.assess(before).wanted
             self._setpoint = trace.setpoint[k]

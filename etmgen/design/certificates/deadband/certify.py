@@ -108,7 +108,8 @@ def _sample_limit(loop: FeedbackLoop) -> float:
     step = _step(loop, 1.0, False, np.ones(loop.closed.inputs))
     feedback = step.feedback
     ports = step.feedback.ports
-    given = [ports.sample, ports.view, ports.u_held, feedback.setpoint, *feedback.fields]
+    given = [ports.sample, ports.view, ports.u_held, *feedback.fields]
+    given += [stored.field for stored in feedback.stored.values()]
     statements = [*feedback.sense, step.decision.feedback, *feedback.remember]
     sizes = largest(statements, {each: np.ones(each.length) for each in given})
     if max(size.max(initial=0.0) for size in sizes.values()) > format.huge**0.25:
