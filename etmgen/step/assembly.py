@@ -247,7 +247,7 @@ def _sample_range(ports: Ports, wiring: Wiring) -> tuple[list[Condition], tuple[
 
 
 def _end(value: Variable, word: str, end: Array, macros: tuple[str, ...]) -> Constant:
-    name = word if macros else word.lower()
+    name = word if macros else f"{value.name}_{word.lower()}"
     return Constant(name, value.format, value.size, units=value.units, value=end, macros=macros)
 
 
