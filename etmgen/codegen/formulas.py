@@ -8,7 +8,7 @@ from etmgen.codegen.spelling import RealType, fill
 from etmgen.step.program import Evaluate
 
 if TYPE_CHECKING:
-    from etmgen.step.formula import Routine
+    from etmgen.model.nonlinear.routine import Routine
 
 _MOST_EXPANDED_POWER = 8
 _RESULTS = ("wanted", "rate")

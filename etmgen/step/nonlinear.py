@@ -26,7 +26,7 @@ from etmgen.step.program import (
 from etmgen.step.rules import DynamicRule, Rule
 
 if TYPE_CHECKING:
-    from etmgen.step.formula import Routine
+    from etmgen.model.nonlinear.routine import Routine
 
 
 class NonlinearStep:

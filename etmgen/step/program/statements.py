@@ -13,7 +13,7 @@ from etmgen.step.program.conditions import Compare, Condition, IsSet, Joined, Us
 from etmgen.step.program.variables import ONE, Constant, Operand, Sum, Term, Variable, rounded_terms
 
 if TYPE_CHECKING:
-    from etmgen.step.formula import Routine
+    from etmgen.model.nonlinear.routine import Routine
 
 
 @dataclass(frozen=True, eq=False)
