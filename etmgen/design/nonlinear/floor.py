@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from etmgen.formats import Bounded, FloatFormat
+from etmgen.model.nonlinear.routine import Routine
 from etmgen.numeric import Array
-from etmgen.step.formula import Routine
 from etmgen.synthesis.nonlinear.closed_loop import ClosedLoop
 from etmgen.synthesis.power_law import PowerLaw
 

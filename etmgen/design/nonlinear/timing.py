@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from etmgen.model.nonlinear.routine import Routine
 from etmgen.numeric import Array, counted
 from etmgen.spec import Spec
-from etmgen.step.formula import Routine
 from etmgen.step.nonlinear import NonlinearStep
 from etmgen.step.ports import Ports
 from etmgen.step.program import HOLD
