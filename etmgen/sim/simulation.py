@@ -19,7 +19,7 @@ from etmgen.sim.fixed_step import run_fixed_step
 from etmgen.sim.link import holds_input
 from etmgen.sim.rest import RestingInput
 from etmgen.sim.samples import LATE_SHARE, Costs, Figures, Listener, Samples, Statistics
-from etmgen.sim.scenario import Runs, plan_runs
+from etmgen.sim.scenario import Runs, event_times, plan_runs
 from etmgen.sim.scenario_environment import Timeline
 from etmgen.sim.tally import Intervals, Span, Tally, cost_ratio, mean_cost
 from etmgen.sim.timings import Timing
@@ -141,7 +141,7 @@ class Simulation:
         self, observers: Sequence[Listener] = (), dense: bool = False, progress: Progress = silent
     ) -> Statistics:
         runs = self.runs
-        spans = [((1 - LATE_SHARE) * runs.duration, math.inf), *self.after_push]
+        spans = [((1 - LATE_SHARE) * runs.duration, math.inf), *self.after_disturbance]
         tally = Tally(self.design, len(runs.initial), spans, with_intervals=True)
         if not self.continuous:
             return self._statistics(run_batch(self.batch(), tally, observers, progress))
@@ -162,7 +162,9 @@ class Simulation:
         """The runs under `count` timings, each made `repeats` times. Their figures are means."""
         batch = self.batch(count * repeats, timing)
         levels = np.tile(self.start_levels, repeats)
-        tally = run_batch(batch, Tally(self.design, batch.runs, self.after_push), (), progress)
+        tally = run_batch(
+            batch, Tally(self.design, batch.runs, self.after_disturbance), (), progress
+        )
 
         def figures(part: slice) -> Figures:
             peaks = tally.windows[0].peaks(np.mean, part) if tally.windows else (None, None)
@@ -180,11 +182,11 @@ class Simulation:
         return [figures(slice(i, i + len(levels))) for i in range(0, batch.runs, len(levels))]
 
     def _statistics(self, tally: Tally) -> Statistics:
-        late, *pushed = tally.windows
+        late, *disturbed = tally.windows
         gaps = tally.intervals or Intervals()
         late_errors = late.peaks(np.max)
         count = gaps.count
-        peaks = pushed[0].peaks(np.mean) if pushed else (None, None)
+        peaks = disturbed[0].peaks(np.mean) if disturbed else (None, None)
         return Statistics(
             runs=len(self.runs.initial),
             duration=self.runs.duration,
@@ -207,9 +209,9 @@ class Simulation:
         )
 
     @property
-    def after_push(self) -> list[Span]:
+    def after_disturbance(self) -> list[Span]:
         """Empty without a disturbance."""
-        span = Timeline(self.design).after_push
+        span = Timeline(self.design).after_disturbance
         return [span] if span else []
 
     @property
@@ -223,13 +225,15 @@ class Simulation:
 
     @property
     def has_continuous_rule(self) -> bool:
-        return self.is_ideal and self.design.kind == "paper" and holds_input(self.design)
+        design = self.design
+        is_papers_loop = self.is_ideal and design.kind == "paper" and holds_input(design)
+        return is_papers_loop and design.traits.in_continuous_time
 
     @property
     def is_driven(self) -> bool:
         """Whether something besides the initial state adds to the cost."""
-        scenario = self.design.spec.scenario
-        return bool(scenario.noise or scenario.disturbances or scenario.setpoints)
+        spec = self.design.spec
+        return bool(spec.scenario.noise or event_times(spec))
 
     def score(self, result: Costed) -> float | None:
         """The cost by which to compare. None if a run diverged."""
@@ -259,6 +263,10 @@ def refuse_ticked_as_continuous(spec: Spec) -> None:
         cause = "asks for the sampled design, which has ticks and no rule for --continuous to run"
         fix = f"leave out --continuous, or remove {' and '.join(keys)}"
         raise spec.locate(InputError.at(keys[0], cause, fix))
+    if not spec.trigger.traits.in_continuous_time:
+        cause = f"the {spec.trigger.rule} rule has ticks, and no form for --continuous to run"
+        fix = "leave out --continuous, or use another rule"
+        raise spec.locate(InputError.at("trigger.rule", cause, fix))
 
 
 class Recording:
