@@ -83,22 +83,22 @@ def _offsets_at_every_tick(design: FeedbackDesign) -> Array:
     drifts *= abs(drifts) > 1e-9 * scale
     if not drifts.any():
         return np.zeros(len(wiring.watched))
-    pushes = [
+    disturbances = [
         drift * step if design.is_discrete else sampled(A, drift[:, None], step).from_input[:, 0]
         for A, drift, step in zip(corners.A, drifts, corners.step, strict=True)
     ]
     changes = loop.changes(plants.moves(plants.corners))[..., : loop.size]
-    rests = np.linalg.solve(changes, loop.into @ np.array(pushes)[..., None])
+    rests = np.linalg.solve(changes, loop.into @ np.array(disturbances)[..., None])
     return np.asarray(abs(wiring.watched @ rests[:, : design.n_states]).max(axis=(0, 2)))
 
 
 def _resting_state(design: FeedbackDesign) -> Array:
     """Where the model, read from zero, rests with the operating point's input; or else zero."""
     A = design.A
-    pushed = design.B @ design.wiring.u_op
+    from_input = design.B @ design.wiring.u_op
     x_op = design.wiring.x_op
-    for state in (x_op, np.linalg.lstsq(A, -pushed, rcond=None)[0]):
-        if (abs(A @ state + pushed) <= 1e-6 * (abs(A) @ abs(state) + abs(pushed))).all():
+    for state in (x_op, np.linalg.lstsq(A, -from_input, rcond=None)[0]):
+        if (abs(A @ state + from_input) <= 1e-6 * (abs(A) @ abs(state) + abs(from_input))).all():
             return np.asarray(state)
     return 0 * x_op
 
@@ -108,12 +108,9 @@ def _bound_as_a_load(design: FeedbackDesign) -> Array | None:
     uncertain = design.spec.uncertain
     if design.traits.has_width or design.loop.compensator or not uncertain or uncertain.parameters:
         return None
-    certified = as_linear(design)
-    if (
-        not (uncertain.input_gain and certified.quadratic.bounds)
-        or certified.quadratic.bounds.per_load is None
-    ):
+    bounds = design.quadratic.bounds
+    if not (uncertain.input_gain and bounds) or bounds.per_load is None:
         return None
     share = max(abs(1 - 1 / gain) for gain in uncertain.input_gain.ends(1.0))
-    root = certified.quadratic.bounds.per_load @ (share * abs(design.wiring.u_op))
-    return np.asarray(root * certified.quadratic.extent(design.wiring.watched))
+    root = bounds.per_load @ (share * abs(design.wiring.u_op))
+    return np.asarray(root * design.quadratic.extent(design.wiring.watched))

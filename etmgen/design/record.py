@@ -3,10 +3,10 @@
 import hashlib
 import json
 import math
-from dataclasses import asdict
 
 import numpy as np
 
+from etmgen.design.claims.guarantee import Guarantee
 from etmgen.design.claims.wording import wording_of
 from etmgen.design.common.design import Design
 
@@ -61,11 +61,23 @@ def _record(design: Design) -> dict[str, object]:
         **_counts(design),
         **_link(design),
         **({"equations": list(wording.equations)} if wording.equations else {}),
-        "guarantees": [asdict(guarantee) for guarantee in wording.guarantees],
+        "guarantees": [_guarantee(guarantee) for guarantee in wording.guarantees],
         "assumptions": list(wording.assumptions),
         "notes": list(design.notes),
     }
     return {key: _plain(value) for key, value in entries.items()}
+
+
+def _guarantee(claim: Guarantee) -> dict[str, object]:
+    return {
+        "number": claim.number,
+        "subject": claim.subject,
+        "standing": claim.status,
+        "statement": claim.statement,
+        "name": claim.name,
+        "figures": [_plain(figure._asdict()) for figure in claim.figures()],
+        "conditions": [condition.value for condition in claim.conditions],
+    }
 
 
 def _plain(value: object) -> object:

@@ -1,6 +1,6 @@
 """What a reader needs first, in plain words. Summary, header and report open with it.
 
-No row promises more than the guarantee that it sums up.
+The rows on settling take their figures from the claims, so they promise no more than those.
 """
 
 import math
@@ -10,6 +10,13 @@ from functools import lru_cache
 import numpy as np
 
 from etmgen.design.bounds.settling import offset_share
+from etmgen.design.claims.closeness import Closeness
+from etmgen.design.claims.decay import Decay
+from etmgen.design.claims.disturbances import DisturbanceBound
+from etmgen.design.claims.guarantee import Condition, Wording
+from etmgen.design.claims.nonlinear_decay import NonlinearDecay
+from etmgen.design.claims.terms import as_given
+from etmgen.design.claims.wording import wording_of
 from etmgen.design.common.design import Design
 from etmgen.design.common.statement import halving_time
 from etmgen.design.linear.design import FeedbackDesign, as_linear
@@ -32,7 +39,11 @@ def opening(design: Design, with_scenario: bool = True) -> list[tuple[str, str]]
     rows.append(("updates", _updates(design, with_scenario)))
     if not design.is_guaranteed:
         return [*rows, ("settling", "NOT GUARANTEED: a note says why.")]
-    return [*rows, ("settling", _settling(design)), ("holds for", _plants(design))]
+    return [
+        *rows,
+        ("settling", _settling(design, wording_of(design))),
+        ("holds for", _plants(design)),
+    ]
 
 
 def _as_read(spec: Spec) -> Iterator[tuple[str, str]]:
@@ -102,34 +113,49 @@ def _rate(ticks: float) -> str:
     return f"about 1 tick in {float(f'{ticks:.1g}'):,.0f}"
 
 
-@lru_cache(maxsize=2)
-def _settling(design: Design) -> str:
-    spec = design.spec
-    if design.traits.has_width:
-        band = as_linear(design)
-        within = _amounts(spec.watched, band.settling.constant)
-        halving = halving_time(band.band.every_tick_rate)
-        promise = f"as if every tick updated, to within about {within} (G17)."
-        return " ".join(
-            [promise, f"That loop's slowest mode halves every {halving} s.", *_offsets(band)]
-        )
-    if not design.decay_rate:
-        return "the error's bound falls more slowly as it nears rest (G1)."
-    if spec.has_nonlinear_rule:
-        return f"the bound on V halves every {halving_time(2 * design.decay_rate)} s (G1)."
+def _settling(design: Design, claims: Wording) -> str:
+    if nonlinear := claims.find(NonlinearDecay):
+        law = nonlinear.envelope.law
+        if not law.factor or law.power != 1:
+            return "the error's bound falls more slowly as it nears rest (G1)."
+        return f"the bound on V halves every {halving_time(2 * law.factor)} s (G1)."
     linear = as_linear(design)
-    # An observer's error and a load's can fade more slowly than V.
-    rate = linear.quadratic.bounds.rate if linear.quadratic.bounds else design.decay_rate
+    if closeness := claims.find(Closeness):
+        return _closeness(linear, closeness)
+    decay = claims.find(Decay)
+    assert decay
+    return _decay(linear, decay, claims.find(DisturbanceBound))
+
+
+def _closeness(design: FeedbackDesign, claim: Closeness) -> str:
+    within = _amounts(claim.signals.watched, claim.at(claim.signals.resting_sizes))
+    promise = f"as if every tick updated, to within about {within} (G17)."
+    mode = f"That loop's slowest mode halves every {halving_time(2 * claim.fade_rate)} s."
+    return " ".join([promise, mode, *_offsets(design)])
+
+
+def _decay(design: FeedbackDesign, claim: Decay, disturbances: DisturbanceBound | None) -> str:
+    rate = claim.envelope.rate
+    if disturbances:
+        # An observer's error and a load's can fade more slowly than V.
+        rate = min(rate, 2 * disturbances.fade_rate)
     promise = f"the error's bound halves every {halving_time(rate)} s"
-    if not design.tolerance_level:
-        return " ".join([f"{promise} (G1).", *_offsets(linear)])
-    asked = np.isfinite(spread(spec.trigger.tolerance, spec.watched, math.inf))
-    signals = [signal for signal, is_asked in zip(spec.watched, asked, strict=True) if is_asked]
-    promise += f", down to about {_amounts(signals, linear.settling.constant[asked])} (G1)."
+    if not claim.envelope.has_tolerance:
+        return " ".join([f"{promise} (G1).", *_offsets(design)])
+    watched = claim.signals.watched
+    asked = np.isfinite(spread(design.spec.trigger.tolerance, watched, math.inf))
+    signals = [signal for signal, is_asked in zip(watched, asked, strict=True) if is_asked]
+    promise += f", down to about {_amounts(signals, claim.final_sizes()[asked])} (G1)."
     more = "Noise and disturbances add to that."
-    if linear.has_preprocessing and not design.counts:
+    if claim.rounding and not design.counts:
         more = "Noise, disturbances and rounding add to that."
-    return " ".join([promise, *_offsets(linear), more])
+    return " ".join([promise, *_offsets(design), more])
+
+
+# Its search over the set is slow, and the summary, the header and the report all ask.
+@lru_cache(maxsize=2)
+def _offset_share(design: FeedbackDesign) -> float:
+    return offset_share(design.loop.closed, design.wiring)
 
 
 def _offsets(design: FeedbackDesign) -> Iterator[str]:
@@ -145,7 +171,7 @@ def _offsets(design: FeedbackDesign) -> Iterator[str]:
     # These bounds count from where the loop rests if every tick updates.
     counts_from_rest = bool(design.loop.compensator) or design.traits.has_width
     if counts_from_rest and not design.loop.removes_offset:
-        share = offset_share(design.loop.closed, wiring)
+        share = _offset_share(design)
         if share > _NOTABLE_SHARE:
             how = " (checked numerically)" if spec.uncertain else ""
             yield (
@@ -170,9 +196,7 @@ def _percent(share: float) -> str:
 
 def _amounts(signals: Sequence[Signal], sizes: Array) -> str:
     items = [
-        # Twelve digits, so that the tolerance that binds is printed as it was given.
-        f"{float(at_least(float(f'{size:.12g}'), 3)):g} {signal.unit}".rstrip()
-        + f" in {signal.name}"
+        f"{float(at_least(as_given(size), 3)):g} {signal.unit}".rstrip() + f" in {signal.name}"
         for signal, size in zip(signals, sizes, strict=True)
     ]
     if len(items) > _MOST_NAMED:
@@ -190,7 +214,7 @@ def _plants(design: Design) -> str:
         text = "the linearised plant only" if spec.plant.dynamics else "the exact model only"
     conditions = []
     if design.wiring.limits:
-        conditions.append("no input is at a limit")
+        conditions.append(Condition.UNCLAMPED.value)
     if design.link:
         conditions.append("every message arrives")
     if conditions:

@@ -30,7 +30,7 @@ def design_summary(design: Design) -> str:
             continue
         lines.append(title)
         lines += [
-            paragraph(f"  {item.number} ", f"{item.statement} [{item.standing}]")
+            paragraph(f"  {item.number} ", f"{item.statement} [{item.status}]")
             for item in wording.guarantees
             if item.subject == subject
         ]

@@ -73,7 +73,7 @@ def test_a_smaller_lambda_is_the_guaranteed_rate():
 def test_a_larger_lambda_claims_no_decay(rate):
     design = design_of(trigger={"lambda": rate})
     assert design.decay_rate is None and design.theta > 0
-    standings = {item.number: item.standing for item in wording_of(design).guarantees}
+    standings = {item.number: item.status for item in wording_of(design).guarantees}
     assert (standings["G1"], standings["G2"]) == ("not claimed", "proved")
 
 

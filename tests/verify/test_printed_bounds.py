@@ -176,6 +176,6 @@ def test_a_far_limit_does_not_swell_the_rounding():
 
 def test_no_decay_is_claimed_where_the_rounding_cannot_be_bounded():
     coarse, fine = (design_of(with_features(4, FEATURES, 9, "dynamic", p)) for p in PRECISIONS)
-    assert wording_of(coarse).guarantees[0].standing == "not claimed"
+    assert wording_of(coarse).guarantees[0].status == "not claimed"
     assert "float64" in " ".join(coarse.notes)
-    assert wording_of(fine).guarantees[0].standing == "proved"
+    assert wording_of(fine).guarantees[0].status == "proved"

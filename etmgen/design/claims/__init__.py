@@ -1,1 +1,1 @@
-"""What a design guarantees, and in what words."""
+"""What a design guarantees. Each kind of claim is a class that holds its figures and words them."""

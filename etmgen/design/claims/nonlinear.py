@@ -1,11 +1,23 @@
 """A nonlinear design in words. None of it is proved of the C but G2, G3 and G9."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
+from etmgen.design.claims.any_plant import on_any_plant
+from etmgen.design.claims.continuous import ExactInterval
+from etmgen.design.claims.faults import NonlinearFaults, sample_spans
+from etmgen.design.claims.guarantee import Guarantee, Wording, in_order
+from etmgen.design.claims.limits import LevelSetLimits
+from etmgen.design.claims.nonlinear_decay import (
+    ContinuousDecay,
+    NonlinearDecay,
+    NonlinearTolerance,
+    PowerEnvelope,
+)
 from etmgen.design.common import statement
-from etmgen.design.common.statement import Guarantee, Wording, listed
+from etmgen.design.common.statement import listed
 from etmgen.design.nonlinear.design import NonlinearDesign
 from etmgen.numeric import at_least, at_most
 from etmgen.synthesis.power_law import PowerLaw
@@ -14,34 +26,8 @@ _LONGEST_FORMULA = 160
 
 
 def nonlinear_wording(design: NonlinearDesign) -> Wording:
-    start = statement.first_level(design.eta0)
-    level = design.tolerance_level
-    end = at_least(level) if level else at_least(design.floor, 2)
-    first = start[1:-1] if design.eta0 else start
-    checked = {
-        "G1": f"From a state of the region with {first} <= {at_most(design.level)}, at every tick "
-        f"V <= {_phi(design.bound, start)} + {end}. Here {_level_formula(design)}."
-    }
-    if level:
-        checked["G8"] = f"G1's bound ends at V = {end}, where every state is within its tolerance."
-    if design.wiring.limits:
-        checked["G10"] = (
-            "The input never leaves its limits, and in G1's level set it is never clamped."
-        )
-    fault = (
-        "A sample returns FAULT and keeps the input if it is NaN or infinite, if the feedback or "
-        "the look-ahead is not defined there, or if a result reaches "
-        f"{at_least(design.sample_limit, 3)}."
-    )
-    interval = f"Updates are about {at_most(design.tau_exact, 3)} s or more apart (tau_exact)."
-    guarantees = [
-        *(Guarantee(n, "code", "checked numerically", text) for n, text in checked.items()),
-        *statement.of_any_loop(design.spec, design.wiring, fault, True),
-        Guarantee("G5", "continuous rule", "estimated", interval),
-        Guarantee("G13", "continuous rule", "checked numerically", _paper(design, start, end)),
-    ]
     return Wording(
-        guarantees=statement.in_order(guarantees),
+        guarantees=in_order(_guarantees(design)),
         assumptions=[
             f"the region is {_region(design)}",
             *statement.loop_assumptions(design.spec, design.wiring, "the spec's dynamics"),
@@ -49,6 +35,34 @@ def nonlinear_wording(design: NonlinearDesign) -> Wording:
         ],
         definitions="The equations are in the design record",
         figures=_figures(design),
+    )
+
+
+def _guarantees(design: NonlinearDesign) -> Iterator[Guarantee]:
+    yield NonlinearDecay(envelope=_envelope(design, design.bound), formula=_level_formula(design))
+    if design.tolerance_level:
+        yield NonlinearTolerance(level=design.tolerance_level)
+    if design.wiring.limits:
+        yield LevelSetLimits(status="checked numerically")
+    yield NonlinearFaults(spans=sample_spans(design), limit=design.sample_limit)
+    yield from on_any_plant(design)
+    yield ExactInterval(status="estimated", interval=design.tau_exact)
+    yield ContinuousDecay(
+        envelope=_envelope(design, design.continuous_law),
+        least_decrease=design.least_decrease,
+        sigma=design.sigma,
+        is_from_alpha=design.keeps_sample,
+        needed_slope=design.needed_slope if design.traits.has_eta else None,
+    )
+
+
+def _envelope(design: NonlinearDesign, law: PowerLaw) -> PowerEnvelope:
+    return PowerEnvelope(
+        law=law,
+        eta0=design.eta0,
+        level=design.tolerance_level or design.floor,
+        has_tolerance=bool(design.tolerance_level),
+        highest_start=design.level,
     )
 
 
@@ -107,37 +121,6 @@ def _level_formula(design: NonlinearDesign) -> str:
     if len(text) <= _LONGEST_FORMULA:
         return f"V = {text}"
     return "V = e'Pe, where e is x less the operating point and P is in the design record"
-
-
-def _paper(design: NonlinearDesign, start: str, end: str) -> str:
-    least = design.least_decrease
-    law = design.continuous_law
-    bound = f"V <= {_phi(law, start)} + {end}"
-    if not least.factor:
-        return f"{bound}. No rate of decay was found."
-    if law.factor < (1 - design.sigma) * least.factor * (1 - 1e-9):
-        return f"{bound}: beta is too small for the paper's phi."
-    source = "alpha(|x|)" if design.keeps_sample else "-dV/dt under continuous feedback"
-    rate = f"{at_most(least.factor)} V" + ("" if least.power == 1 else f"^{least.power:g}")
-    text = (
-        f"Between V = {end} and {at_most(design.level)}, {source} is {rate} or more. The rule "
-        f"keeps the share 1 - sigma of that rate, so {bound}."
-    )
-    if design.traits.has_eta:
-        slope = at_least(design.needed_slope)
-        text += f" Its beta meets the paper's condition, as does {slope} r or more."
-    return text
-
-
-def _phi(law: PowerLaw, start: str) -> str:
-    if not law.factor:
-        return start
-    if law.power == 1:
-        return f"{start} exp(-{at_most(law.factor)} t)"
-    excess = law.power - 1
-    inner, outer = ("" if excess == 1 else f"^{power:.4g}" for power in (excess, 1 / excess))
-    outer = outer if (1 / excess).is_integer() else f"^(1/{excess:g})"
-    return f"{start} / (1 + {at_most(excess * law.factor)} {start}{inner} t){outer}"
 
 
 def _region(design: NonlinearDesign) -> str:

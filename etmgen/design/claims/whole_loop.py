@@ -1,25 +1,26 @@
-"""Words that the designs of a whole loop share: its plants, its controller, and its rounding."""
+"""Words that the designs of a whole loop share: its plants and its controller."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from etmgen.design.bounds.true_state import RoundingTerms
-from etmgen.design.claims import paper as linear
-from etmgen.design.claims.terms import Terms, named, of_setpoint
+from etmgen.design.claims import linear_text
+from etmgen.design.claims.guarantee import Guarantee
 from etmgen.design.common import statement
-from etmgen.design.common.statement import Guarantee, proved
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.numeric import Array, at_most, counted
 
 _MOST_PRINTED_WEIGHTS = 4
 _MOST_EQUATION_ENTRIES = 80
-SIZES = "|...| is the largest size so far of that signal, or of that field of the struct"
 
 
-def for_all(design: FeedbackDesign, then: str) -> str:
-    return f"For every plant of the set, {then}" if design.loop.plants.axes else then.capitalize()
+def is_over_a_set(design: FeedbackDesign) -> bool:
+    return bool(design.loop.plants.axes)
+
+
+def for_all(over_a_set: bool, then: str) -> str:
+    return f"For every plant of the set, {then}" if over_a_set else then.capitalize()
 
 
 def state_text(design: FeedbackDesign) -> str:
@@ -32,20 +33,19 @@ def state_text(design: FeedbackDesign) -> str:
     return ", then ".join(parts)
 
 
-def with_standing(design: FeedbackDesign, claims: Sequence[Guarantee]) -> list[Guarantee]:
+def as_sure_as_the_set(design: FeedbackDesign, claims: Sequence[Guarantee]) -> list[Guarantee]:
     """What rests on the whole set is only as sure as the search, if there is no proof."""
-    is_checked = not design.certificate.coverage.pieces
+    if design.certificate.coverage.pieces:
+        return list(claims)
     return [
-        replace(each, standing="checked numerically")
-        if is_checked and each.standing == "proved"
-        else each
-        for each in claims
+        replace(claim, status="checked numerically") if claim.status == "proved" else claim
+        for claim in claims
     ]
 
 
 def assumptions(design: FeedbackDesign, absent: str | None = None) -> list[str]:
     spec = design.spec
-    model = linear.model_text(design)
+    model = linear_text.model_text(design)
     if spec.uncertain:
         model += f" for some fixed values in {design.loop.ranges_text}"
     found = statement.loop_assumptions(spec, design.wiring, model, absent)
@@ -56,7 +56,7 @@ def assumptions(design: FeedbackDesign, absent: str | None = None) -> list[str]:
     is_offset = design.wiring.x_op.any() or design.wiring.u_op.any()
     if spec.uncertain and is_offset and not design.loop.compensator and design.traits.rests_on_v:
         found.append("all plants of the set rest at one operating point, with the same input")
-    return [*found, *linear.arithmetic_assumptions(design)]
+    return [*found, *linear_text.arithmetic_assumptions(design)]
 
 
 def opening_figures(design: FeedbackDesign) -> Iterator[tuple[str, str]]:
@@ -82,31 +82,6 @@ def _weight(name: str, matrix: Array) -> str:
         return f"{name} is cost_{name} in the design record"
     entries = " ".join(at_most(entry) for entry in diagonal)
     return f"{name} = {entries}" if len(matrix) == 1 else f"{name} = diag({entries})"
-
-
-def size_terms(
-    design: FeedbackDesign, rounding: RoundingTerms, scale: float = 1.0, keep_all: bool = False
-) -> Terms:
-    """Those of the rounding that grow with the signals."""
-    spec = design.spec
-    fields = design.program.estimator_layout
-    terms = named(spec.outputs, rounding.per_sample + 0 * design.wiring.C[:, 0], "|{}|", "|sample|")
-    terms += of_setpoint(design, rounding.per_setpoint)
-    terms += named(spec.inputs, rounding.per_input, "|{}|", "|u|")
-    per_field = rounding.per_field + np.zeros(design.estimator_size)
-    terms += [(per_field[at : at + f.length].sum(), f"|{f.name}|") for f, at in fields]
-    return [(scale * factor, text) for factor, text in terms if keep_all or factor > 1e-25]
-
-
-def limits_guarantee(design: FeedbackDesign) -> Iterator[Guarantee]:
-    if design.wiring.limits:
-        text = "The input never leaves its limits. No bound applies while it is at one, and each "
-        text += "starts anew afterwards."
-        if design.loop.compensator and design.loop.compensator.integrates:
-            text += (
-                " While the wanted input is beyond a limit, the integral does not grow that way."
-            )
-        yield proved("G10", text)
 
 
 def equations(design: FeedbackDesign) -> list[str]:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from etmgen.design.claims.deadband import deadband_wording
+from etmgen.design.claims.guarantee import Wording
 from etmgen.design.claims.link import with_link_wording
 from etmgen.design.claims.nonlinear import nonlinear_wording
 from etmgen.design.claims.paper import linear_wording
 from etmgen.design.claims.sampled import sampled_wording
 from etmgen.design.common.design import Design
-from etmgen.design.common.statement import Wording
 
 _BY_METHOD: dict[str, Callable[[Any], Wording]] = {
     "paper": linear_wording,

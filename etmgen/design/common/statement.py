@@ -1,50 +1,15 @@
-"""A design in words. The summary, the header, the report and the record all quote these."""
+"""Phrases that the claims, the notes and the summary share."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
-
-import numpy as np
+from collections.abc import Sequence
 
 from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array, at_least
 from etmgen.spec import Spec
-from etmgen.spec.ranges import ends_of
 from etmgen.spec.signals import Signal
 
 _MOST_LISTED = 6
 _MOST_GAIN_ENTRIES = 8
-
-Standing = Literal["proved", "checked numerically", "estimated", "not claimed"]
-
-
-@dataclass(frozen=True)
-class Guarantee:
-    number: str
-    """Its heading in docs/guarantees.md."""
-    subject: Literal["code", "continuous rule"]
-    standing: Standing
-    statement: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class Wording:
-    guarantees: Sequence[Guarantee]
-    assumptions: Sequence[str]
-    definitions: str
-    """What V is, in figures, or where to find that."""
-    figures: Sequence[tuple[str, str]]
-    """The design's numbers, in labelled rows."""
-    matrices: Mapping[str, Array] = field(default_factory=dict)
-    equations: Sequence[str] = ()
-    """Of a controller with a state, for one tick."""
-    continuous_rule_applies: bool = True
-    paper_interval: float = math.inf
-
-
-def proved(number: str, statement: str) -> Guarantee:
-    return Guarantee(number, "code", "proved", statement)
 
 
 def listed(signals: Sequence[Signal], values: Sequence[str]) -> str:
@@ -80,37 +45,6 @@ def formulas(spec: Spec) -> dict[str, str]:
     functions = {"V": spec.lyapunov.V, "alpha(r)": spec.lyapunov.alpha}
     functions |= {"gamma(r)": spec.lyapunov.gamma, "beta(r)": spec.trigger.beta}
     return found | {name: formula.text for name, formula in functions.items() if formula}
-
-
-def of_any_loop(spec: Spec, wiring: Wiring, fault: str, can_fault: bool) -> Iterator[Guarantee]:
-    """G2, G3 and G9. `fault` says which samples in range are faults."""
-    if spec.trigger.traits.has_eta:
-        yield proved("G2", "eta >= 0 at every tick, whatever the samples.")
-    if wiring.ranges and can_fault:
-        is_counted = spec.target.precision == "int16"
-        given = ends_of(spec.plant.sample_range or 0.0, spec.outputs)
-        ends = (
-            np.array(given)
-            if is_counted
-            else np.transpose(wiring.ranges.samples).astype(spec.target.precision)
-        )
-        spans = {
-            signal: " to ".join(str(end).removesuffix(".0") for end in pair)
-            for signal, pair in zip(spec.outputs, ends, strict=True)
-            if np.isfinite(pair[0])
-        }
-        where = listed([*spans], [*spans.values()])
-        if is_counted:
-            where += ", to the nearest count"
-        fault = f"A sample outside its range returns FAULT before any arithmetic: {where}. {fault}"
-    yield proved("G3", fault)
-    if ticks := wiring.silent_ticks:
-        most = f"{ticks:,} ticks, or {ticks * spec.longest_tick:.12g} s"
-        yield proved("G9", f"Updates are at most {most}, apart, unless samples fault.")
-
-
-def in_order(guarantees: Sequence[Guarantee]) -> list[Guarantee]:
-    return sorted(guarantees, key=lambda each: (each.subject, int(each.number[1:])))
 
 
 def loop_assumptions(

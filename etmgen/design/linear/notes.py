@@ -35,16 +35,7 @@ def _of_the_bound_on_v(design: FeedbackDesign) -> Iterator[str]:
     level = design.tolerance_level
     is_offset = bool(wiring.x_op.any() or wiring.u_op.any() or spec.tracked)
     if design.advised_tolerance is not None:
-        values = "[" + ", ".join(f"{value:g}" for value in design.advised_tolerance) + "]"
-        if spec.watched != spec.states or spec.controller.acts_on_error:
-            pairs = zip(spec.watched, design.advised_tolerance, strict=True)
-            values = "{" + ", ".join(f"{signal.name}: {value:g}" for signal, value in pairs) + "}"
-        price = f", which is {LEVEL_OVER_NOISE} times the squared error that the noise alone causes"
-        yield (
-            "The scenario's noise will cause updates at rest. To quieten the loop, try "
-            f"`tolerance: {values}` under trigger. Its price: the states may then wander that "
-            f"far{f'{price}, or more (estimated)' * (not design.loop.compensator)}."
-        )
+        yield _quieter_tolerance(design, design.advised_tolerance)
     elif is_offset and not level:
         yield "Away from zero, rounding alone can cause updates at rest. Set trigger.tolerance."
 
@@ -65,6 +56,24 @@ def _of_the_bound_on_v(design: FeedbackDesign) -> Iterator[str]:
             f"The rounding margin takes {100 * margin:.2g}% or more of what a fresh input earns, "
             "so the C updates more often than the exact rule."
         )
+
+
+def _quieter_tolerance(design: FeedbackDesign, advised: Array) -> str:
+    spec = design.spec
+    values = "[" + ", ".join(f"{value:g}" for value in advised) + "]"
+    if spec.watched != spec.states or spec.controller.acts_on_error:
+        pairs = zip(spec.watched, advised, strict=True)
+        values = "{" + ", ".join(f"{signal.name}: {value:g}" for signal, value in pairs) + "}"
+    price = "the states may then wander that far"
+    if not design.loop.compensator:
+        price += (
+            f", which is {LEVEL_OVER_NOISE} times the squared error that the noise alone "
+            "causes, or more (estimated)"
+        )
+    return (
+        "The scenario's noise will cause updates at rest. To quieten the loop, try "
+        f"`tolerance: {values}` under trigger. Its price: {price}."
+    )
 
 
 def _wide_bound(design: FeedbackDesign, rounding: RoundingTerms, advice: str) -> Iterator[str]:

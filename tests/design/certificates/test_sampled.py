@@ -162,7 +162,7 @@ def test_without_a_proof_the_bounds_are_only_checked(monkeypatch):
     monkeypatch.setattr("etmgen.synthesis.sampled.cover._MOST_WORK", 1e6)
     for formula, standing in (("1 + atan(a)", "checked numerically"), ("1 + tanh(a)", "proved")):
         claims = wording_of(design_of(with_entry(formula), trigger={"tolerance": 0.1})).guarantees
-        assert {c.standing for c in claims if c.number in ("G1", "G8", "G15")} == {standing}
+        assert {c.status for c in claims if c.number in ("G1", "G8", "G15")} == {standing}
 
 
 def offered(spec, problem):
