@@ -33,7 +33,7 @@ class DeadbandOffer:
 
     @property
     def standing(self) -> str:
-        return next(g.standing for g in wording_of(self.design).guarantees if g.number == "G17")
+        return next(g.status for g in wording_of(self.design).guarantees if g.number == "G17")
 
 
 @dataclass(frozen=True)
