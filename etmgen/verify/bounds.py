@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from etmgen.design import Design
+from etmgen.design.claims.any_plant import LongestSilence
 from etmgen.model.wiring import Ends
 from etmgen.numeric import counted
 from etmgen.reference.interface import Marks, Status
@@ -35,8 +36,8 @@ class EtaCheck:
 class HeartbeatCheck:
     """G9."""
 
-    def __init__(self, most: int) -> None:
-        self._most = most
+    def __init__(self, claim: LongestSilence) -> None:
+        self._most = claim.ticks
         self._longest = 0
 
     def see(self, ticks: Ticks) -> None:

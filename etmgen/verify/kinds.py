@@ -15,7 +15,7 @@ from etmgen.verify.sampled_checks import SampledChecks
 class Checks(Judge, Protocol):
     def envelope(self) -> Checker: ...
 
-    def pushes(self) -> list[Checker]:
+    def disturbed(self) -> list[Checker]:
         """For a scenario on the model."""
         ...
 

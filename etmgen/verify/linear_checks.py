@@ -3,16 +3,19 @@
 import numpy as np
 
 from etmgen.design import FeedbackDesign
+from etmgen.design.claims.decay import Decay
 from etmgen.formats import FloatFormat
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.assessment import Assessment, Before, is_out_of_range
 from etmgen.reference.interface import Marks
 from etmgen.reference.linear import LinearLaw
 from etmgen.sim.loop import Trace
-from etmgen.verify.decay import EnvelopeCheck, PushCheck, plant_rounding
+from etmgen.verify.bound_checks import BoundCheck
 from etmgen.verify.feedback_errors import at_the_limits, feedback_errors
 from etmgen.verify.margins import MEMORY_ROUNDINGS, Margins, TickErrors
+from etmgen.verify.measures import Departures, Measure, TrueStateLevel, plant_rounding
 from etmgen.verify.replay import Checker, Ticks, Trial
+from etmgen.verify.step_decay import StepDecayCheck
 
 
 class LinearChecks:
@@ -22,11 +25,18 @@ class LinearChecks:
         self.moving_inputs = design.loop.moving_inputs
         self._format = FloatFormat(design.float_precision)
 
-    def envelope(self) -> Checker:
-        return EnvelopeCheck(self.law)
+    def level(self) -> Measure:
+        """Measures V on the model."""
+        return TrueStateLevel(self.design)
 
-    def pushes(self) -> list[Checker]:
-        return [EnvelopeCheck(self.law, pushed=True), PushCheck(self.law)]
+    def envelope(self) -> Checker:
+        return BoundCheck("envelope", self.design, Decay, self.level())
+
+    def disturbed(self) -> list[Checker]:
+        return [self.disturbed_decay(self.level()), StepDecayCheck(self.law)]
+
+    def disturbed_decay(self, level: Measure) -> Checker:
+        return BoundCheck("pushes", self.design, Decay, level, departures=Departures(self.design))
 
     def trials(self) -> list[Trial]:
         return []
@@ -35,25 +45,25 @@ class LinearChecks:
         design = self.design
         view = self.law.view(ticks.before)
         # Strictly inside, by more than the rounding ahead of the rule.
-        doubt = np.linalg.norm(
+        error = np.linalg.norm(
             ticks.margins.rounding.state @ abs(design.certificate.state_root.T), axis=-1
         )
         level = design.quadratic.unclamped.level if design.quadratic.unclamped else 0.0
-        inside = (np.sqrt(design.V(view.state)) + doubt) ** 2 < level
+        inside = (np.sqrt(design.V(view.state)) + error) ** 2 < level
         return np.asarray(inside & (view.steady_input == design.wiring.u_op).all(axis=-1))
 
     def coverage(self, duration: float) -> list[str]:
         margin = self.design.quadratic.constants.increment.margin
         fall = -np.expm1(-self.design.lambda_ * duration)
-        low = f"rounding margin: {margin:.2g} of the increment's scale; the C may be twice that low"
-        return [
-            *([low] if not self.design.counts else []),
-            *(
-                [f"short runs: the bound on V falls by only {100 * fall:.2g}% in that time"]
-                if fall < 0.5
-                else []
-            ),
-        ]
+        lines = []
+        if not self.design.counts:
+            lines.append(
+                f"rounding margin: {margin:.2g} of the increment's scale; the C may be twice that "
+                "low"
+            )
+        if fall < 0.5:
+            lines.append(f"short runs: the bound on V falls by only {100 * fall:.2g}% in that time")
+        return lines
 
     def margins(
         self, before: Before, assessment: Assessment, trace: Trace, old_setpoint: Array
@@ -106,11 +116,11 @@ class LinearChecks:
         rows = design.quadratic.constants.increment.forms.fresh_rows.T / np.sqrt(
             design.quadratic.constants.fresh_limit
         )
-        ratio, doubt = (
+        ratio, error = (
             np.linalg.norm(v, axis=-1) for v in (view.state @ rows, rounding.state @ abs(rows))
         )
-        must = ~(ratio < 2 + 2 * doubt)
-        may = ~(ratio + doubt < 0.5)
+        must = ~(ratio < 2 + 2 * error)
+        may = ~(ratio + error < 0.5)
         bad_sample = is_out_of_range(design, before.sample)
         may &= bad_sample | design.has_preprocessing
         if design.spec.sends == "prediction":

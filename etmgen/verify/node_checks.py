@@ -10,8 +10,8 @@ from etmgen.reference.link import node_faults, node_options
 from etmgen.verify.deadband_checks import DeadbandChecks
 from etmgen.verify.linear_checks import LinearChecks
 from etmgen.verify.margins import MEMORY_ROUNDINGS
-from etmgen.verify.nonlinear_decay import UnboundedCourse
 from etmgen.verify.replay import Checker, Ticks, Trial
+from etmgen.verify.unbounded import UnboundedCourse
 from etmgen.verify.verdict import Check, where
 
 
@@ -19,13 +19,13 @@ class SharedChecks(DeadbandChecks):
     """The bounds are those of the certificate that the nodes share."""
 
     def __init__(self, of_bounds: LinearChecks) -> None:
-        super().__init__(as_linear(of_bounds.design))
+        super().__init__(of_bounds.design)
         self._of_bounds = of_bounds
 
     def envelope(self) -> Checker:
         return self._of_bounds.envelope()
 
-    def pushes(self) -> list[Checker]:
+    def disturbed(self) -> list[Checker]:
         return [UnboundedCourse(self.design, "nodes that share a certificate state none")]
 
     def trials(self) -> list[Trial]:

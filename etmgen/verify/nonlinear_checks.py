@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from etmgen.design import NonlinearDesign
+from etmgen.design.claims.nonlinear_decay import NonlinearDecay
 from etmgen.formats import Bounded, FloatFormat
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before, is_out_of_range
@@ -12,8 +13,9 @@ from etmgen.reference.interface import Marks
 from etmgen.reference.nonlinear import NonlinearLaw
 from etmgen.sim.loop import Trace
 from etmgen.step.run import BoundedRun
+from etmgen.verify.bound_checks import BoundCheck
 from etmgen.verify.margins import MEMORY_ROUNDINGS, Margins, TickErrors
-from etmgen.verify.nonlinear_decay import NonlinearEnvelopeCheck
+from etmgen.verify.measures import NonlinearLevel
 from etmgen.verify.replay import Checker, Ticks, Trial
 
 # The analysis is of first order, and the compiler may arrange sums in its own way.
@@ -27,9 +29,9 @@ class NonlinearChecks:
         self.moving_inputs = np.asarray(design.K.any(axis=1))
 
     def envelope(self) -> Checker:
-        return NonlinearEnvelopeCheck(self.design)
+        return BoundCheck("envelope", self.design, NonlinearDecay, NonlinearLevel(self.design))
 
-    def pushes(self) -> list[Checker]:
+    def disturbed(self) -> list[Checker]:
         return []
 
     def trials(self) -> list[Trial]:

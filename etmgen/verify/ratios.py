@@ -1,41 +1,41 @@
-"""What every check of a bound on V keeps and says."""
+"""How near a run came to a bound, and the verdict on that."""
 
 import numpy as np
 
-from etmgen.design import Design
 from etmgen.numeric import Array
 from etmgen.reference.interface import Marks
 from etmgen.verify.verdict import Check, where
 
+NO_DECAY = "this design guarantees no decay"
 
-class RatioCheck:
-    """Keeps the highest ratio of V to its bound, over the ticks at which the bound applies."""
 
-    def __init__(self, design: Design, slack: float) -> None:
-        """`slack` is the relative error that the simulated plant adds to V in a tick."""
-        self._design = design
+class HighestRatio:
+    """Of a quantity to its bound, over the ticks at which the bound applies."""
+
+    def __init__(self, step: float, slack: float) -> None:
+        """`slack` is the relative error that the simulated plant adds in a tick."""
+        self._step = step
         self._slack = slack
-        self._level = design.tolerance_level or design.floor
         self._peak = -1.0
         self._place = ""
         self._passed = True
-        self._covered = self._uncovered = self._run = 0
+        self._covered = 0
+        self._uncovered = 0
+        self.worst_run = 0
 
-    def _record(self, t: Array, ratio: Array, applies: Marks) -> None:
+    def record(self, t: Array, ratio: Array, applies: Marks) -> None:
         ratio = np.where(applies, np.nan_to_num(ratio, nan=np.inf, posinf=np.inf), -1.0)
-        slack = self._slack * (1 + t[:, None] / self._design.step)
+        slack = self._slack * (1 + t[:, None] / self._step)
         self._passed &= bool((ratio <= 1 + slack).all())
         self._covered += int(applies.sum())
         self._uncovered += int((~applies).sum())
         tick, run = np.unravel_index(np.argmax(ratio), ratio.shape)
         if ratio[tick, run] > self._peak:
             self._peak = float(ratio[tick, run])
-            self._run = int(run)
-            self._place = where(t[tick], self._run)
+            self.worst_run = int(run)
+            self._place = where(t[tick], self.worst_run)
 
-    def _result(self, name: str, subject: str, bound: str, gaps: str) -> Check:
-        if not self._design.is_guaranteed:
-            return Check(name, None, "this design guarantees no decay")
+    def result(self, name: str, subject: str, bound: str, gaps: str) -> Check:
         if not self._covered:
             return Check(name, None, f"no bound applies: {gaps} throughout")
         if not self._passed:

@@ -6,6 +6,8 @@ from dataclasses import fields, replace
 import numpy as np
 
 from etmgen.design import Design
+from etmgen.design.claims.any_plant import LongestSilence
+from etmgen.design.claims.wording import wording_of
 from etmgen.errors import InputError
 from etmgen.numeric import counted
 from etmgen.reference.interface import Status
@@ -26,9 +28,9 @@ from etmgen.verify.link_ends import CompiledEnds, JoinedNodes
 from etmgen.verify.link_protocol import check_link
 from etmgen.verify.machine import MachineFault
 from etmgen.verify.node_checks import NodeCheck
-from etmgen.verify.nonlinear_decay import UnboundedCourse
 from etmgen.verify.replay import Checker, Replay
 from etmgen.verify.take_over import check_take_over
+from etmgen.verify.unbounded import UnboundedCourse
 from etmgen.verify.verdict import Check, Verdict
 
 _MOST_EMULATED_INSTRUCTIONS = 500_000_000
@@ -114,77 +116,111 @@ def _verify(
     controller: HarnessedController | JoinedNodes, afford: Callable[[Runs], Runs]
 ) -> Verdict:
     design = controller.design
-    kind = checks_of(controller.design)
     if design.counts:
         is_joined = isinstance(controller, JoinedNodes)
         controller.exact = ExactCheck(design.program, shows_status=not is_joined)
-    runs = afford(undisturbed_runs(design))
-    stressed = afford(Runs(np.zeros((stress.RUNS, design.n_states)), stress.TICKS, 0.0, ""))
-    scenario_runs = afford(plan_runs(design)) if design.spec.effects else None
+    session = _Session(controller, afford)
+    session.on_the_model()
+    session.on_other_plants()
+    if design.spec.effects:
+        try:
+            session.in_the_scenario()
+        except RefusedSetpoint as refusal:
+            session.checks.append(Check("scenario", False, str(refusal)))
+            return session.verdict()
+    if design.program.take_over and not isinstance(controller, JoinedNodes):
+        session.checks.append(check_take_over(controller))
+    session.checks.append(_check_header(controller))
+    session.under_stress()
+    if controller.exact:
+        if isinstance(controller, CompiledController):
+            # On the host only: a target's worst step should be one that a loop can reach.
+            call_with_any_counts(controller, _RUNS_OF_ANY_COUNTS)
+        session.checks.append(controller.exact.result())
+    return session.verdict()
 
-    def run(
-        environment: Environment, runs: Runs, name: str, *more: Checker
-    ) -> tuple[list[Checker], int]:
-        checkers = [*more, *_on_any_plant(design, kind, name)]
-        traces = run_in_chunks(controller, environment, runs.initial, runs.ticks)
-        return checkers, _feed(design, kind, traces, checkers)
 
-    checkers, updates = run(
-        Environment(design, kind.law.plant()), runs, "agreement", kind.envelope()
-    )
-    checks = [checker.result() for checker in checkers]
-    coverage = [
-        f"compiled with {controller.command}",
-        f"{runs}{', on the linearised plant' * ('plant.dynamics' in design.spec.effects)}",
-        f"{counted(updates, 'update')} in {counted(len(runs.initial) * runs.ticks, 'tick')}",
-        *kind.coverage(runs.duration),
-    ]
-    for trial in kind.trials():
-        cut = afford(trial.runs)
-        others = run(trial.environment, cut, "agreement", *trial.checkers.values())[0]
-        failed = [
-            check
-            for each in others[len(trial.checkers) :]
-            if (check := each.result()).passed is False
+class _Session:
+    """Runs one controller in closed loops, and gathers the checks and what they covered."""
+
+    def __init__(
+        self, controller: HarnessedController | JoinedNodes, afford: Callable[[Runs], Runs]
+    ) -> None:
+        self._controller = controller
+        self._design = controller.design
+        self._kind = checks_of(controller.design)
+        self._afford = afford
+        self._coverage = [f"compiled with {controller.command}"]
+        self.checks: list[Check] = []
+
+    def verdict(self) -> Verdict:
+        return Verdict(tuple(self.checks), tuple(self._coverage))
+
+    def on_the_model(self) -> None:
+        design = self._design
+        runs = self._afford(undisturbed_runs(design))
+        checkers = [self._kind.envelope(), *_on_any_plant(design, self._kind, "agreement")]
+        updates = self._run(Environment(design, self._kind.law.plant()), runs, checkers)
+        self.checks += [checker.result() for checker in checkers]
+        is_linearised = "plant.dynamics" in design.spec.effects
+        self._coverage += [
+            f"{runs}, on the linearised plant" if is_linearised else str(runs),
+            f"{counted(updates, 'update')} in {counted(len(runs.initial) * runs.ticks, 'tick')}",
+            *self._kind.coverage(runs.duration),
         ]
-        checks = [next((f for f in failed if f.name == c.name and c.passed), c) for c in checks]
-        checks += [replace(each.result(), name=name) for name, each in trial.checkers.items()]
-        coverage.append(f"and for {' and '.join(trial.checkers)}, {cut}")
-    if scenario_runs:
-        coverage.append(f"and for the scenario's checks, {scenario_runs}")
-        pushes = kind.pushes()
+
+    def on_other_plants(self) -> None:
+        for trial in self._kind.trials():
+            runs = self._afford(trial.runs)
+            again = _on_any_plant(self._design, self._kind, "agreement")
+            self._run(trial.environment, runs, [*trial.checkers.values(), *again])
+            # A check that passed on the model must also pass here.
+            results = [checker.result() for checker in again]
+            failed = {check.name: check for check in results if check.passed is False}
+            self.checks = [
+                failed.get(check.name, check) if check.passed else check for check in self.checks
+            ]
+            self.checks += [checker.result() for checker in trial.checkers.values()]
+            self._coverage.append(f"and for {' and '.join(trial.checkers)}, {runs}")
+
+    def in_the_scenario(self) -> None:
+        design = self._design
+        runs = self._afford(plan_runs(design))
+        self._coverage.append(f"and for the scenario's checks, {runs}")
         if design.spec.plant.dynamics or design.spec.scenario.plant:
             reason = "nonlinear" if design.spec.plant.dynamics else "not the model"
-            pushes = [UnboundedCourse(design, f"the plant is {reason}")]
-        try:
-            checkers = run(ScenarioEnvironment(design), scenario_runs, "scenario", *pushes)[0]
-            checks += [_as_one("scenario", checkers[len(pushes) :]), _as_one("pushes", pushes)]
-        except RefusedSetpoint as refusal:
-            return Verdict((*checks, Check("scenario", False, str(refusal))), tuple(coverage))
-    if design.program.take_over and not isinstance(controller, JoinedNodes):
-        checks.append(check_take_over(controller))
-    wrong = "; ".join(controller.wrong_macros())
-    checks.append(
-        Check(
-            "header",
-            not wrong,
-            wrong or f"states the design's step{' and limit' * (not design.counts)}",
-        )
-    )
-    checks.append(_as_one("stress", run(stress.StressEnvironment(design), stressed, "stress")[0]))
-    if controller.exact and isinstance(controller, CompiledController):
-        # On the host only: a target's worst step should be one that a loop can reach.
-        call_with_any_counts(controller, _RUNS_OF_ANY_COUNTS)
-    checks += [controller.exact.result()] if controller.exact else []
-    return Verdict(tuple(checks), tuple(coverage))
+            of_bounds: list[Checker] = [UnboundedCourse(design, f"the plant is {reason}")]
+        else:
+            of_bounds = self._kind.disturbed()
+        others = _on_any_plant(design, self._kind, "scenario")
+        self._run(ScenarioEnvironment(design), runs, [*of_bounds, *others])
+        self.checks += [_as_one("scenario", others), _as_one("pushes", of_bounds)]
+
+    def under_stress(self) -> None:
+        design = self._design
+        runs = self._afford(Runs(np.zeros((stress.RUNS, design.n_states)), stress.TICKS, 0.0, ""))
+        checkers = _on_any_plant(design, self._kind, "stress")
+        self._run(stress.StressEnvironment(design), runs, checkers)
+        self.checks.append(_as_one("stress", checkers))
+
+    def _run(self, environment: Environment, runs: Runs, checkers: Sequence[Checker]) -> int:
+        traces = run_in_chunks(self._controller, environment, runs.initial, runs.ticks)
+        return _feed(self._design, self._kind, traces, checkers)
+
+
+def _check_header(controller: HarnessedController | JoinedNodes) -> Check:
+    if wrong := "; ".join(controller.wrong_macros()):
+        return Check("header", False, wrong)
+    stated = "step" if controller.design.counts else "step and limit"
+    return Check("header", True, f"states the design's {stated}")
 
 
 def _on_any_plant(design: Design, kind: Checks, agreement_name: str) -> list[Checker]:
     checkers: list[Checker] = [EtaCheck(design), AgreementCheck(design, agreement_name)]
     if design.spec.sends == "measurement":
         checkers.append(NodeCheck(design))
-    elif ticks := design.wiring.silent_ticks:
-        checkers.append(HeartbeatCheck(ticks))
+    elif silence := wording_of(design).find(LongestSilence):
+        checkers.append(HeartbeatCheck(silence))
     if limits := design.wiring.limits:
         checkers.append(LimitsCheck(limits, kind.in_region))
     return checkers

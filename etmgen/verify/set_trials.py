@@ -1,19 +1,15 @@
-"""Runs on the corners of the set and on plants inside it, and what their checks share."""
+"""Runs on the corners of the set and on plants inside it."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from etmgen.design import FeedbackDesign
-from etmgen.design.bounds.true_state import Sizes
 from etmgen.numeric import Array, counted
-from etmgen.reference.interface import Marks, Status
 from etmgen.reference.many_plants import ManyPlants
 from etmgen.sim.scenario import SEED, default_runs
 from etmgen.sim.scenario_environment import ScenarioEnvironment
 from etmgen.spec.sections import Disturbance, Scenario, SetpointChange
-from etmgen.verify.replay import Ticks
-from etmgen.verify.verdict import Check
 
 _MOST_CORNERS = 64
 _INSIDE = 24
@@ -36,7 +32,7 @@ class SetTrial:
         runs = default_runs(design)
         scenario = _events(design, initial, runs.duration) if with_events else Scenario()
         if with_events:
-            source += f", with {'a setpoint and ' * bool(scenario.setpoints)}a load"
+            source += ", with a setpoint and a load" if scenario.setpoints else ", with a load"
         self.runs = replace(runs, initial=initial, source=f"seeded states, on {source}")
         self.plant = ManyPlants(design, self.points)
         tried = replace(design, spec=design.spec.model_copy(update={"scenario": scenario}))
@@ -66,46 +62,7 @@ def _events(design: FeedbackDesign, initial: Array, duration: float) -> Scenario
         )
         setpoint = np.clip(setpoint, least, most)
     change = SetpointChange.model_construct(time=duration / 10, value=tuple(setpoint))
-    push = Disturbance.model_construct(time=duration / 2, input=tuple(load))
+    disturbance = Disturbance.model_construct(time=duration / 2, input=tuple(load))
     return Scenario.model_construct(
-        setpoints=((change,) if move.size else ()), disturbances=(push,)
+        setpoints=((change,) if move.size else ()), disturbances=(disturbance,)
     )
-
-
-def is_off_the_model(ticks: Ticks) -> Marks:
-    trace = ticks.trace
-    is_lost = (trace.applied != trace.u).any(axis=-1)
-    differs = trace.link.get("faults", ticks.before.sample != trace.y)
-    is_misread = (trace.status == Status.FAULT) | differs.any(axis=-1)
-    return np.asarray(ticks.at_limit | is_misread | is_lost)
-
-
-def naming_the_plant(check: Check, design: FeedbackDesign, points: Array | None, run: int) -> Check:
-    if check.passed is False and points is not None and design.loop.plants.axes:
-        return replace(
-            check, detail=f"{check.detail}, with {design.loop.plants.describe(points[run])}"
-        )
-    return check
-
-
-class LargestSizes:
-    """So far, at each tick."""
-
-    def __init__(self, design: FeedbackDesign) -> None:
-        self._first = design.wiring.first_setpoint
-        self._last = [np.zeros(1)] * 4
-
-    def see(self, ticks: Ticks) -> Sizes:
-        trace = ticks.trace
-        inputs = np.maximum(abs(trace.u), abs(ticks.before.u_held))
-        fields = np.maximum(abs(trace.estimator[1:]), abs(ticks.before.estimator))
-        is_good = (trace.status != Status.FAULT)[..., None]
-        now = (
-            np.where(is_good, abs(trace.y), 0.0),
-            abs(trace.setpoint - self._first),
-            inputs,
-            fields,
-        )
-        sizes = [np.fmax(np.fmax.accumulate(a), b) for a, b in zip(now, self._last, strict=True)]
-        self._last = [each[-1] for each in sizes]
-        return Sizes(*sizes)

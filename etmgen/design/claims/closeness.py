@@ -50,7 +50,8 @@ class Closeness(Guarantee):
 
     @property
     def _constants(self) -> Array:
-        return self.distances + np.array([each.constant for each in self.rounding])
+        constants: Array = np.array([each.constant for each in self.rounding])
+        return self.distances + constants
 
     @property
     def _names_each(self) -> bool:

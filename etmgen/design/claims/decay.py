@@ -87,6 +87,11 @@ class Decay(Guarantee):
     extents: Array
     """The largest size of each watched signal at V = 1."""
 
+    @property
+    def statement(self) -> str:
+        # Not abstract, since mypy would then refuse `find(Decay)`.
+        raise NotImplementedError
+
     def rounding_terms(self) -> Terms:
         return []
 

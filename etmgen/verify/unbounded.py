@@ -1,38 +1,13 @@
-"""A nonlinear design's bound on V, and what is left to say where no bound applies."""
+"""What is left to say of a run to which no bound applies."""
 
 import numpy as np
 
-from etmgen.design import Design, NonlinearDesign
+from etmgen.design import Design
 from etmgen.numeric import Array, at_least
-from etmgen.verify.ratios import RatioCheck
 from etmgen.verify.replay import Ticks
 from etmgen.verify.verdict import Check
 
-_INTEGRATION_ERROR = 1e-9
 DIVERGES = "A RUN DIVERGES"
-
-
-class NonlinearEnvelopeCheck(RatioCheck):
-    """G1, for the runs that start in its level set."""
-
-    _design: NonlinearDesign
-
-    def __init__(self, design: NonlinearDesign) -> None:
-        super().__init__(design, _INTEGRATION_ERROR)
-
-    def see(self, ticks: Ticks) -> None:
-        design = self._design
-        trace = ticks.trace
-        model = self._design.loop.model
-        if trace.t[0] == 0:
-            self._start = model.V(trace.x[0]) + design.eta0
-            self._applies = design.covers(trace.x[0], design.eta0)
-        bound = design.bound.after(self._start, trace.t[1:, None]) + self._level
-        ratio = model.V(trace.x[1:]) / bound
-        self._record(trace.t[1:], ratio, np.broadcast_to(self._applies, ratio.shape))
-
-    def result(self) -> Check:
-        return self._result("envelope", "V", "its bound", "the start is outside G1's level set")
 
 
 class UnboundedCourse:

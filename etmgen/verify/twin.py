@@ -1,0 +1,79 @@
+"""Measures a run's distance from a twin that updates at every tick."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from etmgen.design.claims.guarantee import Condition
+from etmgen.numeric import Array
+from etmgen.reference.assessment import Before
+from etmgen.reference.interface import Marks
+from etmgen.reference.linear import DeadbandLaw
+from etmgen.reference.many_plants import ManyPlants
+from etmgen.verify.measures import Measurement
+from etmgen.verify.replay import Ticks
+
+
+class TwinDistance:
+    """The twin meets the run's own noise and disturbances, and copies it where G17 ends."""
+
+    subject = "the distance from updating at every tick"
+    slack = 1e-12
+
+    def __init__(self, law: DeadbandLaw, points: Array | None = None) -> None:
+        self._law = law
+        self._design = law.design
+        self._points = points
+
+    def see(self, ticks: Ticks, applies: Marks) -> Measurement:
+        if ticks.trace.t[0] == 0:
+            self._begin(ticks)
+        apart = np.empty_like(ticks.trace.x[1:])
+        is_free = np.empty_like(applies)
+        for k in range(len(applies)):
+            apart[k], is_free[k] = self._advance(ticks, k, applies[k])
+        distances = abs(apart @ self._design.wiring.watched.T)
+        return Measurement(value=distances, broken={Condition.TWIN_UNCLAMPED: ~is_free})
+
+    def _begin(self, ticks: Ticks) -> None:
+        design = self._design
+        trace = ticks.trace
+        points = self._points
+        if points is None:
+            points = np.tile(design.loop.plants.nominal, (len(trace.x[0]), 1))
+        self._plant: Callable[..., Array] = ManyPlants(design, points)
+        self._x = trace.x[0]
+        self._estimator = trace.estimator[0]
+        self._earlier_inputs = ticks.recent[0, :, 1:]
+        self._setpoint = design.wiring.first_setpoint
+
+    def _advance(self, ticks: Ticks, k: int, applies: Marks) -> tuple[Array, Marks]:
+        """The twin's state less the run's after tick k, and whether it was unclamped."""
+        design = self._design
+        wiring = design.wiring
+        trace = ticks.trace
+        offset = self._x - trace.x[k]
+        before = Before(
+            trace.y[k] + offset @ wiring.C.T,
+            self._earlier_inputs[:, 0],
+            trace.memory[k],
+            self._law.shifted(self._estimator, trace.setpoint[k] - self._setpoint),
+            ticks.before.started[k],
+            applies,
+            trace.setpoint[k],
+        )
+        u = self._law.assess(before).wanted
+        inputs = np.concatenate([u[:, None], self._earlier_inputs], axis=1)
+        # The plant is linear, so whatever else moved it moves the twin alike.
+        acting = (inputs - ticks.recent[k])[:, : design.loop.plants.depth + 1].swapaxes(0, 1)
+        apart = self._plant(offset + wiring.x_op, *(acting + wiring.u_op)) - wiring.x_op
+
+        least, most = wiring.limits or (-np.inf, np.inf)
+        is_free = ((least < u) & (u < most) | ~design.loop.moving_inputs).all(axis=-1)
+        goes_on = applies & is_free
+        remembered = self._law.remembered(before, u, goes_on)
+        self._x = trace.x[k + 1] + np.where(goes_on[:, None], apart, 0.0)
+        self._estimator = np.where(goes_on[:, None], remembered, trace.estimator[k + 1])
+        self._earlier_inputs = np.where(goes_on[:, None, None], inputs, ticks.recent[k])[:, :-1]
+        self._setpoint = trace.setpoint[k]
+        return apart, np.asarray(is_free)
