@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict
 
 from etmgen.report.text import paragraph
-from etmgen.verify.nonlinear_decay import DIVERGES
+from etmgen.verify.unbounded import DIVERGES
 from etmgen.verify.verdict import Footprint, Verdict
 
 
