@@ -9,7 +9,7 @@ from etmgen.reference.interface import Marks
 from etmgen.sim.scenario_environment import Timeline
 from etmgen.verify.bound_checks import BoundCheck
 from etmgen.verify.linear_checks import LinearChecks
-from etmgen.verify.measures import Measure, PlantRestLevel, TickCost
+from etmgen.verify.measures import Measure, PlantRestLevel, StageCost
 from etmgen.verify.replay import Checker, Ticks, Trial
 from etmgen.verify.set_trials import SetTrial
 
@@ -33,6 +33,6 @@ class CompensatorChecks(LinearChecks):
         level = PlantRestLevel(design, trial.environment.timeline, trial.points)
         checkers = {
             "plants": BoundCheck("plants", design, Decay, level, points=trial.points),
-            "cost": BoundCheck("cost", design, CostBound, TickCost(level)),
+            "cost": BoundCheck("cost", design, CostBound, StageCost(level)),
         }
         return [Trial(trial.environment, trial.runs, checkers)]

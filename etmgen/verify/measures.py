@@ -206,7 +206,7 @@ class PlantRestLevel:
         return (self._rests @ causes[..., None])[..., 0]
 
 
-class TickCost:
+class StageCost:
     """(x'Qx + u'Ru) times the step, from the rest that a measure of V counts from."""
 
     subject = "the cost"

@@ -8,7 +8,7 @@ from etmgen.design.claims.decay import Decay
 from etmgen.reference.interface import Marks
 from etmgen.verify.bound_checks import BoundCheck
 from etmgen.verify.linear_checks import LinearChecks
-from etmgen.verify.measures import Measure, ModelRestLevel, TickCost, loop_state
+from etmgen.verify.measures import Measure, ModelRestLevel, StageCost, loop_state
 from etmgen.verify.replay import Checker, Ticks, Trial
 from etmgen.verify.set_trials import SetTrial
 
@@ -46,5 +46,5 @@ class SampledChecks(LinearChecks):
         checkers: dict[str, Checker] = {}
         if design.loop.plants.axes:
             checkers["plants"] = BoundCheck("plants", design, Decay, level, points=trial.points)
-        checkers["cost"] = BoundCheck("cost", design, CostBound, TickCost(level))
+        checkers["cost"] = BoundCheck("cost", design, CostBound, StageCost(level))
         return [Trial(trial.environment, trial.runs, checkers)]
