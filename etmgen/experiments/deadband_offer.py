@@ -8,6 +8,7 @@ import numpy as np
 
 from etmgen.design import FeedbackDesign, as_linear
 from etmgen.design.build import build_design
+from etmgen.design.claims.closeness import Closeness
 from etmgen.design.claims.wording import wording_of
 from etmgen.errors import InputError
 from etmgen.experiments.deadband_search import Deadband, DeadbandSearch
@@ -38,7 +39,9 @@ class DeadbandOffer:
 
     @property
     def status(self) -> str:
-        return next(g.standing for g in wording_of(self.design).guarantees if g.number == "G17")
+        claim = wording_of(self.design).find(Closeness)
+        assert claim
+        return claim.status
 
 
 @dataclass(frozen=True)
