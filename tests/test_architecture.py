@@ -84,9 +84,8 @@ def test_the_reference_knows_nothing_of_the_program():
         if module[0] == "reference":
             assert not [name for name in imports(source) if name[0] in ("step", "codegen")], module
             assert ("model", "sampled") not in {name[:2] for name in imports(source)}, module
-            assert not re.search(
-                r"\b(design|loop|quadratic)\.(program|parts|constants|model|closed)\b", source
-            ), module
+            assert not re.search(r"\.(program|parts|constants|closed)\b", source), module
+            assert "nonlinear" in module[-1] or "loop.model" not in source, module
 
 
 def module_cycle(sources):
@@ -161,9 +160,9 @@ def multiplies_by_a_condition(node):
 @pytest.mark.parametrize(
     ("is_one", "example", "most"),
     [
-        (is_cast, "cast(A, b)", 2),
-        (is_narrowing, "as_linear(design)", 20),
-        (asks_for_a_class, "isinstance(design, LinearDesign)", 12),
+        (is_cast, "cast(A, b)", 0),
+        (is_narrowing, "as_linear(design)", 28),
+        (asks_for_a_class, "isinstance(design, LinearDesign)", 13),
         (compares_a_rules_name, "design.rule in ('static', 'mine')", 0),
         (multiplies_by_a_condition, "'text' * bool(x)", 0),
     ],

@@ -13,7 +13,7 @@ from etmgen.codegen.spelling import REAL_TYPES, fill, initializer, type_name
 from etmgen.design import Design
 from etmgen.design.claims.wording import wording_of
 from etmgen.design.record import GENERATOR, spec_digest
-from etmgen.design.summary import opening
+from etmgen.design.summary import summary_rows
 from etmgen.spec.signals import Signal
 from etmgen.step.program import Constant
 
@@ -103,7 +103,7 @@ def design_context(design: Design) -> dict[str, object]:
         "design": design,
         "wiring": design.wiring,
         "wording": wording_of(design),
-        "opening": opening(design, with_scenario=False),
+        "opening": summary_rows(design, with_scenario=False),
         "program": design.program,
         "code": Printer(design.program, design.name, design.precision),
         "named": _named_signals(design),

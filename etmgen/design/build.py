@@ -52,17 +52,17 @@ def build_design(
     Without `advise`, a refusal comes sooner, because it tries no other settings.
     `like` differs only in the rule and theta, so a sampled design takes over its certificate.
     """
-    doubts = discrete_warnings(spec)
+    misreadings = discrete_warnings(spec)
     budget = Budget(spec.lyapunov.time_limit, progress)
     try:
         design = _checked_design(spec, budget, ideal, advise, like)
     except InputError as error:
         has_offers = any(problem.offers for problem in error.problems)
         trials = _trials(spec, progress, ideal) if advise and has_offers else None
-        raise _refusal(spec, with_tried_fixes(error, trials), doubts) from error.__cause__
-    doubts = spec.reading_notes + doubts
-    notes = (*design.notes, *plant_notes(design), *name_notes(spec.name), *doubts)
-    return replace(design, notes=notes, warnings=doubts)
+        raise _refusal(spec, with_tried_fixes(error, trials), misreadings) from error.__cause__
+    misreadings = spec.reading_notes + misreadings
+    notes = (*design.notes, *plant_notes(design), *name_notes(spec.name), *misreadings)
+    return replace(design, notes=notes, warnings=misreadings)
 
 
 def advise_on_reading(error: UnreadSpec) -> InputError:
@@ -91,7 +91,7 @@ def _checked_design(
 ) -> Design:
     """However it fails, it raises an InputError, whose offers have not been tried."""
     try:
-        # The solvers' doubts are not passed on, because each of their results is checked.
+        # The solvers' misreadings are not passed on, because each of their results is checked.
         with warnings.catch_warnings(action="ignore"), np.errstate(all="raise", under="ignore"):
             design = _design(spec, budget, ideal, advise, like)
             return with_link(design, budget) if spec.link else design
@@ -108,10 +108,10 @@ def _checked_design(
         ) from error
 
 
-def _refusal(spec: Spec, error: InputError, doubts: tuple[str, ...]) -> InputError:
+def _refusal(spec: Spec, error: InputError, misreadings: tuple[str, ...]) -> InputError:
     """A misread spec is the likelier cause, so that comes before any other advice."""
     first, *others = error.problems
-    fix = " Otherwise: ".join([" ".join(doubts), first.fix]) if doubts else first.fix
+    fix = " Otherwise: ".join([" ".join(misreadings), first.fix]) if misreadings else first.fix
     return spec.locate(InputError(replace(first, fix=fix), *others))
 
 

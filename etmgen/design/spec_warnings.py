@@ -8,10 +8,10 @@ from etmgen.spec.z_coefficients import look_sampled, z_notes
 
 def discrete_warnings(spec: Spec) -> tuple[str, ...]:
     """For what is read in continuous time, and looks as if it were in discrete time."""
-    return (*_matrix_doubts(spec), *z_notes(spec).values())
+    return (*_matrix_warnings(spec), *z_notes(spec).values())
 
 
-def _matrix_doubts(spec: Spec) -> tuple[str, ...]:
+def _matrix_warnings(spec: Spec) -> tuple[str, ...]:
     if spec.plant.A is None or spec.plant.Ad or spec.plant.num:
         return ()
     poles = np.linalg.eigvals(np.array(spec.plant.A)).astype(complex)

@@ -33,7 +33,7 @@ _NOTABLE_SHARE = 1e-4
 _SELDOM = 500
 
 
-def opening(design: Design, with_scenario: bool = True) -> list[tuple[str, str]]:
+def summary_rows(design: Design, with_scenario: bool = True) -> list[tuple[str, str]]:
     """Labelled rows. The header goes without the scenario, so that it does not change with that."""
     rows = [*_as_read(design.spec), ("call", _call(design))]
     rows.append(("updates", _updates(design, with_scenario)))
@@ -78,23 +78,24 @@ def _call(design: Design) -> str:
 def _updates(design: Design, with_scenario: bool) -> str:
     spec = design.spec
     count = "`etmgen simulate` counts them."
-    is_noisy = bool(spec.scenario.noise or spec.scenario.quantisation)
     if spec.sends == "prediction":
         text = f"only as noise, disturbances and errors of the model cause them; {count}"
     elif spec.has_nonlinear_rule or spec.sends == "measurement":
         text = count
-    elif with_scenario and is_noisy:
-        linear = as_linear(design)
-        text = (
-            f"{_rate_at_rest(linear)} at rest under the scenario's noise, and "
-            f"{_rate_while_settling(linear)} while it settles without noise (both estimated)."
-        )
     else:
-        rate = _rate_while_settling(as_linear(design))
-        text = f"{rate} while it settles (estimated, without noise)."
+        text = _estimated_rates(as_linear(design), with_scenario)
     if not (spec.trigger.tolerance or spec.trigger.deadband):
         text += " With no tolerance, any noise keeps it sending at rest, often on most ticks."
     return text
+
+
+def _estimated_rates(design: FeedbackDesign, with_scenario: bool) -> str:
+    scenario = design.spec.scenario
+    settling = f"{_rate_while_settling(design)} while it settles"
+    if not (with_scenario and (scenario.noise or scenario.quantisation)):
+        return f"{settling} (estimated, without noise)."
+    at_rest = f"{_rate_at_rest(design)} at rest under the scenario's noise"
+    return f"{at_rest}, and {settling} without noise (both estimated)."
 
 
 @lru_cache(maxsize=2)

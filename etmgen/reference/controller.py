@@ -24,9 +24,10 @@ def law_of(design: Design) -> ReferenceLaw:
         from etmgen.reference.nonlinear import NonlinearLaw  # imports sympy
 
         return NonlinearLaw(as_nonlinear(design))
+    linear = as_linear(design)
     if design.traits.has_width or design.spec.sends == "measurement":
-        return DeadbandLaw(as_linear(design))
-    return LinearLaw(as_linear(design))
+        return DeadbandLaw(linear)
+    return LinearLaw(linear)
 
 
 class ReferenceController(SignalSetters):

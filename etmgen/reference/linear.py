@@ -110,7 +110,7 @@ class LinearLaw(FeedbackLaw):
             fresh = decayed - design.V(self._model(x, feedback)) if design.counts else fresh
         else:
             held = quadratic(self._increment, self._terms(x, excess))
-        fault = ~(abs(fresh) < design.quadratic.constants.fresh_limit)
+        fault = ~(abs(fresh) < design.quadratic.fresh_limit)
         for values in (before.sample, view.steady_input) if design.checks_sample else ():
             fault |= is_out_of_range(design, values)
         if design.spec.sends == "prediction":

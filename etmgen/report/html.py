@@ -8,7 +8,7 @@ from etmgen.codegen.render import template_environment
 from etmgen.design.claims.wording import wording_of
 from etmgen.design.common.statement import formulas
 from etmgen.design.record import GENERATOR, spec_digest
-from etmgen.design.summary import opening
+from etmgen.design.summary import summary_rows
 from etmgen.experiments.report_runs import ReportRuns
 from etmgen.experiments.setting import Setting
 from etmgen.report import advice, comparison, run_plots, verdict
@@ -32,7 +32,7 @@ def report_html(runs: ReportRuns) -> str:
         digest=spec_digest(design),
         design=design,
         heading=design_heading(design),
-        opening=[(label.capitalize(), text) for label, text in opening(design)],
+        opening=[(label.capitalize(), text) for label, text in summary_rows(design)],
         figures=list(wording.figures),
         guarantees=wording.guarantees,
         assumptions=wording.assumptions,

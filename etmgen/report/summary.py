@@ -2,7 +2,7 @@
 
 from etmgen.design import Design
 from etmgen.design.claims.wording import wording_of
-from etmgen.design.summary import opening
+from etmgen.design.summary import summary_rows
 from etmgen.numeric import counted
 from etmgen.report.text import paragraph
 
@@ -18,7 +18,7 @@ def design_summary(design: Design) -> str:
     wording = wording_of(design)
     lines = [
         design_heading(design),
-        *(paragraph(f"  {label:<10}", text) for label, text in opening(design)),
+        *(paragraph(f"  {label:<10}", text) for label, text in summary_rows(design)),
         "The design",
         *(paragraph(f"  {label:<10}", text) for label, text in wording.figures),
     ]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from etmgen.errors import Problem
 from etmgen.spec.files import as_matrix
-from etmgen.spec.table import Cells, Doubt, Table
+from etmgen.spec.table import Ambiguity, Cells, Table
 
 _Data = Mapping[str, object]
 _Tables = Mapping[str, tuple[str, Table]]
@@ -15,28 +15,32 @@ _Misfits = Callable[[_Data], set[str]]
 _MOST_SHOWN = 4
 
 
-def weigh_doubts(
+def weigh_ambiguities(
     data: _Data, tables: _Tables, misfits: _Misfits
 ) -> tuple[list[Problem], list[str]]:
     """The refusals and the notes."""
     problems = []
     notes = list(_skipped_rows(tables))
-    doubts = [(key, doubt) for key, (_, table) in tables.items() for doubt in table.doubts]
-    refused = misfits(data) if doubts else set()
-    for key, doubt in doubts:
+    ambiguities = [
+        (key, ambiguity) for key, (_, table) in tables.items() for ambiguity in table.ambiguities
+    ]
+    refused = misfits(data) if ambiguities else set()
+    for key, ambiguity in ambiguities:
         name, table = tables[key]
-        read = f"{name} was read as {_shown(table.cells)}, but {doubt.suspicion}"
-        other = _with_cells(data, key, doubt.cells)
+        read = f"{name} was read as {_shown(table.cells)}, but {ambiguity.suspicion}"
+        other = _with_cells(data, key, ambiguity.cells)
         left = misfits(other)
         if refused:
             if key not in left and (key in refused or left < refused):
-                problems.append(Problem(key, read, f"if so, {doubt.fix}"))
+                problems.append(Problem(key, read, f"if so, {ambiguity.fix}"))
             continue
-        advice = f"so, {doubt.fix}; if not, {doubt.confirmation}"
-        if not left and (doubt.is_likely or _adds_an_input(key, table, doubt)):
+        advice = f"so, {ambiguity.fix}; if not, {ambiguity.confirmation}"
+        if not left and (ambiguity.is_likely or _adds_an_input(key, table, ambiguity)):
             problems.append(Problem(key, read, f"if {advice}"))
-        elif not left or not misfits(_with_like_doubts(other, doubt, left, tables)):
-            notes.append(f"{key}: {read}, which would make it {_shown(doubt.cells)}. If {advice}.")
+        elif not left or not misfits(_with_like_ambiguities(other, ambiguity, left, tables)):
+            notes.append(
+                f"{key}: {read}, which would make it {_shown(ambiguity.cells)}. If {advice}."
+            )
     return problems, notes
 
 
@@ -50,17 +54,19 @@ def _skipped_rows(tables: _Tables) -> Iterator[str]:
             )
 
 
-def _adds_an_input(key: str, table: Table, doubt: Doubt) -> bool:
+def _adds_an_input(key: str, table: Table, ambiguity: Ambiguity) -> bool:
     """A B of 0,5 and 1,5 in a spec that does not say how many inputs there are."""
     are_whole = all(re.fullmatch(r"[+-]?\d+", cell) for row in table.cells for cell in row)
-    return key in ("plant.B", "plant.Bd") and "decimal commas" in doubt.suspicion and are_whole
+    return key in ("plant.B", "plant.Bd") and "decimal commas" in ambiguity.suspicion and are_whole
 
 
-def _with_like_doubts(data: _Data, doubt: Doubt, keys: set[str], tables: _Tables) -> _Data:
+def _with_like_ambiguities(
+    data: _Data, ambiguity: Ambiguity, keys: set[str], tables: _Tables
+) -> _Data:
     """Files from one program share a habit, and then fit each other either way, as B and R do."""
     for key in keys & tables.keys():
-        for each in tables[key][1].doubts:
-            if each.fix == doubt.fix:
+        for each in tables[key][1].ambiguities:
+            if each.fix == ambiguity.fix:
                 data = _with_cells(data, key, each.cells)
     return data
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from etmgen.errors import MAX_PROBLEMS, InputError, Problem
-from etmgen.spec.ambiguous_files import weigh_doubts
+from etmgen.spec.ambiguous_files import weigh_ambiguities
 from etmgen.spec.bare_keys import bare_key_notes, with_bare_link
 from etmgen.spec.commas import comma_notes
 from etmgen.spec.consistency import inconsistencies, shape_problems
@@ -123,10 +123,10 @@ def _build(data: object, document: Document, folder: Path, findings: _Findings) 
         fix = "read a file with load_spec" if is_path else "`etmgen init` writes one to start from"
         raise InputError.at("", cause, fix)
     data = {key: value for key, value in with_system_unpacked(data).items() if key != "$schema"}
-    findings.problems += _doubtful_column(data) + identifier_problems(data)
+    findings.problems += _ambiguous_column(data) + identifier_problems(data)
     files = Files(folder)
     data = files.read_into(data)
-    refusals, remarks = weigh_doubts(data, files.tables, _misfits)
+    refusals, remarks = weigh_ambiguities(data, files.tables, _misfits)
     findings.notes += [*remarks, *bare_key_notes(document.bare_keys)]
     findings.comma_notes += comma_notes(data, document.unspaced, lambda other: not _misfits(other))
     spec, found = _checked(data)
@@ -193,7 +193,7 @@ def _frozen_in_the_true_plant(data: _Data) -> list[str]:
     ]
 
 
-def _doubtful_column(data: _Data) -> list[Problem]:
+def _ambiguous_column(data: _Data) -> list[Problem]:
     """B = [0,5; 1,5] has one input or two, and with poles nothing else says which."""
     plant = data.get("plant")
     controller = data.get("controller")

@@ -30,7 +30,7 @@ _NO_LABELS = (
 _POINTS = "use a decimal point, and no thousands separator"
 
 
-class Doubt(NamedTuple):
+class Ambiguity(NamedTuple):
     """Another way to read the same text."""
 
     cells: Cells
@@ -45,7 +45,7 @@ class Doubt(NamedTuple):
 @dataclass(frozen=True)
 class Table:
     cells: Cells
-    doubts: tuple[Doubt, ...]
+    ambiguities: tuple[Ambiguity, ...]
     skipped: tuple[int, ...]
     """The lines between its rows that have only empty cells."""
 
@@ -73,12 +73,12 @@ def read_table(text: str, name: str) -> Table:
     _check_cells(dict(sorted(rows.items())), lines, name)
     cells = list(rows.values())
     written = [data[number].strip() for number in rows]
-    doubts = [] if declared else [*_one_number_a_line(written, cells)]
-    doubts += [*_labels(cells), *_thousands(cells, separator)]
+    ambiguities = [] if declared else [*_one_number_a_line(written, cells)]
+    ambiguities += [*_labels(cells), *_thousands(cells, separator)]
     first = min(rows)
     last = max(rows)
     skipped = tuple(number for number in data if number not in rows and first < number < last)
-    return Table(cells, tuple(doubts), skipped)
+    return Table(cells, tuple(ambiguities), skipped)
 
 
 def value_of(cell: str) -> str | complex:
@@ -160,21 +160,21 @@ def _counts_from(start: int, cells: Sequence[str]) -> bool:
     return all(cell == str(index) for index, cell in enumerate(cells, start))
 
 
-def _labels(cells: Cells) -> Iterator[Doubt]:
+def _labels(cells: Cells) -> Iterator[Ambiguity]:
     """pandas numbers the rows and columns from 0, and R the rows from 1."""
     if len(cells) > 1 and _counts_from(0, cells[0]):
         suspicion = "its first row may be a heading of column numbers"
         fix = "remove that row, as header=False does in pandas"
-        yield Doubt(cells[1:], suspicion, fix, "write its first number as 0.0")
+        yield Ambiguity(cells[1:], suspicion, fix, "write its first number as 0.0")
     column = [row[0] for row in cells]
     if len(cells[0]) > 1 and (_counts_from(0, column) or _counts_from(1, column)):
         suspicion = "its first column may be an index of row numbers"
         fix = "remove that column, as index=False does in pandas and row.names=FALSE in R"
         confirmation = f"write its first number as {column[0]}.0"
-        yield Doubt([row[1:] for row in cells], suspicion, fix, confirmation)
+        yield Ambiguity([row[1:] for row in cells], suspicion, fix, confirmation)
 
 
-def _thousands(cells: Cells, separator: str) -> Iterator[Doubt]:
+def _thousands(cells: Cells, separator: str) -> Iterator[Ambiguity]:
     """-1.500 is -1500 in a German sheet. One number such as 0.5 shows that this is none."""
     entries = [cell for row in cells for cell in row]
     dotted = [cell for cell in entries if "." in cell]
@@ -183,7 +183,7 @@ def _thousands(cells: Cells, separator: str) -> Iterator[Doubt]:
     # Programs write 3.162,4.123 all the time, but none writes 1.500 beside a bare 3.
     is_padded = len(dotted) < len(entries) and any(cell.endswith("0") for cell in dotted)
     if separator in ";\t" or len(cells[0]) == 1 or is_padded:
-        yield Doubt(
+        yield Ambiguity(
             [[cell.replace(".", "") for cell in row] for row in cells],
             f"the point in {dotted[0]} may be a thousands separator",
             "save it without thousands separators",
@@ -191,7 +191,7 @@ def _thousands(cells: Cells, separator: str) -> Iterator[Doubt]:
         )
 
 
-def _one_number_a_line(lines: Sequence[str], cells: Cells) -> Iterator[Doubt]:
+def _one_number_a_line(lines: Sequence[str], cells: Cells) -> Iterator[Ambiguity]:
     """A single column has no separator to show that its commas or spaces are inside numbers."""
     if len(cells[0]) > 1 and all(map(_WITH_COMMA.fullmatch, lines)):
         column = [[re.sub("[. ]", "", line).replace(",", ".")] for line in lines]
@@ -199,4 +199,4 @@ def _one_number_a_line(lines: Sequence[str], cells: Cells) -> Iterator[Doubt]:
         marks = "commas may be decimal commas" if has_commas else "spaces may part thousands"
         is_scientific = all(re.fullmatch(r"-?\d,\d\d+E[+-]\d\d+", line) for line in lines)
         confirmation = "part its entries with a comma and a space"
-        yield Doubt(column, f"its {marks}", _POINTS, confirmation, is_scientific)
+        yield Ambiguity(column, f"its {marks}", _POINTS, confirmation, is_scientific)

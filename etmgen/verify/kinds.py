@@ -29,14 +29,14 @@ class Checks(Judge, Protocol):
 
 
 def checks_of(design: Design) -> Checks:
-    if design.traits.has_width:
-        return DeadbandChecks(as_linear(design))
-    if not design.spec.has_nonlinear_rule:
-        design = as_linear(design)
-        of_kind = {"paper": LinearChecks, "sampled": SampledChecks}[design.kind]
-        if design.spec.sends == "measurement":
-            return SharedChecks(of_kind(design))
-        return (CompensatorChecks if design.loop.compensator else of_kind)(design)
-    from etmgen.verify.nonlinear_checks import NonlinearChecks  # imports sympy
+    if design.spec.has_nonlinear_rule:
+        from etmgen.verify.nonlinear_checks import NonlinearChecks  # imports sympy
 
-    return NonlinearChecks(as_nonlinear(design))
+        return NonlinearChecks(as_nonlinear(design))
+    linear = as_linear(design)
+    if design.traits.has_width:
+        return DeadbandChecks(linear)
+    of_kind = {"paper": LinearChecks, "sampled": SampledChecks}[design.kind]
+    if design.spec.sends == "measurement":
+        return SharedChecks(of_kind(linear))
+    return CompensatorChecks(linear) if linear.loop.compensator else of_kind(linear)

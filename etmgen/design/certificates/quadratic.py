@@ -43,6 +43,10 @@ class QuadraticCertificate(Certificate):
     def unclamped_level(self) -> float:
         return self.unclamped.level if self.unclamped else math.inf
 
+    @property
+    def fresh_limit(self) -> float:
+        return self.constants.fresh_limit
+
     def extent(self, rows: Array) -> Array:
         """The largest size of each combination of the states in `rows`, for V = 1."""
         return np.asarray(np.linalg.norm(rows @ self.state_ball, axis=1))

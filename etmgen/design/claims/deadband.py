@@ -17,7 +17,7 @@ def deadband_wording(design: FeedbackDesign) -> Wording:
     claims += [linear_faults(design), *on_any_plant(design), *suspending_limits(design)]
     widths = listed(spec.banded, [f"{width:.6g}" for width in design.band.widths])
     source = "as given" if spec.trigger.deadband else "the widest that keeps the tolerance"
-    figures = [*whole_loop.opening_figures(design), ("deadband", f"{widths}: {source}")]
+    figures = [*whole_loop.loop_figures(design), ("deadband", f"{widths}: {source}")]
     figures += [("step", f"{design.step:.15g} s"), *linear_text.feature_figures(design)]
     return Wording(
         guarantees=in_order(claims),

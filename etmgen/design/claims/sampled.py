@@ -46,7 +46,7 @@ def sampled_wording(design: SampledDesign) -> Wording:
 
 
 def _figures(design: SampledDesign) -> Iterator[tuple[str, str]]:
-    yield from whole_loop.opening_figures(design)
+    yield from whole_loop.loop_figures(design)
     # G11 and G12 give a compensator's bounds in the signals' own units, so they need no P.
     P = (
         "P is in the header or the design record"

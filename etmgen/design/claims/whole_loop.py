@@ -59,7 +59,7 @@ def assumptions(design: FeedbackDesign, absent: str | None = None) -> list[str]:
     return [*found, *linear_text.arithmetic_assumptions(design)]
 
 
-def opening_figures(design: FeedbackDesign) -> Iterator[tuple[str, str]]:
+def loop_figures(design: FeedbackDesign) -> Iterator[tuple[str, str]]:
     gain = f"; {statement.gain_text(design.K)}" if design.K.size else ""
     yield "gain" if gain else "control", design.gain_source + gain
     if design.loop.plants.axes:

@@ -45,7 +45,7 @@ class LoopRoundingErrors:
             ports.u_held: {"input": np.eye(m)},
         }
         given |= {field: {"s": rows} for field, rows in zip(feedback.fields, places, strict=True)}
-        self.slips = rounding = RoundingErrors(
+        self.errors = rounding = RoundingErrors(
             step, given, {"new_input": np.eye(m)}, of_setpoint=True
         )
 
@@ -76,7 +76,7 @@ class LoopRoundingErrors:
     def by(self, name: object) -> Array:
         """Each error's bound, per unit of what has that name."""
         size = 1 if name is ONE else self._sizes[str(name).removeprefix("new_")]
-        return self.slips.sizes(lambda form, rows: abs(form.get(name, np.zeros((rows, size)))))
+        return self.errors.sizes(lambda form, rows: abs(form.get(name, np.zeros((rows, size)))))
 
     def terms(self, gains: Array) -> tuple[RoundingTerms, Array] | None:
         """What errors `by_size` with these gains add up to; and the gains of the sample's."""

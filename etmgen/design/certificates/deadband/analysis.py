@@ -39,13 +39,13 @@ class StrayAnalysis:
         root = self.root
         closed = self.loop.closed
         m = self.loop.closed.inputs
-        slips = LoopRoundingErrors(loop, step, by_size=True)
-        count = slips.pushes.shape[1]
-        is_first = slips.first.any(axis=0)
+        errors = LoopRoundingErrors(loop, step, by_size=True)
+        count = errors.pushes.shape[1]
+        is_first = errors.first.any(axis=0)
         pushes = root @ np.hstack(
-            [np.zeros((closed.size, m)), slips.pushes, slips.first[:, is_first]]
+            [np.zeros((closed.size, m)), errors.pushes, errors.first[:, is_first]]
         )
-        inputs = np.hstack([np.eye(m), slips.of_input, np.zeros((m, is_first.sum()))])
+        inputs = np.hstack([np.eye(m), errors.of_input, np.zeros((m, is_first.sum()))])
         peaks = PeakSearch(closed.in_terms_of(root), loop.wiring.watched, pushes, inputs).run()
         if not np.isfinite(peaks.gains).all():
             cause = "a plant of the set does not settle even if every tick updates"
@@ -54,7 +54,7 @@ class StrayAnalysis:
             )
         gains = peaks.gains[:, m : m + count].copy()
         gains[:, is_first] += peaks.gains[:, m + count :]
-        terms = [found for row in gains if (found := slips.terms(row))]
+        terms = [found for row in gains if (found := errors.terms(row))]
         if len(terms) < len(gains):
             raise PrecisionLimit("its rounding errors would feed on themselves", RESCALE)
         rounding = tuple(each for each, _ in terms)
@@ -63,5 +63,7 @@ class StrayAnalysis:
         if loop.spec.sends == "measurement":
             # A node sends its first sample, so its deadband has no part in a filter's start.
             later = peaks.gains[:, m : m + count]
-            per_width = np.array([(slips.terms(row) or terms[i])[1] for i, row in enumerate(later)])
+            per_width = np.array(
+                [(errors.terms(row) or terms[i])[1] for i, row in enumerate(later)]
+            )
         return Strays(peaks, rounding, usual, per_width)

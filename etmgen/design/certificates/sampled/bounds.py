@@ -22,7 +22,7 @@ class SetAnalysis:
     found: Found
     unclamped: Unclamped | None
     with_lasting: bool = True
-    """Without, only the slips of the first tick count."""
+    """Without, only the errors of the first tick count."""
 
     def bounds(self, step: LinearStep) -> Bounds | None:
         """None if the rounding is too coarse to be bounded."""
@@ -35,14 +35,14 @@ class SetAnalysis:
         loop = self.loop
         closed = self.loop.closed
         root = self.found.forms.root
-        slips = LoopRoundingErrors(loop, step, by_size=True)
+        errors = LoopRoundingErrors(loop, step, by_size=True)
         count = len(loop.wiring.tracked)
         rests = loop.rests[: closed.size]
         at_rest = closed.drive[:, : closed.size] @ rests + np.hstack(
             [closed.of_setpoint[1], closed.loaded]
         )
-        gains, offsets = self._gains(slips, at_rest, at_rest.shape[1])
-        if (found := slips.terms(gains)) is None:
+        gains, offsets = self._gains(errors, at_rest, at_rest.shape[1])
+        if (found := errors.terms(gains)) is None:
             return None
         per_move, per_load = np.split(lengths((root @ rests).T)[:, 0] + offsets, [count])
         per_jump = lengths(root.T)[: len(closed.state), 0]
@@ -52,7 +52,7 @@ class SetAnalysis:
         closed = self.loop.closed
         certificate = self.found.forms
         steady = estimator.per_setpoint
-        slips = LoopRoundingErrors(self.loop, step, by_size=False)
+        errors = LoopRoundingErrors(self.loop, step, by_size=False)
         n, count = steady.state.shape
         # A plant that differs does not rest where the model does, which acts as a lasting push.
         at_rest = np.vstack([steady.state, *[steady.input] * (closed.plants.depth + 1)])
@@ -63,25 +63,25 @@ class SetAnalysis:
             drives = np.hstack(
                 [at_rest, closed.drive[:, : closed.size] @ loaded_rest + closed.loaded]
             )
-            gains, driven = self._gains(slips, drives, drives.shape[1])
+            gains, driven = self._gains(errors, drives, drives.shape[1])
             driven[count:] += lengths((certificate.root @ loaded_rest).T)[:, 0]
         else:
-            gains, driven = self._gains(slips, np.hstack([at_rest, closed.loaded]), count)
+            gains, driven = self._gains(errors, np.hstack([at_rest, closed.loaded]), count)
         if self.unclamped:
-            gains += self.unclamped.weights @ abs(slips.slips.misreadings(slips.of_input))
-        by_state = slips.slips.sizes(
+            gains += self.unclamped.weights @ abs(errors.errors.misreadings(errors.of_input))
+        by_state = errors.errors.sizes(
             lambda form, rows: lengths(
                 form.get("s", np.zeros((rows, closed.size))) @ certificate.ball
             )
         )
-        if (weights := with_feedback(gains, slips.of_each_other + by_state * gains)) is None:
+        if (weights := with_feedback(gains, errors.of_each_other + by_state * gains)) is None:
             return None
         share = float(weights @ by_state[:, 0]) * (not step.feedback.is_plain)
         offset, load = np.split(driven, [count])
         rounding = RoundingTerms(
-            constant=float(weights @ slips.by(ONE)[:, 0]),
-            per_setpoint=weights @ slips.by("setpoint") + (share + (not adapts)) * offset,
-            per_input=weights @ (slips.by("input") + slips.by("new_input")),
+            constant=float(weights @ errors.by(ONE)[:, 0]),
+            per_setpoint=weights @ errors.by("setpoint") + (share + (not adapts)) * offset,
+            per_input=weights @ (errors.by("input") + errors.by("new_input")),
             per_bound=share,
             per_level=share,
             per_input_load=share * load,
@@ -90,7 +90,7 @@ class SetAnalysis:
         moved = certificate.root @ self.loop.initial_maps.setpoint
         per_move = lengths(moved.T)[:, 0] + adapts * offset
         if estimator.predicts:
-            per_move += slips.slips.move_share * sizes[n : 2 * n] @ abs(steady.state)
+            per_move += errors.errors.move_share * sizes[n : 2 * n] @ abs(steady.state)
         return Bounds(
             rate=self._rate,
             per_unseen=0.0,
@@ -106,11 +106,13 @@ class SetAnalysis:
     def _rate(self) -> float:
         return self.found.forms.promise.decay / self.loop.step
 
-    def _gains(self, slips: LoopRoundingErrors, drives: Array, resting: int) -> tuple[Array, Array]:
+    def _gains(
+        self, errors: LoopRoundingErrors, drives: Array, resting: int
+    ) -> tuple[Array, Array]:
         certificate = self.found.forms
-        misreadings = slips.slips.misreadings(np.vstack([slips.of_view, -slips.of_input]))
+        misreadings = errors.errors.misreadings(np.vstack([errors.of_view, -errors.of_input]))
         gains, driven = error_gains(
-            certificate, self.found.cover, slips.pushes, misreadings, drives, resting
+            certificate, self.found.cover, errors.pushes, misreadings, drives, resting
         )
-        at_first = lengths((certificate.root @ slips.first).T)[:, 0]
+        at_first = lengths((certificate.root @ errors.first).T)[:, 0]
         return at_first + gains * self.with_lasting, driven
