@@ -15,6 +15,8 @@ class RuleTraits:
     """It saves its increments in Girard's filter, which theta, lambda and eta0 tune."""
     restarts: bool = False
     """It keeps V under an envelope that starts anew, from the state as read, at each update."""
+    takes_lead: bool = False
+    """An update may offer it another input than the wanted one."""
 
     # Where it can be used. Anywhere else it is refused by name.
     with_sampled_design: bool = False
@@ -38,6 +40,7 @@ class RuleTraits:
 RULES = {
     "dynamic": RuleTraits(
         has_eta=True,
+        takes_lead=True,
         with_sampled_design=True,
         with_nonlinear_plant=True,
         in_sensor_nodes=True,
@@ -45,6 +48,7 @@ RULES = {
         in_integers=True,
     ),
     "static": RuleTraits(
+        takes_lead=True,
         with_sampled_design=True,
         with_nonlinear_plant=True,
         in_sensor_nodes=True,
@@ -53,6 +57,10 @@ RULES = {
     ),
     "envelope": RuleTraits(restarts=True, in_continuous_time=True, in_integers=True),
     "deadband": RuleTraits(
-        has_width=True, with_sampled_design=True, in_sensor_nodes=True, in_integers=True
+        has_width=True,
+        takes_lead=True,
+        with_sampled_design=True,
+        in_sensor_nodes=True,
+        in_integers=True,
     ),
 }

@@ -58,6 +58,7 @@ def _record(design: Design) -> dict[str, object]:
         **_wiring(design),
         **_model(design),
         **design.own_entries(),
+        **_memory_and_lead(design),
         **_counts(design),
         **_link(design),
         **({"equations": list(wording.equations)} if wording.equations else {}),
@@ -85,6 +86,18 @@ def _plain(value: object) -> object:
         return {key: _plain(item) for key, item in value.items()}
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     return None if value == math.inf else value
+
+
+def _memory_and_lead(design: Design) -> dict[str, object]:
+    trigger = design.spec.trigger
+    entries: dict[str, object] = {}
+    if trigger.memory:
+        entries["memory"] = trigger.memory
+    if trigger.lead and design.lead:
+        entries["lead"] = trigger.lead.model_dump(exclude_defaults=True)
+        if design.lead.gain is not None:
+            entries["lead_gain"] = design.lead.gain
+    return entries
 
 
 def _counts(design: Design) -> dict[str, object]:

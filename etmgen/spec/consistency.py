@@ -13,6 +13,7 @@ from etmgen.spec.nonlinear import nonlinear_problems, plant_problems
 from etmgen.spec.real_loop import real_loop_problems
 from etmgen.spec.sampled import sampled_problems
 from etmgen.spec.sections import Cost, Observer, TruePlant
+from etmgen.spec.trigger import auto_problems, memory_and_lead_problems, with_a_rule
 
 _FOR_AN_INTEGRATOR = (
     ". If the rest is for an integrator, as from lqi, give the states' gain as K, the gain on the "
@@ -21,12 +22,16 @@ _FOR_AN_INTEGRATOR = (
 
 
 def inconsistencies(spec: Spec) -> list[Problem]:
+    if problems := [*auto_problems(spec)]:
+        return [*shape_problems(spec), *problems]
+    spec = with_a_rule(spec)
     shapes = shape_problems(spec)
     others = (
         controller_problems,
         real_loop_problems,
         nonlinear_problems,
         sampled_problems,
+        memory_and_lead_problems,
         integer_problems,
         link_problems,
     )

@@ -21,7 +21,11 @@ def with_rule_for_nodes(spec: Spec) -> Spec:
     """The deadband is the default for a node that cannot tell where the plant should rest."""
     is_free = spec.sends == "measurement" and "rule" not in spec.trigger.model_fields_set
     is_linear = not spec.plant.dynamics
-    needs_it = is_free and is_linear and (spec.hidden_from_nodes or spec.trigger.deadband)
+    needs_it = (
+        is_free
+        and is_linear
+        and (spec.hidden_from_nodes or spec.trigger.deadband or spec.trigger.memory != 0)
+    )
     return spec.changed("trigger", rule="deadband") if needs_it else spec
 
 

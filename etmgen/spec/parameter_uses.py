@@ -30,7 +30,8 @@ _CHOICES = {
     "observer": "L poles process_noise measurement_noise",
     "cost": "Q R",
     "lyapunov": "P Q decay_rate kappa time_limit",
-    "trigger": "sigma theta lambda eta0 tolerance deadband max_silence",
+    "trigger": "sigma theta lambda eta0 tolerance deadband memory max_silence",
+    "trigger.lead": "horizon mean slope mirror",
     "target": "step",
     "link": "safe_input timeout can_id",
 }

@@ -94,7 +94,7 @@ DESCRIPTIONS = {
         "time_limit": "The most time for the search for P.",
     },
     "Trigger": {
-        "rule": "Which rule decides on updates.",
+        "rule": "Which rule decides on updates. auto finds the one that sends least.",
         "sigma": "The share of the decay given up for fewer updates, between 0 and 1; or auto.",
         "theta": "In seconds. A larger one is nearer to the static rule.",
         "lambda": "The rate at which eta leaks, in 1/s.",
@@ -102,7 +102,15 @@ DESCRIPTIONS = {
         "beta": "For the nonlinear rule: how eta leaks, as a formula of r.",
         "tolerance": "For each state or output, the deviation that is good enough at rest.",
         "deadband": "For that rule: how far each input may be from the wanted one.",
+        "memory": "For the deadband: the time over which it averages the input's error; or auto.",
+        "lead": "What an update offers in place of the wanted input; or auto, or none.",
         "max_silence": "The most time between two updates.",
+    },
+    "Lead": {
+        "horizon": "For a gain on the state: the hold for which the offer is best on the model.",
+        "mean": "The time over which the wanted input is averaged.",
+        "slope": "The factor on how far that mean is ahead of its own mean.",
+        "mirror": "The share of the input's recent error that the offer takes back.",
     },
     "LinkSection": {
         "sends": "The input, a state for the receiver to predict from, or the measurements.",
@@ -163,6 +171,7 @@ def schema_json(comment: str) -> str:
             if entry.get("default", ...) is None:
                 del entry["default"]
     schema["properties"]["cost"]["anyOf"].append({"const": "auto"})
+    schema["$defs"]["Trigger"]["properties"]["lead"]["anyOf"].append({"enum": ["auto", "none"]})
     for key in OPTIONAL_SECTIONS:
         entry = schema["properties"][key]
         about = {"description": entry.pop("description")}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from etmgen.errors import InputError
 from etmgen.rules import RULES, RuleTraits
@@ -11,10 +11,11 @@ from etmgen.spec import formulas, json_types, matrices, ranges, signals, spreads
 from etmgen.spec.poles import Poles
 from etmgen.spec.whole_numbers import Count, Identifier, Seed
 
+AUTO = "auto"
 if TYPE_CHECKING:
     RuleName = str
 else:
-    RuleName = Literal[*RULES]
+    RuleName = Literal[*RULES, AUTO]
 Precision = Literal["float32", "float64", "int16"]
 
 Sends = Literal["input", "prediction", "measurement"]
@@ -154,6 +155,40 @@ class Lyapunov(Section):
     time_limit: times.Duration = 60.0
 
 
+class Lead(Section):
+    """`auto` has no figures."""
+
+    horizon: times.Duration | None = None
+    mean: times.Duration | None = None
+    slope: values.Number = 0.0
+    mirror: values.Number = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_auto(cls, data: object) -> object:
+        if isinstance(data, Mapping):
+            return data
+        if not (isinstance(data, str) and data == AUTO):
+            fix = "write `auto`, `none`, or the figures that `auto` prints"
+            raise InputError.at("", "is not a choice", fix)
+        return {}
+
+    @property
+    def is_auto(self) -> bool:
+        return not self.model_fields_set
+
+    @property
+    def text(self) -> str:
+        """As a spec has it."""
+        units = {"horizon": " s", "mean": " s"}
+        figures = self.model_dump(exclude_defaults=True).items()
+        return "{" + ", ".join(f"{k}: {v:.15g}{units.get(k, '')}" for k, v in figures) + "}"
+
+
+def _none_as_null(value: object) -> object:
+    return None if isinstance(value, str) and value == "none" else value
+
+
 class Trigger(Section):
     rule: RuleName = "dynamic"
     sigma: values.OrAuto[values.Sigma] = DEFAULT_SIGMA
@@ -163,11 +198,19 @@ class Trigger(Section):
     beta: values.OrAuto[formulas.OfArgument] = None
     tolerance: signals.PositivePerSignal | None = None
     deadband: signals.PositivePerSignal | None = None
+    memory: values.OrAuto[times.Time] = 0.0
+    lead: Annotated[Lead | None, BeforeValidator(_none_as_null)] = None
     max_silence: times.Duration | None = None
 
     @property
     def traits(self) -> RuleTraits:
-        return RULES[self.rule]
+        """Until `auto` has chosen, those of the deadband, which it tries first."""
+        return RULES["deadband" if self.rule == AUTO else self.rule]
+
+    @property
+    def has_auto(self) -> bool:
+        """Whether the rule, its memory or its lead is still to be chosen."""
+        return self.rule == AUTO or self.memory is None or bool(self.lead and self.lead.is_auto)
 
     @property
     def fixed_sigma(self) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.model.wiring import Ends, Wiring
 from etmgen.numeric import Array
+from etmgen.step.lead import Leading
 from etmgen.step.ports import Ports
 from etmgen.step.program import (
     FAULT,
@@ -57,6 +58,8 @@ class Law:
     """In place of storing the wanted input. It then decides which updates only repeat."""
     on_update: Sequence[Statement] = ()
     on_clamp: Sequence[Statement] = ()
+    lead: Leading | None = None
+    """If there is one, `decide` is its."""
     remember: Sequence[Statement] = ()
     """Once the input is settled."""
     on_set: Mapping[RunTimeSignal, Sequence[Statement]] = field(default_factory=dict)
@@ -64,6 +67,7 @@ class Law:
     on_take_over: Sequence[Statement] = ()
     macros: tuple[Constant, ...] = ()
     memory: Variable | None = None
+    filtered_w: Variable | None = None
     estimator: tuple[Variable, ...] = ()
     started: Variable | None = None
     prediction: Prediction | None = None
@@ -97,6 +101,8 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
         macros=tuple(filter(None, macros)),
         fields=fields_of([*step, *(each for body in law.on_set.values() for each in body)]),
         memory=law.memory,
+        filtered_w=law.filtered_w,
+        means=law.lead.offering.means if law.lead else (),
         estimator=law.estimator,
         started=law.started,
         step=Block("step", "", step, (ports.status, ports.command)),
@@ -118,6 +124,8 @@ def _run(
     """From the sample to the status and the held input."""
     coast = [law.prediction.coast] if law.prediction else []
     decide = [*coast, *law.before_limits, *_within_limits(ports, wiring.limits, law)]
+    if law.lead:
+        decide.insert(0, Assign(law.lead.took_offer, ZERO))
     decide += _send(ports, law)
     run = _guarded(of_sample, [*law.sense, *_guarded([law.is_sound], [*decide, *law.remember])])
     if can_fault:
@@ -128,16 +136,20 @@ def _run(
 
 def _send(ports: Ports, law: Law) -> list[Statement]:
     updates = Compare(ports.status, "==", UPDATE)
+
+    def unless_offered(store: Statement) -> Statement:
+        return If(IsSet(law.lead.took_offer, False), [store]) if law.lead else store
+
     sent: list[Statement] = []
     if law.prediction:
         sent += [*law.prediction.store, law.prediction.adopt]
     elif not law.send:
-        sent.append(Assign(ports.u_held, ports.wanted))
+        sent.append(unless_offered(Assign(ports.u_held, ports.wanted)))
     sent += law.on_update
     if _is_sender(ports):
         sent.append(_count_message())
     # A law's own `send` may find that there is nothing new after all.
-    stages = [[law.send], sent] if law.send else [sent]
+    stages = [[unless_offered(law.send)], sent] if law.send else [sent]
     return [If(updates, stage) for stage in stages if stage]
 
 
@@ -194,7 +206,12 @@ def _take_over(ports: Ports, wiring: Wiring, law: Law, in_range: Sequence[Condit
     if wiring.limits:
         least, most = ports.limits(wiring.limits, u)
         checks += [Compare(u, ">=", least), Compare(u, "<=", most)]
-    body = [*law.on_take_over, Assign(ports.u_held, u), Assign(ports.must_update, ONE)]
+    body = [*law.on_take_over]
+    if law.filtered_w:
+        body.append(Assign(law.filtered_w, ZERO))
+    if law.lead:
+        body += law.lead.offering.on_take_over
+    body += [Assign(ports.u_held, u), Assign(ports.must_update, ONE)]
     taken = If(Joined(checks), [*body, Assign(accepted, ONE)])
     return Block("take_over", "", [Assign(accepted, ZERO), taken], (accepted,))
 
@@ -216,6 +233,8 @@ def _within_limits(ports: Ports, limits: Ends | None, law: Law) -> Sequence[Stat
     ends = Compare(wanted, "<", least, anywhere=True), Compare(wanted, ">", most, anywhere=True)
     beyond = Joined(ends, anywhere=True)
     clamp = [*law.on_clamp, Clamp(wanted, least, most)]
+    if law.lead:
+        clamp += law.lead.offering.after_clamp
     differs = Compare(wanted, "!=", ports.u_held, anywhere=True)
     is_new = Joined([IsSet(ports.must_update), differs], anywhere=True)
     changed = [v for each in clamp for v in writes(each) if not v.initial]

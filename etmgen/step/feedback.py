@@ -73,7 +73,9 @@ class Feedback(ABC):
     @property
     def clamps_first(self) -> bool:
         """Whether an input beyond its limits is sent at once, whatever the rule would say."""
-        return bool(self.wiring.limits and self.ports.spec.controller.own_state)
+        spec = self.ports.spec
+        keeps_state = spec.controller.own_state or spec.trigger.memory or spec.trigger.lead
+        return bool(self.wiring.limits and keeps_state)
 
     @property
     def is_plain(self) -> bool:

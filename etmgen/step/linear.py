@@ -8,6 +8,7 @@ from etmgen.step import prediction
 from etmgen.step.assembly import Law, assemble
 from etmgen.step.errors import Errors, FloatErrors
 from etmgen.step.feedback import Feedback
+from etmgen.step.lead import Leading, earlier, float_offering, with_lead
 from etmgen.step.ports import Ports
 from etmgen.step.program import (
     Assign,
@@ -22,6 +23,7 @@ from etmgen.step.program import (
     writes,
 )
 from etmgen.step.rules import Rule
+from etmgen.synthesis.lead import LeadGains
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Decision:
     on_clamp: Sequence[Statement] = ()
     macros: tuple[Constant, ...] = ()
     memory: Variable | None = None
+    filtered_w: Variable | None = None
 
 
 def feedback_call(
@@ -125,7 +128,13 @@ class Increments:
 class LinearStep:
     """The program, with the parts of it that the bounds follow."""
 
-    def __init__(self, feedback: Feedback, decision: Decision, explanation: str) -> None:
+    def __init__(
+        self,
+        feedback: Feedback,
+        decision: Decision,
+        explanation: str,
+        lead: LeadGains | None = None,
+    ) -> None:
         self.feedback = feedback
         self.decision = decision
         self.errors: Errors = FloatErrors(feedback)
@@ -138,21 +147,34 @@ class LinearStep:
         if predicts and ports.usable(feedback.state) not in sound:
             # The receiver refuses a larger one, whatever its source.
             sound.append(ports.usable(feedback.state))
+        leading = _leading(feedback, decision, lead) if lead else None
+        decide = [*(leading or decision).decide]
+        if not feedback.clamps_first:
+            decide.insert(0, decision.feedback)
         law = Law(
             explanation=explanation,
             checks_sample=not (feedback.is_plain or feedback.checks_itself),
             sense=[*feedback.sense, *decision.sense],
             is_sound=Joined(sound),
             before_limits=([decision.feedback] if feedback.clamps_first else []),
-            decide=[*([decision.feedback] if not feedback.clamps_first else []), *decision.decide],
+            decide=decide,
+            lead=leading,
             on_clamp=[*decision.on_clamp, *feedback.on_clamp],
             remember=feedback.remember,
             on_set={signal: stored.on_set for signal, stored in feedback.stored.items()},
             on_take_over=feedback.on_take_over,
             macros=decision.macros,
             memory=decision.memory,
+            filtered_w=decision.filtered_w,
             estimator=feedback.fields,
             started=feedback.started if is_started else None,
             prediction=prediction.in_floats(feedback, decision.gain) if predicts else None,
         )
         self.program = assemble(ports, feedback.wiring, law)
+
+
+def _leading(feedback: Feedback, decision: Decision, gains: LeadGains) -> Leading:
+    copies = {field: earlier(field) for field in (decision.memory, decision.filtered_w) if field}
+    earlier_memory = copies[decision.filtered_w] if decision.filtered_w else None
+    offering = float_offering(feedback, decision.gain, gains, earlier_memory)
+    return with_lead(feedback.ports, feedback.wiring, decision.decide, [*copies.items()], offering)

@@ -32,6 +32,8 @@ PID = STATES | {"plant": {"num": [1], "den": [1, "p"]}}
 PID["controller"] = {"pid": {"kp": 1, "filter": 1}}
 LEAD = PID | {"controller": {"num": [1], "den": [1]}}
 DEADBAND = PID | {"trigger": {"rule": "deadband"}}
+WITH_WIDTH = PID | {"trigger": {"rule": "deadband", "deadband": 1}}
+WITH_MEAN = PID | {"trigger": {"lead": {"mean": 1}}}
 LINK = STATES | {"trigger": {"max_silence": 1}}
 INTEGERS = changed(
     STATES,
@@ -89,6 +91,9 @@ DECIDED = {
     **rows(CHOICE, STATES, ["#/2"], "trigger", "sigma theta eta0 max_silence"),
     **rows(CHOICE, STATES, PER_STATE, "trigger", "tolerance"),
     **rows(CHOICE, DEADBAND, NUMBER, "trigger", "deadband"),
+    **rows(CHOICE, WITH_WIDTH, TIME, "trigger", "memory"),
+    **rows(CHOICE, STATES, TIME, "trigger.lead", "horizon"),
+    **rows(CHOICE, WITH_MEAN, NUMBER, "trigger.lead", "mean slope mirror"),
     **rows(CHOICE, LINK, NUMBER, "link", "safe_input timeout can_id"),
     **rows(CHOICE, STATES, NUMBER, "scenario", "duration initial repeats seed noise"),
     **rows(CHOICE, STATES, NUMBER, "scenario", "quantisation lost_updates"),

@@ -1,6 +1,7 @@
 """What it does to V that the rule is given a slightly wrong state. See G7 in docs/guarantees.md."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,9 +14,13 @@ class Misreading:
     """Inside, states are in the coordinates where P = I."""
 
     def __init__(
-        self, certificate: RuleForms, model: SampledModel, gain_error: Array, restarts: bool
+        self,
+        certificate: RuleForms,
+        model: SampledModel,
+        fresh_gains: Sequence[tuple[Array, Array]],
+        restarts: bool,
     ) -> None:
-        """`gain_error` bounds the rounding of Kx for V = 1."""
+        """`fresh_gains` are those that an update can apply, each with its rounding for V = 1."""
         transition, from_input = model.whole
         ball = certificate.inverse_root
         self._root = certificate.root
@@ -29,8 +34,12 @@ class Misreading:
 
         # For a rule that restarts from the state that it reads, every error is a whole disturbance.
         self._restarts = restarts
-        fresh = np.linalg.norm(self._from_input @ certificate.K @ ball, 2) + self._leak
-        fresh += np.linalg.norm(self._from_input, axis=0) @ gain_error
+        fresh = max(
+            np.linalg.norm(self._from_input @ gain @ ball, 2)
+            + self._leak
+            + np.linalg.norm(self._from_input, axis=0) @ error
+            for gain, error in fresh_gains
+        )
         drift = np.linalg.norm(self._transition - self._shrink**2 * np.eye(len(ball)), 2)
         self._beta = float(max(fresh, (1 + 1 / self._shrink) * drift))
 

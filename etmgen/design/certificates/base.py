@@ -12,6 +12,7 @@ from etmgen.design.common.design import Design
 from etmgen.design.loop.feedback_loop import FeedbackLoop
 from etmgen.numeric import Array
 from etmgen.step.linear import LinearStep
+from etmgen.synthesis.lead import LeadGains
 from etmgen.synthesis.power_law import PowerLaw
 
 
@@ -123,6 +124,8 @@ class Certified:
     lambda_: float
     theta: float = 0.0
     eta0: float = 0.0
+    memory_share: float = 1.0
+    lead: LeadGains | None
     bound: PowerLaw | None
     floor: float
     tolerance_level: float

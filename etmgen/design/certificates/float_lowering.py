@@ -16,6 +16,7 @@ from etmgen.step.controllers import feedback_of
 from etmgen.step.linear import Increments, LinearStep
 from etmgen.step.ports import Ports
 from etmgen.step.rules import FLOAT_RULES
+from etmgen.synthesis.lead import LeadGains
 
 # A plain sum stalls at about this share of a load's offset: in float32, at 500 ticks.
 _MOST_PLAIN_STALL = 3e-5
@@ -31,10 +32,16 @@ class Bounding(Protocol):
 
 class FloatLowering:
     def __init__(
-        self, loop: FeedbackLoop, constants: Constants, level: float, decay: float
+        self,
+        loop: FeedbackLoop,
+        constants: Constants,
+        level: float,
+        decay: float,
+        lead: LeadGains | None,
     ) -> None:
         """`level` is the tolerance's, and rho is exp(-decay)."""
         self._loop = loop
+        self._lead = lead
         self._format = FloatFormat(loop.spec.target.precision)
         _require_in_range(loop.wiring, level, constants)
         self.constants = with_tolerance(constants, level, decay, self._format)
@@ -74,7 +81,7 @@ class FloatLowering:
         rule = FLOAT_RULES[self._loop.spec.trigger.rule](ports, constants.rule)
         increments = Increments(ports, forms, rule, feedback.state, feedback.steady_input)
         decision = increments.decision(constants.fresh_limit)
-        return LinearStep(feedback, decision, f"{explanation}\n{_ERRS_LOW}")
+        return LinearStep(feedback, decision, f"{explanation}\n{_ERRS_LOW}", self._lead)
 
 
 def _require_in_range(wiring: Wiring, level: float, constants: Constants) -> None:

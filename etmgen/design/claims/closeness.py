@@ -43,6 +43,8 @@ class Closeness(Guarantee):
     over_a_set: bool
     removes_offset: bool
     in_counts: bool
+    has_memory: bool = False
+    """After a gap, the bound then grows by the share of its width that the memory holds."""
 
     def at(self, sizes: Sizes) -> Array:
         """The bound on each watched signal, along the last axis."""
@@ -92,6 +94,12 @@ class Closeness(Guarantee):
             "every tick.",
             f"That loop is {stable}; its {mode} fades as exp(-{at_most(self.fade_rate, 3)} t).",
         ]
+        if self.has_memory:
+            sentences.append(
+                "That is so from init, and anew from each clamped input. After a FAULT, a lost "
+                "update or a clamp in the other loop, what the memory holds can double the figure "
+                "until that has faded."
+            )
         if not self.in_counts:
             sentences.append(f"{further}, where {SIZES}.")
         return " ".join(sentences)
@@ -115,4 +123,5 @@ def closeness(design: FeedbackDesign) -> Closeness:
         over_a_set=whole_loop.is_over_a_set(design),
         removes_offset=design.loop.removes_offset,
         in_counts=design.counts is not None,
+        has_memory=design.memory_share < 1,
     )

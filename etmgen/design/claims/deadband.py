@@ -18,6 +18,10 @@ def deadband_wording(design: FeedbackDesign) -> Wording:
     widths = listed(spec.banded, [f"{width:.6g}" for width in design.band.widths])
     source = "as given" if spec.trigger.deadband else "the widest that keeps the tolerance"
     figures = [*whole_loop.loop_figures(design), ("deadband", f"{widths}: {source}")]
+    if memory := spec.trigger.memory:
+        figures.append(
+            ("memory", f"{memory:g} s: the deadband is on the error, filtered over that")
+        )
     figures += [("step", f"{design.step:.15g} s"), *linear_text.feature_figures(design)]
     return Wording(
         guarantees=in_order(claims),

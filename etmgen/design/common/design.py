@@ -13,6 +13,7 @@ from etmgen.numeric import Array
 from etmgen.rules import RuleTraits
 from etmgen.spec import Precision, RuleName, Spec
 from etmgen.step.program import Program
+from etmgen.synthesis.lead import LeadGains
 from etmgen.synthesis.power_law import PowerLaw
 
 
@@ -35,6 +36,9 @@ class Design(ABC):
     lambda_: float
     theta: float
     eta0: float
+    memory_share: float = 1.0
+    """By which a deadband's filtered w moves in a tick. 1 is no memory."""
+    lead: LeadGains | None = None
     tau_exact: float | None = None
     max_step: float | None = None
     worst_direction: Array | None = None

@@ -28,6 +28,7 @@ from etmgen.step.maps import controller_maps
 from etmgen.synthesis.compensator import Compensator
 from etmgen.synthesis.estimator import Estimator, Steady
 from etmgen.synthesis.gain import Gain
+from etmgen.synthesis.lead import LeadGains, find_lead
 from etmgen.synthesis.sampled import cost
 from etmgen.synthesis.sampled.loop import Loop
 from etmgen.synthesis.sampled.worst import worst_plants
@@ -211,6 +212,11 @@ class FeedbackLoop:
             # The setpoint and the load share the room that the limits leave.
             loads = np.maximum(loads - abs(self.per_setpoint.input) @ moves, 0.0)
         return sizes_at_rest(self.closed, wiring, moves, loads)
+
+    def lead(self, state_root: Array) -> LeadGains | None:
+        """The spec's, for a certificate with this V."""
+        lead = self.spec.trigger.lead
+        return find_lead(lead, self.step, self.model.whole, self.gain.K, state_root)
 
     def controller_entries(self) -> dict[str, object]:
         """Of the record."""

@@ -65,6 +65,10 @@ class Program:
     step: Block
     setters: tuple[Setter, ...]
     take_over: Block | None = None
+    filtered_w: Variable | None = None
+    """What a deadband's memory holds."""
+    means: tuple[Variable, ...] = ()
+    """Of the wanted input, and then of that mean, as far as the lead uses them."""
     message: tuple[Variable, ...] = ()
     """The fields that a link carries."""
     prediction: Prediction | None = None

@@ -128,6 +128,29 @@ class Loop:
             -np.log1p(np.max(2 * roots.real + abs(roots) ** 2, axis=-1).clip(1e-12 - 1))
         )
 
+    def with_last_change(self, outputs: Array) -> Self:
+        """With one more state for each row over x: by how much that changed in the last tick."""
+        count = len(outputs)
+
+        def wider(rows: Array) -> Array:
+            return np.insert(rows, [self.size] * count, 0.0, axis=1)
+
+        def longer(rows: Array) -> Array:
+            return np.pad(rows, ((0, count), (0, 0)))
+
+        forgets = -np.eye(count, self.size + count + self.inputs, self.size)
+        return replace(
+            self,
+            fixed=np.vstack([wider(self.fixed), forgets]),
+            into=np.vstack([self.into, outputs]),
+            of_setpoint=(longer(self.of_setpoint[0]), self.of_setpoint[1]),
+            of_noise=(longer(self.of_noise[0]), self.of_noise[1], self.of_noise[2]),
+            drive=wider(self.drive),
+            seen=wider(self.seen),
+            state=wider(self.state),
+            input=wider(self.input),
+        )
+
     def in_terms_of(self, root: Array, input_sizes: Array | None = None) -> Self:
         """With root s as its state, for a triangular root, and with w in units of those sizes."""
         ball = scipy.linalg.block_diag(

@@ -37,11 +37,14 @@ class Peaks:
 
 
 class PeakSearch:
-    """An error adds its column of `pushes` to s, and that of `inputs` to w. w's own are first."""
+    """An error adds its column of `pushes` to s, and that of `inputs` to w. w's own are first.
+
+    `outputs` are rows over s.
+    """
 
     def __init__(self, loop: Loop, outputs: Array, pushes: Array, inputs: Array) -> None:
         self._loop = loop
-        self._outputs = outputs @ loop.state[:, : loop.size]
+        self._outputs = outputs
         self._pushes = pushes
         self._inputs = inputs
         self._blocks = max(64, 8 * 2 ** math.ceil(math.log2(loop.size)))

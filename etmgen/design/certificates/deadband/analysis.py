@@ -1,6 +1,6 @@
 """How far a deadband, and the C's errors, can take the loop from updating at every tick."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,37 +33,57 @@ class StrayAnalysis:
     loop: FeedbackLoop
     root: Array
     """Of a V for the model, in whose terms the sums keep their digits."""
+    memory_share: float = 1.0
 
     def of(self, step: LinearStep, sizes: Sizes) -> Strays:
-        loop = self.loop
-        root = self.root
-        closed = self.loop.closed
         m = self.loop.closed.inputs
-        errors = LoopRoundingErrors(loop, step, by_size=True)
+        errors = LoopRoundingErrors(self.loop, step, by_size=True)
         count = errors.pushes.shape[1]
         is_first = errors.first.any(axis=0)
-        pushes = root @ np.hstack(
-            [np.zeros((closed.size, m)), errors.pushes, errors.first[:, is_first]]
+        pushes = np.hstack(
+            [np.zeros((len(self.root), m)), errors.pushes, errors.first[:, is_first]]
         )
         inputs = np.hstack([np.eye(m), errors.of_input, np.zeros((m, is_first.sum()))])
-        peaks = PeakSearch(closed.in_terms_of(root), loop.wiring.watched, pushes, inputs).run()
-        if not np.isfinite(peaks.gains).all():
-            cause = "a plant of the set does not settle even if every tick updates"
-            raise InputError.at(
-                "uncertain", cause, "narrow the ranges, or use a gain with more margin"
-            )
-        gains = peaks.gains[:, m : m + count].copy()
+        peaks, filtered = self._peaks(self.root @ pushes, inputs)
+        later = peaks.gains[:, m : m + count]
+        gains = later.copy()
         gains[:, is_first] += peaks.gains[:, m + count :]
         terms = [found for row in gains if (found := errors.terms(row))]
         if len(terms) < len(gains):
             raise PrecisionLimit("its rounding errors would feed on themselves", RESCALE)
         rounding = tuple(each for each, _ in terms)
         usual = np.array([each.at(sizes) for each in rounding])
-        per_width = peaks.gains[:, :m]
-        if loop.spec.sends == "measurement":
+        per_width = filtered[:, :m]
+        if self.loop.spec.sends == "measurement":
             # A node sends its first sample, so its deadband has no part in a filter's start.
-            later = peaks.gains[:, m : m + count]
             per_width = np.array(
                 [(errors.terms(row) or terms[i])[1] for i, row in enumerate(later)]
             )
+            if self.memory_share < 1:
+                # The receiver's rounding follows the sample's own error, which is not filtered.
+                samples = per_width.shape[1]
+                of_rounding = (per_width - later[:, :samples]) * 2 / self.memory_share
+                per_width = filtered[:, m : m + samples] + of_rounding
         return Strays(peaks, rounding, usual, per_width)
+
+    def _peaks(self, pushes: Array, inputs: Array) -> tuple[Peaks, Array]:
+        """And the gains from errors that are within 1 only once the memory has filtered them.
+
+        Such an error is (z - a z_before) / (1 - a), for some |z| <= 1. That filter commutes with
+        the loop, so it is applied to the outputs: y + a / (1 - a) times y's last change.
+        """
+        closed = self.loop.closed.in_terms_of(self.root)
+        watched = self.loop.wiring.watched
+        outputs = watched @ closed.state[:, : closed.size]
+        count = len(outputs)
+        if self.memory_share < 1:
+            closed = closed.with_last_change(watched)
+            pushes = np.pad(pushes, ((0, count), (0, 0)))
+            of_change = (1 / self.memory_share - 1) * np.eye(count)
+            outputs = np.block([[outputs, 0 * of_change], [outputs, of_change]])
+        peaks = PeakSearch(closed, outputs, pushes, inputs).run()
+        if not np.isfinite(peaks.gains).all():
+            cause = "a plant of the set does not settle even if every tick updates"
+            fix = "narrow the ranges, or use a gain with more margin"
+            raise InputError.at("uncertain", cause, fix)
+        return replace(peaks, gains=peaks.gains[:count]), peaks.gains[-count:]

@@ -23,6 +23,7 @@ from etmgen.step.deadband import deadband_decision
 from etmgen.step.linear import LinearStep
 from etmgen.step.operation_counts import largest
 from etmgen.step.ports import Ports
+from etmgen.synthesis.lead import LeadGains, filter_share
 from etmgen.synthesis.sampled import cost
 from etmgen.synthesis.sampled.certificate import Promise, cost_to_go
 from etmgen.synthesis.tuning import overrides_in_use
@@ -33,6 +34,10 @@ _MOST_PLAIN_ROUNDING_FAR_OUT = 0.25
 _EXPLANATION = (
     "With w = u_held - wanted, the input is kept while every entry of w is within its deadband. "
     "The loop is then the one that updates at every tick, with an error of at most that in u."
+)
+_WITH_MEMORY = (
+    "With w = u_held - wanted, the input is kept while every entry of w, low-pass filtered, is "
+    "within its deadband. So noise that the plant would average away sends nothing."
 )
 
 
@@ -45,12 +50,18 @@ def certify_deadband(spec: Spec, checks_widths: bool = True) -> Certified:
     tolerance = np.array(spread(spec.trigger.tolerance, spec.watched, math.inf))
     limit = _sample_limit(loop)
 
-    analysis = StrayAnalysis(loop, root)
+    share = filter_share(spec.trigger.memory, loop.step)
+    analysis = StrayAnalysis(loop, root, share)
     m = loop.closed.inputs
+
+    format = FloatFormat(spec.target.precision)
+    # The filter's sums round by a share of the width, which acts as that over `share` in w.
+    of_the_filter = 3 * format.error(4) / share if share < 1 else 0.0
 
     def attempt(remainders: bool) -> tuple[Strays, Array, bool]:
         found = analysis.of(_step(loop, limit, remainders, np.ones(m)), loop.usual_sizes)
         room = tolerance * (1 - 1e-6) - np.minimum(found.usual, tolerance / 4)
+        found = found._replace(per_width=found.per_width * (1 + of_the_filter))
         return found, deadband_widths(spec, found.per_width, room), remainders
 
     found, widths, remainders = attempt(remainders=False)
@@ -63,12 +74,13 @@ def certify_deadband(spec: Spec, checks_widths: bool = True) -> Certified:
             careful = attempt(remainders=True)
             if (careful[0].at(sizes) < found.at(sizes) / 2).any():
                 found, widths, remainders = careful
-    per_width = found.per_width * (1 + FloatFormat(spec.target.precision).error(2))
+    per_width = found.per_width * (1 + format.error(2))
     if checks_widths:
         require_within(spec, per_width @ widths, tolerance, widths)
 
-    parts = _step(loop, limit, remainders, widths)
     state_root = scipy.linalg.qr(root @ loop.initial_maps.known, mode="economic")[1].astype(float)
+    lead = loop.lead(state_root)
+    parts = _step(loop, limit, remainders, widths, share, lead)
     sizes = np.linalg.norm(loop.wiring.watched @ np.linalg.inv(state_root), axis=1)
     certificate = DeadbandCertificate(
         loop=loop,
@@ -87,19 +99,29 @@ def certify_deadband(spec: Spec, checks_widths: bool = True) -> Certified:
         parts=parts,
         sigma=spec.trigger.fixed_sigma,
         lambda_=min(decay, 4.0) / 2 / loop.step,
+        memory_share=share,
+        lead=lead,
         bound=None,
-        floor=FloatFormat(spec.target.precision).tiny,
+        floor=format.tiny,
         tolerance_level=float(np.max(per_width @ widths / sizes)) ** 2,
         sample_limit=limit,
         notes=(*overrides_in_use(spec.trigger)[1], *_notes(loop, found, tolerance)),
     )
 
 
-def _step(loop: FeedbackLoop, limit: float, remainders: bool, widths: Array) -> LinearStep:
+def _step(
+    loop: FeedbackLoop,
+    limit: float,
+    remainders: bool,
+    widths: Array,
+    memory_share: float = 1.0,
+    lead: LeadGains | None = None,
+) -> LinearStep:
     ports = Ports(loop.spec, loop.wiring.first_input, limit, loop.rule_gain.shape[1])
     feedback = feedback_of(ports, loop.wiring, loop.model, loop.gains, remainders)
     rounded = np.array([ports.format.rounded_down(width) for width in widths])
-    return LinearStep(feedback, deadband_decision(feedback, loop.rule_gain, rounded), _EXPLANATION)
+    decision = deadband_decision(feedback, loop.rule_gain, rounded, memory_share)
+    return LinearStep(feedback, decision, _EXPLANATION if memory_share == 1 else _WITH_MEMORY, lead)
 
 
 def _sample_limit(loop: FeedbackLoop) -> float:

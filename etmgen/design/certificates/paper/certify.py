@@ -54,14 +54,19 @@ def certify_paper(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Cert
     extent = np.linalg.norm(wiring.watched @ forms.inverse_root, axis=1)
     level = tolerance.tolerance_level(spec, extent)
     loop = FeedbackLoop(spec, wiring, model, gain, estimator)
-    lowering = FloatLowering(loop, constants, level, forms.rate * step)
+    lead = loop.lead(forms.root)
+    lowering = FloatLowering(loop, constants, level, forms.rate * step, lead)
     gain_error = format.row_errors(gain.K, forms.sizes, constants.counts.gain)
     ball = forms.inverse_root
     reach = np.linalg.norm(gain.K @ ball, axis=1) + 2 * gain_error
     unclamped = find_unclamped(gain.K, reach, ball, wiring, estimator, format)
     analysis = None
     if tuning.decays and (spec.features or spec.effects):
-        misreading = Misreading(forms, model, gain_error, spec.trigger.traits.restarts)
+        fresh = [(gain.K, gain_error)]
+        if lead and lead.gain is not None:
+            count = constants.counts.gain
+            fresh.append((lead.gain, format.row_errors(lead.gain, forms.sizes, count)))
+        misreading = Misreading(forms, model, fresh, spec.trigger.traits.restarts)
         analysis = Analysis(forms, model, wiring, estimator, unclamped, misreading)
     parts, bounds = lowering.lowered(
         _explanation(candidate), analysis, lambda terms: terms.per_level / _MOST_PLAIN_SHARE
@@ -91,6 +96,7 @@ def certify_paper(spec: Spec, budget: Budget, ideal: bool, advise: bool) -> Cert
         lambda_=tuning.lambda_,
         theta=tuning.theta,
         eta0=tuning.eta0,
+        lead=lead,
         bound=PowerLaw(tuning.lambda_) if is_bounded else None,
         floor=constants.floor,
         tolerance_level=level,

@@ -122,8 +122,9 @@ def _certified(problem: SampledProblem, found: Found) -> Certified:
     sizes = np.linalg.norm(loop.wiring.watched @ state_ball, axis=1)
     level = tolerance.tolerance_level(spec, sizes)
     constants = rounded_constants(spec, of_rule, format, theta, eta0)
-    lowering = FloatLowering(loop, constants, level, forms.promise.decay)
     state_root = scipy.linalg.qr(forms.root @ loop.initial_maps.known, mode="economic")[1]
+    lead = loop.lead(state_root.astype(float))
+    lowering = FloatLowering(loop, constants, level, forms.promise.decay, lead)
 
     unclamped = None
     if not loop.compensator:
@@ -166,6 +167,7 @@ def _certified(problem: SampledProblem, found: Found) -> Certified:
         lambda_=rate,
         theta=theta,
         eta0=eta0,
+        lead=lead,
         bound=PowerLaw(rate) if bounds or parts.feedback.is_plain else None,
         floor=constants.floor,
         tolerance_level=level,
