@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @click.option("--library", is_flag=True, help="Also write a library for Arduino and PlatformIO.")
 @click.option("--self-test", is_flag=True, help="Also write a test to run on your own board.")
 @click.option("--check", is_flag=True, help="Write nothing; exit with 1 if the files are stale.")
-@click.option("--pin", is_flag=True, help="Print the chosen P for the spec, and write no file.")
+@click.option("--pin", is_flag=True, help="Print what was chosen, for the spec. Write no file.")
 def design(
     spec: Path, output: Path | None, as_json: bool, check: bool, pin: bool, **extras: bool
 ) -> None:
@@ -59,10 +59,11 @@ def design(
         names = ", ".join(
             dict.fromkeys(name.split("/")[0] + ("/" if "/" in name else "") for name in texts)
         )
-        if result.advised_tolerance is not None:
-            from etmgen.report.price import price_of_tolerance
+        if result.advised_tolerance is not None or result.spec.trigger.tolerance:
+            from etmgen.report.price import price_of_tolerance, saving_of_auto
 
-            notes[:0] = (paragraph("Note: ", text) for text in price_of_tolerance(result))
+            savings = *price_of_tolerance(result), *saving_of_auto(result)
+            notes[:0] = (paragraph("Note: ", text) for text in savings)
         wrote = paragraph("", f"Wrote {names} in {directory}")
         click.echo("\n".join([design_summary(result), *notes, wrote]))
     elif not stale:

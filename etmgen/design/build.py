@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from etmgen.design.advice import Trials, with_tried_fixes
+from etmgen.design.auto.choice import any_design, chosen_design
 from etmgen.design.certificates.base import Certified
 from etmgen.design.certificates.deadband.certify import certify_deadband
 from etmgen.design.certificates.paper.certificate import PaperCertificate
@@ -17,6 +18,7 @@ from etmgen.design.common.design import Design
 from etmgen.design.fallback import papers_or_sampled
 from etmgen.design.integer.build import in_integers, needed_widening
 from etmgen.design.linear.build import linear_design
+from etmgen.design.linear.design import FeedbackDesign, as_linear
 from etmgen.design.linear.views import SampledDesign
 from etmgen.design.link.build import with_link
 from etmgen.design.plant_notes import plant_notes
@@ -55,7 +57,10 @@ def build_design(
     misreadings = discrete_warnings(spec)
     budget = Budget(spec.lyapunov.time_limit, progress)
     try:
-        design = _checked_design(spec, budget, ideal, advise, like)
+        if spec.trigger.has_auto:
+            design: Design = chosen_design(spec, partial(_candidate, budget, advise))
+        else:
+            design = _checked_design(spec, budget, ideal, advise, like)
     except InputError as error:
         has_offers = any(problem.offers for problem in error.problems)
         trials = _trials(spec, progress, ideal) if advise and has_offers else None
@@ -68,7 +73,7 @@ def build_design(
 def advise_on_reading(error: UnreadSpec) -> InputError:
     """The refusal of a spec that could not be read, with its fixes tried."""
     seconds = written_time_limit(error.written)
-    return with_tried_fixes(error, Trials(Editor(error.written), _checked_design, seconds, silent))
+    return with_tried_fixes(error, Trials(Editor(error.written), _tried_design, seconds, silent))
 
 
 def _trials(spec: Spec, progress: Progress, ideal: bool) -> Trials | None:
@@ -79,7 +84,20 @@ def _trials(spec: Spec, progress: Progress, ideal: bool) -> Trials | None:
         editor = Editor(spec.written, spec)
     except InputError:
         return None
-    return Trials(editor, partial(_checked_design, ideal=ideal), spec.lyapunov.time_limit, progress)
+    return Trials(editor, partial(_tried_design, ideal=ideal), spec.lyapunov.time_limit, progress)
+
+
+def _tried_design(spec: Spec, budget: Budget, ideal: bool = False) -> Design:
+    """Only to see whether it designs."""
+    if spec.trigger.has_auto:
+        return any_design(spec, partial(_candidate, budget, False))
+    return _checked_design(spec, budget, ideal)
+
+
+def _candidate(
+    budget: Budget, advise: bool, spec: Spec, like: FeedbackDesign | None
+) -> FeedbackDesign:
+    return as_linear(_checked_design(spec, budget.renewed(), False, advise, like))
 
 
 def _checked_design(

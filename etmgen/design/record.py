@@ -97,7 +97,20 @@ def _memory_and_lead(design: Design) -> dict[str, object]:
         entries["lead"] = trigger.lead.model_dump(exclude_defaults=True)
         if design.lead.gain is not None:
             entries["lead_gain"] = design.lead.gain
+    if choice := design.choice:
+        entries["auto"] = {
+            "lines": list(choice.lines),
+            "scenario": choice.scenario,
+            "ticks": choice.ticks,
+            "messages": _estimate(choice.messages),
+            "plain_messages": _estimate(choice.plain_messages),
+            "error_ratio": _estimate(choice.error_ratio),
+        }
     return entries
+
+
+def _estimate(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.3g}")
 
 
 def _counts(design: Design) -> dict[str, object]:

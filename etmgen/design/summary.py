@@ -17,6 +17,7 @@ from etmgen.design.claims.guarantee import Condition, Wording
 from etmgen.design.claims.nonlinear_decay import NonlinearDecay
 from etmgen.design.claims.terms import as_given
 from etmgen.design.claims.wording import wording_of
+from etmgen.design.common.choice import Choice
 from etmgen.design.common.design import Design
 from etmgen.design.common.statement import halving_time
 from etmgen.design.linear.design import FeedbackDesign, as_linear
@@ -36,7 +37,10 @@ _SELDOM = 500
 def summary_rows(design: Design, with_scenario: bool = True) -> list[tuple[str, str]]:
     """Labelled rows. The header goes without the scenario, so that it does not change with that."""
     rows = [*_as_read(design.spec), ("call", _call(design))]
-    rows.append(("updates", _updates(design, with_scenario)))
+    if design.choice and with_scenario:
+        rows.append(("updates", _chosen_updates(design.choice)))
+    else:
+        rows.append(("updates", _updates(design, with_scenario)))
     if not design.is_guaranteed:
         return [*rows, ("settling", "NOT GUARANTEED: a note says why.")]
     return [
@@ -73,6 +77,21 @@ def _call(design: Design) -> str:
         f"{step} {when}, and send what {pack} writes when it returns {update}. The other end "
         f"gives each message to {name}_receiver_accept, and calls {name}_receiver_step as often."
     )
+
+
+def _chosen_updates(choice: Choice) -> str:
+    text = (
+        f"about {_two_digits(choice.messages)} in the {choice.ticks:,} ticks of {choice.scenario}"
+    )
+    if choice.error_ratio:
+        text += f", with {choice.error_ratio:.2g} times the squared error of sending at every tick"
+    if choice.plain_messages and choice.plain_messages != choice.messages:
+        text += f". A plain deadband sends {_two_digits(choice.plain_messages)}"
+    return f"{text} (estimated)."
+
+
+def _two_digits(count: float) -> str:
+    return f"{float(f'{count:.2g}'):,.0f}"
 
 
 def _updates(design: Design, with_scenario: bool) -> str:

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from etmgen.design.linear.design import FeedbackDesign
-from etmgen.design.loop.short_run import HeldModel, IncrementRule, ShortRule, ShortRun, WidthRule
+from etmgen.design.loop.short_rules import ShortRule
+from etmgen.design.loop.short_run import ShortRun
+from etmgen.design.short_setups import held_model, increment_rule, short_lead, width_rule
 from etmgen.numeric import Array
 from etmgen.spec.signals import spread
 
@@ -47,10 +49,10 @@ def ticks_between_updates_at_rest(design: FeedbackDesign) -> float:
     """Under the scenario's noise and quantisation. It is infinite if no run updated."""
     spec = design.spec
     random = np.random.default_rng(0)
-    deviation = np.array(spread(spec.scenario.noise, spec.outputs))
-    quantum = np.array(spread(spec.scenario.quantisation, spec.outputs))
+    deviation = np.array(spread(spec.scenario.noise, spec.outputs))[:, None]
+    quantum = np.array(spread(spec.scenario.quantisation, spec.outputs))[:, None]
     # Each run rests at another place between two counts.
-    phase = quantum * random.uniform(size=(_NOISY_RUNS, len(quantum)))
+    phase = quantum * random.uniform(size=(len(quantum), _NOISY_RUNS))
 
     def noise_on(sample: Array) -> Array:
         noisy = sample + phase + deviation * random.standard_normal(sample.shape)
@@ -60,28 +62,16 @@ def ticks_between_updates_at_rest(design: FeedbackDesign) -> float:
     wished = math.ceil(_TIME_CONSTANTS / (design.lambda_ * design.step))
     third = min(max(wished, _FEWEST_NOISY_TICKS), _MOST_NOISY_TICKS) // 3
     run = _short_run(design, np.zeros((_NOISY_RUNS, design.loop.closed.size)))
-    run.noisy_updates(third, noise_on)
-    [updates] = run.noisy_updates(2 * third, noise_on)
+    run.updates(third, 1, noise_on)
+    [updates] = run.updates(2 * third, 1, noise_on)
     ticks = 2 * third / updates if updates else math.inf
     return min(float(ticks), design.wiring.silent_ticks or math.inf)
 
 
 def _short_run(design: FeedbackDesign, starts: Array) -> ShortRun:
-    return ShortRun(HeldModel.of(design.loop.closed), _rule(design), starts)
-
-
-def _rule(design: FeedbackDesign) -> ShortRule:
     if design.traits.has_width:
-        return WidthRule(design.band.widths)
-    forms = design.quadratic.constants.increment.forms
-    views = len(forms.fresh_rows)
-    form = np.vstack([np.zeros((views, views + design.n_inputs)), forms.held_rows])
-    form[:views, :views] = forms.fresh_rows.T @ forms.fresh_rows
-    return IncrementRule(
-        design.traits,
-        forms=form[None],
-        owners=np.full((1, design.n_inputs), True),
-        decay=design.lambda_ * design.step,
-        theta_in_ticks=design.theta / design.step,
-        level=design.rule_level,
-    )
+        rule: ShortRule = width_rule(design, design.band.widths, np.array([design.memory_share]))
+    else:
+        rule = increment_rule(design)
+    lead = short_lead(design, [design.spec.trigger.lead] * len(starts))
+    return ShortRun(held_model(design), rule, starts, lead=lead)

@@ -11,10 +11,11 @@ import numpy as np
 import scipy.linalg
 
 from etmgen.design import Design
+from etmgen.design.timeline import Timeline
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.interface import Marks
 from etmgen.sim.samples import Costs, Samples
-from etmgen.sim.scenario_environment import Timeline, true_matrices
+from etmgen.sim.scenario_environment import true_matrices
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.tally import cost_ratio, mean_cost
 from etmgen.sim.timings import Periods

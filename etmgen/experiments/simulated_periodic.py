@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from etmgen.design.timeline import tick_at
 from etmgen.experiments.fragility import fail_to_settle, has_fragile_poles
 from etmgen.experiments.gain_range import GAINS, RUNS, GainRange, simulated_gain_ranges
 from etmgen.experiments.parallel import map_jobs
@@ -16,7 +17,6 @@ from etmgen.sim.engine import fast_loop
 from etmgen.sim.link import holds_input, node_names, sender_count
 from etmgen.sim.loop import count_ticks
 from etmgen.sim.samples import Periodic
-from etmgen.sim.scenario_environment import tick_at
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.timings import Periods
 

@@ -7,6 +7,16 @@ from etmgen.errors import InputError
 
 
 def pin_text(design: Design) -> str:
+    if not design.choice:
+        return _of_lyapunov(design)
+    lines = ["# Put these in place of `auto`, and keep the trigger's other keys.", "trigger:"]
+    lines += [f"  {line}" for line in design.choice.lines]
+    if design.kind == "paper":
+        lines.append(_of_lyapunov(design))
+    return "\n".join(lines)
+
+
+def _of_lyapunov(design: Design) -> str:
     if design.kind == "sampled":
         cause = "this is the sampled design, which takes no lyapunov.P"
         raise InputError.at("--pin", cause, "leave it out, and keep the generated files instead")

@@ -1,8 +1,9 @@
-"""What the suggested tolerance would save and cost, measured on the spec's scenario."""
+"""What another trigger would save: the suggested tolerance, or `rule: auto`."""
 
 from collections.abc import Iterator
 
-from etmgen.design import Design
+from etmgen.design import Design, as_linear
+from etmgen.design.auto.choice import messages_with_auto
 from etmgen.errors import InputError
 from etmgen.report.text import figure
 from etmgen.sim.simulation import Simulation
@@ -38,3 +39,18 @@ def price_of_tolerance(design: Design) -> Iterator[str]:
         f"On the scenario, that tolerance gives {figure(after)} updates a second in place of "
         f"{figure(before)}, at {cost} (simulated). A smaller one trades less of each."
     )
+
+
+def saving_of_auto(design: Design) -> Iterator[str]:
+    """For a spec that could have it, if a quick search finds half the messages or fewer."""
+    spec = design.spec
+    trigger = spec.trigger
+    is_plain = not (design.choice or trigger.memory or trigger.lead or trigger.deadband)
+    if not (is_plain and trigger.tolerance and design.is_guaranteed) or spec.plant.dynamics:
+        return
+    own, fewest = messages_with_auto(as_linear(design))
+    if fewest <= own / 2:
+        yield (
+            f"`rule: auto` keeps this tolerance with about {float(f'{own / fewest:.1g}'):.0f} "
+            "times fewer messages (estimated)."
+        )

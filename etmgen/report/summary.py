@@ -36,5 +36,8 @@ def design_summary(design: Design) -> str:
         ]
         if subject == "code" and design.is_guaranteed:
             lines.append(paragraph("  The bounds assume: ", "; ".join(wording.assumptions) + "."))
+    if design.choice:
+        lines.append("`auto` chooses anew with each design. To keep this, write under `trigger`")
+        lines += [f"  {line}" for line in design.choice.lines]
     lines += [paragraph("Note: ", note) for note in design.notes if note not in design.warnings]
     return "\n".join(lines + [paragraph("WARNING: ", warning) for warning in design.warnings])

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.design import as_linear
+from etmgen.design.timeline import Timeline
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.progress import Progress
@@ -22,7 +23,7 @@ from etmgen.sim.linear_parts import PlantRows
 from etmgen.sim.link import sender_count
 from etmgen.sim.loop import RefusedSetpoint
 from etmgen.sim.samples import Listener, Samples
-from etmgen.sim.scenario_environment import Timeline, random_sources
+from etmgen.sim.scenario_environment import random_sources
 from etmgen.sim.tally import Tally
 from etmgen.sim.timings import Periods, Tunings, Widths, node_level
 from etmgen.spec.signals import spread

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.design import Design, as_linear
+from etmgen.design.timeline import Timeline
 from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
 from etmgen.reference.controller import ReferenceController
@@ -20,7 +21,7 @@ from etmgen.sim.environment import Environment
 from etmgen.sim.linear_parts import PlantRows, is_plain_linear, law_rows, true_plant_rows
 from etmgen.sim.loop import run_in_chunks
 from etmgen.sim.scenario import default_runs
-from etmgen.sim.scenario_environment import ScenarioEnvironment, Timeline
+from etmgen.sim.scenario_environment import ScenarioEnvironment
 
 PlantsOfRuns = Callable[[int], ManyPlants]
 """Gives other plants side by side, each for that many runs in a row."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from etmgen.design import Design
+from etmgen.design.timeline import Timeline, tick_at
 from etmgen.errors import InputError
 from etmgen.model.run_time_signals import signals_of
 from etmgen.model.wiring import Ends, lag_depth
 from etmgen.numeric import Array, at_most, counted
 from etmgen.sim.loop import count_ticks
-from etmgen.sim.scenario_environment import Timeline, tick_at
 from etmgen.spec import Spec
 
 SEED = 2015

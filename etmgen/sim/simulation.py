@@ -9,6 +9,7 @@ import numpy as np
 
 from etmgen.design import Design, LinearDesign, as_nonlinear
 from etmgen.design.build import build_design
+from etmgen.design.timeline import Timeline
 from etmgen.errors import InputError
 from etmgen.numeric import Array, at_most, counted
 from etmgen.progress import Progress, silent
@@ -20,7 +21,6 @@ from etmgen.sim.link import holds_input
 from etmgen.sim.rest import RestingInput
 from etmgen.sim.samples import LATE_SHARE, Costs, Figures, Listener, Samples, Statistics
 from etmgen.sim.scenario import Runs, event_times, plan_runs
-from etmgen.sim.scenario_environment import Timeline
 from etmgen.sim.tally import Intervals, Span, Tally, cost_ratio, mean_cost
 from etmgen.sim.timings import Timing
 from etmgen.spec import Spec

@@ -8,13 +8,13 @@ import numpy as np
 
 from etmgen.design import FeedbackDesign, NonlinearDesign, SampledDesign
 from etmgen.design.claims.guarantee import Condition
+from etmgen.design.timeline import Timeline
 from etmgen.model.matrices import EPS
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.estimator import ReferenceEstimator
 from etmgen.reference.interface import Marks
 from etmgen.reference.plant import LinearPlant
 from etmgen.reference.sampling import hold_transition
-from etmgen.sim.scenario_environment import Timeline
 from etmgen.verify.replay import Ticks
 
 _INTEGRATION_ERROR = 1e-9

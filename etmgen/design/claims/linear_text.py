@@ -51,7 +51,7 @@ def trigger_text(design: FeedbackDesign) -> str:
 def feature_figures(design: FeedbackDesign) -> Iterator[tuple[str, str]]:
     spec = design.spec
     if spec.trigger.lead and design.lead:
-        yield "lead", f"{spec.trigger.lead.text}: an update sends ahead, if the rule accepts that"
+        yield "lead", f"{spec.trigger.lead.text}: an update sends the input to come"
     if counts := design.counts:
         sizes = [f"{size:.10g}" for size in (*counts.per_sample, *counts.per_input)]
         yield "a count", listed([*spec.outputs, *spec.inputs], sizes)

@@ -11,7 +11,9 @@ import numpy as np
 import scipy.linalg
 
 from etmgen.design.linear.design import FeedbackDesign
-from etmgen.design.loop.short_run import HeldModel, IncrementRule, ShortRun
+from etmgen.design.loop.held_model import HeldModel
+from etmgen.design.loop.short_rules import IncrementRule
+from etmgen.design.loop.short_run import ShortRun
 from etmgen.design.search import cones
 from etmgen.design.search.budget import Budget
 from etmgen.formats import FloatFormat

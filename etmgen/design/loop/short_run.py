@@ -1,142 +1,188 @@
 """The one short simulation by which a design estimates its updates, or chooses between rules.
 
-It runs a linear model with no limits, many runs side by side. Nothing is proved by it.
+It runs a linear model, many runs side by side along the last axis. Nothing is proved by it.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import scipy.sparse
 
+from etmgen.design.loop.held_model import HeldModel
+from etmgen.design.loop.short_rules import Marks, ShortLead, ShortRule, of_entries
 from etmgen.numeric import Array
-from etmgen.rules import RuleTraits
-from etmgen.synthesis.sampled.loop import Loop
 
-Marks = NDArray[np.bool]
+# Of a matrix's entries. Most of a long dead time's are zero.
+_SPARSE_BELOW = 0.12
+
+NoiseOn = Callable[[Array], Array]
+"""The error of each sample, from the sample."""
+
+
+class Coasting(NamedTuple):
+    """A receiver that runs a model between messages."""
+
+    closed: Array
+    gain: Array
 
 
 @dataclass(frozen=True, eq=False)
-class HeldModel:
-    """A loop whose receiver holds what it was last sent.
+class Fittings:
+    """What the C does around its rule. Signals are columns, counted from the operating point."""
 
-    With s its state, and w the held signal less the wanted one, rows are over (s, w, noise).
-    """
-
-    change: Array
-    """What a tick adds to s."""
-    wanted: Array
-    view: Array
-    """What the rule is given, besides w."""
-    sample: Array
-    """Before the noise."""
-
-    @classmethod
-    def of(cls, loop: Loop) -> Self:
-        moves = loop.plants.moves(loop.plants.nominal[None])[0]
-        on_fixed, on_drive, on_seen = loop.of_noise
-        m = loop.inputs
-        wanted = np.hstack([loop.input, on_drive[len(loop.state) :][:m]])
-        wanted[:, loop.size : loop.size + m] = 0.0
-        return cls(
-            change=np.hstack([loop.changes(moves), on_fixed + loop.into @ moves @ on_drive]),
-            wanted=wanted,
-            view=np.hstack([loop.seen, on_seen])[:-m],
-            sample=loop.C @ loop.state[:, : loop.size],
-        )
-
-    def over(self, ticks: int) -> Array:
-        """From (s, w) to the s of so many ticks later, with no update and no noise."""
-        size = len(self.change)
-        change = self.change[:, : size + len(self.wanted)]
-        one_tick = np.eye(change.shape[1]) + np.vstack([change, -self.wanted[:, :size] @ change])
-        return np.asarray(np.linalg.matrix_power(one_tick, ticks)[:size])
+    limits: tuple[Array, Array] | None = None
+    integral: slice | None = None
+    """The rows of s that stand still while they would wind up."""
+    silent_ticks: Array | float = math.inf
+    """The most from one update to the next; for all runs, or for each."""
+    count: Array | None = None
+    """An update sends whole multiples of this."""
+    coasting: Coasting | None = None
 
 
-class ShortRule(Protocol):
-    owners: Marks
-    """By sender and entry of w: whether that sender's message renews it."""
-
-    def decide(self, view: Array, w: Array, ticks: int) -> Marks:
-        """By run and sender, who sends. The decision stands for so many ticks."""
-        ...
-
-
-class WidthRule:
-    def __init__(self, widths: Array) -> None:
-        self._widths = widths
-        self.owners = np.full((1, len(widths)), True)
-
-    def decide(self, view: Array, w: Array, ticks: int) -> Marks:
-        return np.asarray((abs(w) > self._widths).any(axis=-1, keepdims=True))
-
-
-@dataclass
-class IncrementRule:
-    traits: RuleTraits
-    forms: Array
-    """Each sender's increment, as a form in (view, w)."""
-    owners: Marks
-    decay: float
-    """Of eta, in a tick."""
-    theta_in_ticks: float = 0.0
-    level: float = 0.0
-    """The V that the tolerance allows."""
-    _eta: Array | float = 0.0
-
-    def decide(self, view: Array, w: Array, ticks: int) -> Marks:
-        seen = np.hstack([view, w])
-        count = view.shape[-1]
-        allowance = -self.level * math.expm1(-self.decay)
-        held = np.vecdot(seen @ self.forms, seen).T + allowance
-        fresh = np.vecdot(view @ self.forms[:, :count, :count], view).T + allowance
-        leaked = math.exp(-self.decay * ticks) * self._eta if self.traits.keeps_credit else 0.0
-        weight = ticks + self.theta_in_ticks if self.traits.has_eta else ticks
-        sends = ~(leaked + weight * held >= 0)
-        carried = 0.0 if self.traits.restarts else leaked
-        self._eta = np.where(sends, carried + ticks * fresh, leaked + ticks * held)
-        return np.asarray(sends)
+class Counted(NamedTuple):
+    updates: Array
+    """By sender and run."""
+    squares: Array
+    """By watched row and run, summed over the ticks."""
 
 
 class ShortRun:
-    def __init__(self, model: HeldModel, rule: ShortRule, starts: Array) -> None:
-        """`starts` has each run's s. The first tick sends, and is not counted."""
+    def __init__(
+        self,
+        model: HeldModel,
+        rule: ShortRule,
+        starts: Array,
+        fittings: Fittings | None = None,
+        lead: ShortLead | None = None,
+    ) -> None:
+        """`starts` has a row with each run's s. The first tick sends, and is not counted."""
         self._model = model
         self._rule = rule
-        self._s = starts
+        self._fittings = fittings or Fittings()
+        self._lead = lead
+        self._all = np.zeros((model.change.shape[1], len(starts)))
+        edges = np.cumsum([model.size, len(model.wanted), len(model.sample)])
+        self.state, self._w, self._noise, self.given = np.split(self._all, edges)
+        """A caller may change the state and what is given, in place."""
+        self.state[:] = starts.T
+        self._seen = np.vstack([model.wanted, model.view])
+        self._memory = rule.first_memory(len(starts))
         self._held: Array | None = None
+        self._predicted = np.zeros((len(model.view), len(starts)))
+        self._silence = np.zeros((len(rule.owners), len(starts)))
+        self._has_heartbeat = bool(np.isfinite(self._fittings.silent_ticks).any())
+
+    def updates(self, decisions: int, stride: int = 1, noise_on: NoiseOn | None = None) -> Array:
+        """Each sender's, a run. A decision is taken once in `stride` ticks."""
+        return np.asarray(self.counted(decisions, stride, noise_on).updates.mean(axis=-1))
 
     @np.errstate(all="ignore")
-    def updates(self, decisions: int, stride: int = 1) -> Array:
-        """Each sender's, a run, without noise. A decision is taken once in `stride` ticks."""
-        onward = self._model.over(stride).T
-        no_noise = np.zeros((len(self._s), len(self._model.sample)))
-        total = np.zeros(len(self._rule.owners))
-        for _ in range(decisions):
-            sends, w = self._decided(no_noise, stride)
-            self._s = np.hstack([self._s, w]) @ onward
-            total += sends.mean(axis=0)
-        return total
-
-    @np.errstate(all="ignore")
-    def noisy_updates(self, ticks: int, noise_on: Callable[[Array], Array]) -> Array:
-        """The same, tick by tick, with the noise that this function gives for each sample."""
-        total = np.zeros(len(self._rule.owners))
-        for _ in range(ticks):
-            noise = noise_on(self._s @ self._model.sample.T)
-            sends, w = self._decided(noise, 1)
-            self._s = self._s + np.hstack([self._s, w, noise]) @ self._model.change.T
-            total += sends.mean(axis=0)
-        return total
-
-    def _decided(self, noise: Array, ticks: int) -> tuple[Marks, Array]:
-        """Who sends, and w after that."""
+    def counted(
+        self, decisions: int, stride: int, noise_on: NoiseOn | None, watched: Array | None = None
+    ) -> Counted:
         model = self._model
-        given = np.hstack([self._s, np.zeros((len(noise), len(model.wanted))), noise])
-        wanted = given @ model.wanted.T
-        held = wanted if self._held is None else self._held
-        sends = self._rule.decide(given @ model.view.T, held - wanted, ticks)
-        self._held = np.where(sends @ self._rule.owners, wanted, held)
-        return sends, self._held - wanted
+        dense = model.over(stride)
+        is_sparse = np.count_nonzero(dense) < _SPARSE_BELOW * dense.size
+        onward = scipy.sparse.csr_array(dense) if is_sparse else dense
+        updates = np.zeros_like(self._silence)
+        squares = np.zeros((0 if watched is None else len(watched), self._all.shape[1]))
+        for _ in range(decisions):
+            if noise_on:
+                self._noise[:] = noise_on(model.sample @ self.state)
+            sends, excess = self._decide(stride)
+            updates += sends
+            if watched is not None:
+                squares += (watched @ self._all) ** 2
+            following = np.asarray(onward @ self._all)
+            if excess is not None and (rows := self._fittings.integral):
+                winds_up = (following[rows] - self.state[rows]) * excess > 0
+                following[rows] = np.where(winds_up, self.state[rows], following[rows])
+            self.state[:] = following
+        return Counted(updates, squares * stride)
+
+    def _decide(self, ticks: int) -> tuple[Marks, Array | None]:
+        """Sets w. Gives who sends and, if any run is clamped, how far beyond the limits each is."""
+        rule = self._rule
+        seen = self._seen @ self._all
+        wanted = seen[: len(self._w)]
+        view = seen[len(self._w) :]
+        held = self._kept(wanted, view, ticks)
+        w = held - wanted
+        keeps, if_held = rule.if_held(self._memory, view, w, ticks)
+        sent, if_sent = self._plain_update(wanted, view, ticks)
+        is_free: Marks | bool = True
+        if self._has_heartbeat:
+            is_free = self._silence < self._fittings.silent_ticks
+            keeps &= is_free
+        if self._lead:
+            offer = self._lead.offer(wanted, view, rule.mirrored(self._memory, w), ticks)
+            offer = self._in_counts(offer)
+            takes, if_offered = rule.if_held(self._memory, view, offer - wanted, ticks)
+            takes &= is_free & self._is_within_limits(offer)
+            sent = np.where(takes, offer, sent)
+            if_sent = np.where(takes, if_offered, if_sent)
+        self._memory = np.where(rule.of_memory(keeps), if_held, if_sent)
+        self._held = np.where(of_entries(rule.owners, keeps), held, sent)
+        sends = ~keeps
+        excess = self._clamp(wanted, held, sends, is_free)
+        self._w[:] = self._held - wanted
+        if self._has_heartbeat:
+            self._silence = np.where(sends, 0.0, self._silence) + ticks
+        if self._fittings.coasting:
+            self._predicted = np.where(sends, view, self._predicted)
+        return sends, excess
+
+    def _kept(self, wanted: Array, view: Array, ticks: int) -> Array:
+        """What the receiver applies if nothing is sent."""
+        if self._held is None:
+            self._predicted = view
+            return self._in_counts(wanted)
+        if not (coasting := self._fittings.coasting):
+            return self._held
+        before = self._predicted
+        self._predicted = np.linalg.matrix_power(coasting.closed, ticks) @ before
+        return np.asarray(self._held + coasting.gain @ (self._predicted - before))
+
+    def _plain_update(self, wanted: Array, view: Array, ticks: int) -> tuple[Array, Array]:
+        """What is sent without an offer, and the rule's memory after that."""
+        rule = self._rule
+        count = self._fittings.count
+        if count is None:
+            return wanted, rule.if_sent(self._memory, view, ticks)
+        nearest = self._in_counts(wanted)
+        fits, _ = rule.if_held(self._memory, view, nearest - wanted, ticks)
+        sent = np.where(fits, nearest, nearest + np.copysign(count, wanted - nearest))
+        return sent, rule.if_held(self._memory, view, sent - wanted, ticks)[1]
+
+    def _in_counts(self, values: Array) -> Array:
+        count = self._fittings.count
+        return values if count is None else np.round(values / count) * count
+
+    def _is_within_limits(self, values: Array) -> Marks | bool:
+        if self._fittings.limits is None:
+            return True
+        least, most = self._fittings.limits
+        inside = (least <= values) & (values <= most)
+        return inside if len(inside) == 1 else np.asarray(inside.all(axis=0, keepdims=True))
+
+    def _clamp(
+        self, wanted: Array, held: Array, sends: Marks, is_free: Marks | bool
+    ) -> Array | None:
+        """Overrules the rule in the runs whose wanted input is beyond the limits."""
+        inside = self._is_within_limits(wanted)
+        if self._fittings.limits is None or np.all(inside):
+            return None
+        assert self._held is not None
+        beyond = np.logical_not(inside)
+        clamped = wanted.clip(*self._fittings.limits)
+        is_new = (clamped != held).any(axis=0) | np.logical_not(is_free)
+        np.copyto(sends, is_new, where=beyond)
+        np.copyto(self._held, clamped, where=beyond)
+        np.copyto(self._memory, 0.0, where=beyond)
+        if self._lead:
+            self._lead.restart(beyond, clamped)
+        return np.asarray(wanted - clamped)

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from etmgen.design.loop.short_run import HeldModel, IncrementRule, ShortRun
+from etmgen.design.loop.held_model import HeldModel
+from etmgen.design.loop.short_rules import IncrementRule
+from etmgen.design.loop.short_run import ShortRun
 from etmgen.design.search.candidate import Candidate
 from etmgen.model import matrices
 from etmgen.model.system import System

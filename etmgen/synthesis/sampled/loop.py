@@ -39,10 +39,10 @@ class Loop:
     """(v, w): all that the increment can depend on."""
     state: Array
     input: Array
-    of_setpoint: tuple[Array, Array]
-    """What a setpoint adds to `fixed z` and to `drive z`, counted from the operating point."""
+    of_setpoint: tuple[Array, Array, Array]
+    """What a setpoint, counted from the operating point, adds to `fixed`, `drive` and `seen` z."""
     of_noise: tuple[Array, Array, Array]
-    """What an error of the sample adds to `fixed z`, to `drive z` and to `seen z`."""
+    """The same for an error of the sample."""
 
     @classmethod
     def of(cls, plants: PlantSet, maps: TickMaps, C: Array) -> Self:
@@ -72,7 +72,7 @@ class Loop:
             seen=seen[:, of_z],
             state=x[:, of_z],
             input=u[:, of_z],
-            of_setpoint=(fixed[:, of_setpoint], drive[:, of_setpoint]),
+            of_setpoint=(fixed[:, of_setpoint], drive[:, of_setpoint], seen[:, of_setpoint]),
             of_noise=(fixed[:, of_noise], drive[:, of_noise], seen[:, of_noise]),
         )
 
@@ -99,7 +99,7 @@ class Loop:
     def rests(self, points: Array) -> Array:
         """For each plant, where (s, u) rests per unit of each setpoint, and then of each load."""
         moves = self.plants.moves(points)
-        fixed, drive = self.of_setpoint
+        fixed, drive, _ = self.of_setpoint
         n = len(self.state)
         drives = np.hstack([drive, self.loaded])
         forcing = np.pad(fixed, ((0, 0), (0, self.inputs))) + self.into @ moves @ drives
@@ -143,7 +143,7 @@ class Loop:
             self,
             fixed=np.vstack([wider(self.fixed), forgets]),
             into=np.vstack([self.into, outputs]),
-            of_setpoint=(longer(self.of_setpoint[0]), self.of_setpoint[1]),
+            of_setpoint=(longer(self.of_setpoint[0]), *self.of_setpoint[1:]),
             of_noise=(longer(self.of_noise[0]), self.of_noise[1], self.of_noise[2]),
             drive=wider(self.drive),
             seen=wider(self.seen),
@@ -158,7 +158,7 @@ class Loop:
             np.eye(self.inputs) if input_sizes is None else np.diag(input_sizes),
         )
         rows = {name: getattr(self, name) @ ball for name in ("drive", "seen", "state", "input")}
-        of_setpoint = root @ self.of_setpoint[0], self.of_setpoint[1]
+        of_setpoint = root @ self.of_setpoint[0], self.of_setpoint[1], self.of_setpoint[2]
         of_noise = root @ self.of_noise[0], self.of_noise[1], self.of_noise[2]
         fixed = root @ self.fixed @ ball
         into = root @ self.into

@@ -147,7 +147,13 @@ def deadband_widths(spec: Spec, per_width: Array, room: Array) -> Array:
     if not (most := shares.max(axis=0)).all():
         cause = f"{spec.banded[int(most.argmin())].name} moves nothing that has a tolerance"
         raise InputError.at("trigger.tolerance", cause, "add one, or give trigger.deadband")
-    return np.array([float(at_most(width, 3)) for width in 1 / most / (shares @ (1 / most)).max()])
+    return np.array([float(at_most(width, 3)) for width in equal_shares(shares)])
+
+
+def equal_shares(shares: Array) -> Array:
+    """The widths, from the share of each signal's room that a unit of each would use."""
+    alone = 1 / shares.max(axis=0)
+    return np.asarray(alone / (shares @ alone).max())
 
 
 def require_within(

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from etmgen.design.certificates.sampled.programs import Programs
-from etmgen.design.loop.short_run import HeldModel, IncrementRule, ShortRun
+from etmgen.design.loop.held_model import HeldModel
+from etmgen.design.loop.short_rules import IncrementRule
+from etmgen.design.loop.short_run import ShortRun
 from etmgen.design.search.budget import Budget
 from etmgen.model.plant_set import PlantSet
 from etmgen.numeric import Array

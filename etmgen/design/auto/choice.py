@@ -1,0 +1,178 @@
+"""From a spec with `auto` in its trigger to the design that sends the fewest messages."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from etmgen.design.auto.course import ticks_of
+from etmgen.design.auto.scenario import scenario_to_choose_on, with_scenario
+from etmgen.design.auto.search import QUICK, THOROUGH, Found, is_worth_it, search
+from etmgen.design.auto.trial import Setting, Trial
+from etmgen.design.common.choice import Choice
+from etmgen.design.linear.design import FeedbackDesign
+from etmgen.errors import InputError
+from etmgen.rules import RULES
+from etmgen.spec import Spec
+from etmgen.spec.sections import AUTO
+from etmgen.spec.trigger import rules_to_choose_from
+
+Builder = Callable[[Spec, FeedbackDesign | None], FeedbackDesign]
+"""Designs a spec that has no `auto`, like one that differs at most in its memory and lead."""
+
+# Past this many states a certificate on V takes more than seconds, so it is only the last resort.
+_MOST_STATES_FOR_V = 60
+_MOST_STATES_FOR_V_OVER_A_SET = 20
+# A lead seldom divides the messages by more. A rule that is further behind is not searched.
+_MOST_GAIN_OF_LEAD = 3
+# In ticks. Whole counts may keep a tolerance only by dithering, which needs a memory.
+_MEMORIES_FOR_COUNTS = (8, 128, 2048)
+
+
+class _Candidate(NamedTuple):
+    base: FeedbackDesign
+    found: Found
+
+
+def chosen_design(spec: Spec, build: Builder) -> FeedbackDesign:
+    bases = [*_bases(spec, build)]
+    scenario, words = scenario_to_choose_on(bases[0])
+    candidates: list[_Candidate] = []
+    for base in bases:
+        trial = Trial(with_scenario(base, scenario), base.traits.has_width)
+        fixed = Setting(base.spec.trigger.memory or 0.0, base.spec.trigger.lead)
+        shapes = _shapes(spec, trial.has_width)
+        found = []
+        if candidates:
+            found = search(trial, fixed, [], THOROUGH)
+            best = min(each.found.messages for each in candidates)
+            if found[0].messages > _MOST_GAIN_OF_LEAD * best:
+                continue
+        if shapes or not found:
+            found = search(trial, fixed, shapes, THOROUGH)
+        candidates += [_Candidate(base, each) for each in found]
+
+    plain = [c.found.messages for c in candidates if c.base.traits.has_width and _parts(c) == 0]
+    design, outcome = _best_that_designs(candidates, build)
+    choice = Choice(
+        lines=_lines(spec, design.spec),
+        scenario=words,
+        ticks=ticks_of(scenario, design.step),
+        messages=outcome.messages,
+        error_ratio=outcome.error_ratio if outcome.error_ratio < math.inf else None,
+        plain_messages=plain[0] if plain else None,
+    )
+    return replace(design, choice=choice)
+
+
+def any_design(spec: Spec, build: Builder) -> FeedbackDesign:
+    """Without the search. It refuses exactly the specs that `chosen_design` does."""
+    return next(_bases(spec, build))
+
+
+def messages_with_auto(design: FeedbackDesign) -> tuple[float, float]:
+    """Its own in a run, and those of the best deadband that a quick search finds. Estimated."""
+    spec = design.spec.changed("trigger", rule=AUTO)
+    if not RULES[rules_to_choose_from(spec)[0]].has_width:
+        return 1.0, math.inf
+    scenario, _ = scenario_to_choose_on(design)
+    on_scenario = with_scenario(design, scenario)
+    trial = Trial(on_scenario, has_width=True)
+    best = search(trial, Setting(), _shapes(spec, has_width=True), QUICK)
+    own = search(Trial(on_scenario, design.traits.has_width), Setting(), [], QUICK)
+    return own[0].messages, min((each.messages for each in best), default=math.inf)
+
+
+def _bases(spec: Spec, build: Builder) -> Iterator[FeedbackDesign]:
+    """The plainest design for each rule that it may choose. With none, the first one's refusal."""
+    trigger = spec.trigger
+    rules = rules_to_choose_from(spec) if trigger.rule == AUTO else [trigger.rule]
+    lead = None if trigger.lead and trigger.lead.is_auto else trigger.lead
+    most_states = _MOST_STATES_FOR_V_OVER_A_SET if spec.uncertain else _MOST_STATES_FOR_V
+    refusals = []
+    base = None
+    for rule in rules:
+        if base and base.loop.closed.size > most_states:
+            break
+        plain = spec.changed("trigger", rule=rule, memory=trigger.memory or 0.0, lead=lead)
+        tries = [plain]
+        has_width = plain.trigger.traits.has_width
+        if spec.target.precision == "int16" and _chooses_memory(spec, has_width):
+            memories = (float(f"{ticks * spec.target.step:.2g}") for ticks in _MEMORIES_FOR_COUNTS)
+            tries += [plain.changed("trigger", memory=memory) for memory in memories]
+        for each in tries:
+            try:
+                base = build(each, None)
+            except InputError as refusal:
+                refusals.append(refusal)
+            else:
+                yield base
+                break
+    if base is None:
+        raise refusals[0]
+
+
+def _chooses_memory(spec: Spec, has_width: bool) -> bool:
+    trigger = spec.trigger
+    is_left_out = trigger.rule == AUTO and "memory" not in trigger.model_fields_set
+    return has_width and (trigger.memory is None or is_left_out)
+
+
+def _chooses_lead(spec: Spec) -> bool:
+    trigger = spec.trigger
+    if trigger.lead or "lead" in trigger.model_fields_set:
+        return bool(trigger.lead and trigger.lead.is_auto)
+    return trigger.rule == AUTO and spec.sends in (None, "input")
+
+
+def _shapes(spec: Spec, has_width: bool) -> list[tuple[str, ...]]:
+    """Each is a set of figures that are searched together."""
+    memory = ("memory",) if _chooses_memory(spec, has_width) else ()
+    shapes: list[tuple[str, ...]] = [memory] if memory else []
+    if not _chooses_lead(spec):
+        return shapes
+    is_state_gain = not spec.controller.own_state
+    if is_state_gain and not has_width:
+        return [*shapes, ("horizon",)]
+    shapes.append((*memory, "mean", "slope", "mirror"))
+    if is_state_gain:
+        shapes.append((*memory, "horizon", "mean", "mirror"))
+    return shapes
+
+
+def _parts(candidate: _Candidate) -> int:
+    setting = candidate.found.setting
+    return bool(setting.memory) + 2 * bool(setting.lead)
+
+
+def _best_that_designs(
+    candidates: list[_Candidate], build: Builder
+) -> tuple[FeedbackDesign, Found]:
+    """The simplest of those that are about the best. Each base is among them, so one designs."""
+    left = sorted(candidates, key=_parts)
+    while True:
+        fewest = min(each.found.messages for each in left)
+        is_near = [not is_worth_it(fewest, each.found.messages) for each in left]
+        base, found = left.pop(is_near.index(True))
+        trigger = base.spec.trigger
+        setting = found.setting
+        if setting == Setting(trigger.memory or 0.0, trigger.lead):
+            return base, found
+        with suppress(InputError):
+            spec = base.spec.changed("trigger", memory=setting.memory, lead=setting.lead)
+            return build(spec, base), found
+
+
+def _lines(given: Spec, chosen: Spec) -> tuple[str, ...]:
+    """One for each key that was left to `auto`, unless that is its default and not written."""
+    asked = given.trigger
+    trigger = chosen.trigger
+    lines = []
+    if asked.rule == AUTO:
+        lines.append(f"rule: {trigger.rule}")
+    if trigger.memory != asked.memory:
+        lines.append(f"memory: {trigger.memory:.15g} s")
+    if trigger.lead != asked.lead:
+        lines.append(f"lead: {trigger.lead.text if trigger.lead else 'none'}")
+    return tuple(lines)

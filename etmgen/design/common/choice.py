@@ -1,0 +1,19 @@
+"""What `auto` chose, and on what."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The figures are estimates: means over short seeded runs on the model."""
+
+    lines: tuple[str, ...]
+    """They pin it, under `trigger`."""
+    scenario: str
+    """In words."""
+    ticks: int
+    messages: float
+    error_ratio: float | None
+    """Its squared error, over that with an update at every tick."""
+    plain_messages: float | None
+    """Of a deadband with no memory or lead at the same tolerance, if that was tried."""
