@@ -28,6 +28,8 @@ class Before:
     """The last tick's input, where a receiver that predicts has moved on from that to `u_held`."""
     other_signals: Mapping[RunTimeSignal, Array] = field(default_factory=dict)
     """What firmware has set besides the setpoint."""
+    averages: Array = field(default_factory=lambda: np.zeros(0))
+    """Those of a deadband's memory and of a lead, joined: see Averages."""
 
     @property
     def u_last(self) -> Array:

@@ -13,7 +13,9 @@ from etmgen.reference.assessment import (
     is_out_of_range,
     is_outside_its_range,
 )
+from etmgen.reference.averages import Averages, averages_after
 from etmgen.reference.interface import Marks, SignalSetters, Status, Statuses, as_sample, as_signal
+from etmgen.reference.lead import offer_of
 from etmgen.reference.linear import DeadbandLaw, FeedbackLaw, LinearLaw
 from etmgen.reference.link import Losses, Nodes, Predictor
 from etmgen.reference.rules import settle
@@ -37,6 +39,7 @@ class ReferenceController(SignalSetters):
     """
 
     _follows_rule = True
+    _makes_offers = True
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -53,11 +56,17 @@ class ReferenceController(SignalSetters):
     def estimator(self) -> Array:
         return self._estimator.copy()
 
+    @property
+    def averages(self) -> Array:
+        """A deadband's filtered w and then a lead's means, as far as the design keeps them."""
+        return self._averages.copy()
+
     def reset(self, runs: int | None = None) -> None:
         shape = () if runs is None else (runs,)
         wiring = self.design.wiring
         self._memory = np.full(shape, self.design.eta0)
         self._u_held = np.tile(wiring.first_input, (*shape, 1))
+        self._averages = Averages.at_rest(self.design, self._u_held).joined
         self._must_update = np.full(shape, True)
         self._estimator = np.zeros((*shape, self._law.estimator_size))
         self._started = np.full(shape, False)
@@ -147,6 +156,7 @@ class ReferenceController(SignalSetters):
             setpoint=self._signals[SETPOINT],
             u_before=u_before,
             other_signals=without_setpoint(self._signals),
+            averages=self._averages,
         )
         with np.errstate(over="ignore", invalid="ignore"):
             assessment = self._law.assess(before)
@@ -155,6 +165,12 @@ class ReferenceController(SignalSetters):
             update, memory, command = settle(
                 self.design, options, assessment.wanted, self._u_held, self._must_update, asked
             )
+            is_free = update & ~self._must_update
+            may_offer = self._makes_offers and self.design.lead and is_free.any()
+            if may_offer and (offer := offer_of(self._law, before, assessment.wanted)):
+                takes = is_free & offer.is_accepted
+                command = np.where(takes[..., None], offer.u, command)
+                memory = np.where(takes, offer.assessment.options.if_held, memory)
             status = np.asarray(update, dtype=np.int8)
             fault = assessment.fault | is_outside_its_range(self.design, sample)
             if fault.any():
@@ -162,6 +178,9 @@ class ReferenceController(SignalSetters):
                 memory = np.where(fault, self._memory, memory)
                 status[fault] = Status.FAULT
             self._u_held = np.where(update[..., None], command, self._u_held)
+            if self._averages.size:
+                moved = averages_after(self.design, self._averages, assessment.wanted, self._u_held)
+                self._averages = np.where(fault[..., None], self._averages, moved)
             if self._estimator.size:
                 remembered = self._law.remembered(before, self._u_held, update)
                 self._estimator = np.where(fault[..., None], self._estimator, remembered)

@@ -8,6 +8,7 @@ import numpy as np
 from etmgen.design import FeedbackDesign
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.assessment import Assessment, Before, is_out_of_range
+from etmgen.reference.averages import Averages, low_pass
 from etmgen.reference.compensator import ReferenceCompensator
 from etmgen.reference.estimator import ReferenceEstimator, View
 from etmgen.reference.interface import Marks
@@ -37,7 +38,7 @@ class FeedbackLaw:
 
     def __init__(self, design: FeedbackDesign) -> None:
         gains = design.loop.compensator
-        self._design = design
+        self.design = design
         self._feedback: Any = (
             ReferenceCompensator(design, gains) if gains else ReferenceEstimator(design)
         )
@@ -50,13 +51,13 @@ class FeedbackLaw:
         return self._last[1]
 
     def _assessment(self, options: Options, wanted: Array, fault: Marks) -> Assessment:
-        if self._design.clamps_first and (limits := self._design.wiring.limits):
+        if self.design.clamps_first and (limits := self.design.wiring.limits):
             is_beyond = ((wanted < limits.least) | (wanted > limits.most)).any(axis=-1)
             options = options._replace(slack=np.where(is_beyond, -np.inf, options.slack))
         return Assessment(options, wanted, fault)
 
     def plant(self) -> LinearPlant:
-        return LinearPlant.of(self._design)
+        return LinearPlant.of(self.design)
 
     def remembered(self, before: Before, u: Array, updated: Marks) -> Array:
         return np.asarray(self._feedback.remembered(self.view(before), before.u_last, u))
@@ -68,7 +69,6 @@ class FeedbackLaw:
 class DeadbandLaw(FeedbackLaw):
     def __init__(self, design: FeedbackDesign) -> None:
         super().__init__(design)
-        self.design = design
         self.widths = np.ones(1) if design.spec.sends == "measurement" else design.band.widths
         """A receiver's controller is made to update at every tick, so any will do for that."""
 
@@ -76,7 +76,11 @@ class DeadbandLaw(FeedbackLaw):
         design = self.design
         view = self.view(before)
         wanted = view.steady_input + view.state @ design.loop.rule_gain.T
-        slack = 1 - (abs(before.u_held - wanted) / self.widths).max(axis=-1)
+        error = before.u_held - wanted
+        filtered_w = Averages.split(design, before.averages).filtered_w
+        if filtered_w.shape[-1]:
+            error = low_pass(filtered_w, error, design.memory_share)
+        slack = 1 - (abs(error) / self.widths).max(axis=-1)
         values = [
             view.state,
             *([before.sample, view.steady_input + 0 * wanted] if design.checks_sample else []),
@@ -89,7 +93,6 @@ class DeadbandLaw(FeedbackLaw):
 class LinearLaw(FeedbackLaw):
     def __init__(self, design: FeedbackDesign) -> None:
         super().__init__(design)
-        self.design = design
         decay = design.lambda_ * design.step
         self._rho = math.exp(-decay)
         self._allowance = design.rule_level * -math.expm1(-decay)

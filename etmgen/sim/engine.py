@@ -20,7 +20,10 @@ def fast_loop(design: Design, on_other_plants: bool = False) -> Library | None:
     """The one choice between the two. Whatever the compiled loop does not know gets None."""
     has_jitter = on_other_plants and design.spec.uncertain and design.spec.uncertain.step
     keeps_room = design.counts and design.traits.restarts
-    return compiled_loop() if is_plain_linear(design) and not (has_jitter or keeps_room) else None
+    averages = design.memory_share < 1 or design.lead
+    if has_jitter or keeps_room or averages or not is_plain_linear(design):
+        return None
+    return compiled_loop()
 
 
 def lacks_compiler(design: Design) -> bool:
