@@ -88,6 +88,10 @@ class PeriodicController(ReferenceController):
 
 
 class _DeadbandController(ReferenceController):
+    """A plain deadband, with neither the design's memory nor its lead."""
+
+    _makes_offers = False
+
     def __init__(self, design: Design, widths: Array) -> None:
         self._widths = widths
         super().__init__(design)
