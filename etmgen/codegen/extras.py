@@ -12,6 +12,7 @@ from etmgen.codegen.spelling import literal
 from etmgen.design import Design
 from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
+from etmgen.step.program import Program, Variable
 
 _UNO_RAM_BYTES = 2048
 
@@ -24,11 +25,12 @@ class Vector:
     u_held: Array
     must_update: bool
     estimator: Array
+    averages: Array
     signals: Mapping[RunTimeSignal, Array]
     sample: Array
     updates: bool
     expected: Array
-    """The input, then the memory, then the estimator."""
+    """The input, then the memory, then the estimator, then the averages."""
     tolerance: Array
 
 
@@ -41,6 +43,11 @@ class ExactTick:
     u: Array
     memory: float
     status: str
+
+
+def average_fields(program: Program) -> list[Variable]:
+    """A deadband's filtered w and then a lead's means, as far as the program keeps them."""
+    return [*filter(None, [program.filtered_w]), *program.means]
 
 
 def cmake_files(design: Design) -> dict[str, str]:
@@ -110,6 +117,7 @@ def _microseconds(seconds: float) -> tuple[int, int]:
 
 def self_test_files(design: Design, vectors: Sequence[Vector | ExactTick]) -> dict[str, str]:
     context = design_context(design) | {"vectors": vectors}
+    context["averages"] = average_fields(design.program)
     stem = f"{design.name}_self_test"
     source = "extras/exact_self_test.c.j2" if design.counts else "extras/self_test.c.j2"
     return {

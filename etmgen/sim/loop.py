@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal, first_values, without_setpoint
 from etmgen.numeric import Array
+from etmgen.reference.averages import average_sizes
 from etmgen.reference.interface import Controller, Marks, Statuses, set_signal
 from etmgen.sim.environment import Environment, PlantStep, Schedule, Sensor
 
@@ -43,6 +44,8 @@ class Trace:
     link: dict[str, Array] = field(default_factory=dict)
     """What a link's ends show of each tick, for the checks."""
     _other_signals: dict[RunTimeSignal, Array] = field(default_factory=dict, kw_only=True)
+    averages: Array = field(default_factory=lambda: np.zeros((0, 0)), kw_only=True)
+    """A deadband's filtered w and then a lead's means, taken like `memory`. Mostly it is empty."""
 
 
 def signals_in(trace: Trace) -> dict[RunTimeSignal, Array]:
@@ -56,7 +59,7 @@ def with_signals(trace: Trace, signals: dict[RunTimeSignal, Array]) -> Trace:
 
 def with_run_axis(trace: Trace) -> Trace:
     """The trace of a single run, as the only one of several."""
-    names = ("x", "memory", "estimator", "y", "forced", "u", "status", "applied")
+    names = ("x", "memory", "estimator", "averages", "y", "forced", "u", "status", "applied")
     arrays = {name: getattr(trace, name)[:, None] for name in names}
     link = {name: values[:, None] for name, values in trace.link.items()}
     signals = {signal: values[:, None] for signal, values in signals_in(trace).items()}
@@ -128,6 +131,8 @@ def run_in_chunks(
                     trace.link[name][k] = value
                 if trace.estimator.size:
                     trace.estimator[k + 1] = controller.estimator
+                if trace.averages.size:
+                    trace.averages[k + 1] = _averages_of(controller)
         yield trace
 
 
@@ -150,8 +155,16 @@ def _empty_trace(controller: Controller, x: Array, first: int, count: int) -> Tr
         status=np.empty((count, *runs), dtype=np.int8),
         applied=np.empty((count, *runs, design.n_inputs)),
         _other_signals=without_setpoint(signals),
+        averages=np.empty((count + 1, *runs, sum(average_sizes(design)))),
     )
     trace.x[0] = x
     trace.memory[0] = controller.memory
     trace.estimator[0] = controller.estimator
+    if trace.averages.size:
+        trace.averages[0] = _averages_of(controller)
     return trace
+
+
+def _averages_of(controller: Controller) -> Array | float:
+    """A user's own controller need not show them, unless its trace is to be checked."""
+    return getattr(controller, "averages", math.nan)

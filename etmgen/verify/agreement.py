@@ -8,9 +8,11 @@ import numpy as np
 
 from etmgen.design import Design
 from etmgen.numeric import Array
+from etmgen.reference.averages import Averages, averages_after
 from etmgen.reference.interface import Marks, Status
 from etmgen.step.integer.ports import units_of
 from etmgen.step.integer.rules import MOST_ETA
+from etmgen.verify.lead_margins import average_errors
 from etmgen.verify.replay import Ticks
 from etmgen.verify.verdict import Check, where
 
@@ -32,7 +34,8 @@ class AgreementCheck:
         if self._failure:
             return
         trace = ticks.trace
-        findings = self._bookkeeping(ticks) | self._rule(ticks) | self._estimator(ticks)
+        findings = self._bookkeeping(ticks) | self._offer(ticks) | self._averages(ticks)
+        findings |= self._rule(ticks) | self._estimator(ticks)
         failures = [(np.argwhere(bad)[0], text) for text, bad in findings.items() if bad.any()]
         if failures:
             (tick, run), text = min(failures, key=lambda failure: failure[0][0])
@@ -121,6 +124,13 @@ class AgreementCheck:
         clear = ~(abs(options.slack) <= margins.slack)
         self._borderline += int((differs | (margins.unknown & ~margins.must_fault)).sum())
         off_gain = ~(abs(trace.u - command) <= margins.input).all(axis=-1)
+        if lead := ticks.lead:
+            # Whether it was right to send the offer is another finding.
+            is_offer = _sends_the_offer(ticks)
+            if_accepted = lead.offer.assessment.options.if_held
+            as_updated &= ~(is_offer & off_gain)
+            as_updated |= is_offer & (abs(after - if_accepted) <= lead.memory)
+            off_gain &= ~is_offer
         off_memory = (updated & ~as_updated) | (held & ~skips & ~is_near(options.if_held))
         # Integers claim to err on one side only.
         exact = np.maximum(
@@ -140,9 +150,72 @@ class AgreementCheck:
             f"{self._memory_name} differs from Python's": off_memory & (not self._has_nodes),
         }
 
+    def _offer(self, ticks: Ticks) -> dict[str, Marks]:
+        if not (lead := ticks.lead):
+            return {}
+        trace = ticks.trace
+        margins = ticks.margins
+        forced = ticks.before.must_update
+        updated = (trace.status == Status.UPDATE) & ~margins.unknown
+        command = np.clip(ticks.assessment.wanted, *(self._design.wiring.limits or (None, np.inf)))
+        is_wanted = (abs(trace.u - command) <= margins.input).all(axis=-1)
+        is_offer = _sends_the_offer(ticks)
+        only_offer = updated & is_offer & ~is_wanted
+        only_wanted = updated & is_wanted & ~is_offer
+        return {
+            "a forced update sends the offer": only_offer & forced,
+            "the C sends an offer that the Python rule refuses": only_offer & ~lead.may_accept,
+            "the C withholds an offer that the Python rule accepts": (
+                only_wanted & ~forced & lead.must_accept
+            ),
+            "u is neither the feedback nor the offer on an update": updated
+            & ~is_wanted
+            & ~is_offer,
+        }
+
+    def _averages(self, ticks: Ticks) -> dict[str, Marks]:
+        design = self._design
+        trace = ticks.trace
+        before = ticks.before.averages
+        if not before.shape[-1]:
+            return {}
+        after = trace.averages[1:]
+        wanted = ticks.assessment.wanted
+        fault = trace.status == Status.FAULT
+        start = Averages.at_rest(design, design.wiring.first_input).joined
+        wrong_start = ~np.isclose(before, start, rtol=1e-6, atol=1e-37).all(axis=-1)
+        expected = averages_after(design, before, wanted, trace.u)
+        is_off = ~(abs(after - expected) <= errors_of_averages(design, ticks, trace.u))
+        is_off &= (~fault & ~ticks.margins.unknown)[..., None]
+        filtered_w, *means = Averages.split(design, is_off)
+        return {
+            "the controller does not show its `averages`": np.isnan(before).all(axis=-1),
+            "an average starts at the wrong value": wrong_start & (trace.t[:-1, None] == 0),
+            "a fault changes an average": fault & (after != before).any(axis=-1),
+            "the filtered w differs from Python's": np.asarray(filtered_w.any(axis=-1)),
+            "a mean differs from Python's": np.asarray(np.concatenate(means, -1).any(axis=-1)),
+        }
+
     def _estimator(self, ticks: Ticks) -> dict[str, Marks]:
         trace = ticks.trace
         expected = ticks.law.remembered(ticks.before, trace.u, trace.status == Status.UPDATE)
         near = abs(trace.estimator[1:] - expected) <= ticks.margins.rounding.estimator
         differs = ~near.all(axis=-1) & (trace.status != Status.FAULT)
         return {"the estimator differs from Python's": differs}
+
+
+def errors_of_averages(design: Design, ticks: Ticks, u: Array) -> Array:
+    """After each tick, if it ends with the input u."""
+    wanted = ticks.assessment.wanted
+    of_wanted = ticks.margins.input
+    errors = average_errors(design, ticks.before, wanted, u, of_wanted).joined
+    if not (limits := design.wiring.limits):
+        return errors
+    is_clamped = (np.clip(wanted, *limits) != wanted).any(axis=-1, keepdims=True)
+    return np.where(is_clamped, Averages.at_rest(design, of_wanted).joined, errors)
+
+
+def _sends_the_offer(ticks: Ticks) -> Marks:
+    """Whether the input after each tick is that, as far as rounding can tell."""
+    assert ticks.lead
+    return np.asarray((abs(ticks.trace.u - ticks.lead.offer.u) <= ticks.lead.input).all(axis=-1))

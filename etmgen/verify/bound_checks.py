@@ -85,7 +85,8 @@ class BoundCheck:
         trace = ticks.trace
         match condition:
             case Condition.UNCLAMPED:
-                return ticks.at_limit
+                # A clamp empties the memory, which fills again while the input rests at its limit.
+                return ticks.clamped if self._design.memory_share < 1 else ticks.at_limit
             case Condition.IN_RANGE:
                 return is_outside_its_range(self._design, trace.y)
             case Condition.GOOD_SAMPLES:

@@ -12,6 +12,7 @@ from etmgen.reference.linear import DeadbandLaw
 from etmgen.sim.loop import Trace
 from etmgen.verify.bound_checks import BoundCheck
 from etmgen.verify.feedback_errors import at_the_limits, feedback_errors
+from etmgen.verify.lead_margins import average_errors
 from etmgen.verify.margins import Margins
 from etmgen.verify.replay import Checker, Ticks, Trial
 from etmgen.verify.set_trials import SetTrial
@@ -53,9 +54,12 @@ class DeadbandChecks:
         format = FloatFormat(self.design.precision)
         rounding = feedback_errors(design, before, trace, old_setpoint)
         of_input = rounding.input + rounding.state @ abs(design.loop.rule_gain.T)
-        of_w = of_input + format.error(3) * (
-            abs(before.u_held - assessment.wanted) + self.law.widths
-        )
+        wanted = assessment.wanted
+        of_w = of_input + format.error(3) * abs(before.u_held - wanted)
+        of_filtered = average_errors(design, before, wanted, before.u_held, of_input).filtered_w
+        if of_filtered.shape[-1]:
+            of_w = of_filtered
+        of_w = of_w + format.error(3) * self.law.widths
         pairs = [
             (view.state, rounding.state),
             (view.steady_input, rounding.input),

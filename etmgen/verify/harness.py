@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from etmgen.codegen.extras import average_fields
 from etmgen.codegen.render import counted_signals, render
 from etmgen.codegen.spelling import type_name
 from etmgen.design import Design
@@ -74,6 +75,7 @@ class Harness:
         members, words = (set(re.findall(r"\w+", text)) for text in (struct, header))
 
         self._needed = [*filter(None, [program.memory]), *program.estimator]
+        self._needed += average_fields(program)
         self._fields = [f for f in program.fields if f in self._needed or f.name in members]
         always = [program.step, *(setter.block for setter in program.setters)]
         blocks = [b for b in program.entries if b in always or f"{self._name}_{b.name}" in words]

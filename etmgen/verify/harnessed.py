@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from etmgen.codegen import write_code
+from etmgen.codegen.extras import average_fields
 from etmgen.design import Design
 from etmgen.errors import InputError, Problem
 from etmgen.formats import Fixed
@@ -138,6 +139,12 @@ class HarnessedController(SignalSetters):
         for field in program.estimator:
             words = [field, program.remainders[field]] if self.design.counts else [field]
             parts.append(np.sum([from_c(self._fields[each.name], each) for each in words], axis=0))
+        return np.concatenate(parts, axis=-1) if parts else np.zeros((*self._runs, 0))
+
+    @property
+    def averages(self) -> Array:
+        fields = average_fields(self.design.program)
+        parts = [from_c(self._fields[field.name], field) for field in fields]
         return np.concatenate(parts, axis=-1) if parts else np.zeros((*self._runs, 0))
 
     def reset(self, runs: int | None = None) -> None:

@@ -38,6 +38,8 @@ class Measurement:
     """What this run's own rounding can add to sqrt(V) in the tick, where that is known."""
     broken: Mapping[Condition, Marks] = field(default_factory=dict)
     """The conditions that only this measure can judge."""
+    memory_used: Array | None = None
+    """The largest share of its width that a deadband's memory holds at the tick's end."""
 
 
 class Measure(Protocol):

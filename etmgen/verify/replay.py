@@ -5,6 +5,7 @@ Traces here always have a run axis. The first one starts from a reset.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,11 +19,13 @@ from etmgen.model.wiring import lag_depth
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before, ReferenceLaw, is_outside_its_range
 from etmgen.reference.interface import Marks, Status
+from etmgen.reference.lead import offer_of
 from etmgen.reference.linear import FeedbackLaw
 from etmgen.sim.environment import Environment
 from etmgen.sim.loop import Trace, signals_in, with_signals
 from etmgen.sim.scenario import Runs
 from etmgen.verify.integer_margins import integer_margins
+from etmgen.verify.lead_margins import OfferMargins, offer_margins
 from etmgen.verify.margins import Margins
 from etmgen.verify.verdict import Check
 
@@ -41,6 +44,10 @@ class Ticks:
     """By tick and run: that tick's input, and then as many before it as can still act, or one."""
     acting: tuple[Array, Array]
     """The inputs that reach the model in each tick, as LinearPlant takes them."""
+    clamped: Marks
+    """Where the wanted input is at a limit too. The held one may stay there for longer."""
+    lead: OfferMargins | None
+    """What each tick would offer, if the design has lead."""
 
 
 class Checker(Protocol):
@@ -111,6 +118,7 @@ class Replay:
             setpoint=trace.setpoint,
             u_before=u_before,
             other_signals=without_setpoint(signals_in(trace)),
+            averages=trace.averages[:-1],
         )
         self._u = trace.u[-1]
         self._setpoint = trace.setpoint[-1]
@@ -125,8 +133,27 @@ class Replay:
         acting = (recent[:, :, late], recent[:, :, late + 1])
         at_limit = self._at_limit(trace.u)
         return Ticks(
-            trace, self._law, before, assessment, margins, silence, at_limit, recent, acting
+            trace=trace,
+            law=self._law,
+            before=before,
+            assessment=assessment,
+            margins=margins,
+            silence=silence,
+            at_limit=at_limit,
+            recent=recent,
+            acting=acting,
+            clamped=at_limit & self._at_limit(assessment.wanted, margins.input),
+            lead=self._lead(trace, before, assessment, old_setpoint),
         )
+
+    def _lead(
+        self, trace: Trace, before: Before, assessment: Assessment, old_setpoint: Array
+    ) -> OfferMargins | None:
+        offer = offer_of(self._law, before, assessment.wanted)
+        if offer is None or not isinstance(self._law, FeedbackLaw):
+            return None
+        margins_of = partial(self._margins, trace, old_setpoint=old_setpoint)
+        return offer_margins(self._law, before, offer, margins_of)
 
     def _margins(
         self, trace: Trace, before: Before, assessment: Assessment, old_setpoint: Array
@@ -149,9 +176,10 @@ class Replay:
         self._earlier = inputs[-self._kept :]
         return sliding_window_view(inputs, self._kept + 1, axis=0)[..., ::-1].swapaxes(-1, -2)
 
-    def _at_limit(self, u: Array) -> Marks:
+    def _at_limit(self, u: Array, error: Array | float = 0.0) -> Marks:
         least, most = self._design.wiring.limits or (-np.inf, np.inf)
-        return np.asarray((((u <= least) | (u >= most)) & self._judge.moving_inputs).any(axis=-1))
+        is_at_one = (u - error <= least) | (u + error >= most)
+        return np.asarray((is_at_one & self._judge.moving_inputs).any(axis=-1))
 
 
 def _behind_nodes(trace: Trace) -> Trace:

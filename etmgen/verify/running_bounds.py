@@ -152,7 +152,13 @@ class RunningCloseness:
 
     def shares(self, ticks: Ticks, measured: Measurement, applies: Marks) -> Array:
         sizes = largest_sizes(self._running, ticks, self.claim.signals.first_setpoint)
-        return np.asarray((measured.value / (self.claim.at(sizes) + 1e-300)).max(axis=-1))
+        bound = self.claim.at(sizes)
+        if measured.memory_used is not None:
+            # What the memory holds after a gap acts like one more error of that size. A clamp
+            # leaves nothing in it, and the claim allows no more than a whole width.
+            left = self._running.latest("left", ~applies, np.fmin(measured.memory_used, 1.0))
+            bound = bound + left[..., None] * self.claim.distances
+        return np.asarray((measured.value / (bound + 1e-300)).max(axis=-1))
 
 
 class RunningNonlinearDecay:

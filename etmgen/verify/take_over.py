@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from etmgen.codegen.extras import average_fields
 from etmgen.design import as_linear
 from etmgen.formats import FloatFormat
 from etmgen.model.run_time_signals import SETPOINT, signals_of
+from etmgen.reference.averages import Averages
 from etmgen.reference.interface import Status, set_signal
 from etmgen.sim.scenario import SEED, spread_of_states
-from etmgen.verify.harnessed import HarnessedController, to_c
+from etmgen.verify.harnessed import HarnessedController, from_c, to_c
 from etmgen.verify.verdict import Check
 
 _ROUNDINGS_PER_SIGNAL = 8
@@ -30,7 +32,13 @@ def check_take_over(controller: HarnessedController) -> Check:
     controller.step(y[::-1])
     for signal in signals_of(design.spec):
         set_signal(controller, signal, signal.trial_values(wiring, states[::-1]))
-    [accepted] = controller.call("take_over", to_c(y, program.sample), to_c(u, program.command))
+    for field in average_fields(program):
+        # So that one which take_over forgets is seen.
+        controller.overwrite(field.name, to_c(u[::-1] / 2, field))
+    given_input = to_c(u, program.command)
+    [accepted] = controller.call("take_over", to_c(y, program.sample), given_input)
+    at_rest = Averages.at_rest(design, from_c(given_input, program.command)).joined
+    starts_anew = np.allclose(controller.averages, at_rest, rtol=1e-6, atol=0)
     status, sent = controller.step(y)
 
     given = abs(np.hstack([y, setpoint])) + abs(
@@ -50,6 +58,8 @@ def check_take_over(controller: HarnessedController) -> Check:
     bump = float(abs(sent - u).max())
     if not (accepted.all() and (status == Status.UPDATE).all()):
         return Check("take over", False, "a good sample and input are refused, or not sent")
+    if not starts_anew:
+        return Check("take over", False, "the memory is not emptied, or a mean is not the input")
     passed = bool((abs(sent - u) <= allowed).all())
     detail = f"the next input is {bump:.2g} from the given one, {'within' if passed else 'beyond'} "
     return Check("take over", passed, detail + "its rounding")

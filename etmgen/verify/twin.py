@@ -7,6 +7,7 @@ import numpy as np
 from etmgen.design.claims.guarantee import Condition
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Before
+from etmgen.reference.averages import Averages
 from etmgen.reference.interface import Marks
 from etmgen.reference.linear import DeadbandLaw
 from etmgen.reference.many_plants import ManyPlants
@@ -33,7 +34,14 @@ class TwinDistance:
         for k in range(len(applies)):
             apart[k], is_free[k] = self._advance(ticks, k, applies[k])
         distances = abs(apart @ self._design.wiring.watched.T)
-        return Measurement(value=distances, broken={Condition.TWIN_UNCLAMPED: ~is_free})
+        broken = {Condition.TWIN_UNCLAMPED: np.asarray(~is_free)}
+        return Measurement(value=distances, broken=broken, memory_used=self._memory_used(ticks))
+
+    def _memory_used(self, ticks: Ticks) -> Array | None:
+        filtered_w = Averages.split(self._design, ticks.trace.averages[1:]).filtered_w
+        if not filtered_w.shape[-1]:
+            return None
+        return np.asarray((abs(filtered_w) / self._law.widths).max(axis=-1))
 
     def _begin(self, ticks: Ticks) -> None:
         design = self._design

@@ -9,14 +9,17 @@ from etmgen.design import Design
 from etmgen.formats import FloatFormat
 from etmgen.model.run_time_signals import RunTimeSignal, signals_of
 from etmgen.numeric import Array, at_least
+from etmgen.reference.averages import averages_after
 from etmgen.reference.controller import ReferenceController, law_of
 from etmgen.reference.interface import Marks, Status
 from etmgen.reference.rules import settle
 from etmgen.sim.environment import Environment
 from etmgen.sim.loop import Trace, run_in_chunks, signals_in, with_signals
 from etmgen.sim.scenario import SEED, spread_of_states
+from etmgen.verify.agreement import errors_of_averages
 from etmgen.verify.exact_vectors import record_exact_ticks
 from etmgen.verify.kinds import checks_of
+from etmgen.verify.lead_margins import OfferMargins
 from etmgen.verify.replay import Replay, Ticks
 
 _TICKS = 40
@@ -51,7 +54,7 @@ class _DisturbedEnvironment(Environment):
 
 
 def record_vectors(design: Design) -> list[Vector] | list[ExactTick]:
-    """A few clear holds, updates and forced updates; or in integers, a whole run."""
+    """A few clear holds, updates, offers and forced updates; or in integers, a whole run."""
     if design.counts:
         return record_exact_ticks(design)
     states = spread_of_states(design)
@@ -66,7 +69,8 @@ def record_vectors(design: Design) -> list[Vector] | list[ExactTick]:
     u_held = ticks.before.u_held
     trace = ticks.trace
     vectors = []
-    for kind in (~updates, updates & ~forced, forced):
+    offers = _takes_offer(ticks, updates)
+    for kind in (~updates, updates & ~forced & ~offers, offers, forced):
         places = np.argwhere(kind & clear)
         chosen = np.unique(np.linspace(0, len(places) - 1, min(_PER_KIND, len(places)), dtype=int))
         for tick, run in places[chosen]:
@@ -75,17 +79,24 @@ def record_vectors(design: Design) -> list[Vector] | list[ExactTick]:
             sizes = np.array([float(at_least(size, 2)) for size in tolerance[at]])
             outcome = bool(updates[at]), expected[at], sizes
             signals = {signal: values[at] for signal, values in signals_in(trace).items()}
-            vectors.append(Vector(*before, signals, trace.y[at], *outcome))
+            vectors.append(Vector(*before, trace.averages[at], signals, trace.y[at], *outcome))
     return vectors
 
 
 def _in_target_type(design: Design, trace: Trace) -> Trace:
     """Each tick is then judged from a state that the C can hold exactly."""
     nearest = FloatFormat(design.precision).nearest
-    arrays = trace.y, trace.u, trace.memory, trace.estimator
-    y, u, memory, estimator = (nearest(np.nan_to_num(array)) for array in arrays)
+    arrays = trace.y, trace.u, trace.memory, trace.estimator, trace.averages
+    y, u, memory, estimator, averages = (nearest(np.nan_to_num(array)) for array in arrays)
     signals = {signal: nearest(values) for signal, values in signals_in(trace).items()}
-    return with_signals(replace(trace, y=y, u=u, memory=memory, estimator=estimator), signals)
+    rounded = replace(trace, y=y, u=u, memory=memory, estimator=estimator, averages=averages)
+    return with_signals(rounded, signals)
+
+
+def _takes_offer(ticks: Ticks, updates: Marks) -> Marks:
+    if not ticks.lead:
+        return np.full(updates.shape, False)
+    return updates & ~ticks.before.must_update & ticks.lead.offer.is_accepted
 
 
 def _outcomes(design: Design, ticks: Ticks) -> tuple[Marks, Marks, Array, Array]:
@@ -107,15 +118,37 @@ def _outcomes(design: Design, ticks: Ticks) -> tuple[Marks, Marks, Array, Array]
         is_new = (abs(command - before.u_held) > _CLEARANCE * margins.input).any(axis=-1)
         clear &= (distance > _CLEARANCE * margins.input).all(axis=-1)
         clear &= (options.slack >= 0) | is_new | before.must_update
+    of_command = margins.input
+    of_memory = margins.memory
+    if lead := ticks.lead:
+        is_made = updates & ~before.must_update
+        clear &= ~is_made | _is_clear(design, lead)
+        takes = _takes_offer(ticks, updates)
+        command = np.where(takes[..., None], lead.offer.u, command)
+        memory = np.where(takes, lead.offer.assessment.options.if_held, memory)
+        of_command = np.where(takes[..., None], lead.input, of_command)
+        of_memory = np.where(takes, lead.memory, of_memory)
     u = np.where(updates[..., None], command, before.u_held)
     estimator = ticks.law.remembered(before, u, updates)
-    expected = np.concatenate([u, memory[..., None], estimator], axis=-1)
+    averages = averages_after(design, before.averages, wanted, u)
+    expected = np.concatenate([u, memory[..., None], estimator, averages], axis=-1)
 
-    u_error = margins.input * updates[..., None]
+    u_error = of_command * updates[..., None]
     spill = abs(ticks.law.remembered(before, u + u_error, updates) - estimator)
     estimator_error = margins.rounding.estimator + design.n_inputs * spill
-    parts = [u_error, margins.memory[..., None], estimator_error]
+    averages_error = errors_of_averages(design, ticks, u)
+    averages_error += abs(averages_after(design, before.averages, wanted, u + u_error) - averages)
+    parts = [u_error, of_memory[..., None], estimator_error, averages_error]
     format = FloatFormat(design.precision)
     tolerance = 2 * np.concatenate(parts, axis=-1) + format.error(2) * abs(expected)
     rounded = format.nearest(np.where(clear[..., None], expected, 0.0))
     return updates, clear, rounded, tolerance + 2 * format.tiny
+
+
+def _is_clear(design: Design, lead: OfferMargins) -> Marks:
+    """Whether the answer to the offer is far from borderline."""
+    offer = lead.offer
+    is_clear = abs(offer.assessment.options.slack) > _CLEARANCE * lead.slack
+    least, most = design.wiring.limits or (-design.sample_limit, design.sample_limit)
+    distance = np.minimum(abs(offer.u - least), abs(offer.u - most))
+    return np.asarray(is_clear & (distance > _CLEARANCE * lead.input).all(axis=-1))
