@@ -150,7 +150,8 @@ class SettingFamily:
         triggers = [member.trigger for member in members]
         if design.traits.has_width:
             widths = np.array([trigger.deadband for trigger in triggers])
-            return Widths(np.repeat(widths.reshape(len(members), -1), runs, axis=0))
+            by_run = np.repeat(widths.reshape(len(members), -1), runs, axis=0)
+            return Widths(by_run, are_its_own=True)
         if self.scales is UNSCALED:
             levels = np.full(len(members), design.tolerance_level)
         else:

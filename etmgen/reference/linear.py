@@ -67,9 +67,11 @@ class FeedbackLaw:
 
 
 class DeadbandLaw(FeedbackLaw):
-    def __init__(self, design: FeedbackDesign) -> None:
+    def __init__(self, design: FeedbackDesign, widths: Array | None = None) -> None:
+        """`widths`, by run and input, take the place of the design's."""
         super().__init__(design)
-        self.widths = np.ones(1) if design.spec.sends == "measurement" else design.band.widths
+        widths = design.band.widths if widths is None else widths
+        self.widths = np.ones(1) if design.spec.sends == "measurement" else widths
         """A receiver's controller is made to update at every tick, so any will do for that."""
 
     def assess(self, before: Before) -> Assessment:
