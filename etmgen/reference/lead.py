@@ -30,15 +30,17 @@ def offer_of(law: ReferenceLaw, before: Before, wanted: Array) -> Offer | None:
     """What this tick would offer, if the rule refused the held input. None without lead."""
     if not isinstance(law, FeedbackLaw) or law.design.lead is None:
         return None
-    u = offered_input(law.design, before, law.view(before).state, wanted)
+    u = offered_input(law.design, before.averages, before.u_held, law.view(before).state, wanted)
     return judged(law, before, u)
 
 
-def offered_input(design: FeedbackDesign, before: Before, state: Array, wanted: Array) -> Array:
+def offered_input(
+    design: FeedbackDesign, old_averages: Array, u_held: Array, state: Array, wanted: Array
+) -> Array:
     """m + slope (m - m2) + (L - K) x - mirror e, where e is the memory's z, or else w."""
     lead = design.lead
     assert lead is not None
-    averages = with_wanted(design, Averages.split(design, before.averages), wanted)
+    averages = with_wanted(design, Averages.split(design, old_averages), wanted)
     offer = wanted if lead.mean_share is None else averages.mean
     if averages.mean_of_mean.shape[-1]:
         offer = offer + lead.slope * (averages.mean - averages.mean_of_mean)
@@ -46,7 +48,7 @@ def offered_input(design: FeedbackDesign, before: Before, state: Array, wanted: 
         offer = offer + state @ (lead.gain - design.loop.rule_gain).T
     if lead.mirror:
         has_memory = design.memory_share < 1
-        error = averages.filtered_w if has_memory else before.u_held - wanted
+        error = averages.filtered_w if has_memory else u_held - wanted
         offer = offer - lead.mirror * error
     return offer
 

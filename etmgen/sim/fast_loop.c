@@ -40,17 +40,16 @@ static void evaluate(const rows_t *form, lanes *w, double *restrict total)
     }
 }
 
-/* A controller that has not yet had a sound sample starts its fields from this one. */
-static void apply_unless_first(const rows_t *map, const rows_t *first, const double *started,
-                               lanes *w)
+/* `other` is for the runs whose flag is not set, such as those with no sound sample so far. */
+static void apply_or_else(const rows_t *map, const rows_t *other, const double *flag, lanes *w)
 {
     double count = 0;
     apply(map, w);
-    EACH count += started[l];
-    for (int i = 0; count < LANES && i < first->count; i++) {
+    EACH count += flag[l];
+    for (int i = 0; count < LANES && i < other->count; i++) {
         lanes sum;
-        row_of(first, i, w, sum);
-        EACH if (!started[l]) w[first->slots[i]][l] = sum[l];
+        row_of(other, i, w, sum);
+        EACH if (!flag[l]) w[other->slots[i]][l] = sum[l];
     }
 }
 
@@ -89,7 +88,8 @@ typedef struct {
     lanes asked, if_held, if_updated, if_clamped;
 } options_t;
 
-static void ask(const loop_t *p, lanes *w, const double *fresh, options_t *restrict o)
+/* About the input in the slots from `input`. `stale` must be that input's too. */
+static void ask(const loop_t *p, lanes *w, int input, const double *fresh, options_t *restrict o)
 {
     const double *memory = w[p->at.memory], *earned = w[p->at.allowance], rho = p->rho;
     lanes held, level;
@@ -97,8 +97,11 @@ static void ask(const loop_t *p, lanes *w, const double *fresh, options_t *restr
     if (p->link.nodes) return;
     if (p->timing == BY_WIDTH) {
         for (int j = 0; j < p->inputs; j++) {
-            const double *u = w[p->at.kept + j], *wanted = w[p->at.wanted + j];
-            EACH o->asked[l] = fabs(u[l] - wanted[l]) > w[p->at.widths + j][l] ? 1 : o->asked[l];
+            const double *u = w[input + j], *wanted = w[p->at.wanted + j], share = p->memory_share;
+            lanes error;
+            EACH error[l] = u[l] - wanted[l];
+            if (share < 1) EACH error[l] = (1 - share) * w[p->at.averages + j][l] + share * error[l];
+            EACH o->asked[l] = fabs(error[l]) > w[p->at.widths + j][l] ? 1 : o->asked[l];
         }
     }
     if (p->timing != BY_RULE) return;
@@ -165,13 +168,57 @@ static inline void choose(double *restrict into, const double *flag, const doubl
     }
 }
 
+static void find_unclamped(const loop_t *p, lanes *w, double *restrict is_unclamped)
+{
+    EACH is_unclamped[l] = 1;
+    for (int j = 0; j < p->inputs; j++) {
+        EACH is_unclamped[l] = w[p->at.beyond + j][l] != 0 ? 0 : is_unclamped[l];
+    }
+}
+
+/* An update that is neither forced nor clamped sends the offer, if the rule would hold that. */
+static void try_offer(const loop_t *p, lanes *w, const double *fresh)
+{
+    const places_t *at = &p->at;
+    lanes takes, memory;
+    options_t o;
+    double count = 0;
+    EACH count += w[at->updated][l];
+    if (count == 0) return;
+    find_unclamped(p, w, takes);
+    apply(&p->offer, w);
+    /* The rule starts from the memory that it had before this tick. */
+    memcpy(memory, w[at->memory], sizeof memory);
+    memcpy(w[at->memory], w[at->eta], sizeof memory);
+    ask(p, w, at->offer, fresh, &o);
+    EACH takes[l] *= w[at->updated][l] * (1 - w[at->must_update][l]) * (1 - o.asked[l]);
+    for (int j = 0; j < p->inputs; j++) {
+        const double *u = w[at->offer + j], least = p->least_offer[j], most = p->most_offer[j];
+        EACH takes[l] = (u[l] >= least) & (u[l] <= most) ? takes[l] : 0;
+    }
+    for (int j = 0; j < p->inputs; j++) choose(w[at->after + j], takes, w[at->offer + j]);
+    choose(memory, takes, o.if_held);
+    memcpy(w[at->memory], memory, sizeof memory);
+}
+
+static void move_averages(const loop_t *p, lanes *w, const double *is_sound)
+{
+    lanes is_unclamped;
+    find_unclamped(p, w, is_unclamped);
+    apply_or_else(&p->average, &p->clamped_average, is_unclamped, w);
+    for (int i = 0; i < p->average.count; i++) {
+        choose(w[p->at.averages + i], is_sound, w[p->at.next_averages + i]);
+    }
+}
+
 static void remember(const loop_t *p, lanes *w, const double *fault)
 {
     const places_t *at = &p->at;
     lanes holds, is_sound, next;
     EACH holds[l] = 1 - w[at->updated][l], is_sound[l] = 1 - fault[l];
     for (int j = 0; j < p->inputs; j++) choose(w[at->after + j], holds, w[at->kept + j]);
-    apply_unless_first(&p->change, &p->first_change, w[at->started], w);
+    if (p->average.count) move_averages(p, w, is_sound);
+    apply_or_else(&p->change, &p->first_change, w[at->started], w);
     for (int j = 0; j < p->integrals; j++) {
         double *restrict change = w[at->change + p->fields - p->integrals + j];
         const double *u = w[at->wanted + j], least = p->least[j], most = p->most[j];
@@ -288,12 +335,13 @@ void etmgen_run(const loop_t *p, const stretch_t *s, double *work)
             sense(p, w, s->noise ? s->noise + k * s->draws * p->outputs : NULL, draw);
             if (nodes) run_nodes(p, w, dropped, draw, is_silent);
             if (p->link.predicts) coast(p, &p->link.sender, w, p->at.kept);
-            apply_unless_first(&p->view, &p->first_view, w[p->at.started], w);
+            apply_or_else(&p->view, &p->first_view, w[p->at.started], w);
             evaluate(&p->fresh, w, fresh);
             find_faults(p, w, fresh, fault);
             if (nodes) choose(fault, is_silent, is_silent);
-            ask(p, w, fresh, &options);
+            ask(p, w, p->at.kept, fresh, &options);
             settle(p, w, &options, fault);
+            if (p->offer.count) try_offer(p, w, fresh);
             remember(p, w, fault);
             memcpy(w[p->at.before], w[p->at.applied], p->inputs * sizeof(lanes));
             if (nodes) {

@@ -17,6 +17,7 @@ typedef struct {
 typedef struct {
     int interval, updated, eta, tick_cost, tick_energy, x, applied, next, sample, fields, change;
     int held, after, wanted, beyond, before, history, error, missed, level, excess, peaks;
+    int averages, next_averages, offer;
     int memory, must_update, started, silence, last_update, phase;
     int cost, energy, updates;
     int weight, allowance, widths, per_tick, gain;
@@ -52,10 +53,14 @@ typedef struct {
     int slots, states, inputs, outputs, fields, setpoints, history, integrals;
     int rule, timing, silent_ticks, reports_losses, guards, keeps_peaks, clamps_first;
     double rho, fresh_limit;
+    double memory_share; /* of a deadband; 1 is no memory. Its filtered w comes first in `averages` */
     places_t at;
     link_t link;
     rows_t sense, view, first_view, change, first_change, plant, errors;
     rows_t fresh, held, level, cost, true_level;
+    rows_t average, clamped_average; /* into `next_averages`; empty if there are none */
+    rows_t offer;                    /* and its `stale`; empty without lead */
+    const double *least_offer, *most_offer;
     const int *guarded;
     const double *least_sound, *most_sound, *least, *most, *quantum, *resting_sample;
     const double *per_sample, *per_input; /* the size of an int16 count, or null */

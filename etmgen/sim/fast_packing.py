@@ -8,6 +8,7 @@ import scipy.linalg
 
 from etmgen.design import FeedbackDesign, as_linear
 from etmgen.numeric import Array
+from etmgen.reference.averages import average_sizes
 from etmgen.reference.linear import increment_form
 from etmgen.reference.sampling import hold_transition
 from etmgen.sim.batch import Batch
@@ -15,9 +16,9 @@ from etmgen.sim.fast_library import Library
 from etmgen.sim.fast_link import link_slots, packed_link
 from etmgen.sim.fast_slots import Packer, Slots
 from etmgen.sim.fixed_step import TickCost
-from etmgen.sim.linear_parts import PlantRows, law_rows
+from etmgen.sim.linear_parts import PlantRows, average_rows, law_rows
 from etmgen.sim.link import node_names
-from etmgen.sim.timings import Periods, Widths
+from etmgen.sim.timings import Periods, Widths, plain_deadband_clamps_first
 from etmgen.spec.signals import spread
 
 _increment = lru_cache(maxsize=4)(increment_form)
@@ -49,6 +50,12 @@ class PackedLoop:
         root = design.certificate.state_root if with_level else np.zeros((0, n))
         timing = "WIDTH" if design.traits.has_width else "RULE"
         timing = {Periods: "PERIOD", Widths: "WIDTH"}.get(type(batch.timing), timing)
+        is_plain_deadband = isinstance(batch.timing, Widths) and not batch.timing.are_its_own
+        clamps_first = (
+            plain_deadband_clamps_first(design) if is_plain_deadband else design.clamps_first
+        )
+        self._averages = not (is_plain_deadband or timing == "PERIOD")
+        """Whether the design's memory and lead have a part in these runs."""
         gains = design.loop.compensator
         quantum = design.spec.scenario.quantisation
         places = (name for name, _ in library.ffi.typeof("places_t").fields)
@@ -65,7 +72,8 @@ class PackedLoop:
             "timing": getattr(constants, f"BY_{timing}"),
             "silent_ticks": min(wiring.silent_ticks or 0, batch.ticks + 1),
             "reports_losses": design.spec.scenario.loss_reported,
-            "clamps_first": design.clamps_first,
+            "clamps_first": clamps_first,
+            "memory_share": design.memory_share if self._averages else 1.0,
             "rho": math.exp(-design.lambda_ * design.step),
             "at": {name: slots.at[name].start for name in places},
             "link": packed_link(design, pack, slots, timing == "PERIOD", self._sound_samples()),
@@ -124,6 +132,29 @@ class PackedLoop:
                 # Its w counts from the clamped input.
                 change[: len(from_w)] += from_w @ rows("beyond")
             maps[f"{prefix}change"] = pack.map(change=change)
+        if self._averages:
+            maps |= self._memory_and_lead(counted_from)
+        return maps
+
+    def _memory_and_lead(self, counted_from: Array) -> dict[str, object]:
+        design = self._design
+        wiring = design.wiring
+        pack = self._pack
+        rows = self.slots.rows
+        law = average_rows(design)
+        at_the_end = rows("averages", "wanted", "after", "view")
+        maps: dict[str, object] = {
+            "average": pack.map(next_averages=law.following @ at_the_end),
+            "clamped_average": pack.map(next_averages=law.at_rest @ at_the_end),
+        }
+        if law.offer is not None:
+            least, most = wiring.limits or (-design.sample_limit, design.sample_limit)
+            maps["least_offer"] = pack.array(least - wiring.u_op)
+            maps["most_offer"] = pack.array(most - wiring.u_op)
+            maps["offer"] = pack.map(
+                offer=law.offer @ rows("averages", "wanted", "kept", "view"),
+                stale=rows("offer") - rows("steady") - counted_from @ rows("view"),
+            )
         return maps
 
     def _guards(self) -> dict[str, object]:
@@ -210,6 +241,8 @@ def _slots(design: FeedbackDesign, views: int, fields: int, history: int) -> Slo
         | each("fields change", fields)
         | each("next next_error steady_state moved drift", n)
         | each("held after wanted beyond steady stale fresh before excess resting_input", m)
+        | each("averages next_averages", sum(average_sizes(design)))
+        | {"offer": m}
         | {"widths": len(design.spec.banded)}
         | link_slots(design)
         | each("memory must_update started silence last_update phase", 1)

@@ -14,6 +14,7 @@ from etmgen.design import as_linear
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.progress import Progress
+from etmgen.reference.averages import Averages
 from etmgen.reference.controller import ReferenceController, law_of
 from etmgen.sim.batch import Batch
 from etmgen.sim.fast_library import Library
@@ -118,6 +119,7 @@ class CompiledRuns:
             "x": batch.initial[runs % len(batch.initial)] - wiring.x_op,
             "held": first_input,
             "applied": first_input,
+            "averages": Averages.at_rest(design, first_input).joined,
             "history": gains[:, None] * np.tile(first_input, ages),
             "gain": gains[:, None],
             "memory": design.eta0,

@@ -13,6 +13,8 @@ from etmgen.design import Design, as_linear
 from etmgen.model.run_time_signals import other_signals_of
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Before
+from etmgen.reference.averages import Averages, average_sizes, averages_after
+from etmgen.reference.lead import offered_input
 from etmgen.reference.linear import FeedbackLaw
 from etmgen.sim.scenario_environment import ScenarioEnvironment
 
@@ -60,6 +62,30 @@ def law_rows(design: Design, started: bool = True) -> LawRows:
     view = law.view(before)
     change = law.remembered(before, after, flags) - fields if law.estimator_size else fields
     return LawRows(view.state.T, (view.steady_input + 0 * held).T, change.T)
+
+
+class AverageRows(NamedTuple):
+    """Over the averages, the wanted input, an input u, and what the rule is given."""
+
+    following: Array
+    """The next averages, if the tick ends with u."""
+    at_rest: Array
+    """Likewise, if u is a clamped input."""
+    offer: Array | None
+    """If u is the held input."""
+
+
+@lru_cache(maxsize=4)
+def average_rows(design: Design) -> AverageRows:
+    centred = as_linear(_centred(design))
+    m, views = centred.loop.rule_gain.shape
+    ends = np.cumsum([sum(average_sizes(design)), m, m, views])
+    averages, wanted, u, view = np.hsplit(np.eye(ends[-1]), ends[:-1])
+    return AverageRows(
+        following=averages_after(centred, averages, wanted, u).T,
+        at_rest=Averages.at_rest(centred, u).joined.T,
+        offer=offered_input(centred, averages, u, view, wanted).T if design.lead else None,
+    )
 
 
 class PlantRows(NamedTuple):

@@ -227,7 +227,7 @@ class Simulation:
     def has_continuous_rule(self) -> bool:
         design = self.design
         is_papers_loop = self.is_ideal and design.kind == "paper" and holds_input(design)
-        return is_papers_loop and design.traits.in_continuous_time
+        return is_papers_loop and design.traits.in_continuous_time and not design.spec.trigger.lead
 
     @property
     def is_driven(self) -> bool:
@@ -255,6 +255,11 @@ class Simulation:
 
 
 def refuse_ticked_as_continuous(spec: Spec) -> None:
+    for key, is_used in (("memory", spec.trigger.memory != 0), ("lead", spec.trigger.lead)):
+        if is_used:
+            cause = "it acts on ticks, and has no form for --continuous to run"
+            fix = "remove it, or leave out --continuous"
+            raise spec.locate(InputError.at(f"trigger.{key}", cause, fix))
     if spec.sends not in (None, "input"):
         cause = f"a link that sends the {spec.sends} has ticks, and no rule for --continuous to run"
         fix = "leave out --continuous, or send the input"

@@ -39,9 +39,11 @@ class TwinDistance:
 
     def _memory_used(self, ticks: Ticks) -> Array | None:
         filtered_w = Averages.split(self._design, ticks.trace.averages[1:]).filtered_w
-        if not filtered_w.shape[-1]:
+        # Behind sensor nodes, the memory is theirs.
+        filtered_w = ticks.trace.link.get("filtered_w", filtered_w)
+        if self._design.memory_share == 1 or not filtered_w.shape[-1]:
             return None
-        return np.asarray((abs(filtered_w) / self._law.widths).max(axis=-1))
+        return np.asarray((abs(filtered_w) / self._design.band.widths).max(axis=-1))
 
     def _begin(self, ticks: Ticks) -> None:
         design = self._design

@@ -11,6 +11,7 @@ from etmgen.sim import engine, fast_library, fast_runs, rest
 from etmgen.sim.samples import Samples
 from etmgen.sim.timings import Periods, Tunings, Widths
 from tests.support import EXACT_CART, PAPER, require, simulation_of
+from tests.support.leading_loops import LEADING
 from tests.support.simulated_loops import DEADBAND, DISCRETE, EVENTS, LQI, PI, PID
 
 HOSTILE = {
@@ -26,6 +27,7 @@ CLAMPED = PAPER | {"plant": PAPER["plant"] | {"input_limits": 2}, "scenario": HO
 # Behind a quantiser, an unstable plant lets the last digits grow unseen.
 CART_EVENTS = {"duration": 6, "repeats": 2, "quantisation": None}
 IN_COUNTS = {"precision": "int16", "counts": {"samples": 1e-3, "inputs": 1e-3}}
+NEITHER = {"memory": 0, "lead": None}
 CLAMPED_PID = PID | {"plant": PID["plant"] | {"input_limits": [[0, 1.4]]}}
 LOOPS = {
     "paper": PAPER | {"trigger": {"eta0": 0.1}, "scenario": {"duration": 3}},
@@ -59,7 +61,7 @@ LOOPS = {
         "plant": PID["plant"] | {"sample_range": 1.05},
         "scenario": EVENTS | {"initial": [[0.7, 0.7], [0, 0]], "noise": 0.05},
     },
-}
+} | {f"ahead: {name}": spec for name, spec in LEADING.items()}
 
 
 @pytest.fixture(autouse=True)
@@ -114,6 +116,25 @@ def test_each_rival_agrees_with_the_reference(monkeypatch, name):
         assert len({figures.updates for figures in slow}) == 3
         for pair in zip(fast, slow, strict=True):
             assert_alike(*pair)
+
+
+@pytest.mark.parametrize("name", ["both", "two inputs"])
+def test_only_its_own_widths_have_the_memory_and_lead_of_a_design(monkeypatch, name):
+    simulation = simulation_of(LEADING[name])
+    runs = len(simulation.runs.initial)
+    widths = np.outer(np.repeat([1, 2], runs), simulation.design.band.widths)
+
+    def with_widths(simulation, are_its_own):
+        timing = Widths(widths, are_its_own)
+        fast, slow = by_both(monkeypatch, lambda: simulation.side_by_side(timing, 2))
+        for pair in zip(fast, slow, strict=True):
+            assert_alike(*pair)
+        return [figures.updates for figures in fast]
+
+    own = with_widths(simulation, True)
+    assert own[1] != own[0] == pytest.approx(simulation.run().updates)
+    plain = simulation_of(LEADING[name], trigger=LEADING[name]["trigger"] | NEITHER)
+    assert own != with_widths(simulation, False) == with_widths(plain, False)
 
 
 def test_other_plants_and_gains_agree_with_the_reference(monkeypatch):
