@@ -15,6 +15,7 @@ from etmgen.design.timeline import Timeline
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.progress import Progress
+from etmgen.reference.averages import Averages
 from etmgen.reference.controller import ReferenceController, law_of
 from etmgen.sim.batch import Batch
 from etmgen.sim.fast_library import Library
@@ -119,6 +120,7 @@ class CompiledRuns:
             "x": batch.initial[runs % len(batch.initial)] - wiring.x_op,
             "held": first_input,
             "applied": first_input,
+            "averages": Averages.at_rest(design, first_input).joined,
             "history": gains[:, None] * np.tile(first_input, ages),
             "gain": gains[:, None],
             "memory": design.eta0,
