@@ -36,6 +36,7 @@ observer:
   process_noise: [0, 5e-4, 0, 0.01]
   measurement_noise: [1e-8, 2e-7]
 trigger:
+  rule: auto
   tolerance: {position: 0.05}
   max_silence: 0.25
 target:

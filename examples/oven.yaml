@@ -10,7 +10,7 @@ plant:
   input_limits: [[0, 100]]
 controller: {pid: {kp: 2, ti: 120 s}}
 uncertain: {input_gain: 20%}
-trigger: {tolerance: 0.5, max_silence: 2 min}
+trigger: {rule: auto, tolerance: 0.5, max_silence: 2 min}
 target: {step: 2 s}
 scenario:
   duration: 30 min

@@ -156,6 +156,15 @@ def combined(row, column, controller):
             others = {"link": {"sends": "prediction"}}
         case "`link` sends measurements":
             others, trigger = {"link": {"sends": "measurement"}}, trigger | {"tolerance": 0.1}
+        case "[`rule: auto`](auto.md)":
+            trigger = {"rule": "auto", "tolerance": 0.1}
+            others = {"scenario": {"duration": 3}}
+        case "[`memory`](auto.md#memory)":
+            trigger |= {"memory": 0.3}
+        case "[`lead`](auto.md#lead)":
+            trigger |= {
+                "lead": {"mean": 0.3} if "Ki" in column or "pid" in column else {"horizon": 1}
+            }
         case _:
             assert row == "plant as `A`, `B`"
     if "pid" in column and "num" not in plant:
