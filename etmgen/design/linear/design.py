@@ -34,6 +34,11 @@ class IntegerFigures:
     """Of the fields, as the first sample sets them."""
     per_field: tuple[Array, Array, Array]
     """What an error of the fields does to the view, to the wanted input and to the next fields."""
+    counts_are_noise: bool
+    """Whether a sample's rounding is noise. The errors here then count from the rounded sample."""
+    offer_errors: Array
+    mean_errors: Array
+    """Of a lead's offer, and of one step of a mean."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
