@@ -45,6 +45,8 @@ class Closeness(Guarantee):
     in_counts: bool
     has_memory: bool = False
     """After a gap, the bound then grows by the share of its width that the memory holds."""
+    counts_are_noise: bool = False
+    """Whether the other loop's samples have the same rounding errors."""
 
     def at(self, sizes: Sizes) -> Array:
         """The bound on each watched signal, along the last axis."""
@@ -94,6 +96,11 @@ class Closeness(Guarantee):
             "every tick.",
             f"That loop is {stable}; its {mode} fades as exp(-{at_most(self.fade_rate, 3)} t).",
         ]
+        if self.counts_are_noise:
+            sentences.append(
+                "The rounding of a sample to counts is noise here: that loop meets the same "
+                "errors. Its input is not rounded."
+            )
         if self.has_memory:
             sentences.append(
                 "That is so from init, and anew from each clamped input. After a FAULT, a lost "
@@ -124,4 +131,5 @@ def closeness(design: FeedbackDesign) -> Closeness:
         removes_offset=design.loop.removes_offset,
         in_counts=design.counts is not None,
         has_memory=design.memory_share < 1,
+        counts_are_noise=design.integers is not None and design.integers.counts_are_noise,
     )

@@ -63,18 +63,23 @@ class CertifiedFit:
         decision = rule.decision(lowering.feedback, weight, real.eta0)
         explanation = f"{real.program.explanation.splitlines()[0]}\n{_ERRS_LOW}"
         sent = increments.sent_errors
+        lead = lowering.lead(decision)
         bounds = self._bounds
         if isinstance(real.quadratic.analysis, Analysis):
             # Noise is multiplied by what is held, and that now has the input's rounding in it.
-            growth = real.quadratic.analysis.misreading.growth(sent / math.sqrt(total))
+            off = np.maximum(sent, lowering.offer_errors(lead)) if lead else sent
+            growth = real.quadratic.analysis.misreading.growth(off / math.sqrt(total))
             bounds = replace(bounds, per_noise=growth * bounds.per_noise)
         unclamped = _unclamped(real.quadratic.unclamped, sent + lowering.counts.per_input)
+        leading = lead.leading if lead else None
+        gain = real.loop.rule_gain
         return replace(
             real,
-            program=integer_program(lowering.feedback, decision, explanation, real.loop.rule_gain),
+            program=integer_program(lowering.feedback, decision, explanation, gain, leading),
+            lead=lead.gains if lead else None,
             certificate=replace(real.quadratic, bounds=bounds, unclamped=unclamped),
             tolerance_level=total,
-            integers=lowering.figures(sent, increments.w_errors, rule, level),
+            integers=lowering.figures(sent, increments.w_errors, rule, level, lead),
         )
 
 

@@ -1,6 +1,7 @@
 """Chooses how many bits an int16 design has inside: the fastest C that keeps the tolerance."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from etmgen.design.integer.certified import CertifiedFit
@@ -27,10 +28,26 @@ class ChosenFit(NamedTuple):
 
 
 def best_fit(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) -> ChosenFit:
-    """Raises PrecisionLimit, or InputError for counts or a deadband that do not fit."""
+    """Raises PrecisionLimit, or InputError for counts or a deadband that do not fit.
+
+    A plain deadband promises closeness to a loop with exact samples, if it can. Any other promises
+    closeness to one whose samples have the same rounding errors, which takes far less tolerance.
+    """
+    counts = Counts.of(spec, real.wiring)
+    has_width = real.traits.has_width
+    if has_width and not (spec.trigger.memory or spec.trigger.lead):
+        with suppress(PrecisionLimit, InputError):
+            chosen = _first_that_fits(_in_order(real, counts, may_be_finest), spec)
+            if chosen.design:
+                return chosen
+    fits = _in_order(real, counts, may_be_finest, counts_are_noise=has_width)
+    return _first_that_fits(fits, spec)
+
+
+def _first_that_fits(fits: Iterator[Fit], spec: Spec) -> ChosenFit:
     too_coarse: list[Fit] = []
     refusal: PrecisionLimit | InputError | None = None
-    for fit in _in_order(real, Counts.of(spec, real.wiring), may_be_finest):
+    for fit in fits:
         if fit.least_share > 1:
             too_coarse.append(fit)
             continue
@@ -43,7 +60,9 @@ def best_fit(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) -> Ch
     return ChosenFit(min(too_coarse, key=lambda fit: fit.least_share), None)
 
 
-def _in_order(real: FeedbackDesign, counts: Counts, may_be_finest: bool) -> Iterator[Fit]:
+def _in_order(
+    real: FeedbackDesign, counts: Counts, may_be_finest: bool, counts_are_noise: bool = False
+) -> Iterator[Fit]:
     """The preferred one first. Raises PrecisionLimit if there is none.
 
     The scales inside are powers of two times the counts. So what one word or two lose depends on
@@ -55,7 +74,7 @@ def _in_order(real: FeedbackDesign, counts: Counts, may_be_finest: bool) -> Iter
 
     def at(resolution: Resolution) -> Fit | None:
         try:
-            found.append(_fit(real, IntegerLowering(real, counts, resolution)))
+            found.append(_fit(real, IntegerLowering(real, counts, resolution, counts_are_noise)))
         except PrecisionLimit as limit:
             limits.append(limit)
             return None

@@ -15,8 +15,9 @@ from etmgen.step.deadband import every_tick
 from etmgen.step.integer.errors import IntegerErrors
 from etmgen.step.integer.feedback import IntegerFeedback, Resolution
 from etmgen.step.integer.increments import Misreadings
+from etmgen.step.integer.lead import IntegerLead
 from etmgen.step.integer.ports import units_of
-from etmgen.step.integer.rules import IntegerRule
+from etmgen.step.integer.rules import IntegerDecision, IntegerRule
 from etmgen.step.linear import LinearStep
 from etmgen.step.ports import Ports
 from etmgen.step.program import ONE
@@ -26,8 +27,18 @@ from etmgen.step.rounding_errors import Form, RoundingErrors
 class IntegerLowering:
     """Raises PrecisionLimit."""
 
-    def __init__(self, real: FeedbackDesign, counts: Counts, resolution: Resolution) -> None:
+    def __init__(
+        self,
+        real: FeedbackDesign,
+        counts: Counts,
+        resolution: Resolution,
+        counts_are_noise: bool = False,
+    ) -> None:
         self.counts = counts
+        self.counts_are_noise = counts_are_noise
+        """Whether a sample's rounding is noise, and so none of the errors here."""
+        self._gain = real.loop.rule_gain
+        self._lead = real.lead
         self.wiring = counts.snapped(real.wiring)
         gain = real.loop.rule_gain
         ports = Ports(real.spec, self.wiring.first_input, math.inf, gain.shape[1])
@@ -43,7 +54,8 @@ class IntegerLowering:
         self.feedback = whole = IntegerFeedback(
             feedback, self.step.decision.feedback, counts, by_field, resolution
         )
-        self.step.errors = IntegerErrors(whole, rule_covers_misreading=real.traits.rests_on_v)
+        sample_errors = 0 * counts.per_sample if counts_are_noise else counts.per_sample / 2
+        self.step.errors = IntegerErrors(whole, real.traits.rests_on_v, sample_errors)
 
         sizes = whole.sizes
         first = self.wiring.first_setpoint
@@ -105,14 +117,45 @@ class IntegerLowering:
                 "make the filter faster",
             )
 
+    def lead(self, decision: IntegerDecision) -> IntegerLead | None:
+        if self._lead is None:
+            return None
+        return IntegerLead(self.feedback, decision, self._gain, self._lead)
+
+    def offer_errors(self, lead: IntegerLead) -> Array:
+        """How far an offer can be from the exact one, given the same means and memory."""
+        gains = lead.gains
+        of_view, of_wanted = self.misreadings
+        of_wanted_alone = abs(of_wanted).sum(axis=1)
+        errors = lead.offer_error + abs(gains.mirror) * of_wanted_alone
+        if gains.mean_share is None:
+            return np.asarray(errors + abs(of_wanted + lead.gain_change @ of_view).sum(axis=1))
+        of_mean = gains.mean_share * of_wanted_alone + lead.mean_error
+        errors += (1 + 2 * abs(gains.slope)) * of_mean
+        return np.asarray(errors + abs(lead.gain_change @ of_view).sum(axis=1))
+
     def figures(
-        self, sent: Array, of_w: Array, rule: IntegerRule | None, level: float
+        self,
+        sent: Array,
+        of_w: Array,
+        rule: IntegerRule | None,
+        level: float,
+        lead: IntegerLead | None,
     ) -> IntegerFigures:
         of_fields = abs(self.of_fields).sum(axis=1) + self.field_units
         of_view = abs(self.misreadings.of_view).sum(axis=1)
         share = self.step.errors.move_share
         errors = of_view, sent, of_w, of_fields, self.field_units, share
-        return IntegerFigures(rule, level, *errors, self._first_errors, self._per_field)
+        return IntegerFigures(
+            rule,
+            level,
+            *errors,
+            self._first_errors,
+            self._per_field,
+            counts_are_noise=self.counts_are_noise,
+            offer_errors=self.offer_errors(lead) if lead else 0 * sent,
+            mean_errors=lead.mean_error if lead else 0 * sent,
+        )
 
 
 def _size(form: Form, rows: int, known: dict[object, Array]) -> Array:

@@ -10,8 +10,12 @@ from etmgen.step.program import Accumulate, Assign, Variable, nested
 
 
 class IntegerErrors:
-    def __init__(self, feedback: IntegerFeedback, rule_covers_misreading: bool) -> None:
+    def __init__(
+        self, feedback: IntegerFeedback, rule_covers_misreading: bool, sample_errors: Array
+    ) -> None:
+        """`sample_errors` are half a count, or zero where a sample's rounding counts as noise."""
         self._feedback = feedback
+        self._sample_errors = sample_errors
         self.rule_covers_misreading = rule_covers_misreading
         self.underflow = self.of_stored_setpoint_share = 0.0
         self.of_setpoint = feedback.setpoint_error
@@ -29,11 +33,11 @@ class IntegerErrors:
         self.move_share = float(np.concatenate([[0.0], *shares]).max())
 
     def of_sample(self, sample: Variable) -> list[ErrorBound]:
-        """The first stands for noise, and the second is half a count."""
+        """The first stands for noise, and the second is its rounding."""
         none = np.zeros((sample.length,) * 2)
         return [
             ErrorBound([none], none[0]),
-            ErrorBound([none], self._feedback.counts.per_sample / 2),
+            ErrorBound([none], self._sample_errors),
         ]
 
     def of_reading(self, field: Variable) -> ErrorBound:

@@ -59,6 +59,19 @@ def units_of(variable: Variable) -> Array:
     return np.array(variable.format.units) if isinstance(variable.format, Fixed) else np.ones(1)
 
 
+def ends_of(variable: Variable) -> Ends:
+    """In counts: those that its format states, or else those of its type."""
+    format = variable.format
+    assert isinstance(format, Fixed)
+    if not format.most:
+        return type_ends(format.bits, variable.length)
+    return Ends(np.array(format.least, float), np.array(format.most, float))
+
+
+def type_ends(bits: int, length: int) -> Ends:
+    return Ends(np.full(length, -(2.0 ** (bits - 1))), np.full(length, 2.0 ** (bits - 1) - 1))
+
+
 def bits_of(variable: Variable) -> int:
     assert isinstance(variable.format, Fixed)
     return variable.format.bits

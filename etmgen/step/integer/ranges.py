@@ -11,6 +11,7 @@ from etmgen.formats import Fixed, PrecisionLimit
 from etmgen.model.wiring import Ends
 from etmgen.numeric import Array
 from etmgen.step import program
+from etmgen.step.integer.ports import ends_of, type_ends
 from etmgen.step.program import Compare, Condition, Constant, Joined, Program, Statement, Variable
 
 _OPPOSITE = {"<": ">=", ">": "<=", "<=": ">", ">=": "<"}
@@ -33,22 +34,10 @@ def ends_of_values(of: Program) -> dict[Variable, Ends]:
     return ever
 
 
-def _type_ends(bits: int, length: int) -> Ends:
-    return Ends(np.full(length, -(2.0 ** (bits - 1))), np.full(length, 2.0 ** (bits - 1) - 1))
-
-
-def _stated(variable: Variable) -> Ends:
-    format = variable.format
-    assert isinstance(format, Fixed)
-    if not format.most:
-        return _type_ends(format.bits, variable.length)
-    return Ends(np.array(format.least, float), np.array(format.most, float))
-
-
 def _ends(variable: Variable, known: _Known) -> Ends:
     if isinstance(variable, Constant):
         return Ends(variable.values, variable.values)
-    return known.get(variable) or _stated(variable)
+    return known.get(variable) or ends_of(variable)
 
 
 def _require(found: Ends, allowed: Ends, name: str) -> None:
@@ -75,7 +64,7 @@ def _sum(value: program.Operand, length: int, known: _Known, name: str) -> Ends:
         np.minimum(low.clip(max=0).sum(1), -high.max(1)),
         np.maximum(high.clip(0).sum(1), -low.min(1)),
     )
-    _require(widest, _type_ends(32, length), name)
+    _require(widest, type_ends(32, length), name)
     return Ends(low.sum(axis=1), high.sum(axis=1))
 
 
@@ -91,10 +80,10 @@ def _follow(statements: Sequence[Statement], known: _Known, ever: _Known) -> _Kn
             case _ if isinstance(statement.target.format, Fixed):
                 target = statement.target
                 found = _result(statement, known)
-                _require(found, _stated(target), target.name)
+                _require(found, ends_of(target), target.name)
                 known = known | {target: found}
                 if isinstance(statement, program.Accumulate):
-                    known[statement.remainder] = _stated(statement.remainder)
+                    known[statement.remainder] = ends_of(statement.remainder)
                 ever[target] = _hull(target, known, ever) if target in ever else found
     return known
 
@@ -118,20 +107,20 @@ def _result(statement: program.Computation, known: _Known) -> Ends:
             if statement.takes_size:
                 found = np.array([0 * found[0], abs(found).max(axis=0)])
             if statement.takes_low:
-                low = _type_ends(program.LOW_BITS, target.length)
+                low = type_ends(program.LOW_BITS, target.length)
                 if_constant = found % 2**program.LOW_BITS + low.least
                 found = np.where(found[0] == found[1], if_constant, np.array(low))
-            found = found.clip(*_stated(target)) if statement.clamps else found
+            found = found.clip(*ends_of(target)) if statement.clamps else found
         case program.Accumulate(_, base, change, remainder):
             # The remainder is what rounding to nearest leaves, so within half of one carry.
             one = program.carry_of(statement)
             _require(Ends(one, one), Ends(np.ones(1), np.full(1, 2.0**30)), remainder.name)
             left = Ends(-np.floor(one / 2), np.ceil(one / 2) - 1)
-            _require(left, _stated(remainder), remainder.name)
+            _require(left, ends_of(remainder), remainder.name)
             owed = _sum(change + remainder + one, target.length, known, target.name)
             carried: Array = abs(np.array(owed)).max(axis=0) + one
-            _require(Ends(-carried, carried + 2**15), _type_ends(32, target.length), base.name)
-            return _stated(target)
+            _require(Ends(-carried, carried + 2**15), type_ends(32, target.length), base.name)
+            return ends_of(target)
         case program.Clamp(_, least, most):
             found = np.array(_ends(target, known)).clip(least.values, most.values)
         case program.Gate():

@@ -42,6 +42,11 @@ class IntegerDecision:
     on_clamp: Sequence[Statement] = ()
     macros: tuple[Constant, ...] = ()
     memory: Variable | None = None
+    filtered_w: Variable | None = None
+    on_fresh_input: Sequence[Statement] = ()
+    """If an update sends the wanted input, and that is within its limits."""
+    dither: Variable | None = None
+    """What those statements take off the nearest count."""
 
 
 def deadband(feedback: IntegerFeedback, held: HeldError, widths: Array) -> IntegerDecision:
