@@ -14,6 +14,7 @@ from etmgen.reference.assessment import (
     is_outside_its_range,
 )
 from etmgen.reference.averages import Averages, averages_after
+from etmgen.reference.dither import dithered
 from etmgen.reference.interface import Marks, SignalSetters, Status, Statuses, as_sample, as_signal
 from etmgen.reference.lead import offer_of
 from etmgen.reference.linear import DeadbandLaw, FeedbackLaw, LinearLaw
@@ -162,8 +163,9 @@ class ReferenceController(SignalSetters):
             assessment = self._law.assess(before)
             options = assessment.options
             asked = self._wants_update(assessment)
+            fresh = dithered(self.design, self._averages, assessment.wanted)
             update, memory, command = settle(
-                self.design, options, assessment.wanted, self._u_held, self._must_update, asked
+                self.design, options, fresh, self._u_held, self._must_update, asked
             )
             is_free = update & ~self._must_update
             may_offer = self._makes_offers and self.design.lead and is_free.any()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from etmgen.design import FeedbackDesign
+from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before, ReferenceLaw, is_out_of_range
 from etmgen.reference.averages import Averages, with_wanted
@@ -15,6 +16,8 @@ from etmgen.reference.linear import FeedbackLaw
 @dataclass(frozen=True)
 class Offer:
     u: Array
+    unrounded: Array
+    """In int16, `u` is the nearest count to this."""
     can_be_sent: Marks
     before: Before
     """The tick, as if the offer were the held input."""
@@ -51,11 +54,14 @@ def offered_input(design: FeedbackDesign, before: Before, state: Array, wanted: 
     return offer
 
 
-def judged(law: FeedbackLaw, before: Before, u: Array) -> Offer:
-    """The rule's answer to holding u, from the memory that it had before this tick."""
+def judged(law: FeedbackLaw, before: Before, unrounded: Array) -> Offer:
+    """The rule's answer to holding that input, from the memory that it had before this tick."""
+    u = unrounded
+    if counts := law.design.counts:
+        u = nearest(unrounded, counts.per_input) * counts.per_input
     if limits := law.design.wiring.limits:
         can_be_sent = np.asarray(((limits.least <= u) & (u <= limits.most)).all(axis=-1))
     else:
         can_be_sent = ~is_out_of_range(law.design, u)
     as_held = replace(before, u_held=u, u_before=before.u_last)
-    return Offer(u, can_be_sent, as_held, law.assess(as_held))
+    return Offer(u, unrounded, can_be_sent, as_held, law.assess(as_held))
