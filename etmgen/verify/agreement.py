@@ -10,6 +10,8 @@ from etmgen.design import Design
 from etmgen.numeric import Array
 from etmgen.reference.averages import Averages, averages_after
 from etmgen.reference.interface import Marks, Status
+from etmgen.reference.lead import judged
+from etmgen.reference.linear import FeedbackLaw
 from etmgen.step.integer.ports import units_of
 from etmgen.step.integer.rules import MOST_ETA
 from etmgen.verify.lead_margins import average_errors
@@ -136,6 +138,10 @@ class AgreementCheck:
         exact = np.maximum(
             np.where(held & ~may_repeat, 0.0, options.if_updated), held * options.if_held
         )
+        if ticks.lead and self._design.counts and isinstance(ticks.law, FeedbackLaw):
+            # An offer earns what holding the input that was sent would.
+            if_offered = judged(ticks.law, ticks.before, trace.u).assessment.options.if_held
+            exact = np.where(updated & _sends_the_offer(ticks), np.fmax(exact, if_offered), exact)
         is_high = (after > exact + 1e-6 * margins.memory) | (
             differs & held & ~may_repeat & (self._design.traits.rests_on_v)
         )

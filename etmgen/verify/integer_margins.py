@@ -6,7 +6,9 @@ from etmgen.design import FeedbackDesign
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before
+from etmgen.reference.averages import Averages, average_sizes
 from etmgen.reference.estimator import View
+from etmgen.reference.lead import Offer
 from etmgen.reference.linear import DeadbandLaw
 from etmgen.verify.feedback_errors import at_the_limits
 from etmgen.verify.margins import Margins, TickErrors
@@ -46,8 +48,38 @@ def integer_margins(
     else:
         widths = DeadbandLaw(design).widths
         memory = none
-        slack = ((figures.w_errors + on_wanted) / widths).max(axis=-1)
+        slack = (design.memory_share * (figures.w_errors + on_wanted) / widths).max(axis=-1)
     never = np.full(none.shape, False)
     return Margins(
         slack, memory, of_input, never, never, *at_the_limits(design, view, of_input, errors)
     )
+
+
+def integer_average_errors(design: FeedbackDesign, of_input: Array) -> Averages:
+    """After a tick in which no input is clamped. `of_input` is the margin of a fresh input."""
+    figures = design.integers
+    assert figures
+    of_w = of_input - figures.sent_errors + figures.w_errors
+    mean_share = (design.lead and design.lead.mean_share) or 1.0
+    of_mean = mean_share * of_w + figures.mean_errors
+    errors = design.memory_share * of_w, of_mean, mean_share * of_mean + figures.mean_errors
+    sizes = average_sizes(design)
+    return Averages(*(error[..., :size] for error, size in zip(errors, sizes, strict=True)))
+
+
+def integer_offer_error(design: FeedbackDesign, offer: Offer, margins: Margins) -> Array:
+    """Whole counts; and next to none, where the C's errors cannot change the nearest count."""
+    figures = design.integers
+    counts = design.counts
+    lead = design.lead
+    assert figures and counts and lead
+    # The margins exceed the figures by what a first sample or a move of the setpoint rounds.
+    on_wanted = margins.input - figures.sent_errors
+    error = figures.offer_errors + (1 + 2 * abs(lead.slope) + abs(lead.mirror)) * on_wanted
+    if lead.gain is not None:
+        on_view = margins.rounding.state - figures.view_errors
+        error = error + on_view @ abs(lead.gain - design.loop.rule_gain).T
+    size = counts.per_input
+    error = error + 1e-9 * size
+    ends = [nearest(offer.unrounded + side * error, size) * size for side in (-1, 1)]
+    return np.asarray(np.maximum(offer.u - ends[0], ends[1] - offer.u) + 1e-9 * size)

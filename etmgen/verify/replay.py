@@ -98,7 +98,7 @@ class Replay:
         has_nodes = design.spec.sends == "measurement"
         if has_nodes:
             trace = _behind_nodes(trace)
-        trace = _with_counted_signals(design, trace)
+        trace = _with_rounding_as_noise(design, _with_counted_signals(design, trace))
         sample = _received(design, trace) if has_nodes else _sensed(design, trace.y)
         u_before = _shifted(trace.u, self._u)
         fault = trace.status == Status.FAULT
@@ -198,6 +198,18 @@ def _with_counted_signals(design: Design, trace: Trace) -> Trace:
         is_first = values == signal.first(design.wiring)
         signals[signal] = np.where(is_first, values, signal.rounded(values, design.counts))
     return with_signals(trace, signals)
+
+
+def _with_rounding_as_noise(design: Design, trace: Trace) -> Trace:
+    """Where G17 says so, the samples are their counts, so its other loop meets the same errors."""
+    counts = design.counts
+    figures = as_linear(design).integers if counts else None
+    if not (counts and figures and figures.counts_are_noise):
+        return trace
+    sensed = counts.sensed(trace.y)
+    # A sample that int16 cannot hold stays as it is, and so is still seen to be bad.
+    is_rounded = abs(sensed - trace.y) <= counts.per_sample * (0.5 + 1e-9)
+    return replace(trace, y=np.where(is_rounded, sensed, trace.y))
 
 
 def _sensed(design: Design, y: Array) -> Array:

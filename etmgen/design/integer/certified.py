@@ -67,7 +67,9 @@ class CertifiedFit:
         bounds = self._bounds
         if isinstance(real.quadratic.analysis, Analysis):
             # Noise is multiplied by what is held, and that now has the input's rounding in it.
-            off = np.maximum(sent, lowering.offer_errors(lead)) if lead else sent
+            off = sent
+            if lead:
+                off = np.maximum(sent, lowering.offer_errors(lead) + lowering.counts.per_input / 2)
             growth = real.quadratic.analysis.misreading.growth(off / math.sqrt(total))
             bounds = replace(bounds, per_noise=growth * bounds.per_noise)
         unclamped = _unclamped(real.quadratic.unclamped, sent + lowering.counts.per_input)

@@ -123,7 +123,7 @@ class IntegerLowering:
         return IntegerLead(self.feedback, decision, self._gain, self._lead)
 
     def offer_errors(self, lead: IntegerLead) -> Array:
-        """How far an offer can be from the exact one, given the same means and memory."""
+        """How far an offer is from the exact one before its rounding, given the same averages."""
         gains = lead.gains
         of_view, of_wanted = self.misreadings
         of_wanted_alone = abs(of_wanted).sum(axis=1)

@@ -38,7 +38,7 @@ class IntegerFigures:
     """Whether a sample's rounding is noise. The errors here then count from the rounded sample."""
     offer_errors: Array
     mean_errors: Array
-    """Of a lead's offer, and of one step of a mean."""
+    """Of a lead's offer before it is rounded to counts, and of one step of a mean."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

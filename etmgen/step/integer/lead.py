@@ -40,7 +40,7 @@ class IntegerLead:
         """As the C has them."""
         self.gain_change: Array = 0 * K if gains.gain is None else gains.gain - K
         self.offer_error = np.zeros(len(K))
-        """What the offer's own sums lose, with its rounding to counts."""
+        """What the offer's own sums lose, before it is rounded to counts."""
         self.mean_error = np.zeros(len(K))
         """What one tick's step of a mean loses."""
 
@@ -131,7 +131,8 @@ class IntegerLead:
     def _sum(self, offer: Variable, value: Sum) -> Scale:
         real = self._feedback.real.ports.wanted.like("offer")
         scale, loss = scaling.scaled(Assign(real, value), self._whole | {real: offer}, self._sizes)
-        self.offer_error += loss.absolute
+        half_count = np.where(scale.shifts, units_of(offer) / 2, 0.0)
+        self.offer_error += loss.absolute - half_count
         for by, term in zip(loss.of_terms, value.terms, strict=True):
             self.offer_error += by @ self._sizes[term.source]
         return replace(scale, clamps=True)
