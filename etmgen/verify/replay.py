@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from etmgen.design import Design, as_linear
 from etmgen.model.plant_set import PlantSet
-from etmgen.model.run_time_signals import without_setpoint
+from etmgen.model.run_time_signals import SETPOINT, without_setpoint
 from etmgen.model.wiring import lag_depth
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before, ReferenceLaw, is_outside_its_range
@@ -201,7 +201,7 @@ def _with_counted_signals(design: Design, trace: Trace) -> Trace:
 
 
 def _with_rounding_as_noise(design: Design, trace: Trace) -> Trace:
-    """Where G17 says so, the samples are their counts, so its other loop meets the same errors."""
+    """Where G17 says so, samples and setpoints are their counts, for its other loop too."""
     counts = design.counts
     figures = as_linear(design).integers if counts else None
     if not (counts and figures and figures.counts_are_noise):
@@ -209,7 +209,10 @@ def _with_rounding_as_noise(design: Design, trace: Trace) -> Trace:
     sensed = counts.sensed(trace.y)
     # A sample that int16 cannot hold stays as it is, and so is still seen to be bad.
     is_rounded = abs(sensed - trace.y) <= counts.per_sample * (0.5 + 1e-9)
-    return replace(trace, y=np.where(is_rounded, sensed, trace.y))
+    trace = replace(trace, y=np.where(is_rounded, sensed, trace.y))
+    if as_linear(design).parts.feedback.setpoint_origin.any():
+        return trace
+    return replace(trace, setpoint=SETPOINT.rounded(trace.setpoint, counts))
 
 
 def _sensed(design: Design, y: Array) -> Array:

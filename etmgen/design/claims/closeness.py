@@ -99,7 +99,7 @@ class Closeness(Guarantee):
         if self.counts_are_noise:
             sentences.append(
                 "The rounding of a sample to counts is noise here: that loop meets the same "
-                "errors. Its input is not rounded."
+                "errors, and has the setpoint in counts too. Its input is not rounded."
             )
         if self.has_memory:
             sentences.append(

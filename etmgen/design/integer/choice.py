@@ -17,6 +17,7 @@ from etmgen.step.integer.feedback import Resolution
 # Rounding may take this share of the tolerance before a second word is tried, and a note is due.
 HARMLESS = 0.5
 _WORTH_A_SECOND_WORD = 0.75
+_NEARLY_THE_WIDEST = 0.9
 
 Fit = CertifiedFit | DeadbandFit
 
@@ -40,8 +41,9 @@ def best_fit(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) -> Ch
             chosen = _first_that_fits(_in_order(real, counts, may_be_finest), spec)
             if chosen.design:
                 return chosen
-    fits = _in_order(real, counts, may_be_finest, counts_are_noise=has_width)
-    return _first_that_fits(fits, spec)
+    if has_width:
+        return _first_that_fits(_widest_first(real, counts), spec)
+    return _first_that_fits(_in_order(real, counts, may_be_finest), spec)
 
 
 def _first_that_fits(fits: Iterator[Fit], spec: Spec) -> ChosenFit:
@@ -60,9 +62,7 @@ def _first_that_fits(fits: Iterator[Fit], spec: Spec) -> ChosenFit:
     return ChosenFit(min(too_coarse, key=lambda fit: fit.least_share), None)
 
 
-def _in_order(
-    real: FeedbackDesign, counts: Counts, may_be_finest: bool, counts_are_noise: bool = False
-) -> Iterator[Fit]:
+def _in_order(real: FeedbackDesign, counts: Counts, may_be_finest: bool) -> Iterator[Fit]:
     """The preferred one first. Raises PrecisionLimit if there is none.
 
     The scales inside are powers of two times the counts. So what one word or two lose depends on
@@ -74,7 +74,7 @@ def _in_order(
 
     def at(resolution: Resolution) -> Fit | None:
         try:
-            found.append(_fit(real, IntegerLowering(real, counts, resolution, counts_are_noise)))
+            found.append(_fit(real, IntegerLowering(real, counts, resolution)))
         except PrecisionLimit as limit:
             limits.append(limit)
             return None
@@ -93,6 +93,33 @@ def _in_order(
         yield finest
     if not found:
         raise limits[-1]
+
+
+def _widest_first(real: FeedbackDesign, counts: Counts) -> Iterator[Fit]:
+    """With samples' rounding as noise: first the fastest C whose deadband is nearly the widest.
+
+    Raises PrecisionLimit if there is none.
+    """
+    limits: list[PrecisionLimit] = []
+    waiting: list[Fit] = []
+    for resolution in Resolution:
+        try:
+            fit = DeadbandFit(
+                real, IntegerLowering(real, counts, resolution, counts_are_noise=True)
+            )
+        except PrecisionLimit as limit:
+            limits.append(limit)
+            continue
+        if 1 - fit.usual_share >= _NEARLY_THE_WIDEST:
+            yield fit
+        else:
+            waiting.append(fit)
+    if len(limits) == len(Resolution):
+        raise limits[-1]
+    widest = max((1 - fit.usual_share for fit in waiting), default=0.0)
+    yield from sorted(
+        waiting, key=lambda fit: -min(1 - fit.usual_share, _NEARLY_THE_WIDEST * widest)
+    )
 
 
 def _fit(real: FeedbackDesign, lowering: IntegerLowering) -> Fit:

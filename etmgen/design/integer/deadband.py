@@ -63,6 +63,9 @@ class DeadbandFit:
         self._tolerance = np.array(spread(real.spec.trigger.tolerance, real.spec.watched, math.inf))
         self._taken = self._band.constant + self._band.per_width @ self._band.least
         self.least_share = self.usual_share = float((self._taken / self._tolerance).max())
+        if lowering.counts_are_noise:
+            # The least width is part of the width, so only the rest is lost to the rule.
+            self.usual_share = float((self._band.constant / self._tolerance).max())
 
     def _find_band(self) -> _Band:
         found = self._found

@@ -54,8 +54,7 @@ class IntegerLowering:
         self.feedback = whole = IntegerFeedback(
             feedback, self.step.decision.feedback, counts, by_field, resolution
         )
-        sample_errors = 0 * counts.per_sample if counts_are_noise else counts.per_sample / 2
-        self.step.errors = IntegerErrors(whole, real.traits.rests_on_v, sample_errors)
+        self.step.errors = IntegerErrors(whole, real.traits.rests_on_v, counts_are_noise)
 
         sizes = whole.sizes
         first = self.wiring.first_setpoint

@@ -11,14 +11,19 @@ from etmgen.step.program import Accumulate, Assign, Variable, nested
 
 class IntegerErrors:
     def __init__(
-        self, feedback: IntegerFeedback, rule_covers_misreading: bool, sample_errors: Array
+        self, feedback: IntegerFeedback, rule_covers_misreading: bool, counts_are_noise: bool
     ) -> None:
-        """`sample_errors` are half a count, or zero where a sample's rounding counts as noise."""
+        """With `counts_are_noise`, errors count from a loop that is given the same counts."""
         self._feedback = feedback
-        self._sample_errors = sample_errors
         self.rule_covers_misreading = rule_covers_misreading
         self.underflow = self.of_stored_setpoint_share = 0.0
+        self._sample_errors = feedback.counts.per_sample / 2
         self.of_setpoint = feedback.setpoint_error
+        if counts_are_noise:
+            self._sample_errors = 0 * self._sample_errors
+            # A field that counts from the first setpoint keeps that one's error for good.
+            if not feedback.real.setpoint_origin.any():
+                self.of_setpoint = 0 * self.of_setpoint
         changes = {s.change for s in feedback.real.on_setpoint if isinstance(s, Accumulate)}
         shifts = [
             s
