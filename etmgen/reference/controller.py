@@ -41,6 +41,7 @@ class ReferenceController(SignalSetters):
 
     _follows_rule = True
     _makes_offers = True
+    _dithers = True
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -163,7 +164,9 @@ class ReferenceController(SignalSetters):
             assessment = self._law.assess(before)
             options = assessment.options
             asked = self._wants_update(assessment)
-            fresh = dithered(self.design, self._averages, assessment.wanted)
+            fresh = assessment.wanted
+            if self._dithers and isinstance(self._law, DeadbandLaw):
+                fresh = dithered(self._law, self._averages, fresh)
             update, memory, command = settle(
                 self.design, options, fresh, self._u_held, self._must_update, asked
             )

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from etmgen.design import Design, as_linear
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.reference.averages import Averages, low_pass
+from etmgen.reference.linear import DeadbandLaw
 
 
-def dithered(design: Design, averages: Array, wanted: Array) -> Array:
+def dithered(law: DeadbandLaw, averages: Array, wanted: Array) -> Array:
     """The nearest count; or the one on the other side, if that would take z out of the band.
 
     Any other design's wanted input, and one that is beyond a limit, is left as it is.
     """
+    design = law.design
     counts = design.counts
     if counts is None or design.wiring.limits is None:
         return wanted
@@ -21,7 +22,7 @@ def dithered(design: Design, averages: Array, wanted: Array) -> Array:
         return wanted
     count = nearest(wanted, counts.per_input)
     if_nearest = low_pass(filtered_w, count * counts.per_input - wanted, design.memory_share)
-    leaves_band = abs(if_nearest) > as_linear(design).band.widths
+    leaves_band = abs(if_nearest) > law.widths
     count -= np.where(leaves_band, np.sign(if_nearest), 0.0)
     is_within = (np.clip(wanted, *design.wiring.limits) == wanted).all(axis=-1, keepdims=True)
     return np.where(is_within, count * counts.per_input, wanted)

@@ -125,6 +125,26 @@ static void ask(const loop_t *p, lanes *w, int input, const double *fresh, optio
     }
 }
 
+/* In counts, with a memory: the other count beside the wanted input, if the nearest one would take
+   the filtered w out of the band. */
+static void dither(const loop_t *p, lanes *w, const double *clamped, double *restrict differs)
+{
+    const places_t *at = &p->at;
+    const double share = p->memory_share;
+    EACH differs[l] = 0;
+    for (int j = 0; j < p->inputs; j++) {
+        double *restrict u = w[at->after + j];
+        EACH {
+            const double error = u[l] - w[at->wanted + j][l];
+            const double z = (1 - share) * w[at->averages + j][l] + share * error;
+            const int leaves_band = (fabs(z) > w[at->widths + j][l]) & (clamped[l] == 0);
+            u[l] -= leaves_band ? copysign(p->per_input[j], z) : 0;
+        }
+        in_counts(u, p->per_input[j], p->resting_input[j]);
+        EACH differs[l] = u[l] != w[at->kept + j][l] ? 1 : differs[l];
+    }
+}
+
 /* What the limits and a fault make of the rule's wish. */
 static void settle(const loop_t *p, lanes *w, const options_t *o, const double *fault)
 {
@@ -145,6 +165,7 @@ static void settle(const loop_t *p, lanes *w, const options_t *o, const double *
         memcpy(w[at->beyond + j], beyond, sizeof beyond);
         memcpy(w[at->after + j], command, sizeof command);
     }
+    if (p->per_input && p->memory_share < 1 && !p->link.nodes) dither(p, w, clamped, differs);
     const double limits_ask = p->clamps_first && p->timing != BY_PERIOD;
     EACH {
         const double asked = o->asked[l] + limits_ask * clamped[l];
@@ -187,6 +208,11 @@ static void try_offer(const loop_t *p, lanes *w, const double *fresh)
     if (count == 0) return;
     find_unclamped(p, w, takes);
     apply(&p->offer, w);
+    for (int j = 0; p->per_input && j < p->inputs; j++) {
+        EACH w[at->stale + j][l] -= w[at->offer + j][l];
+        in_counts(w[at->offer + j], p->per_input[j], p->resting_input[j]);
+        EACH w[at->stale + j][l] += w[at->offer + j][l];
+    }
     /* The rule starts from the memory that it had before this tick. */
     memcpy(memory, w[at->memory], sizeof memory);
     memcpy(w[at->memory], w[at->eta], sizeof memory);

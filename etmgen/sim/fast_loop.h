@@ -17,7 +17,7 @@ typedef struct {
 typedef struct {
     int interval, updated, eta, tick_cost, tick_energy, x, applied, next, sample, fields, change;
     int held, after, wanted, beyond, before, history, error, missed, level, excess, peaks;
-    int averages, next_averages, offer;
+    int averages, next_averages, offer, stale;
     int memory, must_update, started, silence, last_update, phase;
     int cost, energy, updates;
     int weight, allowance, widths, per_tick, gain;

@@ -71,6 +71,7 @@ class PeriodicController(ReferenceController):
     """Updates on ticks, each run at its own mean period and phase. It has no heartbeat."""
 
     _follows_rule = False
+    _dithers = False
 
     def __init__(self, design: Design, periods: Array, phases: Array) -> None:
         self._per_tick = np.minimum(design.step / periods, 1.0)
@@ -108,6 +109,7 @@ class _DeadbandController(ReferenceController):
     """A plain deadband, with neither the design's memory nor its lead."""
 
     _makes_offers = False
+    _dithers = False
 
     def __init__(self, design: Design, widths: Array) -> None:
         self._widths = widths
