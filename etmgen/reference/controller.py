@@ -14,6 +14,7 @@ from etmgen.reference.assessment import (
     is_outside_its_range,
 )
 from etmgen.reference.averages import Averages, averages_after
+from etmgen.reference.dither import dithered
 from etmgen.reference.interface import Marks, SignalSetters, Status, Statuses, as_sample, as_signal
 from etmgen.reference.lead import offer_of
 from etmgen.reference.linear import DeadbandLaw, FeedbackLaw, LinearLaw
@@ -40,6 +41,7 @@ class ReferenceController(SignalSetters):
 
     _follows_rule = True
     _makes_offers = True
+    _dithers = True
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -162,8 +164,11 @@ class ReferenceController(SignalSetters):
             assessment = self._law.assess(before)
             options = assessment.options
             asked = self._wants_update(assessment)
+            fresh = assessment.wanted
+            if self._dithers and isinstance(self._law, DeadbandLaw):
+                fresh = dithered(self._law, self._averages, fresh)
             update, memory, command = settle(
-                self.design, options, assessment.wanted, self._u_held, self._must_update, asked
+                self.design, options, fresh, self._u_held, self._must_update, asked
             )
             is_free = update & ~self._must_update
             may_offer = self._makes_offers and self.design.lead and is_free.any()

@@ -1,6 +1,7 @@
 """Chooses how many bits an int16 design has inside: the fastest C that keeps the tolerance."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from etmgen.design.integer.certified import CertifiedFit
@@ -16,6 +17,7 @@ from etmgen.step.integer.feedback import Resolution
 # Rounding may take this share of the tolerance before a second word is tried, and a note is due.
 HARMLESS = 0.5
 _WORTH_A_SECOND_WORD = 0.75
+_NEARLY_THE_WIDEST = 0.9
 
 Fit = CertifiedFit | DeadbandFit
 
@@ -27,10 +29,27 @@ class ChosenFit(NamedTuple):
 
 
 def best_fit(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) -> ChosenFit:
-    """Raises PrecisionLimit, or InputError for counts or a deadband that do not fit."""
+    """Raises PrecisionLimit, or InputError for counts or a deadband that do not fit.
+
+    A plain deadband promises closeness to a loop with exact samples, if it can. Any other promises
+    closeness to one whose samples have the same rounding errors, which takes far less tolerance.
+    """
+    counts = Counts.of(spec, real.wiring)
+    has_width = real.traits.has_width
+    if has_width and not (spec.trigger.memory or spec.trigger.lead):
+        with suppress(PrecisionLimit, InputError):
+            chosen = _first_that_fits(_in_order(real, counts, may_be_finest), spec)
+            if chosen.design:
+                return chosen
+    if has_width:
+        return _first_that_fits(_widest_first(real, counts), spec)
+    return _first_that_fits(_in_order(real, counts, may_be_finest), spec)
+
+
+def _first_that_fits(fits: Iterator[Fit], spec: Spec) -> ChosenFit:
     too_coarse: list[Fit] = []
     refusal: PrecisionLimit | InputError | None = None
-    for fit in _in_order(real, Counts.of(spec, real.wiring), may_be_finest):
+    for fit in fits:
         if fit.least_share > 1:
             too_coarse.append(fit)
             continue
@@ -74,6 +93,33 @@ def _in_order(real: FeedbackDesign, counts: Counts, may_be_finest: bool) -> Iter
         yield finest
     if not found:
         raise limits[-1]
+
+
+def _widest_first(real: FeedbackDesign, counts: Counts) -> Iterator[Fit]:
+    """With samples' rounding as noise: first the fastest C whose deadband is nearly the widest.
+
+    Raises PrecisionLimit if there is none.
+    """
+    limits: list[PrecisionLimit] = []
+    waiting: list[Fit] = []
+    for resolution in Resolution:
+        try:
+            fit = DeadbandFit(
+                real, IntegerLowering(real, counts, resolution, counts_are_noise=True)
+            )
+        except PrecisionLimit as limit:
+            limits.append(limit)
+            continue
+        if 1 - fit.usual_share >= _NEARLY_THE_WIDEST:
+            yield fit
+        else:
+            waiting.append(fit)
+    if len(limits) == len(Resolution):
+        raise limits[-1]
+    widest = max((1 - fit.usual_share for fit in waiting), default=0.0)
+    yield from sorted(
+        waiting, key=lambda fit: -min(1 - fit.usual_share, _NEARLY_THE_WIDEST * widest)
+    )
 
 
 def _fit(real: FeedbackDesign, lowering: IntegerLowering) -> Fit:

@@ -10,11 +10,20 @@ from etmgen.step.program import Accumulate, Assign, Variable, nested
 
 
 class IntegerErrors:
-    def __init__(self, feedback: IntegerFeedback, rule_covers_misreading: bool) -> None:
+    def __init__(
+        self, feedback: IntegerFeedback, rule_covers_misreading: bool, counts_are_noise: bool
+    ) -> None:
+        """With `counts_are_noise`, errors count from a loop that is given the same counts."""
         self._feedback = feedback
         self.rule_covers_misreading = rule_covers_misreading
         self.underflow = self.of_stored_setpoint_share = 0.0
+        self._sample_errors = feedback.counts.per_sample / 2
         self.of_setpoint = feedback.setpoint_error
+        if counts_are_noise:
+            self._sample_errors = 0 * self._sample_errors
+            # A field that counts from the first setpoint keeps that one's error for good.
+            if not feedback.real.setpoint_origin.any():
+                self.of_setpoint = 0 * self.of_setpoint
         changes = {s.change for s in feedback.real.on_setpoint if isinstance(s, Accumulate)}
         shifts = [
             s
@@ -29,11 +38,11 @@ class IntegerErrors:
         self.move_share = float(np.concatenate([[0.0], *shares]).max())
 
     def of_sample(self, sample: Variable) -> list[ErrorBound]:
-        """The first stands for noise, and the second is half a count."""
+        """The first stands for noise, and the second is its rounding."""
         none = np.zeros((sample.length,) * 2)
         return [
             ErrorBound([none], none[0]),
-            ErrorBound([none], self._feedback.counts.per_sample / 2),
+            ErrorBound([none], self._sample_errors),
         ]
 
     def of_reading(self, field: Variable) -> ErrorBound:
