@@ -9,6 +9,7 @@ from etmgen.design import Design, as_linear
 from etmgen.design.common.link import Sender
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array, quadratic
+from etmgen.reference.averages import low_pass
 from etmgen.reference.interface import Marks
 from etmgen.reference.rules import Options
 from etmgen.reference.sampling import hold_transition
@@ -47,16 +48,21 @@ class Predictor:
         return np.asarray(u)
 
 
+def width_options(error: Array, widths: Array) -> Options:
+    """Of a node's deadband. The slack is a share of its width."""
+    slack = (widths * (1 + 1e-9) - abs(error)) / np.where(widths > 0, widths, 1.0)
+    none = np.zeros(slack.shape[:-1])
+    return Options(slack.min(axis=-1), none, none, none)
+
+
 def node_options(
-    design: Design, node: Sender, y: Array, sent: Array, eta: Array, widths: Array | None = None
+    design: Design, node: Sender, y: Array, sent: Array, eta: Array, filtered_w: Array
 ) -> Options:
-    """`y` and `sent` are the node's own. For a deadband, the slack is a share of its width."""
+    """`y`, `sent` and `filtered_w` are the node's own."""
+    if node.share is None:
+        if_held = low_pass(filtered_w, sent - y, design.memory_share)
+        return width_options(if_held, as_linear(design).band.widths[[*node.rows]])
     none = np.zeros_like(eta)
-    if node.share is None or widths is not None:
-        widths = as_linear(design).band.widths if widths is None else widths
-        widths = widths[..., [*node.rows]]
-        slack = (widths * (1 + 1e-9) - abs(sent - y)) / np.where(widths > 0, widths, 1.0)
-        return Options(slack.min(axis=-1), none, none, none)
     M = node.share.M
     decay = design.lambda_ * design.step
     earned = -math.expm1(-decay) * node.share.level
@@ -91,11 +97,12 @@ class Nodes:
         share = self._link.senders[0].share
         self.eta = np.full(shape, share.eta0 if share else 0.0)
         self._sent, self._received = np.zeros((2, *runs, design.n_outputs))
+        self._filtered_w = np.zeros((*runs, design.n_outputs))
         self._must = np.full(shape, True)
         self._silence = np.zeros(shape)
         self._unheard = np.full(shape, np.inf)
         self.widths: Array | None = None
-        """Of a deadband in place of the design's rule, by run and sample."""
+        """Of a plain deadband in place of the design's rule, by run and sample."""
 
     def step(self, y: Array, forced: Marks, by_rule: bool, lost: Marks | None) -> dict[str, Array]:
         """What the trace keeps. `received` is NaN while the receiver's controller waits."""
@@ -105,14 +112,21 @@ class Nodes:
         for index, node in enumerate(self._link.senders):
             rows = [*node.rows]
             at = (..., index)
-            own = y[..., rows], self._sent[..., rows], self.eta[at]
-            options = node_options(design, node, *own, self.widths)
+            own = y[..., rows]
+            sent = self._sent[..., rows]
+            filtered_w = self._filtered_w[..., rows]
+            if self.widths is None:
+                options = node_options(design, node, own, sent, self.eta[at], filtered_w)
+            else:
+                options = width_options(sent - own, self.widths[..., rows])
             faults[at] = node_faults(design, node, y)
             sends[at] = (forced | self._must[at] | (by_rule & (options.slack < 0))) & ~faults[at]
             following = np.where(sends[at], options.if_updated, options.if_held)
             self.eta[at] = np.where(faults[at], self.eta[at], following)
             for copy, takes in ((self._sent, sends[at]), (self._received, sends[at] & ~lost[at])):
-                copy[..., rows] = np.where(takes[..., None], y[..., rows], copy[..., rows])
+                copy[..., rows] = np.where(takes[..., None], own, copy[..., rows])
+            moved = low_pass(filtered_w, self._sent[..., rows] - own, design.memory_share)
+            self._filtered_w[..., rows] = np.where(faults[at][..., None], filtered_w, moved)
         self._silence = np.where(sends, 1, self._silence + 1)
         self._must = faults | (by_rule & (self._silence >= (design.wiring.silent_ticks or np.inf)))
         self._must |= sends & lost & design.spec.scenario.loss_reported
@@ -124,5 +138,6 @@ class Nodes:
             "faults": faults,
             "eta": self.eta.copy(),
             "sent": self._sent.copy(),
+            "filtered_w": self._filtered_w.copy(),
             "received": np.where(is_healthy, self._received, np.nan),
         }

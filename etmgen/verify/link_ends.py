@@ -114,10 +114,14 @@ class JoinedNodes(SignalSetters):
         sample = as_sample(x, (*self._runs, self.design.n_outputs))
         statuses = []
         sent = np.empty_like(sample)
+        filtered_w = np.zeros_like(sample)
         for index, sender in enumerate(self.ends.link.senders):
             status, given, message = self.ends.send(index, sample)
             self.ends.deliver(message, status == Status.UPDATE)
             sent[..., [*sender.rows]] = from_c(given, sender.program.command)
+            if field := sender.program.filtered_w:
+                stored = self.ends.senders[index].field(field.name)
+                filtered_w[..., [*sender.rows]] = from_c(stored, field)
             statuses.append(status)
         before = receiver.structs
         received = receiver.field("received")
@@ -136,6 +140,7 @@ class JoinedNodes(SignalSetters):
             "faults": by_node == Status.FAULT,
             "eta": self._etas(),
             "sent": sent,
+            "filtered_w": filtered_w,
             "received": np.where(is_given, np.nan, from_c(received, program.sample)),
             "runs": runs,
         }

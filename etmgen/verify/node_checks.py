@@ -3,16 +3,22 @@
 import numpy as np
 
 from etmgen.design import Design, as_linear
+from etmgen.design.common.link import Sender
 from etmgen.formats import FloatFormat
 from etmgen.numeric import Array, quadratic
+from etmgen.reference.averages import low_pass
 from etmgen.reference.interface import Marks
 from etmgen.reference.link import node_faults, node_options
+from etmgen.step.integer.ports import units_of
 from etmgen.verify.deadband_checks import DeadbandChecks
 from etmgen.verify.linear_checks import LinearChecks
 from etmgen.verify.margins import MEMORY_ROUNDINGS
 from etmgen.verify.replay import Checker, Ticks, Trial
 from etmgen.verify.unbounded import UnboundedCourse
 from etmgen.verify.verdict import Check, where
+
+# An integer node's leak is a product of two factors with 15 bits.
+_LEAK_ROUNDING = 2.0**-13
 
 
 class SharedChecks(DeadbandChecks):
@@ -88,11 +94,13 @@ class NodeCheck:
         own = y[..., [*node.rows]]
         sent = before["sent"][..., [*node.rows]]
         eta = before["eta"][at]
-        options = node_options(design, node, own, sent, eta)
+        filtered_w = before["filtered_w"][..., [*node.rows]]
+        options = node_options(design, node, own, sent, eta, filtered_w)
         sends = after["sends"][at] > 0
         faults = after["faults"][at] > 0
         is_good = ~faults
         unit = 0.0 if design.counts else FloatFormat(design.precision).unit
+        has_other_filter = np.full(faults.shape, False)
         if node.share:
             size = quadratic(node.share.yardstick, np.concatenate([own, sent - own], axis=-1))
             of_eta = 3 * node.share.margin * size + design.floor
@@ -105,6 +113,16 @@ class NodeCheck:
             of_eta = 0 * eta
             low = 4 * unit * (1 + (abs(own) / widths).max(axis=-1))
             high = low
+            if node.program.filtered_w:
+                of_tick, of_width = self._filter_rounding(node, own)
+                low = (of_width / widths).max(axis=-1)
+                # In integers, the rounding has come off the width.
+                high = 0 * low if design.counts else low
+                w = np.where(sends[..., None], 0.0, sent - own)
+                moved = low_pass(filtered_w, w, design.memory_share)
+                stored = after["filtered_w"][..., [*node.rows]]
+                is_near = (abs(stored - moved) <= of_tick).all(axis=-1)
+                has_other_filter = np.where(faults, (stored != filtered_w).any(axis=-1), ~is_near)
         exact = np.where(sends, options.if_updated, options.if_held)
         is_bad = node_faults(design, node, y)
         kept = np.where(sends[..., None], own.astype(design.float_precision), sent)
@@ -115,8 +133,23 @@ class NodeCheck:
             "holds where the Python rule sends": is_good & ~sends & (options.slack < -high),
             "sends where the Python rule holds": is_good & sends & ~must & (options.slack > low),
             "has another eta than Python": is_good & ~(abs(after["eta"][at] - exact) <= of_eta),
+            "has another filtered error than Python": has_other_filter,
             "keeps other samples than it sent": (after["sent"][..., [*node.rows]] != kept).any(-1),
         }
+
+    def _filter_rounding(self, node: Sender, y: Array) -> tuple[Array, Array]:
+        """How far a tick can put the filtered error off, and how much of the width can be lost."""
+        design = self._design
+        share = design.memory_share
+        widths = as_linear(design).band.widths[[*node.rows]]
+        assert node.program.filtered_w
+        if design.counts:
+            of_tick = _LEAK_ROUNDING * share * widths + 2 * units_of(node.program.filtered_w)
+            return of_tick, 2 * of_tick / share
+        format = FloatFormat(design.precision)
+        # The C is given y rounded, and the share of w that it adds is at most two widths.
+        of_tick = format.unit * (8 * widths + 2 * share * abs(y)) + 4 * format.tiny
+        return of_tick, of_tick
 
     def result(self) -> Check:
         if self._failure:

@@ -68,12 +68,15 @@ def _with_nodes(design: FeedbackDesign, budget: Budget) -> tuple[Design, list[Se
     senders = []
     widths = design.band.widths
     if counts:
-        widths = np.rint(widths / counts.per_sample)
+        widths = widths / counts.per_sample
+        if design.memory_share == 1:
+            widths = np.rint(widths)
     else:
         widths = np.array([of_loop.format.rounded_down(width) for width in widths])
     for node, own in rows.items():
         ports = _ports(design, node, own)
-        senders.append(Sender(node, nodes.deadband_node(ports, widths[[*own]]), own))
+        program = nodes.deadband_node(ports, widths[[*own]], design.memory_share)
+        senders.append(Sender(node, program, own))
     return design, senders
 
 

@@ -12,9 +12,11 @@ from etmgen.spec import Spec
 from etmgen.spec.sections import ControllerSection, LinkSection
 from etmgen.step.assembly import Law, assemble
 from etmgen.step.constants import Constants
+from etmgen.step.deadband import filtered_test
 from etmgen.step.integer.ports import fixed, units_of
 from etmgen.step.integer.ranges import prove_no_overflow
 from etmgen.step.linear import Increments
+from etmgen.step.link.counted_memory import counted_memory
 from etmgen.step.ports import Ports
 from etmgen.step.program import (
     HOLD,
@@ -37,6 +39,15 @@ from etmgen.step.program import (
 from etmgen.step.rules import FLOAT_RULES
 
 _DEADBAND = "A sample is sent once it is more than its deadband from the last one that was sent."
+_WITH_MEMORY = (
+    "With w = sent - y, a sample is sent once w, low-pass filtered, would leave its deadband. So "
+    "noise that the loop would average away sends nothing."
+)
+_FILTERS = "Advances the filter. Keeps the samples while it stays within the deadband."
+_LEAKY_SUM = (
+    "The filter is kept as a leaky sum of w, in fractions of a count. Its ends are lowered by a "
+    "bound on its rounding, so editing a constant voids the guarantees."
+)
 _SHARE = (
     "This node has its own share z'Mz of the certificate, with z = (y, sent - y). In the comments "
     "below, the input is the receiver's copy of y, and K is the identity. The constants are "
@@ -78,35 +89,62 @@ class NodePorts(Ports):
         self.wiring = replace(wiring, limits=None, ranges=of_node)
 
 
-def deadband_node(ports: NodePorts, widths: Array) -> Program:
-    """`widths` are in the ports' own units, and exact in their format."""
+def deadband_node(ports: NodePorts, widths: Array, memory_share: float = 1.0) -> Program:
+    """`widths` are in the ports' own units. Only counts with memory may lie between two values."""
+    ports.wanted = ports.sample
+    law = _with_memory(ports, widths, memory_share) if memory_share < 1 else _plain(ports, widths)
+    program = assemble(ports, ports.wiring, law)
+    prove_no_overflow(program)
+    return program
+
+
+def _plain(ports: NodePorts, widths: Array) -> Law:
     y = ports.sample
     sent = ports.u_held
-    is_counted = isinstance(ports.sample.format, Fixed)
-    names = tuple(f"DEADBAND_{signal.name.upper()}" for signal in ports.spec.outputs)
+    is_counted = isinstance(y.format, Fixed)
     moved = fixed(y.like("moved"), 32, units_of(y)) if is_counted else y.like("moved")
     meaning = "A sample is not sent while it is within this of the last one that was."
-    width = Constant("width", y.format, y.size, meaning, y.units, value=widths, macros=names)
+    width = _width(ports, widths, meaning)
     find: Statement = (
         Scale(moved, y - sent, (0,) * y.length) if is_counted else Assign(moved, y - sent)
     )
     inside: list[Condition] = [Compare(moved, "<=", width), Compare(-moved, "<=", width)]
     keeps = If(Joined([IsSet(ports.must_update, False), *inside]), [Assign(ports.status, HOLD)])
-    trigger = block(
-        "trigger", _DEADBAND, find, Assign(ports.status, UPDATE), keeps, gives=[ports.status]
-    )
-    ports.wanted = y
-    law = Law(
-        explanation=_DEADBAND,
-        checks_sample=not is_counted,
+    test = [find, Assign(ports.status, UPDATE), keeps]
+    return replace(_deadband_law(ports, _DEADBAND, _DEADBAND, test), macros=(width,))
+
+
+def _with_memory(ports: NodePorts, widths: Array, share: float) -> Law:
+    y = ports.sample
+    meaning = "The sample that was sent less the latest, filtered over trigger.memory."
+    if isinstance(y.format, Fixed):
+        memory = counted_memory(ports, widths, share, meaning)
+        law = _deadband_law(ports, f"{_WITH_MEMORY}\n{_LEAKY_SUM}", _FILTERS, memory.test)
+        return replace(law, filtered_w=memory.filtered_w)
+    filtered = y.like("filtered_w", meaning, ZERO)
+    w = y.like("w")
+    width = _width(ports, widths, "A sample is not sent while its filtered error is within this.")
+    body = [Assign(w, ports.u_held - y), *filtered_test(ports, filtered, w, width, share)]
+    law = _deadband_law(ports, _WITH_MEMORY, _FILTERS, body)
+    return replace(law, macros=(width,), filtered_w=filtered)
+
+
+def _width(ports: NodePorts, widths: Array, meaning: str) -> Constant:
+    y = ports.sample
+    names = tuple(f"DEADBAND_{signal.name.upper()}" for signal in ports.spec.outputs)
+    return Constant("width", y.format, y.size, meaning, y.units, value=widths, macros=names)
+
+
+def _deadband_law(
+    ports: NodePorts, explanation: str, comment: str, test: Sequence[Statement]
+) -> Law:
+    return Law(
+        explanation=explanation,
+        checks_sample=not isinstance(ports.sample.format, Fixed),
         sense=[],
         is_sound=Joined([]),
-        decide=[trigger],
-        macros=(width,),
+        decide=[block("trigger", comment, *test, gives=[ports.status])],
     )
-    program = assemble(ports, ports.wiring, law)
-    prove_no_overflow(program)
-    return program
 
 
 def certified_node(ports: NodePorts, constants: Constants) -> Program:
