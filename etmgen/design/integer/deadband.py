@@ -20,6 +20,7 @@ from etmgen.step.integer.assembly import integer_program
 from etmgen.step.integer.feedback import Resolution
 from etmgen.step.integer.increments import HeldError
 from etmgen.step.integer.ports import units_of
+from etmgen.step.link.counted_memory import widest_with_memory
 from etmgen.step.program import UPDATE, Assign
 
 
@@ -63,6 +64,9 @@ class DeadbandFit:
         units = self._units
         most = MOST if self._on_samples else self._held.most_counts
         counts = np.floor(widths / units * (1 + 1e-12)).clip(max=most)
+        if self._on_samples and (share := self._real.memory_share) < 1:
+            # A node's filtered error is finer than a count.
+            counts = (widths / units).clip(max=min(most, widest_with_memory(share)))
         widths = counts * units
         strays = self._constant + per_width @ widths
         require_within(spec, strays, self._tolerance, widths, self._constant)
