@@ -45,6 +45,8 @@ class Closeness(Guarantee):
     in_counts: bool
     has_memory: bool = False
     """After a gap, the bound then grows by the share of its width that the memory holds."""
+    clamp_empties_memory: bool = True
+    """A sensor node never learns of a clamp, and a predicted input is clamped with no update."""
 
     def at(self, sizes: Sizes) -> Array:
         """The bound on each watched signal, along the last axis."""
@@ -94,7 +96,13 @@ class Closeness(Guarantee):
             "every tick.",
             f"That loop is {stable}; its {mode} fades as exp(-{at_most(self.fade_rate, 3)} t).",
         ]
-        if self.has_memory:
+        if self.has_memory and not self.clamp_empties_memory:
+            sentences.append(
+                "That is so from init. It starts anew after a FAULT, a lost message, a restart, a "
+                "take_over or an input of either loop at a limit. What the memory holds can then "
+                "double the figure until that has faded."
+            )
+        elif self.has_memory:
             sentences.append(
                 "That is so from init, and anew from each clamped input. After a FAULT, a lost "
                 "update or a clamp in the other loop, what the memory holds can double the figure "
@@ -124,4 +132,5 @@ def closeness(design: FeedbackDesign) -> Closeness:
         removes_offset=design.loop.removes_offset,
         in_counts=design.counts is not None,
         has_memory=design.memory_share < 1,
+        clamp_empties_memory=design.spec.sends in (None, "input"),
     )
