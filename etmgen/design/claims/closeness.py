@@ -45,6 +45,8 @@ class Closeness(Guarantee):
     in_counts: bool
     has_memory: bool = False
     """After a gap, the bound then grows by the share of its width that the memory holds."""
+    counts_are_noise: bool = False
+    """Whether the other loop's samples have the same rounding errors."""
     clamp_empties_memory: bool = True
     """A sensor node never learns of a clamp, and a predicted input is clamped with no update."""
 
@@ -96,6 +98,11 @@ class Closeness(Guarantee):
             "every tick.",
             f"That loop is {stable}; its {mode} fades as exp(-{at_most(self.fade_rate, 3)} t).",
         ]
+        if self.counts_are_noise:
+            sentences.append(
+                "The rounding of a sample to counts is noise here: that loop meets the same "
+                "errors. Its input is not rounded."
+            )
         if self.has_memory and not self.clamp_empties_memory:
             sentences.append(
                 "That is so from init. It starts anew after a FAULT, a lost message, a restart, a "
@@ -132,5 +139,6 @@ def closeness(design: FeedbackDesign) -> Closeness:
         removes_offset=design.loop.removes_offset,
         in_counts=design.counts is not None,
         has_memory=design.memory_share < 1,
+        counts_are_noise=design.integers is not None and design.integers.counts_are_noise,
         clamp_empties_memory=design.spec.sends in (None, "input"),
     )
