@@ -10,6 +10,7 @@ from etmgen.numeric import Array
 from etmgen.step.integer.ports import IntegerPorts, fixed, units_of
 from etmgen.step.integer.rules import IntegerDecision
 from etmgen.step.integer.shares import MOST_CUT, FilterShare, rounded
+from etmgen.step.ports import Ports
 from etmgen.step.program import (
     HOLD,
     UPDATE,
@@ -21,11 +22,34 @@ from etmgen.step.program import (
     If,
     IsSet,
     Joined,
+    Operand,
     Scale,
     Statement,
     Variable,
     block,
 )
+
+
+def filtered_test(
+    ports: Ports, filtered: Variable, w: Operand, widths: Array, share: FilterShare
+) -> list[Statement]:
+    """Sets the status, and advances the filter by w; or by zero, if the status is an update."""
+    lost = fixed(filtered.like("lost"), 32, units_of(filtered))
+    if_held = lost.like("if_held")
+    unshifted = (0,) * len(widths)
+    least = Constant("least", if_held.format, if_held.size, value=-widths)
+    most = Constant("most", if_held.format, if_held.size, value=widths)
+    inside = Compare(if_held, ">=", least), Compare(if_held, "<=", most)
+    return [
+        *share.of(filtered, widths, lost, "What fades in a tick."),
+        Scale(if_held, filtered - lost + w, unshifted),
+        Assign(ports.status, UPDATE),
+        If(
+            Joined([IsSet(ports.must_update, False), *inside]),
+            [Assign(filtered, if_held), Assign(ports.status, HOLD)],
+            [Scale(filtered, filtered - lost, unshifted, clamps=True)],
+        ),
+    ]
 
 
 class IntegerMemory:
@@ -68,24 +92,11 @@ class IntegerMemory:
 
     def _trigger(self, filtered: Variable, widths: Array) -> Call:
         ports = self._ports
-        lost = self._unbounded("lost")
-        if_held = self._unbounded("if_held")
-        unshifted = (0,) * len(widths)
-        least = Constant("least", if_held.format, if_held.size, value=-widths)
-        most = Constant("most", if_held.format, if_held.size, value=widths)
-        inside = Compare(if_held, ">=", least), Compare(if_held, "<=", most)
         w = np.diag(ports.fineness) @ ports.u_held - ports.wanted
         return block(
             "trigger",
             "Keeps the input while its filtered error stays within the deadband.",
-            *self._share.of(filtered, widths, lost, "What fades in a tick."),
-            Scale(if_held, filtered - lost + w, unshifted),
-            Assign(ports.status, UPDATE),
-            If(
-                Joined([IsSet(ports.must_update, False), *inside]),
-                [Assign(filtered, if_held), Assign(ports.status, HOLD)],
-                [Scale(filtered, filtered - lost, unshifted, clamps=True)],
-            ),
+            *filtered_test(ports, filtered, w, widths, self._share),
             gives=[ports.status],
         )
 
