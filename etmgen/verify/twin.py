@@ -38,7 +38,12 @@ class TwinDistance:
         return Measurement(value=distances, broken=broken, memory_used=self._memory_used(ticks))
 
     def _memory_used(self, ticks: Ticks) -> Array | None:
-        filtered_w = Averages.split(self._design, ticks.trace.averages[1:]).filtered_w
+        design = self._design
+        if design.spec.sends == "measurement":
+            # Without memory, a node's filtered w is its latest error, which has no later effect.
+            used = abs(ticks.trace.link["filtered_w"]) / np.maximum(design.band.widths, 1e-300)
+            return np.asarray(used.max(axis=-1)) if design.memory_share < 1 else None
+        filtered_w = Averages.split(design, ticks.trace.averages[1:]).filtered_w
         if not filtered_w.shape[-1]:
             return None
         return np.asarray((abs(filtered_w) / self._law.widths).max(axis=-1))
