@@ -10,15 +10,13 @@ from etmgen.reference.averages import low_pass
 from etmgen.reference.interface import Marks
 from etmgen.reference.link import node_faults, node_options
 from etmgen.step.integer.ports import units_of
+from etmgen.step.integer.shares import MOST_CUT
 from etmgen.verify.deadband_checks import DeadbandChecks
 from etmgen.verify.linear_checks import LinearChecks
 from etmgen.verify.margins import MEMORY_ROUNDINGS
 from etmgen.verify.replay import Checker, Ticks, Trial
 from etmgen.verify.unbounded import UnboundedCourse
 from etmgen.verify.verdict import Check, where
-
-# An integer node's leak is a product of two factors with 15 bits.
-_LEAK_ROUNDING = 2.0**-13
 
 
 class SharedChecks(DeadbandChecks):
@@ -144,7 +142,7 @@ class NodeCheck:
         widths = as_linear(design).band.widths[[*node.rows]]
         assert node.program.filtered_w
         if design.counts:
-            of_tick = _LEAK_ROUNDING * share * widths + 2 * units_of(node.program.filtered_w)
+            of_tick = MOST_CUT * share * widths + units_of(node.program.filtered_w)
             return of_tick, 2 * of_tick / share
         format = FloatFormat(design.precision)
         # The C is given y rounded, and the share of w that it adds is at most two widths.

@@ -23,6 +23,7 @@ from etmgen.step.integer.increments import HeldError
 from etmgen.step.integer.memory import IntegerMemory
 from etmgen.step.integer.ports import units_of
 from etmgen.step.integer.shares import FilterShare
+from etmgen.step.link.counted_memory import MOST_FINENESS, widest_with_memory
 from etmgen.step.program import UPDATE, Assign
 
 _DITHERS = (
@@ -51,13 +52,11 @@ class DeadbandFit:
         feedback = lowering.feedback
         self._held = HeldError(feedback, feedback.resolution is Resolution.FINEST)
         self._on_samples = real.spec.sends == "measurement"
-        self._analysis = real.band.analysis
+        share = FilterShare(real.memory_share)
+        self._analysis = replace(real.band.analysis, memory_share=share.value)
         self._memory: IntegerMemory | None = None
-        if not self._on_samples:
-            share = FilterShare(real.memory_share)
-            self._analysis = replace(self._analysis, memory_share=share.value)
-            if share.value < 1:
-                self._memory = IntegerMemory(feedback.ports, share)
+        if share.value < 1 and not self._on_samples:
+            self._memory = IntegerMemory(feedback.ports, share)
         self._found = self._analysis.of(lowering.step, lowering.sizes)
         self._band = self._find_band()
         self._tolerance = np.array(spread(real.spec.trigger.tolerance, real.spec.watched, math.inf))
@@ -73,7 +72,12 @@ class DeadbandFit:
             # A node compares whole counts, and the receiver rounds every input that it applies.
             constant = found.usual + per_input_error @ half_count
             units = counts.per_sample
-            return _Band(constant, found.per_width, units, 0 * units, MOST * units)
+            most = MOST * units
+            if (share := self._analysis.memory_share) < 1:
+                # But its filtered error is finer than a count.
+                most = np.minimum(most, widest_with_memory(share) * units)
+                units = units / MOST_FINENESS
+            return _Band(constant, found.per_width, units, 0 * units, most)
         if memory := self._memory:
             least = memory.least_counts * memory.units
             if self._real.spec.sends == "prediction":

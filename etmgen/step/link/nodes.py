@@ -15,6 +15,7 @@ from etmgen.step.constants import Constants
 from etmgen.step.deadband import filtered_test
 from etmgen.step.integer.ports import fixed, units_of
 from etmgen.step.integer.ranges import prove_no_overflow
+from etmgen.step.integer.shares import FilterShare
 from etmgen.step.linear import Increments
 from etmgen.step.link.counted_memory import counted_memory
 from etmgen.step.ports import Ports
@@ -118,7 +119,7 @@ def _with_memory(ports: NodePorts, widths: Array, share: float) -> Law:
     y = ports.sample
     meaning = "The sample that was sent less the latest, filtered over trigger.memory."
     if isinstance(y.format, Fixed):
-        memory = counted_memory(ports, widths, share, meaning)
+        memory = counted_memory(ports, widths, FilterShare(share), meaning)
         law = _deadband_law(ports, f"{_WITH_MEMORY}\n{_LEAKY_SUM}", _FILTERS, memory.test)
         return replace(law, filtered_w=memory.filtered_w)
     filtered = y.like("filtered_w", meaning, ZERO)
