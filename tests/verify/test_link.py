@@ -18,6 +18,9 @@ WHOLE_LOOP = changed(
     controller={"setpoint": ["x1"], "integral_time": 1},
     target={"delay": 0.01},
 )
+NOISY = {"scenario": SHORT["scenario"] | {"noise": 0.02}}
+MEMORY = {"rule": "deadband", "memory": 0.2}
+LEAD = {"lead": {"mean": 0.1, "slope": 1, "mirror": 0.5}}
 
 
 @pytest.mark.parametrize(
@@ -34,6 +37,15 @@ WHOLE_LOOP = changed(
 def test_a_links_own_c_passes(spec):
     verdict = etmgen.verify_design(designed(spec), flags=["-O0"])
     assert verdict and verdict["envelope"].passed and verdict["link"].passed, verdict
+
+
+@pytest.mark.parametrize("precision", ["float32", "int16"])
+@pytest.mark.parametrize("sends", ["nodes", "prediction", "input"])
+def test_so_does_one_with_memory(sends, precision):
+    trigger = MEMORY | LEAD if sends == "input" else MEMORY
+    spec = changed(servo(sends, precision) | NOISY, trigger=trigger)
+    verdict = etmgen.verify_design(designed(spec), flags=["-O0"])
+    assert verdict and verdict["pushes"].passed and verdict["link"].passed, verdict
 
 
 def edited(spec, folder, file, old, new):
@@ -74,6 +86,21 @@ def test_a_node_that_holds_too_long_and_a_wrong_gain_are_both_caught(tmp_path):
     verdict = etmgen.verify_design(design, tmp_path, flags=["-O0"])
     assert verdict["nodes"].passed is verdict["envelope"].passed is False
     assert verdict["nodes"].detail.startswith("shaft")
+
+
+@pytest.mark.parametrize(
+    ("precision", "old", "new", "words"),
+    [
+        ("float32", "filtered_w[0] = faded[0]", "filtered_w[0] = 0.0f", "another filtered error"),
+        ("float32", "(if_held[0] <= SERVO", "(0.9f * if_held[0] <= SERVO", "holds where"),
+        ("int16", "(if_held[0] <= most[0])", "(if_held[0] <= most[0] / 2)", "sends where"),
+    ],
+)
+def test_an_edit_of_a_nodes_memory_is_caught(tmp_path, precision, old, new, words):
+    spec = changed(servo("nodes", precision) | SHORT, trigger=MEMORY)
+    design = edited(spec, tmp_path, "servo_shaft.c", old, new)
+    check = etmgen.verify_design(design, tmp_path, flags=["-O0"])["nodes"]
+    assert check.passed is False and words in check.detail
 
 
 def with_nodes(**nodes):
