@@ -102,7 +102,9 @@ class Nodes:
         self._silence = np.zeros(shape)
         self._unheard = np.full(shape, np.inf)
         self.widths: Array | None = None
-        """Of a plain deadband in place of the design's rule, by run and sample."""
+        """Of a deadband in place of the design's rule, by run and sample."""
+        self.memory_share = design.memory_share
+        """That deadband's, which may have no memory."""
 
     def step(self, y: Array, forced: Marks, by_rule: bool, lost: Marks | None) -> dict[str, Array]:
         """What the trace keeps. `received` is NaN while the receiver's controller waits."""
@@ -118,14 +120,15 @@ class Nodes:
             if self.widths is None:
                 options = node_options(design, node, own, sent, self.eta[at], filtered_w)
             else:
-                options = width_options(sent - own, self.widths[..., rows])
+                if_held = low_pass(filtered_w, sent - own, self.memory_share)
+                options = width_options(if_held, self.widths[..., rows])
             faults[at] = node_faults(design, node, y)
             sends[at] = (forced | self._must[at] | (by_rule & (options.slack < 0))) & ~faults[at]
             following = np.where(sends[at], options.if_updated, options.if_held)
             self.eta[at] = np.where(faults[at], self.eta[at], following)
             for copy, takes in ((self._sent, sends[at]), (self._received, sends[at] & ~lost[at])):
                 copy[..., rows] = np.where(takes[..., None], own, copy[..., rows])
-            moved = low_pass(filtered_w, self._sent[..., rows] - own, design.memory_share)
+            moved = low_pass(filtered_w, self._sent[..., rows] - own, self.memory_share)
             self._filtered_w[..., rows] = np.where(faults[at][..., None], filtered_w, moved)
         self._silence = np.where(sends, 1, self._silence + 1)
         self._must = faults | (by_rule & (self._silence >= (design.wiring.silent_ticks or np.inf)))

@@ -20,10 +20,10 @@ def fast_loop(design: Design, on_other_plants: bool = False) -> Library | None:
     """The one choice between the two. Whatever the compiled loop does not know gets None."""
     has_jitter = on_other_plants and design.spec.uncertain and design.spec.uncertain.step
     keeps_room = design.counts and design.traits.restarts
-    has_memory = design.memory_share < 1
+    # A node's memory is the same filter in counts as in floats.
+    has_memory = design.memory_share < 1 and design.spec.sends != "measurement"
     averages_counts = design.counts and (has_memory or design.lead)
-    nodes_have_memory = has_memory and design.spec.sends == "measurement"
-    if has_jitter or keeps_room or averages_counts or nodes_have_memory:
+    if has_jitter or keeps_room or averages_counts:
         return None
     return compiled_loop() if is_plain_linear(design) else None
 

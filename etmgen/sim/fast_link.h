@@ -64,7 +64,11 @@ static void ask_node(const loop_t *p, const node_t *node, lanes *w, const double
     for (int i = 0; p->timing == BY_WIDTH && i < node->count; i++) {
         const int j = node->samples[i];
         const double *sent = w[at->sent + j], *y = w[at->sample + j], *width = w[at->widths + j];
-        EACH o->asked[l] = fabs(sent[l] - y[l]) > width[l] * (1 + 1e-9) ? 1 : o->asked[l];
+        const double *filtered = w[at->node_filtered + j], share = p->memory_share;
+        EACH {
+            const double if_held = (1 - share) * filtered[l] + share * (sent[l] - y[l]);
+            o->asked[l] = fabs(if_held) > width[l] * (1 + 1e-9) ? 1 : o->asked[l];
+        }
     }
     if (p->timing != BY_RULE) return;
     evaluate(&node->held, w, held);
@@ -79,6 +83,17 @@ static void ask_node(const loop_t *p, const node_t *node, lanes *w, const double
         o->asked[l] = leaked + w[at->weight][l] * held[l] < 0 ? 1 : 0;
         o->if_held[l] = leaked + held[l];
         o->if_updated[l] = leaked + (fresh[l] + w[at->allowance][l]);
+    }
+}
+
+/* Of sample j, once it is settled what the receiver has. */
+static void filter_error(const loop_t *p, lanes *w, int j, const double *fault)
+{
+    const double *sent = w[p->at.sent + j], *y = w[p->at.sample + j], share = p->memory_share;
+    double *filtered = w[p->at.node_filtered + j];
+    EACH {
+        const double moved = (1 - share) * filtered[l] + share * (sent[l] - y[l]);
+        filtered[l] = fault[l] > 0 ? filtered[l] : moved;
     }
 }
 
@@ -108,6 +123,7 @@ static void run_node(const loop_t *p, int index, lanes *w, const double *lost, d
         const int j = node->samples[i];
         choose(w[at->sent + j], sends, w[at->sample + j]);
         choose(w[at->received + j], arrives, w[at->sample + j]);
+        if (p->memory_share < 1) filter_error(p, w, j, fault);
     }
     listen_for(p, w[at->unheard + index], arrives, is_silent);
 }

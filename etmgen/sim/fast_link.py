@@ -18,7 +18,7 @@ def link_slots(design: Design) -> dict[str, int]:
         {"kept": design.n_inputs * predicts, "unheard": sender_count(design)}
         | dict.fromkeys(("sender_model", "receiver_model"), model)
         | dict.fromkeys(("node_eta", "node_must", "node_silence", "node_updates"), nodes)
-        | dict.fromkeys(("sent", "received"), design.n_outputs * bool(nodes))
+        | dict.fromkeys(("sent", "received", "node_filtered"), design.n_outputs * bool(nodes))
     )
 
 

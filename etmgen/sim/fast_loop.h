@@ -22,7 +22,7 @@ typedef struct {
     int cost, energy, updates;
     int weight, allowance, widths, per_tick, gain;
     int kept, view, steady, unheard, sender_model, receiver_model;
-    int node_sends, node_eta, node_must, node_silence, node_updates, sent, received;
+    int node_sends, node_eta, node_must, node_silence, node_updates, node_filtered, sent, received;
 } places_t;
 
 /* A receiver's model, or the sender's copy of it. Its slots are the state, then the steady input. */

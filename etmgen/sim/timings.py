@@ -32,7 +32,10 @@ class Widths:
     """For the design's own deadband, with its memory and lead. Otherwise it is a plain one."""
 
     def controller(self, design: Design) -> ReferenceController:
-        if self.are_its_own and not node_names(design):
+        if node_names(design):
+            memory_share = design.memory_share if self.are_its_own else 1.0
+            return _DeadbandNodes(design, self.widths, memory_share)
+        if self.are_its_own:
             return _WidenedController(design, self.widths)
         return _DeadbandController(design, self.widths)
 
@@ -100,6 +103,21 @@ class _WidenedController(ReferenceController):
         self._law = DeadbandLaw(as_linear(design), widths)
 
 
+class _DeadbandNodes(ReferenceController):
+    """Sensor nodes with this deadband, in place of their own rule."""
+
+    def __init__(self, design: Design, widths: Array, memory_share: float) -> None:
+        self._widths = widths
+        self._memory_share = memory_share
+        super().__init__(design)
+
+    def reset(self, runs: int | None = None) -> None:
+        super().reset(runs)
+        assert self._nodes
+        self._nodes.widths = self._widths
+        self._nodes.memory_share = self._memory_share
+
+
 def plain_deadband_clamps_first(design: Design) -> bool:
     return bool(design.spec.controller.own_state or design.counts)
 
@@ -113,14 +131,7 @@ class _DeadbandController(ReferenceController):
         self._widths = widths
         super().__init__(design)
 
-    def reset(self, runs: int | None = None) -> None:
-        super().reset(runs)
-        if self._nodes:
-            self._nodes.widths = self._widths
-
     def _wants_update(self, assessment: Assessment) -> Marks:
-        if self._nodes:
-            return super()._wants_update(assessment)
         design = self.design
         wanted = assessment.wanted
         asks = abs(self._u_held - wanted) > self._widths

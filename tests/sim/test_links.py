@@ -37,7 +37,15 @@ SERVO = {
 }
 LOSSY = SERVO | {"scenario": SERVO["scenario"] | UNREPORTED}
 IN_INT16 = {"target": SERVO["target"] | {"precision": "int16"}}
+MEMORY = {"trigger": SERVO["trigger"] | {"rule": "deadband", "memory": 0.15}}
+LEAD = {"trigger": MEMORY["trigger"] | {"lead": {"mean": 0.1, "slope": 1, "mirror": 0.5}}}
 LINKS = {
+    "input, lead": LOSSY | LEAD | {"link": {"safe_input": 0.5}},
+    "prediction, memory": LOSSY | MEMORY | {"link": PREDICTS},
+    "nodes, memory": LOSSY
+    | MEMORY
+    | {"link": NODES, "plant": SERVO["plant"] | {"sample_range": [3.5, 1.5]}},
+    "nodes, memory, int16": SERVO | MEMORY | IN_INT16 | {"link": NODES},
     "input, safe": LOSSY | {"link": {"safe_input": 0.5}},
     "prediction": SERVO | {"link": PREDICTS},
     "prediction, safe": LOSSY | {"link": PREDICTS | {"safe_input": 0.5}},
@@ -81,7 +89,9 @@ def test_the_compiled_loop_agrees_with_the_reference(monkeypatch, name):
         )
 
 
-@pytest.mark.parametrize("name", ["prediction, safe", "nodes", "nodes, int16", "remote pi"])
+@pytest.mark.parametrize(
+    "name", ["prediction, safe", "nodes", "nodes, int16", "nodes, memory", "remote pi"]
+)
 def test_so_do_its_rivals(monkeypatch, name):
     require("cc")
     simulation = linked(name)
@@ -96,6 +106,16 @@ def test_so_do_its_rivals(monkeypatch, name):
         assert len({figures.updates for figures in slow}) == 3
         for pair in zip(fast, slow, strict=True):
             assert_alike(*pair)
+
+
+def test_nodes_with_other_widths_keep_their_memory_only_if_the_deadband_is_their_own(monkeypatch):
+    require("cc")
+    simulation = linked("nodes, memory")
+    widths = np.tile(simulation.design.band.widths, (len(simulation.runs.initial), 1))
+    (own,), (slow,) = by_both(monkeypatch, lambda: simulation.side_by_side(Widths(widths, True), 1))
+    (plain,) = simulation.side_by_side(Widths(widths), 1)
+    assert_alike(own, slow)
+    assert own.updates == simulation.run().updates < plain.updates
 
 
 def test_so_do_other_plants(monkeypatch):
