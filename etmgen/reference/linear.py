@@ -70,9 +70,10 @@ class DeadbandLaw(FeedbackLaw):
     def __init__(self, design: FeedbackDesign, widths: Array | None = None) -> None:
         """`widths`, by run and input, take the place of the design's."""
         super().__init__(design)
-        widths = design.band.widths if widths is None else widths
-        self.widths = np.ones(1) if design.spec.sends == "measurement" else widths
-        """A receiver's controller is made to update at every tick, so any will do for that."""
+        if design.spec.sends == "measurement":
+            # A receiver's controller is made to update at every tick, so any will do for that.
+            widths = np.ones(1)
+        self.widths = design.band.widths if widths is None else widths
 
     def assess(self, before: Before) -> Assessment:
         design = self.design
