@@ -3,7 +3,6 @@
 import numpy as np
 
 from etmgen.design import Design, as_linear
-from etmgen.design.common.link import Sender
 from etmgen.formats import FloatFormat
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.averages import low_pass
@@ -11,6 +10,7 @@ from etmgen.reference.interface import Marks
 from etmgen.reference.link import node_faults, node_options
 from etmgen.step.integer.ports import units_of
 from etmgen.step.integer.shares import MOST_CUT
+from etmgen.step.program import Variable
 from etmgen.verify.deadband_checks import DeadbandChecks
 from etmgen.verify.linear_checks import LinearChecks
 from etmgen.verify.margins import MEMORY_ROUNDINGS
@@ -112,7 +112,7 @@ class NodeCheck:
             low = 4 * unit * (1 + (abs(own) / widths).max(axis=-1))
             high = low
             if node.program.filtered_w:
-                of_tick, of_width = self._filter_rounding(node, own)
+                of_tick, of_width = self._filter_rounding(node.program.filtered_w, own, widths)
                 low = (of_width / widths).max(axis=-1)
                 # In integers, the rounding has come off the width.
                 high = 0 * low if design.counts else low
@@ -135,14 +135,12 @@ class NodeCheck:
             "keeps other samples than it sent": (after["sent"][..., [*node.rows]] != kept).any(-1),
         }
 
-    def _filter_rounding(self, node: Sender, y: Array) -> tuple[Array, Array]:
+    def _filter_rounding(self, field: Variable, y: Array, widths: Array) -> tuple[Array, Array]:
         """How far a tick can put the filtered error off, and how much of the width can be lost."""
         design = self._design
         share = design.memory_share
-        widths = as_linear(design).band.widths[[*node.rows]]
-        assert node.program.filtered_w
         if design.counts:
-            of_tick = MOST_CUT * share * widths + units_of(node.program.filtered_w)
+            of_tick = MOST_CUT * share * widths + units_of(field)
             return of_tick, 2 * of_tick / share
         format = FloatFormat(design.precision)
         # The C is given y rounded, and the share of w that it adds is at most two widths.

@@ -39,8 +39,17 @@ def test_a_links_own_c_passes(spec):
     assert verdict and verdict["envelope"].passed and verdict["link"].passed, verdict
 
 
-@pytest.mark.parametrize("precision", ["float32", "int16"])
-@pytest.mark.parametrize("sends", ["nodes", "prediction", "input"])
+@pytest.mark.parametrize(
+    ("sends", "precision"),
+    [
+        ("nodes", "int16"),
+        ("prediction", "float32"),
+        ("input", "float32"),
+        pytest.param("nodes", "float32", marks=pytest.mark.slow),
+        pytest.param("prediction", "int16", marks=pytest.mark.slow),
+        pytest.param("input", "int16", marks=pytest.mark.slow),
+    ],
+)
 def test_so_does_one_with_memory(sends, precision):
     trigger = MEMORY | LEAD if sends == "input" else MEMORY
     spec = changed(servo(sends, precision) | NOISY, trigger=trigger)
