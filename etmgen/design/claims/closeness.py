@@ -47,6 +47,8 @@ class Closeness(Guarantee):
     """After a gap, the bound then grows by the share of its width that the memory holds."""
     counts_are_noise: bool = False
     """Whether the other loop's samples have the same rounding errors."""
+    clamp_empties_memory: bool = True
+    """A sensor node never learns of a clamp, and a predicted input is clamped with no update."""
 
     def at(self, sizes: Sizes) -> Array:
         """The bound on each watched signal, along the last axis."""
@@ -101,7 +103,13 @@ class Closeness(Guarantee):
                 "The rounding of a sample to counts is noise here: that loop meets the same "
                 "errors, and has the setpoint in counts too. Its input is not rounded."
             )
-        if self.has_memory:
+        if self.has_memory and not self.clamp_empties_memory:
+            sentences.append(
+                "That is so from init. It starts anew after a FAULT, a lost message, a restart, a "
+                "take_over or an input of either loop at a limit. What the memory holds can then "
+                "double the figure until that has faded."
+            )
+        elif self.has_memory:
             sentences.append(
                 "That is so from init, and anew from each clamped input. After a FAULT, a lost "
                 "update or a clamp in the other loop, what the memory holds can double the figure "
@@ -132,4 +140,5 @@ def closeness(design: FeedbackDesign) -> Closeness:
         in_counts=design.counts is not None,
         has_memory=design.memory_share < 1,
         counts_are_noise=design.integers is not None and design.integers.counts_are_noise,
+        clamp_empties_memory=design.spec.sends in (None, "input"),
     )
