@@ -97,7 +97,7 @@ def _tried_design(spec: Spec, budget: Budget, ideal: bool = False) -> Design:
 def _candidate(
     budget: Budget, advise: bool, spec: Spec, like: FeedbackDesign | None
 ) -> FeedbackDesign:
-    return as_linear(_checked_design(spec, budget.renewed(), False, advise, like))
+    return as_linear(_checked_design(spec, budget.renewed(like is None), False, advise, like))
 
 
 def _checked_design(
@@ -145,7 +145,7 @@ def _certified(
     spec: Spec, budget: Budget, ideal: bool, advise: bool, like: Design | None
 ) -> Certified:
     if spec.trigger.traits.has_width:
-        return certify_deadband(spec)
+        return certify_deadband(spec, proves=not budget.is_draft)
     if isinstance(like, SampledDesign):
         return retuned(like.certificate, spec)
     if spec.sampled_keys:
@@ -158,7 +158,8 @@ def _integer_design(spec: Spec, budget: Budget, advise: bool, like: Design | Non
     real = spec.changed("target", precision="float64")
     if spec.trigger.traits.has_width:
         # A width that a refusal offers must leave room for the integers' rounding.
-        return in_integers(linear_design(certify_deadband(real, checks_widths=False)), spec)
+        certified = certify_deadband(real, checks_widths=False, proves=not budget.is_draft)
+        return in_integers(linear_design(certified), spec)
     design = linear_design(_certified(real, budget, False, advise, like))
     if design.kind == "sampled" or papers_own(spec):
         return in_integers(design, spec)

@@ -105,6 +105,7 @@ def _memory_and_lead(design: Design) -> dict[str, object]:
             "messages": _estimate(choice.messages),
             "plain_messages": _estimate(choice.plain_messages),
             "error_ratio": _estimate(choice.error_ratio),
+            "effort_ratio": _estimate(choice.effort_ratio),
         }
     return entries
 

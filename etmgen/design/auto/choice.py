@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ from etmgen.spec.sections import AUTO
 from etmgen.spec.trigger import rules_to_choose_from
 
 Builder = Callable[[Spec, FeedbackDesign | None], FeedbackDesign]
-"""Designs a spec that has no `auto`, like one that differs at most in its memory and lead."""
+"""Designs a spec that has no `auto`: as a draft, or in full from a draft with the same rule."""
 
 # Past this many states a certificate on V takes more than seconds, so it is only the last resort.
 _MOST_STATES_FOR_V = 60
@@ -61,14 +60,16 @@ def chosen_design(spec: Spec, build: Builder) -> FeedbackDesign:
         ticks=ticks_of(scenario, design.step),
         messages=outcome.messages,
         error_ratio=outcome.error_ratio if outcome.error_ratio < math.inf else None,
+        effort_ratio=outcome.effort_ratio if outcome.effort_ratio < math.inf else None,
         plain_messages=plain[0] if plain else None,
     )
     return replace(design, choice=choice)
 
 
 def any_design(spec: Spec, build: Builder) -> FeedbackDesign:
-    """Without the search. It refuses exactly the specs that `chosen_design` does."""
-    return next(_bases(spec, build))
+    """Without the search: if this can be made, so can the chosen one."""
+    base = next(_bases(spec, build))
+    return build(base.spec, base)
 
 
 def messages_with_auto(design: FeedbackDesign) -> tuple[float, float]:
@@ -149,19 +150,19 @@ def _parts(candidate: _Candidate) -> int:
 def _best_that_designs(
     candidates: list[_Candidate], build: Builder
 ) -> tuple[FeedbackDesign, Found]:
-    """The simplest of those that are about the best. Each base is among them, so one designs."""
+    """The simplest of those that are about the best."""
     left = sorted(candidates, key=_parts)
     while True:
         fewest = min(each.found.messages for each in left)
         is_near = [not is_worth_it(fewest, each.found.messages) for each in left]
         base, found = left.pop(is_near.index(True))
-        trigger = base.spec.trigger
         setting = found.setting
-        if setting == Setting(trigger.memory or 0.0, trigger.lead):
-            return base, found
-        with suppress(InputError):
-            spec = base.spec.changed("trigger", memory=setting.memory, lead=setting.lead)
+        spec = base.spec.changed("trigger", memory=setting.memory, lead=setting.lead)
+        try:
             return build(spec, base), found
+        except InputError:
+            if not left:
+                raise
 
 
 def _lines(given: Spec, chosen: Spec) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.loop.held_model import HeldModel
-from etmgen.numeric import Array, at_most
+from etmgen.numeric import Array
 from etmgen.spec.sections import Disturbance, Scenario, SetpointChange
 from etmgen.spec.signals import spread
 
@@ -117,7 +117,7 @@ def _within_room(design: FeedbackDesign, step: Array) -> Array:
 
 
 def _rounded(values: Array) -> tuple[float, ...]:
-    return tuple(math.copysign(float(at_most(abs(value), 2)), value) for value in values)
+    return tuple(float(f"{value:.2g}") for value in values)
 
 
 def _listed(values: object) -> str:

@@ -47,6 +47,7 @@ class Found(NamedTuple):
     setting: Setting
     messages: float
     error_ratio: float
+    effort_ratio: float
 
 
 @dataclass
@@ -121,7 +122,8 @@ def search(
         best = int(of_group.argmin())
         index = start + best
         if of_group[best] == outcome.messages[index] < math.inf:
-            found.append(Found(group[best], of_group[best], outcome.error_ratio[index]))
+            ratios = outcome.error_ratio[index], outcome.effort_ratio[index]
+            found.append(Found(group[best], float(of_group[best]), *map(float, ratios)))
         start += len(group)
     return found
 

@@ -35,8 +35,9 @@ class Outcome(NamedTuple):
     messages: Array
     error_ratio: Array
     """The squared error, over that with an update at every tick."""
+    effort_ratio: Array
     cost_ratio: Array
-    """The same for the design's cost."""
+    """The same for the squared input, and for the design's cost."""
 
 
 class Trial:
@@ -75,13 +76,14 @@ class Trial:
             run.state += stretch.jump[:, None] * scales
             run.given[:] = stretch.given[:, None] * scales
             updates, squares = run.counted(stretch.decisions, course.stride, noise_on, watched)
-            parts = updates, squares[: len(of_error)], squares
+            parts = updates, *np.split(squares, [len(of_error)])
             with np.errstate(all="ignore"):
                 sums += stretch.weight * np.array([part.sum(axis=0) for part in parts])
         with np.errstate(all="ignore"):
-            messages, error, cost = sums.reshape(3, runs, count).mean(axis=1)
+            messages, error, effort = sums.reshape(3, runs, count).mean(axis=1)
             messages = np.where(is_possible, messages + len(rule.owners), np.inf)
-            return Outcome(messages[:-1], error[:-1] / error[-1], cost[:-1] / cost[-1])
+            cost = error if design.effort_weight is None else error + effort
+            return Outcome(messages[:-1], *(each[:-1] / each[-1] for each in (error, effort, cost)))
 
     def _rule(self, each: Sequence[Setting], shares: Array, runs: int) -> tuple[ShortRule, Array]:
         """And which settings it can have."""
@@ -154,7 +156,7 @@ class Trial:
         effort = model.input + np.eye(m, columns, setpoints.stop)
         effort[:, setpoints] -= steady.input
         R = design.effort_weight
-        return _root(design.cost_weight) @ error, effort[:0] if R is None else _root(R) @ effort
+        return _root(design.cost_weight) @ error, effort if R is None else _root(R) @ effort
 
 
 def _noise_scales(shares: Array, stride: int) -> Array:

@@ -15,5 +15,7 @@ class Choice:
     messages: float
     error_ratio: float | None
     """Its squared error, over that with an update at every tick."""
+    effort_ratio: float | None
+    """The same for the input, counted from its value at rest."""
     plain_messages: float | None
     """Of a deadband with no memory or lead at the same tolerance, if that was tried."""

@@ -12,14 +12,16 @@ class OutOfTime(Exception):
 
 
 class Budget:
-    def __init__(self, seconds: float, progress: Progress = silent) -> None:
+    def __init__(self, seconds: float, progress: Progress = silent, is_draft: bool = False) -> None:
+        """A draft is only simulated, so a deadband's proof over the set is left out."""
         self.seconds = seconds
+        self.is_draft = is_draft
         self._progress = progress
         self._start = time.monotonic()
         self.is_spent = False
 
-    def renewed(self) -> "Budget":
-        return Budget(self.seconds, self._progress)
+    def renewed(self, is_draft: bool = False) -> "Budget":
+        return Budget(self.seconds, self._progress, is_draft)
 
     def check(self) -> None:
         share = (time.monotonic() - self._start) / self.seconds if self.seconds else 1.0

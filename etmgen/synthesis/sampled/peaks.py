@@ -50,7 +50,7 @@ class PeakSearch:
         self._blocks = max(64, 8 * 2 ** math.ceil(math.log2(loop.size)))
         self._work = 0.0
 
-    def run(self) -> Peaks:
+    def run(self, proves: bool = True) -> Peaks:
         plants = self._loop.plants
         m = self._loop.inputs
         nominal = self._at(plants.nominal[None])[0]
@@ -65,7 +65,7 @@ class PeakSearch:
         points = worst_plants(plants, measure)[0]
         found = self._at(np.vstack([points[:8], plants.corners])).max(axis=0)
         self._work = 0.0
-        proved, pieces = self._prove(found)
+        proved, pieces = self._prove(found) if proves else (found, 0)
         if not pieces:
             found[:, :m] = np.maximum(found[:, :m], self._at(points, m).max(axis=0))
         return Peaks(proved, pieces, len(points), points[0])

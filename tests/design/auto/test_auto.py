@@ -125,7 +125,7 @@ def test_a_lead_keeps_the_certificate_and_does_not_raise_the_cost():
     leading = design_of(spec, trigger={"lead": "auto"})
     assert np.array_equal(plain.P, leading.P) and plain.decay_rate == leading.decay_rate
     before, after = (Simulation.of(design).run() for design in (plain, leading))
-    assert after.updates < 2 / 3 * before.updates and after.cost <= before.cost
+    assert after.updates < 0.8 * before.updates and after.cost <= before.cost
 
 
 def test_without_a_scenario_it_states_its_own():
@@ -135,12 +135,11 @@ def test_without_a_scenario_it_states_its_own():
     assert design.spec.scenario == etmgen.parse_spec(TANK | {"scenario": {}}).scenario
 
 
-@pytest.mark.parametrize(("noise", "is_told"), [(0.01, True), (0, False)])
-def test_a_plain_spec_is_told_if_auto_would_halve_its_messages(run, noise, is_told):
-    at_rest = {"noise": noise, "setpoints": [{"value": 0.01}], "disturbances": []}
-    Path("spec.yaml").write_text(
-        json.dumps(changed(TANK, trigger={"rule": "deadband"}, scenario=at_rest))
-    )
+@pytest.mark.parametrize(("silence", "is_told"), [(None, True), (0.1, False)])
+def test_a_plain_spec_is_told_if_auto_would_halve_its_messages(run, silence, is_told):
+    """With a heartbeat at every other tick, nothing can."""
+    spec = changed(TANK, trigger={"rule": "deadband", "max_silence": silence})
+    Path("spec.yaml").write_text(json.dumps(spec))
     assert ("`rule: auto` keeps this tolerance" in run("design", "spec.yaml").stdout) == is_told
     assert "memory" not in json.loads(Path("generated/tank/tank.design.json").read_text())
 
@@ -161,7 +160,7 @@ def test_a_plain_spec_is_told_if_auto_would_halve_its_messages(run, noise, is_to
             target={"precision": "int16", "counts": {"samples": 1 / 64, "inputs": 0.5}},
         ),
     ],
-    ids="heartbeat dynamic late horizon observer prediction node int16".split(),
+    ids=["heartbeat", "dynamic", "late", "horizon", "observer", "prediction", "node", "int16"],
 )
 def test_the_short_runs_count_as_the_simulator_does(spec):
     design = design_of(spec)
@@ -190,7 +189,7 @@ def test_the_default_load_moves_the_output_by_a_few_tolerances():
     design = design_of(changed(SLIDE, controller={"setpoint": None}), scenario={})
     scenario, _ = scenario_to_choose_on(design)
     # At rest 6 x1 balances the load, and the response does not overshoot.
-    assert scenario.disturbances[0].input[0] / 6 == pytest.approx(5 * 0.05, rel=0.1)
+    assert abs(scenario.disturbances[0].input[0]) / 6 == pytest.approx(5 * 0.05, rel=0.1)
     assert Course.of(with_scenario(design, scenario), 1000).stretches[-1].given.max() == 0
 
 

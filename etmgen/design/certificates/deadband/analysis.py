@@ -34,6 +34,8 @@ class StrayAnalysis:
     root: Array
     """Of a V for the model, in whose terms the sums keep their digits."""
     memory_share: float = 1.0
+    proves: bool = True
+    """Otherwise the set is only searched."""
 
     def of(self, step: LinearStep, sizes: Sizes) -> Strays:
         m = self.loop.closed.inputs
@@ -81,7 +83,7 @@ class StrayAnalysis:
             pushes = np.pad(pushes, ((0, count), (0, 0)))
             of_change = (1 / self.memory_share - 1) * np.eye(count)
             outputs = np.block([[outputs, 0 * of_change], [outputs, of_change]])
-        peaks = PeakSearch(closed, outputs, pushes, inputs).run()
+        peaks = PeakSearch(closed, outputs, pushes, inputs).run(self.proves)
         if not np.isfinite(peaks.gains).all():
             cause = "a plant of the set does not settle even if every tick updates"
             fix = "narrow the ranges, or use a gain with more margin"

@@ -41,7 +41,7 @@ _WITH_MEMORY = (
 )
 
 
-def certify_deadband(spec: Spec, checks_widths: bool = True) -> Certified:
+def certify_deadband(spec: Spec, checks_widths: bool = True, proves: bool = True) -> Certified:
     loop = close_loop(spec)
     if (decay := loop.slowest[1]) <= 0:
         raise unstable(loop)
@@ -51,7 +51,7 @@ def certify_deadband(spec: Spec, checks_widths: bool = True) -> Certified:
     limit = _sample_limit(loop)
 
     share = filter_share(spec.trigger.memory, loop.step)
-    analysis = StrayAnalysis(loop, root, share)
+    analysis = StrayAnalysis(loop, root, share, proves)
     m = loop.closed.inputs
 
     format = FloatFormat(spec.target.precision)
