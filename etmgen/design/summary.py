@@ -84,8 +84,8 @@ def _chosen_updates(choice: Choice) -> str:
         f"about {_two_digits(choice.messages)} in the {choice.ticks:,} ticks of {choice.scenario}"
     )
     if choice.error_ratio and choice.effort_ratio:
-        text += f", at {choice.error_ratio:.2g} times the squared error and "
-        text += f"{choice.effort_ratio:.2g} times the effort of sending at every tick"
+        text += f", at {choice.error_ratio:.1f} times the squared error and "
+        text += f"{choice.effort_ratio:.1f} times the effort of sending at every tick"
     if choice.plain_messages and choice.plain_messages != choice.messages:
         text += f". A plain deadband sends {_two_digits(choice.plain_messages)}"
     return f"{text} (estimated)."
