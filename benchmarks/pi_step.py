@@ -1,16 +1,22 @@
-"""Instructions in the worst step of a PI controller, beside one that is written by hand.
+"""Instructions in a step of a PI controller, beside one that is written by hand.
 
 python -m benchmarks.pi_step
 
 The one by hand has anti-windup and a deadband, and no check of the sample or guarantee.
+The usual step is the mean of a run that settles at a setpoint, clear of the limits. The worst is
+that of everything which `verify` tries.
 """
 
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 from tabulate import tabulate
 
 import etmgen
+from etmgen.reference.controller import law_of
+from etmgen.targets import PROCESSORS
+from etmgen.verify.emulated import EmulatedController
 
 SPEC = {
     "name": "loop",
@@ -63,26 +69,47 @@ int loop_step(loop_t *ctl, const float *y, float *u)
 """
 
 
-def design_with(rule: str) -> etmgen.Design:
-    trigger = {"rule": rule, "tolerance": 0.4}
-    return etmgen.make_design(etmgen.parse_spec(SPEC | {"trigger": trigger}))
+LEAD = {"mean": 10, "slope": 1.5, "mirror": 0.5}
+TRIGGERS: dict[str, dict[str, object]] = {
+    "deadband": {"rule": "deadband"},
+    "static": {"rule": "static"},
+    "dynamic": {"rule": "dynamic"},
+    "deadband, memory": {"rule": "deadband", "memory": 10},
+    "deadband, memory, lead": {"rule": "deadband", "memory": 10, "lead": LEAD},
+}
 
 
-def worst(design: etmgen.Design, folder: str | None = None, flag: str = "-O2") -> int:
+def design_with(trigger: dict[str, object]) -> etmgen.Design:
+    return etmgen.make_design(etmgen.parse_spec(SPEC | {"trigger": trigger | {"tolerance": 0.4}}))
+
+
+class Counts(NamedTuple):
+    worst: int
+    usual: float
+
+
+def count(design: etmgen.Design, folder: str | None = None, flag: str = "-O2") -> Counts:
     verdict = etmgen.verify_design(design, folder, flags=[flag], target="cortex-m4f")
     assert verdict.footprint and (verdict or folder), verdict
-    return verdict.footprint.worst_instructions
+    controller = EmulatedController(design, folder, PROCESSORS["cortex-m4f"], [flag])
+    etmgen.run_loop(controller, law_of(design).plant(), [0.0], 1000, setpoint=lambda t: [20.0])
+    return Counts(verdict.footprint.worst_instructions, controller.footprint().mean_instructions)
 
 
 def main() -> None:
-    designs = {rule: design_with(rule) for rule in ("deadband", "static", "dynamic")}
+    designs = {name: design_with(trigger) for name, trigger in TRIGGERS.items()}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "loop.h").write_text(HEADER)
         Path(folder, "loop.c").write_text(SOURCE)
-        by_hand = min(worst(designs["deadband"], folder, flag) for flag in ("-O2", "-O3"))
-    counts = {"by hand": by_hand} | {rule: worst(design) for rule, design in designs.items()}
-    rows = [[name, count, f"{count / by_hand:.2f}"] for name, count in counts.items()]
-    print(tabulate(rows, ["PI", "M4F", "ratio"], "github", disable_numparse=True))
+        by_hand = min(count(designs["deadband"], folder, flag) for flag in ("-O2", "-O3"))
+    found = {"by hand": by_hand} | {name: count(design) for name, design in designs.items()}
+    plain = found["deadband"]
+    rows = []
+    for name, (worst, usual) in found.items():
+        ratios = worst / by_hand.worst, usual / plain.usual, worst / plain.worst
+        rows.append([name, f"{usual:.0f}", worst, *(f"{ratio:.2f}" for ratio in ratios)])
+    headers = ["PI", "usual", "worst", "worst / by hand", "usual / deadband", "worst / deadband"]
+    print(tabulate(rows, headers, "github", disable_numparse=True))
 
 
 if __name__ == "__main__":
