@@ -21,14 +21,15 @@ from etmgen.reference.link import Losses, Nodes, Predictor
 from etmgen.reference.rules import settle
 
 
-def law_of(design: Design) -> ReferenceLaw:
+def law_of(design: Design, widths: Array | None = None) -> ReferenceLaw:
+    """`widths` take the place of a deadband's own."""
     if design.spec.has_nonlinear_rule:
         from etmgen.reference.nonlinear import NonlinearLaw  # imports sympy
 
         return NonlinearLaw(as_nonlinear(design))
     linear = as_linear(design)
     if design.traits.has_width or design.spec.sends == "measurement":
-        return DeadbandLaw(linear)
+        return DeadbandLaw(linear, widths)
     return LinearLaw(linear)
 
 

@@ -13,7 +13,7 @@ from etmgen.reference.linear import FeedbackLaw
 
 
 @dataclass(frozen=True)
-class Offer:
+class LeadOffer:
     u: Array
     can_be_sent: Marks
     before: Before
@@ -26,7 +26,7 @@ class Offer:
         return self.can_be_sent & (self.assessment.options.slack >= 0)
 
 
-def offer_of(law: ReferenceLaw, before: Before, wanted: Array) -> Offer | None:
+def offer_of(law: ReferenceLaw, before: Before, wanted: Array) -> LeadOffer | None:
     """What this tick would offer, if the rule refused the held input. None without lead."""
     if not isinstance(law, FeedbackLaw) or law.design.lead is None:
         return None
@@ -53,11 +53,11 @@ def offered_input(
     return offer
 
 
-def judged(law: FeedbackLaw, before: Before, u: Array) -> Offer:
+def judged(law: FeedbackLaw, before: Before, u: Array) -> LeadOffer:
     """The rule's answer to holding u, from the memory that it had before this tick."""
     if limits := law.design.wiring.limits:
         can_be_sent = np.asarray(((limits.least <= u) & (u <= limits.most)).all(axis=-1))
     else:
         can_be_sent = ~is_out_of_range(law.design, u)
     as_held = replace(before, u_held=u, u_before=before.u_last)
-    return Offer(u, can_be_sent, as_held, law.assess(as_held))
+    return LeadOffer(u, can_be_sent, as_held, law.assess(as_held))

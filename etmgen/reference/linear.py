@@ -50,6 +50,9 @@ class FeedbackLaw:
             self._last = before, self._feedback.view(before)
         return self._last[1]
 
+    def assess(self, before: Before) -> Assessment:
+        raise NotImplementedError("each rule's law gives this")
+
     def _assessment(self, options: Options, wanted: Array, fault: Marks) -> Assessment:
         if self.design.clamps_first and (limits := self.design.wiring.limits):
             is_beyond = ((wanted < limits.least) | (wanted > limits.most)).any(axis=-1)

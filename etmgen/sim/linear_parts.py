@@ -5,11 +5,11 @@ They are read off the reference, by giving it one unit of each signal.
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from etmgen.design import Design, as_linear
+from etmgen.design import Design, FeedbackDesign, as_linear
 from etmgen.model.run_time_signals import other_signals_of
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Before
@@ -17,6 +17,8 @@ from etmgen.reference.averages import Averages, average_sizes, averages_after
 from etmgen.reference.lead import offered_input
 from etmgen.reference.linear import FeedbackLaw
 from etmgen.sim.scenario_environment import ScenarioEnvironment
+
+_AnyDesign = TypeVar("_AnyDesign", bound=Design)
 
 # What the matrices and the compiled loop account for. Whatever else a spec has, they do not.
 _SECTIONS = "name parameters plant controller observer uncertain cost lyapunov trigger target"
@@ -76,8 +78,8 @@ class AverageRows(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def average_rows(design: Design) -> AverageRows:
-    centred = as_linear(_centred(design))
+def average_rows(design: FeedbackDesign) -> AverageRows:
+    centred = _centred(design)
     m, views = centred.loop.rule_gain.shape
     ends = np.cumsum([sum(average_sizes(design)), m, m, views])
     averages, wanted, u, view = np.hsplit(np.eye(ends[-1]), ends[:-1])
@@ -108,7 +110,7 @@ def true_plant_rows(design: Design) -> PlantRows:
     return PlantRows(*ScenarioEnvironment(_centred(design)).as_matrices())
 
 
-def _centred(design: Design) -> Design:
+def _centred(design: _AnyDesign) -> _AnyDesign:
     wiring = design.wiring
     at_zero = replace(wiring, x_op=0 * wiring.x_op, u_op=0 * wiring.u_op, limits=None)
     return replace(design, wiring=at_zero)

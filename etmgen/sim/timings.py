@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etmgen.design import Design, as_linear
+from etmgen.design import Design
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment
-from etmgen.reference.controller import ReferenceController
+from etmgen.reference.controller import ReferenceController, law_of
 from etmgen.reference.interface import Marks, Status, Statuses
-from etmgen.reference.linear import DeadbandLaw
 from etmgen.sim.link import node_names
 
 
@@ -97,7 +96,7 @@ class _WidenedController(ReferenceController):
 
     def __init__(self, design: Design, widths: Array) -> None:
         super().__init__(design)
-        self._law = DeadbandLaw(as_linear(design), widths)
+        self._law = law_of(design, widths)
 
 
 def plain_deadband_clamps_first(design: Design) -> bool:

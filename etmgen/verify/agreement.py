@@ -8,7 +8,7 @@ import numpy as np
 
 from etmgen.design import Design
 from etmgen.numeric import Array
-from etmgen.reference.averages import Averages, averages_after
+from etmgen.reference.averages import Averages, average_sizes, averages_after
 from etmgen.reference.interface import Marks, Status
 from etmgen.step.integer.ports import units_of
 from etmgen.step.integer.rules import MOST_ETA
@@ -187,13 +187,13 @@ class AgreementCheck:
         expected = averages_after(design, before, wanted, trace.u)
         is_off = ~(abs(after - expected) <= errors_of_averages(design, ticks, trace.u))
         is_off &= (~fault & ~ticks.margins.unknown)[..., None]
-        filtered_w, *means = Averages.split(design, is_off)
+        filtered_w, means = np.split(is_off, average_sizes(design)[:1], axis=-1)
         return {
             "the controller does not show its `averages`": np.isnan(before).all(axis=-1),
             "an average starts at the wrong value": wrong_start & (trace.t[:-1, None] == 0),
             "a fault changes an average": fault & (after != before).any(axis=-1),
             "the filtered w differs from Python's": np.asarray(filtered_w.any(axis=-1)),
-            "a mean differs from Python's": np.asarray(np.concatenate(means, -1).any(axis=-1)),
+            "a mean differs from Python's": np.asarray(means.any(axis=-1)),
         }
 
     def _estimator(self, ticks: Ticks) -> dict[str, Marks]:

@@ -11,7 +11,7 @@ from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before, is_out_of_range
 from etmgen.reference.averages import Averages, low_pass, with_wanted
 from etmgen.reference.interface import Marks
-from etmgen.reference.lead import Offer, judged
+from etmgen.reference.lead import LeadOffer, judged
 from etmgen.reference.linear import FeedbackLaw
 from etmgen.verify.margins import Margins
 
@@ -23,7 +23,7 @@ _OFFER_ROUNDINGS = 14
 
 @dataclass(frozen=True)
 class OfferMargins:
-    offer: Offer
+    offer: LeadOffer
     input: Array
     memory: Array
     """Of the rule's memory, if it accepts the offer."""
@@ -58,7 +58,7 @@ def average_errors(
 def offer_margins(
     law: FeedbackLaw,
     before: Before,
-    offer: Offer,
+    offer: LeadOffer,
     margins_of: Callable[[Before, Assessment], Margins],
 ) -> OfferMargins:
     """The rule's own margins for holding the offer, and what the offer's rounding adds."""

@@ -62,6 +62,8 @@ def design_in_integers(monkeypatch):
         fields=(Variable("flag", Whole.FLAG), total, absent, last, narrow),
         memory=total,
         estimator=(last,),
+        filtered_w=None,
+        means=(),
         entries=entries,
         step=SimpleNamespace(body=[]),
         setters=(),
