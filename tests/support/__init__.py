@@ -29,7 +29,8 @@ PAPER = {
 PAPER_STATES = paper_example.STATES
 # The tutorial's cart as an exact model, which gets the paper's design.
 EXACT_CART = yaml.safe_load((ROOT / "examples/cart_pendulum.yaml").read_text())
-EXACT_CART["trigger"] |= {"theta": 0.5, "tolerance": {"position": 0.03, "angle": 0.03}}
+EXACT_CART["trigger"] = {"max_silence": 0.25, "theta": 0.5}
+EXACT_CART["trigger"]["tolerance"] = {"position": 0.03, "angle": 0.03}
 del EXACT_CART["uncertain"]
 
 
