@@ -152,6 +152,7 @@ CASES = [
     case("wider_float", SLOW_POLE, "`precision: float64`"),
     case("too_imprecise", TANK | {"cost": "auto", "target": {"step": 3e-7}}, "use a step of"),
     case("scaled_tolerance", changed(WHOLE, trigger={"tolerance": 1e-6}), "widen the tolerance"),
+    case("_with_a_memory", changed(WHOLE, target={"counts": {"inputs": 0.5}}), "add a memory"),
     case("_finer_counts", changed(WHOLE, target={"counts": {"samples": 0.08}}), "finer counts"),
     case("_coarser_counts", changed(WHOLE, target={"counts": {"samples": 1e-5}}), "[6.11e-05]"),
     case(

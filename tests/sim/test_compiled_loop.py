@@ -11,6 +11,7 @@ from etmgen.sim import engine, fast_library, fast_runs, rest
 from etmgen.sim.samples import Samples
 from etmgen.sim.timings import Periods, Tunings, Widths
 from tests.support import EXACT_CART, PAPER, require, simulation_of
+from tests.support.counted_loops import COUNTED
 from tests.support.leading_loops import LEADING
 from tests.support.simulated_loops import DEADBAND, DISCRETE, EVENTS, LQI, PI, PID
 
@@ -62,6 +63,7 @@ LOOPS = {
         "scenario": EVENTS | {"initial": [[0.7, 0.7], [0, 0]], "noise": 0.05},
     },
 } | {f"ahead: {name}": spec for name, spec in LEADING.items()}
+LOOPS |= {f"in counts: {name}": spec for name, spec in COUNTED.items()}
 
 
 @pytest.fixture(autouse=True)
@@ -135,6 +137,16 @@ def test_only_its_own_widths_have_the_memory_and_lead_of_a_design(monkeypatch, n
     assert own[1] != own[0] == pytest.approx(simulation.run().updates)
     plain = simulation_of(LEADING[name], trigger=LEADING[name]["trigger"] | NEITHER)
     assert own != with_widths(simulation, False) == with_widths(plain, False)
+
+
+def test_only_its_own_widths_dither(monkeypatch):
+    simulation = simulation_of(COUNTED["dithering"])
+    widths = np.outer([1, 2], simulation.design.band.widths)
+    periods = Periods(simulation.design.step * np.array([3, 7]), np.zeros(2))
+    for timing in (Widths(widths, True), Widths(widths, False), periods):
+        fast, slow = by_both(monkeypatch, lambda t=timing: simulation.side_by_side(t, 2))
+        for pair in zip(fast, slow, strict=True):
+            assert_alike(*pair)
 
 
 def test_other_plants_and_gains_agree_with_the_reference(monkeypatch):

@@ -19,6 +19,7 @@ from etmgen.spec.usual_offers import deadband_rule, other_step, scaled_tolerance
 _ROOM = 1.3
 # Rounding grows with the tolerance in some designs, so the search goes this much further.
 _MOST_WIDENING = 10
+_MEMORY_TICKS = (4, 16, 64)
 
 
 class TooCoarse(InputError):
@@ -80,12 +81,23 @@ def _too_coarse(spec: Spec, counts: Counts, share: float) -> TooCoarse:
         "int16 cannot keep it: the counts and their rounding are too coarse",
         "narrow plant.sample_range and plant.input_limits, or use float32",
         deadband_rule(spec, "needs the fewest bits"),
+        _with_a_memory(spec),
         _finer_counts(spec, counts),
         with_the_deadband(spec, scaled_tolerance(spec, rising(1.1, _ROOM * share, digits=6))),
         scaled_tolerance(spec, rising(_ROOM * share, _MOST_WIDENING * share, digits=6)),
     )
     error.factor = share
     return error
+
+
+def _with_a_memory(spec: Spec) -> Offer:
+    """For coarse counts of the input: a memory lets the rule alternate between two of them."""
+    words = "add a memory, so that the input can alternate between two counts"
+    if spec.trigger.memory or spec.sends in ("prediction", "measurement"):
+        return Offer.of(Sacrifice.NOTHING, words)
+    changes = [{"trigger.memory": f"{ticks * spec.target.step:.3g}"} for ticks in _MEMORY_TICKS]
+    offer = Offer.of(Sacrifice.NOTHING, words, *changes)
+    return offer if spec.trigger.traits.has_width else with_the_deadband(spec, offer)
 
 
 def _finer_counts(spec: Spec, counts: Counts) -> Offer:
