@@ -128,7 +128,7 @@ CASES = [
     case("_past_int16", COARSE_PID, "`precision: float32`"),
     case(
         "with_the_deadband",
-        changed(COARSE_PID, controller={"pid": {"kp": 6, "ti": 80}}),
+        changed(WHOLE, trigger={"rule": "dynamic"}, target={"counts": {"inputs": 2}}),
         "use the deadband, and widen the tolerance",
     ),
     case("_usual_filter", changed(LAG, controller={"pid": {"kp": 2, "kd": 1}}), "`filter: 0.05`"),
@@ -152,11 +152,11 @@ CASES = [
     case("wider_float", SLOW_POLE, "`precision: float64`"),
     case("too_imprecise", TANK | {"cost": "auto", "target": {"step": 3e-7}}, "use a step of"),
     case("scaled_tolerance", changed(WHOLE, trigger={"tolerance": 1e-6}), "widen the tolerance"),
-    case("_with_a_memory", changed(WHOLE, target={"counts": {"inputs": 0.5}}), "add a memory"),
-    case("_finer_counts", changed(WHOLE, target={"counts": {"samples": 0.08}}), "finer counts"),
+    case("_with_a_memory", changed(WHOLE, target={"counts": {"inputs": 0.08}}), "add a memory"),
+    case("_finer_counts", changed(WHOLE, target={"counts": {"inputs": 0.5}}), "finer counts"),
     case("_coarser_counts", changed(WHOLE, target={"counts": {"samples": 1e-5}}), "[6.11e-05]"),
     case(
-        "design",
+        "_width_in_counts",
         changed(WHOLE, trigger={"deadband": 1e-4}, target={"counts": {"inputs": 0.01}}),
         "widen it",
     ),

@@ -34,7 +34,7 @@ TEN_BIT_HOT_END = changed(
 
 COUNTED = {
     "memory": MEMORY,
-    "both": changed(MEMORY, trigger={"lead": MEANS, "max_silence": 2}),
+    "both": changed(MEMORY, trigger={"lead": MEANS, "max_silence": 1}),
     "dithering": changed(DITHERING, trigger={"lead": MEANS}),
     "lead alone": changed(MEMORY, trigger={"memory": 0, "lead": MEANS}),
     "hot end": changed(TEN_BIT_HOT_END, trigger={"memory": 1.3, "lead": MEANS | {"mean": 1.1}}),
