@@ -53,12 +53,12 @@ def simulate(
         with showing_progress("plants of the set") as progress:
             measured = Measured(statistics, every_tick, over_the_set(simulation, progress))
         if plot:
+            from etmgen.experiments.recorded_run import beside_every_tick
             from etmgen.report.figures import image_bytes
             from etmgen.report.run_plots import run_figure
 
-            image.write(
-                image_bytes(run_figure(simulation, recording.samples), plot.suffix[1:].lower())
-            )
+            figure = run_figure(simulation, beside_every_tick(simulation, recording.samples))
+            image.write(image_bytes(figure, plot.suffix[1:].lower()))
 
     if as_json:
         click.echo(statistics_json(simulation, measured))

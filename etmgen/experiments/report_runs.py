@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from etmgen.experiments.comparison import Comparison, compare
 from etmgen.experiments.fixed_cost import without_fixed_cost
 from etmgen.experiments.outcomes import Outcome
+from etmgen.experiments.recorded_run import RecordedRun, beside_every_tick
 from etmgen.experiments.setting import Setting
 from etmgen.experiments.settings_grid import round_thetas, rules_of, settings_around, varied
 from etmgen.experiments.settings_search import sweep
 from etmgen.progress import Stages, unshown
-from etmgen.sim.samples import Samples, Statistics
+from etmgen.sim.samples import Statistics
 from etmgen.sim.simulation import Recording, Simulation
 
 # These fill in the curve of the design's own sigma.
@@ -21,7 +22,7 @@ _MOST_CONTINUOUS_SEGMENTS = 50_000
 @dataclass(frozen=True)
 class ReportRuns:
     statistics: Statistics
-    samples: Samples
+    shown: RecordedRun
     continuous: Statistics | None
     """None where the continuous rule would take long, or lacks a feature of this loop."""
     comparison: Comparison
@@ -47,7 +48,7 @@ def make_report_runs(simulation: Simulation, run: int = 0, stages: Stages = unsh
         continuous = ideal.run(progress=progress) if quick else None
     return ReportRuns(
         statistics=statistics,
-        samples=recording.samples,
+        shown=beside_every_tick(simulation, recording.samples),
         continuous=continuous,
         comparison=compare(simulation, swept.only(settings), stages),
         outcomes=swept.ran,

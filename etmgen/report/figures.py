@@ -8,6 +8,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from etmgen.spec.signals import Signal
+
 # From the Okabe-Ito palette, which stays distinct for colour-blind readers.
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
@@ -30,6 +32,10 @@ def tidy(axes: Axes, x_label: str = "", y_label: str = "") -> None:
     axes.grid(color="#e4e4e4", linewidth=0.7)
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def label_signal(axes: Axes, signal: Signal) -> None:
+    axes.set_ylabel(str(signal).replace(" (", "\n(", 1), parse_math=False)
 
 
 def image_bytes(figure: Figure, kind: str) -> bytes:

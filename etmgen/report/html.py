@@ -15,6 +15,7 @@ from etmgen.report import advice, comparison, run_plots, verdict
 from etmgen.report import sweep_plots as sweep_plots
 from etmgen.report.cases import fixed_cost_notes
 from etmgen.report.figures import image_bytes
+from etmgen.report.output_plot import OutputPlot
 from etmgen.report.robustness import GAIN_LEGEND
 from etmgen.report.statistics import Measured, caveats, statistics_rows
 from etmgen.report.summary import design_heading
@@ -40,7 +41,7 @@ def report_html(runs: ReportRuns) -> str:
         formulas=list(formulas(design.spec).items()),
         statistics=statistics_rows(simulation, measured),
         caveats=caveats(simulation),
-        extent=run_plots.extent(simulation, runs.samples),
+        extent=run_plots.extent(simulation, runs.shown.triggered),
         has_continuous=runs.continuous is not None,
         images={name: _data_url(figure) for name, figure in _plots(runs).items()},
         settings=comparison.settings_table(result),
@@ -76,9 +77,13 @@ def _plots(runs: ReportRuns) -> dict[str, Figure]:
     cost_label = "cost J" if simulation.is_driven else "cost ratio"
     if simulation.fixed:
         cost_label += ", less its fixed part"
-    levels = run_plots.has_levels(design)
-    return ({"levels": run_plots.levels_figure(design, runs.samples)} if levels else {}) | {
-        "signals": run_plots.signals_figure(design, runs.samples),
+    outputs = OutputPlot.of(design, runs.shown)
+    levels = {}
+    if run_plots.has_levels(design):
+        levels["levels"] = run_plots.levels_figure(design, runs.shown.triggered)
+    return levels | {
+        "outputs": run_plots.outputs_figure(outputs),
+        "signals": run_plots.signals_figure(outputs),
         "intervals": sweep_plots.intervals_figure(design, spreads),
         "trade_off": sweep_plots.trade_off_figure(
             runs.outcomes,

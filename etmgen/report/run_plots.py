@@ -1,17 +1,18 @@
-"""One run over time: states, inputs, V and W against the envelope, and eta."""
+"""One run over time: its outputs, the other states, the inputs, V and W against the envelope, and eta."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from etmgen.design import Design
+from etmgen.experiments.recorded_run import RecordedRun
 from etmgen.numeric import Array
-from etmgen.report.figures import BLUE, GREEN, GREY, ORANGE, RED, new_figure, tidy
-from etmgen.report.signals import courses, has_moved, plotted, regulated
+from etmgen.report.figures import BLUE, GREY, ORANGE, RED, label_signal, new_figure, tidy
+from etmgen.report.output_plot import EVERY_TICK_LOOK, OutputPlot, draw_aim
+from etmgen.report.signals import course_of, has_moved, plotted, regulated
 from etmgen.report.statistics import timing
 from etmgen.sim.samples import Samples
 from etmgen.sim.simulation import Simulation
@@ -23,20 +24,21 @@ _LEVELS_INCHES = 3.0
 _MOST_VECTOR_MARKS = 300
 
 
-def run_figure(simulation: Simulation, samples: Samples) -> Figure:
+def run_figure(simulation: Simulation, run: RecordedRun) -> Figure:
     """Everything about the run on one sheet."""
     design = simulation.design
-    heights = [_signals_inches(design)]
+    outputs = OutputPlot.of(design, run)
+    heights = [outputs.inches, _signals_inches(outputs)]
     if has_levels(design):
         heights.append(_LEVELS_INCHES)
     figure = new_figure(sum(heights) + 0.4)
-    figure.suptitle(
-        f"{design.name}: {design.rule} rule, {timing(simulation)}; {extent(simulation, samples)}"
-    )
-    top, *below = _stacked(figure, heights)
-    _draw_signals(top, design, samples)
+    shown = extent(simulation, run.triggered)
+    figure.suptitle(f"{design.name}: {design.rule} rule, {timing(simulation)}; {shown}")
+    top, middle, *below = _stacked(figure, heights)
+    outputs.draw(top)
+    _draw_signals(middle, outputs)
     for bottom in below:
-        _draw_levels_and_eta(bottom, design, samples)
+        _draw_levels_and_eta(bottom, design, run.triggered)
     return figure
 
 
@@ -45,9 +47,16 @@ def has_levels(design: Design) -> bool:
     return design.traits.rests_on_v and not design.spec.controller.own_state
 
 
-def signals_figure(design: Design, samples: Samples) -> Figure:
-    figure = new_figure(_signals_inches(design))
-    _draw_signals(figure, design, samples)
+def outputs_figure(outputs: OutputPlot) -> Figure:
+    figure = new_figure(outputs.inches)
+    outputs.draw(figure)
+    return figure
+
+
+def signals_figure(outputs: OutputPlot) -> Figure:
+    """The inputs, and the states that are not among those outputs."""
+    figure = new_figure(_signals_inches(outputs))
+    _draw_signals(figure, outputs)
     return figure
 
 
@@ -100,55 +109,55 @@ def _stacked(figure: FigureBase, heights: Sequence[float]) -> list[FigureBase]:
 def _grid(count: int) -> tuple[int, int]:
     """Rows and columns."""
     columns = min(count, 2 if count <= 4 else 3)
-    return math.ceil(min(count, MOST_SIGNALS) / columns), columns
+    return math.ceil(count / columns), columns
 
 
-def _signals_inches(design: Design) -> float:
-    return (_ROW_INCHES if has_levels(design) else 2.2) * (
-        _grid(len(plotted(design)))[0] + _grid(design.n_inputs)[0]
-    ) + 0.8
+def _other_states(outputs: OutputPlot) -> list[Signal]:
+    shown = outputs.signals
+    return [signal for signal in plotted(outputs.design)[:MOST_SIGNALS] if signal not in shown]
 
 
-def _draw_signals(figure: FigureBase, design: Design, samples: Samples) -> None:
-    shown = courses(design, samples)
-    rows = [_grid(count)[0] + 0.25 for count in (len(shown), design.n_inputs)]
-    states, inputs = _stacked(figure, rows)
-    values = np.column_stack([course.values for course in shown])
-    panels = _draw_panels(states, plotted(design), samples, values, BLUE, "default")
-    for axes, course in zip(panels, shown, strict=False):
-        is_regulated = course.signal in regulated(design)
-        if is_regulated or has_moved(course):
-            look: dict[str, Any] = {"color": GREY, "linewidth": 1, "drawstyle": "steps-post"}
-            axes.plot(samples.t, course.aim, "--", label="setpoint", **look)
-        if is_regulated:
-            axes.legend(frameon=False, loc="lower right")
-    panels = _draw_panels(inputs, design.spec.inputs, samples, samples.u, GREEN, "steps-post")
-    if limits := design.wiring.limits:
-        for axes, *bounds in zip(panels, limits.least, limits.most, strict=False):
+def _inputs(design: Design) -> Sequence[Signal]:
+    return design.spec.inputs[:MOST_SIGNALS]
+
+
+def _signals_inches(outputs: OutputPlot) -> float:
+    rows, _ = _grid(len(_other_states(outputs)) + len(_inputs(outputs.design)))
+    return _ROW_INCHES * rows + 0.5
+
+
+def _draw_signals(figure: FigureBase, outputs: OutputPlot) -> None:
+    design = outputs.design
+    samples, every_tick = outputs.run
+    states = _other_states(outputs)
+    panels = _panels(figure, [*states, *_inputs(design)])
+    behind = EVERY_TICK_LOOK | {"linewidth": 1.4}
+    for axes, signal in zip(panels, states, strict=False):
+        course = course_of(design, samples, signal)
+        axes.plot(samples.t, course.values, color=BLUE, linewidth=1.2)
+        if every_tick:
+            axes.plot(samples.t, course_of(design, every_tick, signal).values, **behind)
+        if signal in regulated(design) or has_moved(course):
+            draw_aim(axes, samples, course.aim)
+    for index, axes in enumerate(panels[len(states) :]):
+        axes.step(samples.t, samples.u[:, index], where="post", color=BLUE, linewidth=1.2)
+        if every_tick:
+            axes.step(samples.t, every_tick.u[:, index], where="post", **behind)
+        if limits := design.wiring.limits:
             low, high = axes.get_ylim()
-            for bound in bounds:
+            for bound in (limits.least[index], limits.most[index]):
                 if low <= bound <= high:
                     axes.axhline(bound, linestyle=":", color=GREY)
 
 
-def _draw_panels(
-    figure: FigureBase,
-    signals: Sequence[Signal],
-    samples: Samples,
-    values: Array,
-    colour: str,
-    style: str,
-) -> list[Axes]:
-    """Each signal has its own panel, because their units differ."""
+def _panels(figure: FigureBase, signals: Sequence[Signal]) -> list[Axes]:
+    """Each signal has its own, because their units differ."""
     rows, columns = _grid(len(signals))
-    shown = signals[:MOST_SIGNALS]
-    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(shown))]
-    for index, (axes, signal) in enumerate(zip(panels, shown, strict=True)):
-        axes.plot(samples.t, values[:, index], color=colour, drawstyle=style, linewidth=1.3)
-        _mark_updates(axes, samples, values[:, index])
-        lowest = index + columns >= len(shown)
+    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(signals))]
+    for index, (axes, signal) in enumerate(zip(panels, signals, strict=True)):
+        lowest = index + columns >= len(signals)
         tidy(axes, "time (s)" if lowest else "")
-        axes.set_ylabel(str(signal).replace(" (", "\n(", 1), parse_math=False)
+        label_signal(axes, signal)
         axes.tick_params(labelbottom=lowest, labelsize=9)
     figure.align_ylabels()
     return panels

@@ -35,15 +35,20 @@ def plotted(design: Design) -> tuple[Signal, ...]:
     return tuple(dict.fromkeys((*regulated(design), *own_states(design))))
 
 
-def courses(design: Design, samples: Samples) -> list[Course]:
-    rests = samples.x - samples.error
-    outputs = samples.x @ design.wiring.tracked.T
-    found = {
-        s: Course(s, samples.x[:, i], rests[:, i]) for i, s in enumerate(own_states(design))
-    } | {
-        s: Course(s, outputs[:, i], samples.setpoint[:, i]) for i, s in enumerate(regulated(design))
-    }
-    return [found[signal] for signal in plotted(design)]
+def course_of(design: Design, samples: Samples, signal: Signal) -> Course:
+    """Of a state, or of a signal that has a setpoint or a tolerance."""
+    spec = design.spec
+    with np.errstate(over="ignore", invalid="ignore"):
+        rests = samples.x - samples.error
+        if signal in spec.tracked:
+            index = spec.tracked.index(signal)
+            values = samples.x @ design.wiring.tracked[index]
+            return Course(signal, values, samples.setpoint[:, index])
+        if signal in own_states(design):
+            index = spec.states.index(signal)
+            return Course(signal, samples.x[:, index], rests[:, index])
+        row = design.wiring.watched[spec.watched.index(signal)]
+        return Course(signal, samples.x @ row, rests @ row)
 
 
 def tabulated(design: Design) -> tuple[Signal, ...]:

@@ -1,0 +1,216 @@
+"""The first picture: the output beside that of every tick, their difference, and the updates."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+
+from etmgen.design import Design
+from etmgen.experiments.recorded_run import RecordedRun
+from etmgen.numeric import Array, at_least, counted
+from etmgen.report.band import Band, band_of
+from etmgen.report.figures import BLUE, GREEN, GREY, RED, label_signal, tidy
+from etmgen.report.signals import course_of, has_moved, own_states, regulated
+from etmgen.sim.samples import Samples
+from etmgen.spec.signals import Signal
+
+EVERY_TICK_LOOK: dict[str, Any] = {"color": "#b4b4b4", "linewidth": 2.8, "zorder": 1.8}
+_MOST_OUTPUTS = 3
+# Past this many updates their marks would merge, so their share of the ticks is drawn.
+_MOST_MARKS = 300
+_BINS = 150
+# A filled area is not simplified as a line is, and would make an SVG large.
+_MOST_VECTOR_POINTS = 2000
+_CAPTION_COLUMNS = 135
+_LINE_INCHES = 0.17
+
+
+@dataclass(frozen=True, eq=False)
+class OutputPlot:
+    design: Design
+    run: RecordedRun
+    band: Band
+
+    @classmethod
+    def of(cls, design: Design, run: RecordedRun) -> "OutputPlot":
+        return cls(design, run, band_of(design, run))
+
+    def difference(self, signal: Signal) -> Array:
+        assert self.run.every_tick
+        own = course_of(self.design, self.run.triggered, signal)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return own.values - course_of(self.design, self.run.every_tick, signal).values
+
+    def largest_difference(self, signal: Signal) -> float:
+        sizes = np.nan_to_num(abs(self.difference(signal)), nan=np.inf, posinf=np.inf)
+        return float(sizes.max())
+
+    @property
+    def signals(self) -> list[Signal]:
+        """Those that come nearest to the edge of their band, or else what the user steers."""
+        widths = self.band.half_widths
+        if widths:
+            nearest = sorted(widths, key=lambda s: -self.largest_difference(s) / widths[s])
+            return [signal for signal in widths if signal in nearest[:_MOST_OUTPUTS]]
+        states = own_states(self.design)
+        if len(states) > _MOST_OUTPUTS:
+            states = states[:1]
+        return list(self.design.spec.tracked[:_MOST_OUTPUTS] or states)
+
+    @property
+    def headline(self) -> str:
+        noun = "message" if self.design.link else "update"
+        made = counted(int(self.run.triggered.messages.sum()), noun)
+        if self.run.every_tick is None:
+            return made
+        return f"{made} in place of {int(self.run.every_tick.messages.sum()):,}"
+
+    @property
+    def caption(self) -> str:
+        if self.run.every_tick is None:
+            return ""
+        sentences = ["Both loops meet the same noise, setpoints and loads.", self.band.meaning]
+        if (count := len(self.band.half_widths)) > _MOST_OUTPUTS:
+            sentences.append(
+                f"Of {count} signals with a band, these {_MOST_OUTPUTS} come nearest to its edge."
+            )
+        return " ".join(sentences)
+
+    @property
+    def inches(self) -> float:
+        lines = len(textwrap.wrap(self.caption, _CAPTION_COLUMNS))
+        return sum(self._row_inches) + 1.3 + _LINE_INCHES * lines
+
+    @property
+    def _row_inches(self) -> list[float]:
+        updates = 0.3 if self._marks_each_update else 0.65
+        return [2.1, updates] if self.run.every_tick is None else [2.1, 1.4, updates]
+
+    @property
+    def _marks_each_update(self) -> bool:
+        return int(self.run.triggered.updated.sum()) <= _MOST_MARKS
+
+    def draw(self, figure: FigureBase) -> None:
+        signals = self.signals
+        heights = self._row_inches
+        panels = figure.subplots(
+            len(heights), len(signals), sharex=True, squeeze=False, height_ratios=heights
+        )
+        for signal, (output, *differences, updates) in zip(signals, panels.T, strict=True):
+            self._draw_output(output, signal)
+            for axes in differences:
+                self._draw_difference(axes, signal)
+            self._draw_updates(updates)
+        figure.align_ylabels()
+        entries = {}
+        for axes in panels.flat:
+            handles, labels = axes.get_legend_handles_labels()
+            entries.update(zip(labels, handles, strict=True))
+        # The legend's title is the only place above it for which the layout leaves room.
+        figure.legend(
+            entries.values(),
+            entries.keys(),
+            loc="outside upper center",
+            ncols=len(entries),
+            frameon=False,
+            fontsize=9,
+            title=self.headline,
+            title_fontproperties={"size": 13, "weight": "bold"},
+        )
+        caption = textwrap.fill(self.caption, _CAPTION_COLUMNS)
+        figure.supxlabel(caption, fontsize=9, color=GREY, parse_math=False)
+
+    def _draw_output(self, axes: Axes, signal: Signal) -> None:
+        samples = self.run.triggered
+        course = course_of(self.design, samples, signal)
+        axes.plot(samples.t, course.values, color=BLUE, linewidth=1.2, label="event-triggered")
+        if self.run.every_tick:
+            centre = course_of(self.design, self.run.every_tick, signal).values
+            axes.plot(samples.t, centre, label="updating at every tick", **EVERY_TICK_LOOK)
+            self._draw_band(axes, signal, samples.t, centre)
+        if signal in regulated(self.design) or has_moved(course):
+            draw_aim(axes, samples, course.aim)
+        if self.run.every_tick is None:
+            self._dot_updates(axes, course.values)
+        tidy(axes)
+        label_signal(axes, signal)
+
+    def _draw_difference(self, axes: Axes, signal: Signal) -> None:
+        t = self.run.triggered.t
+        difference = self.difference(signal)
+        axes.plot(t[[0, -1]], [0, 0], **EVERY_TICK_LOOK)
+        axes.plot(t, difference, color=BLUE, linewidth=1.2)
+        self._draw_band(axes, signal, t[[0, -1]], np.zeros(2))
+        self._dot_updates(axes, difference)
+        self._shade_clamps(axes)
+        largest = self.largest_difference(signal)
+        title = "a loop diverges"
+        if largest < np.inf:
+            title = f"at most {at_least(largest, 2)} {signal.unit}".strip() + " apart"
+        if width := self.band.half_widths.get(signal):
+            title += f"; {self.band.name} {width:.4g}"
+        axes.set_title(title, loc="left", fontsize=9.5, parse_math=False)
+        axes.margins(y=0.12)
+        tidy(axes, y_label="difference")
+
+    def _draw_band(self, axes: Axes, signal: Signal, t: Array, centre: Array) -> None:
+        """One that is not guaranteed is only an outline."""
+        width = self.band.half_widths.get(signal)
+        if width is None:
+            return
+        edges = np.column_stack([centre - width, centre + width])
+        if self.band.is_guaranteed:
+            area = axes.fill_between(t, *edges.T, color=GREEN, alpha=0.2, linewidth=0)
+            area.set(label=self.band.name, rasterized=len(t) > _MOST_VECTOR_POINTS)
+        else:
+            lines = axes.plot(t, edges, ":", color=GREEN, linewidth=1.2)
+            lines[0].set_label(f"{self.band.name}, for scale")
+
+    def _shade_clamps(self, axes: Axes) -> None:
+        if not self.band.clamped.any():
+            return
+        changes = np.flatnonzero(np.diff(self.band.clamped, prepend=False, append=False))
+        starts, ends = changes.reshape(-1, 2).T * self.design.step
+        axes.broken_barh(
+            list(zip(starts, ends - starts, strict=True)),
+            (0, 1),
+            transform=axes.get_xaxis_transform(),
+            color="#fbe3b0",
+            linewidth=0.6,
+            zorder=0.8,
+            rasterized=len(starts) > _MOST_MARKS,
+            label="input at its limit",
+        )
+
+    def _dot_updates(self, axes: Axes, values: Array) -> None:
+        samples = self.run.triggered
+        if self._marks_each_update:
+            times = samples.t[samples.updated]
+            axes.plot(times, values[samples.updated], "o", color=RED, ms=2.6, label="update")
+
+    def _draw_updates(self, axes: Axes) -> None:
+        samples = self.run.triggered
+        times = samples.t[samples.updated]
+        tidy(axes, "time (s)")
+        if self._marks_each_update:
+            axes.vlines(times, 0, 1, color=RED, linewidth=0.9)
+            axes.set_yticks([0.5], ["updates"])
+            axes.tick_params(axis="y", length=0)
+            axes.grid(visible=False)
+            axes.spines["left"].set_visible(False)
+            return
+        # Each bin has the same number of rows, so that a steady rate is drawn flat.
+        rows = np.append(np.arange(0, len(samples) - 1, len(samples) // _BINS), len(samples) - 1)
+        edges = samples.t[rows]
+        rates = np.add.reduceat(samples.messages, rows[:-1]) / np.diff(edges)
+        axes.stairs(rates, edges, fill=True, color=RED)
+        axes.set_ylabel("updates\na second")
+
+
+def draw_aim(axes: Axes, samples: Samples, aim: Array) -> None:
+    axes.plot(
+        samples.t, aim, "--", color=GREY, linewidth=1, drawstyle="steps-post", label="setpoint"
+    )
