@@ -83,7 +83,7 @@ def _not_covered(design: Design, samples: Samples, clamped: Marks) -> Iterator[s
     if wiring.ranges and wiring.ranges.samples.exclude(samples.x @ wiring.C.T, "float64").any():
         yield "samples outside their range"
     if scenario.quantisation or design.counts:
-        yield "that the two loops here round their samples differently"
+        yield "the rounding of samples, which differs between these two loops"
 
 
 def _is_clamped(design: Design, samples: Samples) -> Marks:

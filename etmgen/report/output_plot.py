@@ -149,7 +149,7 @@ class OutputPlot:
         largest = self.largest_difference(signal)
         title = "a loop diverges"
         if largest < np.inf:
-            title = f"at most {at_least(largest, 2)} {signal.unit}".strip() + " apart"
+            title = f"up to {at_least(largest, 2)} {signal.unit}".strip() + " apart"
         if width := self.band.half_widths.get(signal):
             title += f"; {self.band.name} {width:.4g}"
         axes.set_title(title, loc="left", fontsize=9.5, parse_math=False)
@@ -203,10 +203,9 @@ class OutputPlot:
             axes.spines["left"].set_visible(False)
             return
         # Each bin has the same number of rows, so that a steady rate is drawn flat.
-        rows = np.append(np.arange(0, len(samples) - 1, len(samples) // _BINS), len(samples) - 1)
-        edges = samples.t[rows]
-        rates = np.add.reduceat(samples.messages, rows[:-1]) / np.diff(edges)
-        axes.stairs(rates, edges, fill=True, color=RED)
+        edges = np.unique([*samples.t[:: len(samples) // _BINS], samples.t[-1]])
+        counts, _ = np.histogram(samples.t, edges, weights=samples.messages)
+        axes.stairs(counts / np.diff(edges), edges, fill=True, color=RED)
         axes.set_ylabel("updates\na second")
 
 

@@ -108,7 +108,7 @@ def _stacked(figure: FigureBase, heights: Sequence[float]) -> list[FigureBase]:
 
 def _grid(count: int) -> tuple[int, int]:
     """Rows and columns."""
-    columns = min(count, 2 if count <= 4 else 3)
+    columns = 2 if count == 4 else min(count, 3)
     return math.ceil(count / columns), columns
 
 
