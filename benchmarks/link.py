@@ -19,7 +19,7 @@ import numpy as np
 from tabulate import tabulate
 
 import etmgen
-from benchmarks.rivals import EXAMPLES, disturbed
+from benchmarks.disturbed import EXAMPLES, disturbed
 from etmgen.sim.scenario import default_runs
 from etmgen.sim.simulation import Simulation
 from etmgen.spec.sections import Cost, LinkSection, TruePlant

@@ -1,117 +1,257 @@
-"""The trigger, as written and as tuned, against the best deadband and period at equal cost.
+"""`rule: auto` against the best plain deadband and period, and against the plain rules.
 
 python -m benchmarks.rivals [SPEC ...]
 
-A spec with no noise and no disturbance gets the scenario of `disturbed`, and a star. Where the
-tuned trigger never updates again, the row says "open loop" and is left out of the summary.
-As in `etmgen tune`, a spec's tolerance is not widened, and a fixed cost is left out.
+Without arguments it runs benchmarks/loops. `auto` chooses as it does for a user. Each rival is
+chosen on further runs, as the one with the fewest updates at a cost no higher than etmgen's there.
+Every figure is then counted on runs that no choice has seen. The cost is that of `etmgen compare`.
 """
 
+import math
 import statistics
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 from tabulate import tabulate
 
 import etmgen
+from etmgen.errors import InputError
 from etmgen.experiments.deadband_search import DeadbandSearch
 from etmgen.experiments.effort import periodic_control
-from etmgen.experiments.tuning import Goal, tune
-from etmgen.report.tuning import lines_to_paste
-from etmgen.sim.scenario import SPREAD
+from etmgen.experiments.fixed_cost import with_fixed_cost_remeasured, without_fixed_cost
+from etmgen.experiments.period_search import SAME_COST
+from etmgen.experiments.settings_search import redesign, run_every_tick
+from etmgen.experiments.trials import trial
+from etmgen.report.pasting import trigger_line
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.timings import Widths
-from etmgen.spec.sections import Scenario
+from etmgen.spec.sections import Trigger
 
-EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
-OWN = [
-    EXAMPLES / f"{name}.yaml" for name in ("cart_pendulum", "crane", "dc_motor", "joint", "oven")
-]
-JUMPS = 6
-TIME_CONSTANTS_APART = 5
-NOISE = 0.01
-SEED = 17
-
-
-def with_scenario(design, scenario):
-    spec = design.spec.model_copy(update={"scenario": Scenario.model_validate(scenario)})
-    return replace(design, spec=spec)
+LOOPS = sorted((Path(__file__).resolve().parent / "loops").glob("*.yaml"))
+# Added to the scenario's seed. They are far from any that a design's own choice uses.
+CHOOSING_SEED = 1000
+COUNTING_SEED = 2000
+CHOOSING_RUNS = 10
+COUNTING_RUNS = 20
+DESIGN_SECONDS = 10.0
+# With a gain of its own, the period grows by this factor until so many in a row cost too much.
+LONGER = 1.05
+MOST_FAILURES = 8
 
 
-def disturbed(design):
-    """From rest, six jumps of the state, with noise of 1% of each sample's peak under them.
-
-    They are drawn as the design's default starts are, and come about five time constants of the
-    guaranteed decay apart.
-    """
-    random = np.random.default_rng(SEED)
-    gap = TIME_CONSTANTS_APART / design.lambda_
-    times = gap * (np.arange(JUMPS) + random.uniform(0, 0.5, JUMPS))
-    jumps = design.starts(SPREAD, random)[-JUMPS:] - design.wiring.x_op
-    events = [{"time": time, "jump": [*jump]} for time, jump in zip(times, jumps, strict=True)]
-    scenario = {"duration": gap * JUMPS, "disturbances": events}
-    states = []
-    Simulation.of(with_scenario(design, scenario)).observe(
-        Widths(np.zeros((1, design.n_inputs))), lambda samples: states.append(samples.error)
-    )
-    peaks = abs(np.vstack(states) @ design.wiring.C.T).max(axis=0)
-    return with_scenario(design, scenario | {"noise": [*NOISE * peaks], "repeats": 8}).spec
+class Count(NamedTuple):
+    updates: float
+    """In a run."""
+    cost: float
 
 
-def row(path):
-    """Its name, and for the two settings: the rate, the extra cost, and each rival's ratio."""
+@dataclass(frozen=True)
+class Row:
+    name: str
+    own: Count
+    every_tick: Count
+    rivals: dict[str, Count | None]
+    """None if no setting reaches the cost. One that does not apply is left out."""
+    plain_rules: dict[str, Count | None]
+    """At the same tolerance. None if the design is refused."""
+
+    def ratio(self, rival):
+        count = self.rivals[rival]
+        return count.updates / self.own.updates if count else math.inf
+
+    @property
+    def share_of_plain(self):
+        """etmgen's updates over those of the better plain rule."""
+        designed = [count.updates for count in self.plain_rules.values() if count]
+        return self.own.updates / min(designed) if designed else None
+
+
+def reseeded(simulation, seed, runs):
+    """Without `uncertain`, so that a rival has only the model to satisfy."""
+    design = simulation.design
+    on_the_model = replace(design, spec=design.spec.model_copy(update={"uncertain": None}))
+    return trial(replace(simulation, design=on_the_model), seed, runs)
+
+
+def with_design_of(runs, other, seed):
+    """The same runs, noise and measure of cost, under the other simulation's design."""
+    return replace(runs, design=reseeded(other, seed, 1).design)
+
+
+def count_of(runs, figures):
+    return Count(figures.updates / len(runs.runs.initial), runs.rank(figures))
+
+
+def best_deadband(choosing, counting, cost):
+    search = DeadbandSearch(choosing)
+    search.search([cost / SAME_COST])
+    best = search.best_within(cost / SAME_COST)
+    if best is None:
+        return None
+    widths = np.tile(best.widths, (len(counting.runs.initial), 1))
+    return count_of(counting, counting.side_by_side(Widths(widths), 1)[0])
+
+
+def best_period(choosing, cost):
+    search = periodic_control(choosing)
+    search.search([choosing.design.step], [cost / SAME_COST])
+    best = search.best_within(cost / SAME_COST)
+    return best and best.period
+
+
+def at_period(runs, period):
+    return count_of(runs, periodic_control(runs).at(period))
+
+
+def gain_for_period(design, ticks):
+    """As u = Kx: the LQR for an input that is held so many ticks, by the cost that is compared."""
+    n, m = design.B.shape
+    generator = np.block([[design.A, design.B], [np.zeros((m, n + m))]]) * design.step
+    tick = np.eye(n + m) + generator if design.is_discrete else scipy.linalg.expm(generator)
+    rate = scipy.linalg.block_diag(design.cost_weight, design.effort_weight)
+    # The cost of the hold, as a form in (x, u), by the trapezoid rule over its ticks.
+    form = np.zeros_like(rate)
+    carried = np.eye(n + m)
+    for _ in range(ticks):
+        form += carried.T @ (rate + tick.T @ rate @ tick) @ carried / 2
+        carried = tick @ carried
+    form = (form + form.T) / 2
+    A, B = carried[:n, :n], carried[:n, n:]
+    Q, N, R = form[:n, :n], form[:n, n:], form[n:, n:]
+    P = scipy.linalg.solve_discrete_are(A, B, Q, R, s=N)
+    return -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + N.T)
+
+
+def with_gain_for_period(simulation, ticks):
+    """None if there is no such gain. The trigger is there only because a spec needs one."""
+    spec = simulation.design.spec
+    try:
+        K = tuple(map(tuple, gain_for_period(simulation.judge, ticks).tolist()))
+        spec = spec.changed("controller", K=K, law="u = Kx", lqr=None, dlqr=None, poles=None)
+        trigger = Trigger(rule="deadband", deadband=1.0)
+        return simulation.with_spec(spec.model_copy(update={"trigger": trigger}))
+    except (InputError, ValueError):
+        return None
+
+
+def best_redesigned(simulation, choosing, counting, cost, period):
+    """`period` is the best with the spec's own gain, which stays if no other does better."""
+    step = simulation.design.step
+    best = None
+    ticks = math.floor((period or 0.0) / step + 1e-9) + 1
+    failures = 0
+    while failures < MOST_FAILURES and ticks <= choosing.runs.ticks:
+        failures += 1
+        if other := with_gain_for_period(simulation, ticks):
+            runs = with_design_of(choosing, other, CHOOSING_SEED)
+            if at_period(runs, ticks * step).cost <= cost:
+                best = with_design_of(counting, other, COUNTING_SEED), ticks * step
+                failures = 0
+        ticks = math.ceil(LONGER * ticks)
+    if best:
+        return at_period(*best)
+    return period and at_period(counting, period)
+
+
+def plain_rule(simulation, counting, rule):
+    own = simulation.design.spec.trigger
+    kept = {"rule": rule, "tolerance": own.tolerance, "max_silence": own.max_silence}
+    other = redesign(simulation, Trigger().model_copy(update=kept), DESIGN_SECONDS).simulation
+    if other is None:
+        return None
+    runs = with_design_of(counting, other, COUNTING_SEED)
+    return count_of(runs, runs.run())
+
+
+def measure(path):
     design = etmgen.make_design(etmgen.load_spec(path))
-    scenario = design.spec.scenario
-    name = Path(path).stem
-    if not (scenario.noise or scenario.disturbances):
-        design = etmgen.make_design(disturbed(design))
-        name += " *"
-    tuned = tune(Simulation.of(design), Goal())
-    if tuned.is_open_loop:
-        name += " (open loop)"
-    written = tuned.written
-    cost = written.rank(tuned.as_written)
-    periodic = periodic_control(written)
-    deadbands = DeadbandSearch(written)
-    periodic.search([design.step], [cost])
-    deadbands.search([cost])
-    figures = []
-    for own, *rivals in (
-        (tuned.as_written, deadbands.best_within(cost), periodic.best_within(cost)),
-        (tuned.as_chosen, tuned.deadband, tuned.period),
-    ):
-        ratios = [rival.updates / own.updates if rival else np.inf for rival in rivals]
-        figures += [*tuned.result(own), *ratios]
-    print(
-        name,
-        *(f"{figure:.3g}" for figure in figures),
-        *lines_to_paste(tuned),
-        file=sys.stderr,
-        flush=True,
+    print(design.name, trigger_line(design.spec.trigger), file=sys.stderr, flush=True)
+    simulation = without_fixed_cost(Simulation.of(design))
+    choosing = with_fixed_cost_remeasured(reseeded(simulation, CHOOSING_SEED, CHOOSING_RUNS))
+    counting = with_fixed_cost_remeasured(reseeded(simulation, COUNTING_SEED, COUNTING_RUNS))
+    cost = choosing.rank(choosing.run())
+    period = best_period(choosing, cost)
+    rivals = {
+        "deadband": best_deadband(choosing, counting, cost),
+        "period": period and at_period(counting, period),
+    }
+    if not design.spec.controller.own_state:
+        rivals["redesigned period"] = best_redesigned(simulation, choosing, counting, cost, period)
+    return Row(
+        name=design.name,
+        own=count_of(counting, counting.run()),
+        every_tick=count_of(counting, run_every_tick(counting)),
+        rivals=rivals,
+        plain_rules={
+            rule: plain_rule(simulation, counting, rule) for rule in ("dynamic", "deadband")
+        },
     )
-    return name, figures
 
 
-def main(paths):
-    rows = [row(path) for path in paths]
-    table = [[name, *cells(*figures[:4]), *cells(*figures[4:])] for name, figures in rows]
-    headers = ["updates/s", "cost", "deadband", "period"]
-    headers = ["loop", f"written: {headers[0]}", *headers[1:], f"tuned: {headers[0]}", *headers[1:]]
-    print(tabulate(table, headers, "github", disable_numparse=True))
-    for rival, column in (("deadband", 6), ("period", 7)):
-        ratios = [figures[column] for name, figures in rows if "open loop" not in name]
+def rival_cell(row, rival):
+    if rival not in row.rivals:
+        return ""
+    count = row.rivals[rival]
+    if count is None:
+        return "none"
+    return f"{row.ratio(rival):.3g} ({count.cost / row.own.cost - 1:+.1%})"
+
+
+def print_rivals(rows):
+    rivals = ["deadband", "period", "redesigned period"]
+    table = [
+        [
+            row.name,
+            f"{row.every_tick.updates:,.0f}",
+            f"{row.own.updates:,.1f}",
+            f"{row.own.cost / row.every_tick.cost - 1:+.1%}",
+            *(rival_cell(row, rival) for rival in rivals),
+        ]
+        for row in rows
+    ]
+    print("Each rival's updates over etmgen's, and in brackets its cost beside etmgen's.\n")
+    headers = ["loop", "ticks", "updates", "cost beside every tick", *rivals]
+    print(tabulate(table, headers, "github", disable_numparse=True), end="\n\n")
+    for rival in rivals:
+        if ratios := [row.ratio(rival) for row in rows if rival in row.rivals]:
+            print(
+                f"The best {rival} needs {min(ratios):.3g} to {max(ratios):.3g} times the "
+                f"updates. The median of {len(ratios)} is {statistics.median(ratios):.3g}."
+            )
+
+
+def print_plain_rules(rows):
+    table = [
+        [
+            row.name,
+            *(
+                f"{count.updates:,.1f}" if count else "refused"
+                for count in row.plain_rules.values()
+            ),
+            f"{row.own.updates:,.1f}",
+            f"{row.share_of_plain:.3g}" if row.share_of_plain else "",
+        ]
+        for row in rows
+    ]
+    print("\nUpdates in a run, at the same tolerance.\n")
+    headers = ["loop", "plain dynamic rule", "plain deadband", "etmgen", "over the better"]
+    print(tabulate(table, headers, "github", disable_numparse=True), end="\n\n")
+    if shares := [row.share_of_plain for row in rows if row.share_of_plain]:
         print(
-            f"The best {rival} needs {min(ratios):.2f} to {max(ratios):.2f} times the tuned "
-            f"trigger's updates. The median of {len(ratios)} is {statistics.median(ratios):.2f}."
+            f"Over the better of the two, the worst ratio is {max(shares):.3g}, and the geometric "
+            f"mean of {len(shares)} is {statistics.geometric_mean(shares):.3g}."
         )
 
 
-def cells(rate, extra_cost, *ratios):
-    rivals = (f"{ratio:.3g}" if ratio < np.inf else "none" for ratio in ratios)
-    return [f"{rate:.3g}", f"{extra_cost:+.1%}", *rivals]
+def main(paths):
+    rows = [measure(path) for path in paths]
+    print_rivals(rows)
+    print_plain_rules(rows)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or OWN)
+    main(sys.argv[1:] or LOOPS)
