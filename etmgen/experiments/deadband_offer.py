@@ -1,4 +1,4 @@
-"""The spec with a deadband in place of its trigger, and what that design would guarantee."""
+"""The spec with a plain deadband in place of its trigger, and what that would guarantee."""
 
 import math
 from collections.abc import Sequence

@@ -38,7 +38,7 @@ def make_report_runs(simulation: Simulation, run: int = 0, stages: Stages = unsh
     thetas = round_thetas(design, _MORE_THETAS_IN_TIME_CONSTANTS)
     more = []
     for rule in rules_of(design):
-        more += varied(Setting(rule, design.sigma), theta=thetas)
+        more += varied(Setting.for_spec(design.spec, rule, design.sigma), theta=thetas)
     swept = sweep(simulation, settings + more, stages)
     ideal = replace(simulation, continuous=True)
     quick = simulation.has_continuous_rule and ideal.segments <= _MOST_CONTINUOUS_SEGMENTS

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from etmgen.design import Design
 from etmgen.rules import RULES, RuleTraits
-from etmgen.spec import RuleName
-from etmgen.spec.sections import Trigger
+from etmgen.spec import RuleName, Spec
+from etmgen.spec.sections import Lead, Trigger
 from etmgen.spec.signals import Amounts
+from etmgen.spec.trigger import memory_and_lead_problems
 
 # The trigger's keys that can change without a new certificate, and which rules have each.
 # Each is a field of Setting too, with the trigger's default.
@@ -29,11 +30,23 @@ class Setting:
     """None is `auto`, and also stands for the rules that have no theta."""
     scale: float = 1.0
     """A factor on the tolerance, or on a deadband's widths. 0 is no tolerance."""
+    memory: float | None = 0.0
+    lead: Lead | None = None
+    """No search varies these two. They are the spec's, as far as the rule can take them."""
 
     @classmethod
     def of(cls, design: Design) -> "Setting":
-        knobs = {key: getattr(design.spec.trigger, key) for key in knobs_of(design.traits)}
-        return cls(design.rule, design.sigma, **knobs)
+        trigger = design.spec.trigger
+        knobs = {key: getattr(trigger, key) for key in knobs_of(design.traits)}
+        return cls(design.rule, design.sigma, memory=trigger.memory, lead=trigger.lead, **knobs)
+
+    @classmethod
+    def for_spec(cls, spec: Spec, rule: RuleName, sigma: float) -> "Setting":
+        """With all of the spec's memory and lead that would not be refused under that rule."""
+        problems = memory_and_lead_problems(spec.changed("trigger", rule=rule))
+        refused = {problem.key for problem in problems}
+        memory = 0.0 if "trigger.memory" in refused else spec.trigger.memory
+        return cls(rule, sigma, memory=memory, lead=_without_refused(spec.trigger.lead, refused))
 
     @property
     def traits(self) -> RuleTraits:
@@ -46,7 +59,7 @@ class Setting:
 
     def put_into(self, trigger: Trigger) -> Trigger:
         """The trigger may have any rule. The keys that no setting has stay as they are."""
-        keys = self.trigger_keys
+        keys = self.trigger_keys | {"memory": self.memory, "lead": self.lead}
         if not self.traits.has_width:
             keys["deadband"] = None
         return self.adjust(trigger.model_copy(update=keys))
@@ -63,6 +76,19 @@ class Setting:
 def two_digits(value: float) -> float:
     """They are enough for a value to be typed."""
     return float(f"{value:.2g}")
+
+
+def _without_refused(lead: Lead | None, refused: set[str]) -> Lead | None:
+    if lead is None or "trigger.lead" in refused:
+        return None
+    figures = lead.model_dump(exclude_defaults=True)
+    kept = {key: value for key, value in figures.items() if f"trigger.lead.{key}" not in refused}
+    if kept == figures:
+        return lead
+    if "mean" not in kept:
+        kept.pop("slope", None)
+    # A lead with no figures would mean `auto`.
+    return Lead(**kept) if kept else None
 
 
 def _scaled(amounts: Amounts | None, scale: float) -> Amounts | None:

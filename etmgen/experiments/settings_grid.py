@@ -9,7 +9,7 @@ from etmgen.design import Design, as_linear
 from etmgen.design.certificates.sampled.search import needs_solver
 from etmgen.experiments.setting import Setting, knobs_of
 from etmgen.rules import RULES
-from etmgen.spec import RuleName
+from etmgen.spec import RuleName, Spec
 from etmgen.spec.link import link_problems
 from etmgen.synthesis.tuning import default_theta
 
@@ -29,6 +29,12 @@ def rules_of(design: Design) -> list[RuleName]:
     names = [name for name, rule in RULES.items() if rule.rests_on_v and design.can_have(rule)]
     specs = {name: design.spec.changed("trigger", rule=name) for name in names}
     return [name for name, spec in specs.items() if not any(link_problems(spec))]
+
+
+def can_gain_from_auto(spec: Spec) -> bool:
+    """Whether `rule: auto` applies, and would try something that the spec's trigger lacks."""
+    trigger = spec.trigger
+    return bool(trigger.tolerance) and not (trigger.memory or trigger.lead or spec.plant.dynamics)
 
 
 def varied(setting: Setting, **values: Sequence[Any]) -> list[Setting]:
@@ -54,7 +60,7 @@ def settings_around(
         setting
         for sigma in sorted({*sigmas, own.sigma})
         for rule in rules
-        for setting in varied(Setting(rule, sigma), theta=rising)
+        for setting in varied(Setting.for_spec(design.spec, rule, sigma), theta=rising)
     ]
     return settings if own in settings else [own, *settings]
 

@@ -31,7 +31,7 @@ from etmgen.experiments.trials import trial
 from etmgen.progress import Progress, Stages, between, part_of, unshown
 from etmgen.sim.samples import Figures, Periodic, Statistics
 from etmgen.sim.simulation import Simulation
-from etmgen.sim.timings import Periods, Timing, Tunings, Widths
+from etmgen.sim.timings import Periods, Timing, Tunings
 from etmgen.spec.sections import Trigger
 
 _CERTIFICATE_SECONDS = 30.0
@@ -74,8 +74,8 @@ def _certified(simulation: Simulation, sigma: float) -> Designed:
     """The design from which the settings with that sigma take their certificate."""
     if sigma == simulation.design.sigma and simulation.design.traits.rests_on_v:
         return Designed(simulation)
-    default_rule = Trigger().rule
-    return _with_setting(simulation, Setting(default_rule, sigma), _CERTIFICATE_SECONDS)
+    of_default_rule = Setting.for_spec(simulation.design.spec, Trigger().rule, sigma)
+    return _with_setting(simulation, of_default_rule, _CERTIFICATE_SECONDS)
 
 
 def sweep(simulation: Simulation, settings: Sequence[Setting], stages: Stages = unshown) -> Sweep:
@@ -148,15 +148,15 @@ class SettingFamily:
         """What decides the updates, with that many runs for each member."""
         design = self.simulation.design
         triggers = [member.trigger for member in members]
+        thetas = np.repeat([member.setting.theta or 0.0 for member in members], runs)
         if design.traits.has_width:
-            widths = np.array([trigger.deadband for trigger in triggers])
-            return Widths(np.repeat(widths.reshape(len(members), -1), runs, axis=0))
+            widths = np.array([trigger.deadband for trigger in triggers]).reshape(len(members), -1)
+            return Tunings(thetas, np.zeros_like(thetas), np.repeat(widths, runs, axis=0))
         if self.scales is UNSCALED:
             levels = np.full(len(members), design.tolerance_level)
         else:
             levels = rule_levels(as_linear(design), triggers)
-        thetas = [member.setting.theta or 0.0 for member in members]
-        return Tunings(np.repeat(thetas, runs), np.repeat(levels, runs))
+        return Tunings(thetas, np.repeat(levels, runs))
 
 
 class Member(NamedTuple):
@@ -201,7 +201,10 @@ def _of_each_rule(simulation: Simulation, sigma: float) -> list[Simulation]:
     if base is None:
         return []
     own = Setting.of(base.design)
-    settings = [own if rule == own.rule else Setting(rule, sigma) for rule in rules_of(base.design)]
+    settings = [
+        own if rule == own.rule else Setting.for_spec(simulation.design.spec, rule, sigma)
+        for rule in rules_of(base.design)
+    ]
     designed = [_with_setting(base, setting) for setting in settings]
     return [each.simulation for each in designed if each.simulation]
 

@@ -6,10 +6,12 @@ from typing import NamedTuple
 from etmgen.experiments.deadband_offer import DeadbandOption
 from etmgen.experiments.deadband_search import Deadband
 from etmgen.experiments.effort import effort
+from etmgen.experiments.setting import Setting
 from etmgen.report.messages import message_legend, per_second
 from etmgen.report.text import Listing, figure
 from etmgen.sim.samples import Figures, Periodic, Statistics
 from etmgen.sim.simulation import Simulation
+from etmgen.spec.sections import Trigger
 
 _MOST_WIDTHS = 2
 _GIVEN_UP = {
@@ -25,6 +27,16 @@ class Case(NamedTuple):
     figures: Statistics | Periodic | Figures
     gives_up: str = ""
     """Why it does not count, however good its figures are: a key of _GIVEN_UP."""
+
+
+def memory_and_lead(trigger: Trigger | Setting) -> str:
+    """Which of the two it has."""
+    return ", ".join(key for key in ("memory", "lead") if getattr(trigger, key))
+
+
+def deadband_name(trigger: Trigger) -> str:
+    """Of the rival beside that trigger, which may be a deadband itself."""
+    return "plain deadband" if memory_and_lead(trigger) else "deadband"
 
 
 def deadband_case(label: str, deadband: Deadband) -> Case:
@@ -107,6 +119,8 @@ def cases_legend(simulation: Simulation, cases: Sequence[Case]) -> str:
         f"cost: the mean integral of {simulation.judge.cost_name}{relative}. effort: how hard the "
         "input works, where updating at every tick is 1. All are simulated."
     )
+    if memory_and_lead(simulation.design.spec.trigger):
+        legend += " The rivals have no memory and no lead."
     if simulation.design.spec.uncertain:
         legend += " A best rival must also settle on the plants of `uncertain`."
     for name, meaning in _GIVEN_UP.items():

@@ -17,6 +17,7 @@ from etmgen.report.cases import (
     deadband_cases,
     fixed_cost,
     fixed_cost_notes,
+    memory_and_lead,
     period_case,
 )
 from etmgen.report.pasting import spelled_theta
@@ -55,9 +56,9 @@ def _rival_cases(comparison: Comparison) -> list[Case]:
     """Every row that the verdict or the advice rests on is among them."""
     own = comparison.own
     best = comparison.recommended
-    cases = [Case("your setting", "", own.outcome.statistics)]
+    cases = [_setting_case(comparison, "your setting", own.outcome)]
     if best.outcome != own.outcome:
-        cases.append(Case("best setting of the sweep", "", best.outcome.statistics))
+        cases.append(_setting_case(comparison, "best setting of the sweep", best.outcome))
         if best.options and _deadbands(best) != _deadbands(own):
             cases += deadband_cases("best deadband at its cost", best.deadband, best.options)
     cases += deadband_cases("best deadband at your cost", own.deadband, own.options)
@@ -69,6 +70,20 @@ def _rival_cases(comparison: Comparison) -> list[Case]:
         is_fragile = case == own.same_rate and comparison.is_same_rate_fragile
         cases.append(period_case(f"periodic, {label}", case, is_fragile))
     return cases
+
+
+def _setting_case(comparison: Comparison, label: str, outcome: Outcome) -> Case:
+    return Case(label, _carried(comparison, outcome.setting), outcome.statistics)
+
+
+def _carried(comparison: Comparison, setting: Setting) -> str:
+    """What it has of the spec's memory and lead. Empty if the spec has neither."""
+    own = comparison.own.outcome.setting
+    if not memory_and_lead(own):
+        return ""
+    if setting.lead and setting.lead != own.lead:
+        return "horizon"
+    return memory_and_lead(setting) or "plain"
 
 
 def _deadbands(rival: Rival) -> list[Deadband]:
@@ -219,10 +234,11 @@ def _row(comparison: Comparison, outcome: Outcome) -> list[str]:
     setting = outcome.setting
     statistics = outcome.statistics
     theta = "" if outcome.theta is None else figure(outcome.theta)
+    carried = _carried(comparison, setting)
     marks = {"yours": comparison.own, "best": comparison.recommended}
     return [
         (f"{setting.sigma:g}" if setting.traits.rests_on_v else ""),
-        setting.rule,
+        f"{setting.rule} ({carried})" if carried else setting.rule,
         theta + (" auto" if theta and setting.theta is None else ""),
         figure(outcome.shown_rate),
         f"{statistics.updates:,}",
@@ -242,11 +258,16 @@ def _cost(comparison: Comparison, periodic: Periodic) -> str:
 
 def _record(comparison: Comparison, setting: Setting) -> dict[str, object]:
     sweep = comparison.sweep
+    keys = setting.trigger_keys
+    if setting.memory:
+        keys["memory"] = setting.memory
+    if setting.lead:
+        keys["lead"] = setting.lead.model_dump(exclude_defaults=True)
     if setting in sweep.refusals:
-        return setting.trigger_keys | {"refused": sweep.refusals[setting]}
+        return keys | {"refused": sweep.refusals[setting]}
     outcome = sweep.outcomes[setting]
     used = {"theta": outcome.theta, "decay_rate": outcome.decay_rate}
-    return setting.trigger_keys | used | _figures(comparison, outcome.statistics)
+    return keys | used | _figures(comparison, outcome.statistics)
 
 
 def _figures(comparison: Comparison, case: Statistics | Periodic | Figures) -> dict[str, object]:

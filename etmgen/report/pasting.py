@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from etmgen.experiments.setting import Setting
 from etmgen.spec.formulas import Formula
-from etmgen.spec.sections import Trigger
+from etmgen.spec.sections import Lead, Trigger
 
 
 def spelled_theta(setting: Setting) -> str:
@@ -35,6 +35,9 @@ def spelled(value: object) -> str:
         return "{" + ", ".join(f"{key}: {spelled(item)}" for key, item in value.items()) + "}"
     if isinstance(value, tuple):
         return f"[{', '.join(map(spelled, value))}]"
+    if isinstance(value, Lead):
+        # With all its figures at 0 it does nothing, while `{}` would mean `auto`.
+        return value.text if value.model_dump(exclude_defaults=True) else "none"
     if isinstance(value, Formula):
         return f'"{value.text}"'
     if isinstance(value, float):

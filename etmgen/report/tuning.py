@@ -12,8 +12,10 @@ from etmgen.report.cases import (
     cases_legend,
     cases_table,
     deadband_cases,
+    deadband_name,
     fixed_cost,
     fixed_cost_notes,
+    memory_and_lead,
     period_case,
 )
 from etmgen.report.pasting import spelled, trigger_line
@@ -28,6 +30,10 @@ _OPEN_LOOP = (
 )
 _MODEL_SUFFICES = (
     "It never updates after the first tick: in this scenario, the receiver's model is enough."
+)
+_NO_DECAY_RATE = (
+    "These lines guarantee a distance from the loop that updates at every tick, in place of your "
+    "decay rate."
 )
 _LOWER_COST = "A lower lyapunov.decay_rate may bring the cost down."
 _WIDER_TOLERANCE = "With --widen-tolerance, a wider one than yours is tried too."
@@ -58,14 +64,16 @@ def tuning_summary(tuned: Tuned) -> str:
     heading = "Paste into the spec, in place of what it has under the same keys:"
     if _has_second_line(tuned) and chosen.design.decay_rate:
         heading = "For a guaranteed decay rate, paste this in place of the same keys of the spec:"
+    written = tuned.written.design.spec.trigger
+    yours = Case("your setting", memory_and_lead(written), tuned.as_written)
     if tuned.keeps_written:
         heading = "The search found nothing better than your own setting:"
-        cases = [Case("your setting", "", tuned.as_written)]
+        cases = [yours]
         whose = "your"
     else:
         cases = [
-            Case("these lines", "", tuned.as_chosen),
-            Case("your setting", "", tuned.as_written),
+            Case("these lines", memory_and_lead(chosen.design.spec.trigger), tuned.as_chosen),
+            yours,
         ]
         whose = "their"
     cases += deadband_cases(f"best deadband at {whose} cost", tuned.deadband, tuned.options)
@@ -111,7 +119,8 @@ def findings(tuned: Tuned) -> list[str]:
         ]
     if not tuned.is_on_other_seeds:
         sentences += ["It has nothing random, so no other seed can check this: add scenario.noise."]
-    rivals = {"period": tuned.period, "deadband": tuned.deadband}
+    deadband = deadband_name(tuned.chosen.design.spec.trigger)
+    rivals = {"period": tuned.period, deadband: tuned.deadband}
     each = (needs(name, rival, tuned.as_chosen.updates) for name, rival in rivals.items())
     sentences += [f"At the same cost, {', and '.join(each)}."]
     return sentences + _rivals(tuned)
@@ -157,6 +166,8 @@ def changes(tuned: Tuned) -> list[str]:
     if old.decay_rate and new.decay_rate and not math.isclose(old.decay_rate, new.decay_rate):
         rates = at_most(new.decay_rate, 3), at_most(old.decay_rate, 3)
         notes += ["The guaranteed decay rate is {} 1/s, in place of {}.".format(*rates)]
+    if old.decay_rate and new.traits.has_width:
+        notes += [_NO_DECAY_RATE]
     if new.spec.cost != old.spec.cost:
         notes += ["`cost: auto` asks for the sampled design, which counts the input's effort too."]
     return notes

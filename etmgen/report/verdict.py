@@ -5,8 +5,10 @@ from typing import NamedTuple
 from etmgen.design.common.statement import listed
 from etmgen.experiments.comparison import Comparison, Rival
 from etmgen.experiments.deadband_offer import DeadbandOffer, DeadbandOption
+from etmgen.experiments.settings_grid import can_gain_from_auto
 from etmgen.numeric import at_least
 from etmgen.report import advice
+from etmgen.report.cases import deadband_name
 from etmgen.report.messages import share_of_ticks
 from etmgen.report.pasting import setting_line, trigger_line
 from etmgen.report.text import figure
@@ -16,7 +18,7 @@ from etmgen.sim.simulation import Simulation
 _WINNERS = {
     "yours": "Keep your setting.",
     "setting": "Another setting does better than yours, and is recommended below.",
-    "deadband": "A deadband does better than your setting, and is recommended below.",
+    "deadband": "A {deadband} does better than your setting, and is recommended below.",
 }
 
 
@@ -35,7 +37,9 @@ def verdict(comparison: Comparison) -> str:
     ticks = share_of_ticks(simulation, statistics)
     rivals = [needs("period", own.same_cost, statistics.updates)]
     if comparison.deadband_scan:
-        rivals += [needs("deadband", own.deadband, statistics.updates)]
+        rivals += [
+            needs(deadband_name(simulation.design.spec.trigger), own.deadband, statistics.updates)
+        ]
     return (
         f"Your setting makes {figure(rate)} updates a second{ticks}. "
         f"At the same cost, {', and '.join(rivals)}. {' '.join(_conclusion(comparison))}"
@@ -52,7 +56,8 @@ def _conclusion(comparison: Comparison) -> list[str]:
             f"Periodic control does as well or better{caveat}.",
             "If you want a guarantee, use the recommended line.",
         ]
-    sentences = [_WINNERS[comparison.winner]]
+    deadband = deadband_name(comparison.simulation.design.spec.trigger)
+    sentences = [_WINNERS[comparison.winner].format(deadband=deadband)]
     if comparison.own.does_as_well:
         sentences.append(
             "Periodic control does as well as your setting, but not as the recommended one."
@@ -98,14 +103,28 @@ def advised(comparison: Comparison) -> Advised:
     best = comparison.recommended
     line = setting_line(best.outcome.setting, comparison.simulation.design.spec.trigger)
     if comparison.better_deadband is None:
-        return Advised(line, [*advice.recommendation(comparison), *_not_advised(comparison)])
+        reasons = [*advice.recommendation(comparison), *_not_advised(comparison)]
+        return Advised(line, [*reasons, *_try_auto(comparison)])
     rival, option = comparison.better_deadband
     assert option.offer
     reasons = [_saving(comparison, rival, option), *offer_terms(option.offer)]
     if best.outcome != comparison.own.outcome:
         reasons.append(f"The best setting of the sweep is `{line}`.")
     reasons.append("`etmgen tune` searches more settings, with which a trigger may do better.")
-    return Advised(trigger_line(option.offer.design.spec.trigger), reasons)
+    return Advised(
+        trigger_line(option.offer.design.spec.trigger), [*reasons, *_try_auto(comparison)]
+    )
+
+
+def _try_auto(comparison: Comparison) -> list[str]:
+    """The sweep and the rivals have tried no memory and no lead that the spec does not give."""
+    spec = comparison.simulation.design.spec
+    if comparison.simulation.continuous or not can_gain_from_auto(spec):
+        return []
+    return [
+        "None of these has a memory or a lead. `rule: auto` tries both within your tolerance, "
+        "and `etmgen tune` measures its choice."
+    ]
 
 
 def _not_advised(comparison: Comparison) -> list[str]:
@@ -128,8 +147,9 @@ def _saving(comparison: Comparison, rival: Rival, option: DeadbandOption) -> str
     whose = "your setting" if is_own else "the best setting of the sweep"
     cost = figure(comparison.simulation.score(option.deadband))
     against = figure(rival.outcome.score) if rival.outcome.score is not None else "a diverging run"
+    name = deadband_name(comparison.simulation.design.spec.trigger)
     return (
-        f"Against {whose}, a deadband has {option.deadband.updates:,} updates in place of "
+        f"Against {whose}, a {name} has {option.deadband.updates:,} updates in place of "
         f"{rival.outcome.statistics.updates:,}, at a cost of {cost} against {against}."
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etmgen.design import Design
+from etmgen.design import Design, as_linear
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment
 from etmgen.reference.controller import ReferenceController
@@ -25,6 +25,8 @@ class Periods:
 
 @dataclass(frozen=True, eq=False)
 class Widths:
+    """A plain deadband, as a rival. Like a period, it has no memory and no lead."""
+
     widths: Array
     """Of a deadband, by run and input; or by run and sample, for sensor nodes."""
 
@@ -39,9 +41,13 @@ class Tunings:
     thetas: Array
     levels: Array
     """Those of V at which the rule aims."""
+    widths: Array | None = None
+    """For a deadband, shaped as those of `Widths`. Here it keeps its memory and its lead."""
 
     def controller(self, design: Design) -> ReferenceController:
         by_run: dict[str, Any] = {"theta": self.thetas, "tolerance_level": self.levels}
+        if self.widths is not None:
+            by_run["certificate"] = replace(as_linear(design).band, widths=self.widths)
         if integers := getattr(design, "integers", None):
             by_run["integers"] = replace(integers, level=self.levels)
         if (link := design.link) and link.senders[0].share:
