@@ -107,35 +107,40 @@ def at_period(runs, period):
     return count_of(runs, periodic_control(runs).at(period))
 
 
-def gain_for_period(design, ticks):
-    """As u = Kx: the LQR for an input that is held so many ticks, by the cost that is compared."""
+def gain_for_period(design, Q, R, ticks):
+    """As u = Kx: the least sum of x'Qx + u'Ru over all ticks, if u is held for so many."""
     n, m = design.B.shape
     generator = np.block([[design.A, design.B], [np.zeros((m, n + m))]]) * design.step
     tick = np.eye(n + m) + generator if design.is_discrete else scipy.linalg.expm(generator)
-    rate = scipy.linalg.block_diag(design.cost_weight, design.effort_weight)
-    # The cost of the hold, as a form in (x, u), by the trapezoid rule over its ticks.
-    form = np.zeros_like(rate)
+    # The cost of one hold, as a form in (x, u).
+    form = np.zeros((n + m, n + m))
     carried = np.eye(n + m)
     for _ in range(ticks):
-        form += carried.T @ (rate + tick.T @ rate @ tick) @ carried / 2
+        form += carried.T @ scipy.linalg.block_diag(Q, R) @ carried
         carried = tick @ carried
     form = (form + form.T) / 2
-    A, B = carried[:n, :n], carried[:n, n:]
-    Q, N, R = form[:n, :n], form[:n, n:], form[n:, n:]
-    P = scipy.linalg.solve_discrete_are(A, B, Q, R, s=N)
-    return -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + N.T)
+    A, B = np.hsplit(carried[:n], [n])
+    cross = form[:n, n:]
+    P = scipy.linalg.solve_discrete_are(A, B, form[:n, :n], form[n:, n:], s=cross)
+    return -np.linalg.solve(form[n:, n:] + B.T @ P @ B, B.T @ P @ A + cross.T)
 
 
-def with_gain_for_period(simulation, ticks):
-    """None if there is no such gain. The trigger is there only because a spec needs one."""
-    spec = simulation.design.spec
-    try:
-        K = tuple(map(tuple, gain_for_period(simulation.judge, ticks).tolist()))
-        spec = spec.changed("controller", K=K, law="u = Kx", lqr=None, dlqr=None, poles=None)
-        trigger = Trigger(rule="deadband", deadband=1.0)
-        return simulation.with_spec(spec.model_copy(update={"trigger": trigger}))
-    except (InputError, ValueError):
-        return None
+def with_gains_for_period(simulation, ticks):
+    """One by the weights of the cost that is compared, and one by the spec's own LQR weights."""
+    design = simulation.design
+    weights = [(design.cost_weight, design.effort_weight)]
+    if own := design.spec.controller.lqr or design.spec.controller.dlqr:
+        weights.append((own.Q, own.R))
+    # The period takes its place, but a spec needs a trigger.
+    trigger = Trigger(rule="deadband", deadband=1.0)
+    spec = design.spec.model_copy(update={"trigger": trigger})
+    for Q, R in weights:
+        try:
+            K = tuple(map(tuple, gain_for_period(design, Q, R, ticks).tolist()))
+            keys = {"K": K, "law": "u = Kx", "lqr": None, "dlqr": None, "poles": None}
+            yield simulation.with_spec(spec.changed("controller", **keys))
+        except (InputError, np.linalg.LinAlgError):
+            continue
 
 
 def best_redesigned(simulation, choosing, counting, cost, period):
@@ -146,10 +151,12 @@ def best_redesigned(simulation, choosing, counting, cost, period):
     failures = 0
     while failures < MOST_FAILURES and ticks <= choosing.runs.ticks:
         failures += 1
-        if other := with_gain_for_period(simulation, ticks):
-            runs = with_design_of(choosing, other, CHOOSING_SEED)
-            if at_period(runs, ticks * step).cost <= cost:
+        least = cost
+        for other in with_gains_for_period(simulation, ticks):
+            found = at_period(with_design_of(choosing, other, CHOOSING_SEED), ticks * step).cost
+            if found <= least:
                 best = with_design_of(counting, other, COUNTING_SEED), ticks * step
+                least = found
                 failures = 0
         ticks = math.ceil(LONGER * ticks)
     if best:
@@ -179,7 +186,7 @@ def measure(path):
         "deadband": best_deadband(choosing, counting, cost),
         "period": period and at_period(counting, period),
     }
-    if not design.spec.controller.own_state:
+    if design.effort_weight is not None and not design.spec.controller.own_state:
         rivals["redesigned period"] = best_redesigned(simulation, choosing, counting, cost, period)
     return Row(
         name=design.name,

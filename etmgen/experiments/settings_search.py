@@ -31,7 +31,7 @@ from etmgen.experiments.trials import trial
 from etmgen.progress import Progress, Stages, between, part_of, unshown
 from etmgen.sim.samples import Figures, Periodic, Statistics
 from etmgen.sim.simulation import Simulation
-from etmgen.sim.timings import Periods, Timing, Tunings
+from etmgen.sim.timings import Periods, Timing, Tunings, Widths
 from etmgen.spec.sections import Trigger
 
 _CERTIFICATE_SECONDS = 30.0
@@ -148,15 +148,15 @@ class SettingFamily:
         """What decides the updates, with that many runs for each member."""
         design = self.simulation.design
         triggers = [member.trigger for member in members]
-        thetas = np.repeat([member.setting.theta or 0.0 for member in members], runs)
         if design.traits.has_width:
-            widths = np.array([trigger.deadband for trigger in triggers]).reshape(len(members), -1)
-            return Tunings(thetas, np.zeros_like(thetas), np.repeat(widths, runs, axis=0))
+            widths = np.array([trigger.deadband for trigger in triggers])
+            return Widths(np.repeat(widths.reshape(len(members), -1), runs, axis=0))
         if self.scales is UNSCALED:
             levels = np.full(len(members), design.tolerance_level)
         else:
             levels = rule_levels(as_linear(design), triggers)
-        return Tunings(thetas, np.repeat(levels, runs))
+        thetas = [member.setting.theta or 0.0 for member in members]
+        return Tunings(np.repeat(thetas, runs), np.repeat(levels, runs))
 
 
 class Member(NamedTuple):

@@ -1,4 +1,4 @@
-"""One run over time: its outputs, the other states, the inputs, V and W against the envelope, and eta."""
+"""One run over time: outputs, other states, inputs, V and W against the envelope, and eta."""
 
 import math
 from collections.abc import Sequence

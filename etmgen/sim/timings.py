@@ -11,6 +11,7 @@ from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment
 from etmgen.reference.controller import ReferenceController
 from etmgen.reference.interface import Marks, Status, Statuses
+from etmgen.reference.linear import DeadbandLaw
 from etmgen.sim.link import node_names
 
 
@@ -25,12 +26,14 @@ class Periods:
 
 @dataclass(frozen=True, eq=False)
 class Widths:
-    """A plain deadband, as a rival. Like a period, it has no memory and no lead."""
-
     widths: Array
     """Of a deadband, by run and input; or by run and sample, for sensor nodes."""
+    are_its_own: bool = False
+    """For the design's own deadband, with its memory and lead. Otherwise it is a plain one."""
 
     def controller(self, design: Design) -> ReferenceController:
+        if self.are_its_own and not node_names(design):
+            return _WidenedController(design, self.widths)
         return _DeadbandController(design, self.widths)
 
 
@@ -41,13 +44,9 @@ class Tunings:
     thetas: Array
     levels: Array
     """Those of V at which the rule aims."""
-    widths: Array | None = None
-    """For a deadband, shaped as those of `Widths`. Here it keeps its memory and its lead."""
 
     def controller(self, design: Design) -> ReferenceController:
         by_run: dict[str, Any] = {"theta": self.thetas, "tolerance_level": self.levels}
-        if self.widths is not None:
-            by_run["certificate"] = replace(as_linear(design).band, widths=self.widths)
         if integers := getattr(design, "integers", None):
             by_run["integers"] = replace(integers, level=self.levels)
         if (link := design.link) and link.senders[0].share:
@@ -93,6 +92,18 @@ class PeriodicController(ReferenceController):
         return np.full(assessment.options.slack.shape, False)
 
 
+class _WidenedController(ReferenceController):
+    """The design's own deadband, with other widths."""
+
+    def __init__(self, design: Design, widths: Array) -> None:
+        super().__init__(design)
+        self._law = DeadbandLaw(as_linear(design), widths)
+
+
+def plain_deadband_clamps_first(design: Design) -> bool:
+    return bool(design.spec.controller.own_state or design.counts)
+
+
 class _DeadbandController(ReferenceController):
     """A plain deadband, with neither the design's memory nor its lead."""
 
@@ -113,7 +124,6 @@ class _DeadbandController(ReferenceController):
         design = self.design
         wanted = assessment.wanted
         asks = abs(self._u_held - wanted) > self._widths
-        clamps_first = design.spec.controller.own_state or design.counts
-        if clamps_first and (limits := design.wiring.limits):
+        if plain_deadband_clamps_first(design) and (limits := design.wiring.limits):
             asks |= (wanted < limits.least) | (wanted > limits.most)
         return np.asarray(asks.any(axis=-1))

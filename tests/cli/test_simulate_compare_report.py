@@ -143,7 +143,7 @@ def test_the_report_stands_alone(run, sections):
     images = [
         base64.b64decode(source.partition(",")[2]) for source in sources if "svg" in source[:20]
     ]
-    assert len(images) == 4 and all(b"</svg>" in image for image in images)
+    assert len(images) == 5 and all(b"</svg>" in image for image in images)
     claims_decay = etmgen.make_design(etmgen.load_spec(spec)).decay_rate is not None
     assert ("V &lt;= V(0) exp(" in page) == claims_decay != ("NO DECAY" in page)
 
