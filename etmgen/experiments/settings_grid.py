@@ -32,9 +32,11 @@ def rules_of(design: Design) -> list[RuleName]:
 
 
 def can_gain_from_auto(spec: Spec) -> bool:
-    """Whether `rule: auto` applies, and would try something that the spec's trigger lacks."""
+    """Whether `rule: auto` applies, and would try something that the spec has not decided."""
     trigger = spec.trigger
-    return bool(trigger.tolerance) and not (trigger.memory or trigger.lead or spec.plant.dynamics)
+    # They are also set where the spec says `none`, and where `auto` has chosen neither.
+    is_decided = {"memory", "lead"} & trigger.model_fields_set
+    return bool(trigger.tolerance) and not (is_decided or spec.plant.dynamics)
 
 
 def varied(setting: Setting, **values: Sequence[Any]) -> list[Setting]:

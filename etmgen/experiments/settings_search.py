@@ -33,6 +33,7 @@ from etmgen.sim.samples import Figures, Periodic, Statistics
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.timings import Periods, Timing, Tunings, Widths
 from etmgen.spec.sections import Trigger
+from etmgen.spec.signals import Amounts
 
 _CERTIFICATE_SECONDS = 30.0
 # In the paper's design each setting may need a P of its own, and a sweep has about thirty.
@@ -149,7 +150,7 @@ class SettingFamily:
         design = self.simulation.design
         triggers = [member.trigger for member in members]
         if design.traits.has_width:
-            widths = np.array([trigger.deadband for trigger in triggers])
+            widths = np.array([member.deadband for member in members])
             by_run = np.repeat(widths.reshape(len(members), -1), runs, axis=0)
             return Widths(by_run, are_its_own=True)
         if self.scales is UNSCALED:
@@ -167,9 +168,21 @@ class Member(NamedTuple):
     setting: Setting
 
     @property
-    def trigger(self) -> Trigger:
+    def _scaled(self) -> Trigger:
         own = self.family.simulation.design.spec.trigger
         return self.setting.adjust(own.model_copy(update=self.family.scales.at_one))
+
+    @property
+    def deadband(self) -> Amounts | None:
+        return self._scaled.deadband
+
+    @property
+    def trigger(self) -> Trigger:
+        own = self.family.simulation.design.spec.trigger
+        if own.traits.has_width and self.setting.scale == 1:
+            # A width that follows from the tolerance need not be spelled out.
+            return own
+        return self._scaled
 
 
 def families(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
@@ -105,11 +106,11 @@ class OutputPlot:
                 self._draw_difference(axes, signal)
             self._draw_updates(updates)
         figure.align_ylabels()
-        entries = {}
+        entries: dict[str, Artist] = {}
         for axes in panels.flat:
             handles, labels = axes.get_legend_handles_labels()
             entries.update(zip(labels, handles, strict=True))
-        # The legend's title is the only place above it for which the layout leaves room.
+        # A title of the figure would overlap the legend, so the headline is the legend's own.
         figure.legend(
             entries.values(),
             entries.keys(),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -131,7 +132,7 @@ def _draw_signals(figure: FigureBase, outputs: OutputPlot) -> None:
     samples, every_tick = outputs.run
     states = _other_states(outputs)
     panels = _panels(figure, [*states, *_inputs(design)])
-    behind = EVERY_TICK_LOOK | {"linewidth": 1.4}
+    behind: dict[str, Any] = EVERY_TICK_LOOK | {"linewidth": 1.4}
     for axes, signal in zip(panels, states, strict=False):
         course = course_of(design, samples, signal)
         axes.plot(samples.t, course.values, color=BLUE, linewidth=1.2)
