@@ -51,7 +51,10 @@ def band_of(design: Design, run: RecordedRun) -> Band:
         bounds = zip(spec.watched, claim.distances, strict=True)
         half_widths = {signal: float(at_least(bound, 3)) for signal, bound in bounds}
     clamped = _is_clamped(design, run.triggered) | _is_clamped(design, run.every_tick)
-    sentences = [f"Whatever those are, the band is guaranteed ({claim.number}, {claim.status})."]
+    promise = f"Whatever those are, the band is guaranteed ({claim.number}, {claim.status})"
+    if design.wiring.limits and not clamped.any():
+        promise += ", while no input is at a limit"
+    sentences = [f"{promise}."]
     if gaps := list(_not_covered(design, run.triggered, clamped)):
         sentences.append(f"That does not cover {'; nor '.join(gaps)}.")
     return Band(half_widths, name, True, " ".join(sentences), clamped)
