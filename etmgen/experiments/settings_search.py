@@ -26,13 +26,13 @@ from etmgen.experiments.setting_scales import (
     tolerance_scales,
     width_scales,
 )
-from etmgen.experiments.settings_grid import TUNED_THETAS, rules_of, varied
+from etmgen.experiments.settings_grid import TUNED_THETAS, can_gain_from_auto, rules_of, varied
 from etmgen.experiments.trials import trial
 from etmgen.progress import Progress, Stages, between, part_of, unshown
 from etmgen.sim.samples import Figures, Periodic, Statistics
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.timings import Periods, Timing, Tunings, Widths
-from etmgen.spec.sections import Trigger
+from etmgen.spec.sections import AUTO, Trigger
 from etmgen.spec.signals import Amounts
 
 _CERTIFICATE_SECONDS = 30.0
@@ -58,7 +58,8 @@ def redesign(base: Simulation, trigger: Trigger, seconds: float | None = None) -
     spec = design.spec.model_copy(update={"trigger": trigger})
     if seconds is not None:
         spec = spec.changed("lyapunov", time_limit=min(spec.lyapunov.time_limit, seconds))
-    keeps_certificate = design.traits.rests_on_v and trigger.sigma in (None, design.sigma)
+    has_same_sigma = design.traits.rests_on_v and trigger.sigma in (None, design.sigma)
+    keeps_certificate = has_same_sigma and not trigger.has_auto
     try:
         return Designed(base.with_spec(spec, retune=keeps_certificate))
     except InputError as error:
@@ -204,8 +205,28 @@ def families(
         scales = tolerance_scales(designed[0], most_scale)
         found = [SettingFamily(each, scales) for each in designed]
     if has_own_sigma and design.traits.has_width:
-        found.append(SettingFamily(simulation, width_scales(as_linear(design), keeps_tolerance)))
+        found.append(_family(simulation, keeps_tolerance))
     return found
+
+
+def family_of_auto(simulation: Simulation, keeps_tolerance: bool) -> list[SettingFamily]:
+    """What `rule: auto` makes of the spec's tolerance, if that is new and can be designed."""
+    spec = simulation.design.spec
+    if not can_gain_from_auto(spec):
+        return []
+    kept = {"tolerance": spec.trigger.tolerance, "max_silence": spec.trigger.max_silence}
+    trigger = Trigger(rule=AUTO).model_copy(update=kept)
+    chosen = redesign(simulation, trigger, _CERTIFICATE_SECONDS).simulation
+    return [_family(chosen, keeps_tolerance)] if chosen else []
+
+
+def _family(simulation: Simulation, keeps_tolerance: bool) -> SettingFamily:
+    """Of a linear design."""
+    design = simulation.design
+    if design.traits.has_width:
+        return SettingFamily(simulation, width_scales(as_linear(design), keeps_tolerance))
+    most_scale = 1.0 if keeps_tolerance else math.inf
+    return SettingFamily(simulation, tolerance_scales(simulation, most_scale))
 
 
 def _of_each_rule(simulation: Simulation, sigma: float) -> list[Simulation]:

@@ -17,6 +17,7 @@ from etmgen.experiments.settings_search import (
     Member,
     Result,
     families,
+    family_of_auto,
     narrowed_search,
     redesign,
     run_every_tick,
@@ -107,6 +108,9 @@ class Tuned:
 def tune(simulation: Simulation, goal: Goal, stages: Stages = unshown) -> Tuned:
     base = _counting_effort(simulation)
     found = _over_sigmas(base, sigmas_to_tune(base.design), goal, stages)
+    with stages("trying rule: auto") as progress:
+        if of_auto := family_of_auto(base, goal.keeps_tolerance):
+            found |= narrowed_search(of_auto, goal.rank, progress)
     if not any(goal.rank(result, _NEAR_THE_LIMIT)[0] == 0 for result in found.values()):
         for slower in _at_a_lower_rate(base, goal):
             found |= _over_sigmas(slower, [slower.design.sigma], goal, stages)

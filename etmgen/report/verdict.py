@@ -104,26 +104,24 @@ def advised(comparison: Comparison) -> Advised:
     line = setting_line(best.outcome.setting, comparison.simulation.design.spec.trigger)
     if comparison.better_deadband is None:
         reasons = [*advice.recommendation(comparison), *_not_advised(comparison)]
-        return Advised(line, [*reasons, *_try_auto(comparison)])
+        return Advised(line, _with_auto(comparison, reasons))
     rival, option = comparison.better_deadband
     assert option.offer
     reasons = [_saving(comparison, rival, option), *offer_terms(option.offer)]
     if best.outcome != comparison.own.outcome:
         reasons.append(f"The best setting of the sweep is `{line}`.")
     reasons.append("`etmgen tune` searches more settings, with which a trigger may do better.")
-    return Advised(
-        trigger_line(option.offer.design.spec.trigger), [*reasons, *_try_auto(comparison)]
-    )
+    return Advised(trigger_line(option.offer.design.spec.trigger), _with_auto(comparison, reasons))
 
 
-def _try_auto(comparison: Comparison) -> list[str]:
+def _with_auto(comparison: Comparison, reasons: list[str]) -> list[str]:
     """The sweep and the rivals have tried no memory and no lead that the spec does not give."""
-    spec = comparison.simulation.design.spec
-    if comparison.simulation.continuous or not can_gain_from_auto(spec):
-        return []
+    simulation = comparison.simulation
+    if simulation.continuous or not can_gain_from_auto(simulation.design.spec):
+        return reasons
     return [
-        "None of these has a memory or a lead. `rule: auto` tries both within your tolerance, "
-        "and `etmgen tune` measures its choice."
+        f"{reasons[0]} `rule: auto` tries memory and lead, within your tolerance.",
+        *reasons[1:],
     ]
 
 

@@ -14,6 +14,7 @@ from etmgen.experiments.setting import Setting
 from etmgen.experiments.settings_search import sweep
 from etmgen.report.comparison import comparison_json, comparison_summary
 from etmgen.report.pasting import setting_line, trigger_line
+from etmgen.report.verdict import advised
 from etmgen.sim.timings import Periods, Widths
 from tests.support import PAPER, simulation_of
 from tests.support.leading_loops import BOTH, LEADING, MEANS, NOISY, PUSHED
@@ -88,3 +89,24 @@ def test_the_lines_of_tune_are_the_spec_that_it_measured(run, spec):
     scenario = spec["scenario"] | {"seed": 5, "repeats": 24}
     pasted = simulation_of(spec | yaml.safe_load("\n".join(record["lines"])), scenario=scenario)
     assert pasted.run().updates == record["tuned"]["updates"]
+
+
+def test_tune_tries_auto_where_the_spec_has_only_a_tolerance(run):
+    """The derivative amplifies the noise, for which every plain rule sends."""
+    spec = PID | {"scenario": NOISY}
+    Path("spec.yaml").write_text(json.dumps(spec))
+    record = json.loads(run("tune", "spec.yaml", "--json", "--cost", "30%").stdout)
+    lines = yaml.safe_load("\n".join(record["lines"]))
+    assert {"memory", "lead"} & lines["trigger"].keys() and lines["trigger"]["max_silence"] == 2
+    assert record["tuned"]["updates"] < record["written"]["updates"] / 2
+    pasted = simulation_of(spec | lines, scenario=NOISY | {"seed": 5, "repeats": 24})
+    assert pasted.run().updates == record["tuned"]["updates"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_suggested"), [({}, True), ({"rule": "auto"}, False), ({"lead": "none"}, False)]
+)
+def test_compare_points_to_auto_unless_the_spec_has_decided(keys, is_suggested):
+    simulation = simulation_of(PID, trigger=PID["trigger"] | keys)
+    result = compare(simulation, sweep(simulation, [Setting.of(simulation.design)]))
+    assert ("rule: auto" in " ".join(advised(result).reasons)) == is_suggested
