@@ -1,12 +1,14 @@
 """`rule: auto` against the best plain deadband and period, and against the plain rules.
 
-python -m benchmarks.rivals [SPEC ...]
+python -m benchmarks.rivals [--allow PERCENT] [SPEC ...]
 
 Without arguments it runs benchmarks/loops. `auto` chooses as it does for a user. Each rival is
 chosen on further runs, as the one with the fewest updates at a cost no higher than etmgen's there.
-Every figure is then counted on runs that no choice has seen. The cost is that of `etmgen compare`.
+If it has none, its cheapest stands in. Every figure is then counted on runs that no choice has
+seen. The cost is that of `etmgen compare`.
 """
 
+import argparse
 import math
 import statistics
 import sys
@@ -54,14 +56,13 @@ class Row:
     name: str
     own: Count
     every_tick: Count
-    rivals: dict[str, Count | None]
-    """None if no setting reaches the cost. One that does not apply is left out."""
+    rivals: dict[str, Count]
+    """One that does not apply is left out."""
     plain_rules: dict[str, Count | None]
     """At the same tolerance. None if the design is refused."""
 
     def ratio(self, rival):
-        count = self.rivals[rival]
-        return count.updates / self.own.updates if count else math.inf
+        return self.rivals[rival].updates / self.own.updates
 
     @property
     def share_of_plain(self):
@@ -89,9 +90,7 @@ def count_of(runs, figures):
 def best_deadband(choosing, counting, cost):
     search = DeadbandSearch(choosing)
     search.search([cost / SAME_COST])
-    best = search.best_within(cost / SAME_COST)
-    if best is None:
-        return None
+    best = search.best_within(cost / SAME_COST) or search.cheapest()
     widths = np.tile(best.widths, (len(counting.runs.initial), 1))
     return count_of(counting, counting.side_by_side(Widths(widths), 1)[0])
 
@@ -99,8 +98,7 @@ def best_deadband(choosing, counting, cost):
 def best_period(choosing, cost):
     search = periodic_control(choosing)
     search.search([choosing.design.step], [cost / SAME_COST])
-    best = search.best_within(cost / SAME_COST)
-    return best and best.period
+    return (search.best_within(cost / SAME_COST) or search.cheapest()).period
 
 
 def at_period(runs, period):
@@ -147,7 +145,9 @@ def best_redesigned(simulation, choosing, counting, cost, period):
     """`period` is the best with the spec's own gain, which stays if no other does better."""
     step = simulation.design.step
     best = None
-    ticks = math.floor((period or 0.0) / step + 1e-9) + 1
+    ticks = 1
+    if at_period(choosing, period).cost <= cost:
+        ticks = math.floor(period / step + 1e-9) + 1
     failures = 0
     while failures < MOST_FAILURES and ticks <= choosing.runs.ticks:
         failures += 1
@@ -161,7 +161,7 @@ def best_redesigned(simulation, choosing, counting, cost, period):
         ticks = math.ceil(LONGER * ticks)
     if best:
         return at_period(*best)
-    return period and at_period(counting, period)
+    return at_period(counting, period)
 
 
 def plain_rule(simulation, counting, rule):
@@ -174,17 +174,17 @@ def plain_rule(simulation, counting, rule):
     return count_of(runs, runs.run())
 
 
-def measure(path):
+def measure(path, allowance):
     design = etmgen.make_design(etmgen.load_spec(path))
     print(design.name, trigger_line(design.spec.trigger), file=sys.stderr, flush=True)
     simulation = without_fixed_cost(Simulation.of(design))
     choosing = with_fixed_cost_remeasured(reseeded(simulation, CHOOSING_SEED, CHOOSING_RUNS))
     counting = with_fixed_cost_remeasured(reseeded(simulation, COUNTING_SEED, COUNTING_RUNS))
-    cost = choosing.rank(choosing.run())
+    cost = (1 + allowance) * choosing.rank(choosing.run())
     period = best_period(choosing, cost)
     rivals = {
         "deadband": best_deadband(choosing, counting, cost),
-        "period": period and at_period(counting, period),
+        "period": at_period(counting, period),
     }
     if design.effort_weight is not None and not design.spec.controller.own_state:
         rivals["redesigned period"] = best_redesigned(simulation, choosing, counting, cost, period)
@@ -203,8 +203,6 @@ def rival_cell(row, rival):
     if rival not in row.rivals:
         return ""
     count = row.rivals[rival]
-    if count is None:
-        return "none"
     return f"{row.ratio(rival):.3g} ({count.cost / row.own.cost - 1:+.1%})"
 
 
@@ -254,11 +252,15 @@ def print_plain_rules(rows):
         )
 
 
-def main(paths):
-    rows = [measure(path) for path in paths]
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("specs", nargs="*", default=LOOPS)
+    parser.add_argument("--allow", type=float, default=0.0, help="percent more cost for a rival")
+    given = parser.parse_args()
+    rows = [measure(path, given.allow / 100) for path in given.specs]
     print_rivals(rows)
     print_plain_rules(rows)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or LOOPS)
+    main()
