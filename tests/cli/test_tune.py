@@ -165,6 +165,10 @@ BOILER = {
 }
 
 
+def without_auto(spec):
+    return spec | {"trigger": spec["trigger"] | {"lead": "none"}}
+
+
 def trigger_of(line):
     return yaml.safe_load(line)["trigger"]
 
@@ -190,7 +194,7 @@ def test_no_line_widens_the_tolerance_unasked(tune, spec):
 
 def test_a_wider_tolerance_is_said_and_is_not_bought_with_the_warm_up(tune):
     """With no control after the warm-up, the load would take 30 degrees off."""
-    record = json.loads(tune(BOILER, "--json", "--widen-tolerance").stdout)
+    record = json.loads(tune(without_auto(BOILER), "--json", "--widen-tolerance").stdout)
     assert trigger_of(record["lines"][0])["tolerance"] > 0.5
     assert record["tuned"]["late_setpoint_error"][0] < 3
     assert any("in place of 0.5" in note for note in record["notes"])
@@ -201,10 +205,18 @@ def test_a_wider_tolerance_is_said_and_is_not_bought_with_the_warm_up(tune):
     assert record["tuned"]["extra_counted_cost"] == pytest.approx(counted) and counted <= 0.1
 
 
+def test_a_deadband_from_auto_says_which_guarantees_it_gives_up(tune):
+    record = json.loads(tune(BOILER, "--json", "--widen-tolerance").stdout)
+    assert trigger_of(record["lines"][0])["rule"] == "deadband"
+    assert record["tuned"]["late_setpoint_error"][0] < 3
+    notes = " ".join(record["notes"])
+    assert "gives up your tolerance, 0.5" in notes and "in place of your decay rate" in notes
+
+
 def test_lines_that_do_worse_than_the_spec_are_not_offered(tune, monkeypatch):
     """The search is left with the static rule, which updates more often than the spec's."""
     monkeypatch.setattr(settings_search, "rules_of", lambda design: ["static"])
     monkeypatch.setattr(settings_grid, "TUNED_SIGMAS", [])
-    record = json.loads(tune(PI, "--json", "--cost", "100%").stdout)
+    record = json.loads(tune(without_auto(PI), "--json", "--cost", "100%").stdout)
     assert record["tuned"]["updates"] <= record["written"]["updates"]
     assert trigger_of(record["lines"][0])["rule"] == "dynamic"
