@@ -26,13 +26,14 @@ from etmgen.experiments.setting_scales import (
     tolerance_scales,
     width_scales,
 )
-from etmgen.experiments.settings_grid import TUNED_THETAS, rules_of, varied
+from etmgen.experiments.settings_grid import TUNED_THETAS, can_gain_from_auto, rules_of, varied
 from etmgen.experiments.trials import trial
 from etmgen.progress import Progress, Stages, between, part_of, unshown
 from etmgen.sim.samples import Figures, Periodic, Statistics
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.timings import Periods, Timing, Tunings, Widths
-from etmgen.spec.sections import Trigger
+from etmgen.spec.sections import AUTO, Trigger
+from etmgen.spec.signals import Amounts
 
 _CERTIFICATE_SECONDS = 30.0
 # In the paper's design each setting may need a P of its own, and a sweep has about thirty.
@@ -57,7 +58,8 @@ def redesign(base: Simulation, trigger: Trigger, seconds: float | None = None) -
     spec = design.spec.model_copy(update={"trigger": trigger})
     if seconds is not None:
         spec = spec.changed("lyapunov", time_limit=min(spec.lyapunov.time_limit, seconds))
-    keeps_certificate = design.traits.rests_on_v and trigger.sigma in (None, design.sigma)
+    has_same_sigma = design.traits.rests_on_v and trigger.sigma in (None, design.sigma)
+    keeps_certificate = has_same_sigma and not trigger.has_auto
     try:
         return Designed(base.with_spec(spec, retune=keeps_certificate))
     except InputError as error:
@@ -74,8 +76,8 @@ def _certified(simulation: Simulation, sigma: float) -> Designed:
     """The design from which the settings with that sigma take their certificate."""
     if sigma == simulation.design.sigma and simulation.design.traits.rests_on_v:
         return Designed(simulation)
-    default_rule = Trigger().rule
-    return _with_setting(simulation, Setting(default_rule, sigma), _CERTIFICATE_SECONDS)
+    of_default_rule = Setting.for_spec(simulation.design.spec, Trigger().rule, sigma)
+    return _with_setting(simulation, of_default_rule, _CERTIFICATE_SECONDS)
 
 
 def sweep(simulation: Simulation, settings: Sequence[Setting], stages: Stages = unshown) -> Sweep:
@@ -149,7 +151,7 @@ class SettingFamily:
         design = self.simulation.design
         triggers = [member.trigger for member in members]
         if design.traits.has_width:
-            widths = np.array([trigger.deadband for trigger in triggers])
+            widths = np.array([member.deadband for member in members])
             by_run = np.repeat(widths.reshape(len(members), -1), runs, axis=0)
             return Widths(by_run, are_its_own=True)
         if self.scales is UNSCALED:
@@ -167,9 +169,21 @@ class Member(NamedTuple):
     setting: Setting
 
     @property
-    def trigger(self) -> Trigger:
+    def _scaled(self) -> Trigger:
         own = self.family.simulation.design.spec.trigger
         return self.setting.adjust(own.model_copy(update=self.family.scales.at_one))
+
+    @property
+    def deadband(self) -> Amounts | None:
+        return self._scaled.deadband
+
+    @property
+    def trigger(self) -> Trigger:
+        own = self.family.simulation.design.spec.trigger
+        if own.traits.has_width and self.setting.scale == 1:
+            # A width that follows from the tolerance need not be spelled out.
+            return own
+        return self._scaled
 
 
 def families(
@@ -191,8 +205,28 @@ def families(
         scales = tolerance_scales(designed[0], most_scale)
         found = [SettingFamily(each, scales) for each in designed]
     if has_own_sigma and design.traits.has_width:
-        found.append(SettingFamily(simulation, width_scales(as_linear(design), keeps_tolerance)))
+        found.append(_family(simulation, keeps_tolerance))
     return found
+
+
+def family_of_auto(simulation: Simulation, keeps_tolerance: bool) -> list[SettingFamily]:
+    """What `rule: auto` makes of the spec's tolerance, if that is new and can be designed."""
+    spec = simulation.design.spec
+    if not can_gain_from_auto(spec):
+        return []
+    kept = {"tolerance": spec.trigger.tolerance, "max_silence": spec.trigger.max_silence}
+    trigger = Trigger(rule=AUTO).model_copy(update=kept)
+    chosen = redesign(simulation, trigger, _CERTIFICATE_SECONDS).simulation
+    return [_family(chosen, keeps_tolerance)] if chosen else []
+
+
+def _family(simulation: Simulation, keeps_tolerance: bool) -> SettingFamily:
+    """Of a linear design."""
+    design = simulation.design
+    if design.traits.has_width:
+        return SettingFamily(simulation, width_scales(as_linear(design), keeps_tolerance))
+    most_scale = 1.0 if keeps_tolerance else math.inf
+    return SettingFamily(simulation, tolerance_scales(simulation, most_scale))
 
 
 def _of_each_rule(simulation: Simulation, sigma: float) -> list[Simulation]:
@@ -202,7 +236,10 @@ def _of_each_rule(simulation: Simulation, sigma: float) -> list[Simulation]:
     if base is None:
         return []
     own = Setting.of(base.design)
-    settings = [own if rule == own.rule else Setting(rule, sigma) for rule in rules_of(base.design)]
+    settings = [
+        own if rule == own.rule else Setting.for_spec(simulation.design.spec, rule, sigma)
+        for rule in rules_of(base.design)
+    ]
     designed = [_with_setting(base, setting) for setting in settings]
     return [each.simulation for each in designed if each.simulation]
 
