@@ -111,9 +111,9 @@ class Closeness(Guarantee):
             )
         elif self.has_memory:
             sentences.append(
-                "That is so from init, and anew from each clamped input. After a FAULT, a lost "
-                "update or a clamp in the other loop, what the memory holds can double the figure "
-                "until that has faded."
+                "That is so from init, and anew from each tick that wants an input beyond a limit. "
+                "From any other restart, as after a FAULT or a lost update, what the memory holds "
+                "can double the figure until that has faded."
             )
         if not self.in_counts:
             sentences.append(f"{further}, where {SIZES}.")

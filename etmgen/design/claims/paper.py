@@ -48,7 +48,7 @@ def linear_wording(design: LinearDesign) -> Wording:
         definitions=definitions(design),
         figures=[*_figures(design)],
         matrices=matrices,
-        continuous_rule_applies=not spec.features,
+        continuous_rule_applies=not (spec.features or design.lead),
         paper_interval=interval,
     )
 
@@ -72,7 +72,9 @@ def _figures(design: LinearDesign) -> Iterator[tuple[str, str]]:
     )
     yield "trigger", trigger_text(design)
     yield "step", f"{design.step:.15g} s; max_step = {_time(design.max_step)}"
-    yield "intervals", f"{intervals}tau_exact = {_time(design.tau_exact)}"
+    # An offer can come near to the rule's edge, so the next update may follow at once.
+    if not design.lead:
+        yield "intervals", f"{intervals}tau_exact = {_time(design.tau_exact)}"
     yield "cost", cost
     yield from feature_figures(design)
 
