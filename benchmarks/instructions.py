@@ -18,7 +18,13 @@ from benchmarks import hand_written
 from etmgen.step.operation_counts import multiply_adds
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-PAPER, TUTORIAL = EXAMPLES / "tabuada.yaml", EXAMPLES / "cart_pendulum.yaml"
+PAPER = EXAMPLES / "tabuada.yaml"
+
+
+def tutorial_spec() -> etmgen.Spec:
+    """With the dynamic rule, as the other rows have."""
+    spec = etmgen.load_spec(EXAMPLES / "cart_pendulum.yaml")
+    return spec.changed("trigger", rule="dynamic", memory=0.0, lead=None)
 
 
 def dense_spec(states: int = 12, inputs: int = 4) -> etmgen.Spec:
@@ -72,7 +78,7 @@ def main() -> None:
     specs = [
         *map(etmgen.load_spec, [PAPER, *sys.argv[1:]]),
         dense_spec(),
-        etmgen.load_spec(TUTORIAL),
+        tutorial_spec(),
     ]
     headers = [
         "plant",

@@ -15,7 +15,7 @@ from tabulate import tabulate
 
 import etmgen
 from benchmarks import hand_written_q15
-from benchmarks.instructions import PAPER, TUTORIAL, dense_spec, ours
+from benchmarks.instructions import PAPER, dense_spec, ours, tutorial_spec
 from etmgen.sim.loop import run_in_chunks
 from etmgen.sim.scenario import plan_runs
 from etmgen.sim.scenario_environment import ScenarioEnvironment
@@ -128,7 +128,7 @@ def update_ratio(spec: etmgen.Spec) -> str:
 def main() -> None:
     given = [*map(etmgen.load_spec, [PAPER, *sys.argv[1:]]), dense_spec()]
     steps, rest = [], []
-    for each in [*given, etmgen.load_spec(TUTORIAL)]:
+    for each in [*given, tutorial_spec()]:
         spec, name = with_ranges(each), f"{each.name}, {len(each.states)} x {len(each.inputs)}"
         ratios = [update_ratio(with_tolerance(spec, share)) for share in SHARES]
         # Steps are counted at the spec's own tolerance, or at 5% where 2% is refused.

@@ -1,8 +1,7 @@
 name: heater
-plant: {num: [2], den: [60, 1], dead_time: 4 s, input_limits: [[0, 100]]}
+plant: {num: [2], den: [60, 1], dead_time: 4 s, inputs: {power: "%"}, outputs: {temperature: K}}
 controller: {pid: {kp: 3, ki: 0.06, kd: 5, filter: 1}}    # or K, poles, lqr or dlqr
 uncertain: {input_gain: 20%}
-trigger: {rule: auto, tolerance: 0.5}    # how far the output may stray
+trigger: {rule: auto, tolerance: 0.5}                     # how far the output may stray
 target: {step: 1 s}
-scenario: {duration: 20 min, repeats: 5, noise: 0.1, setpoints: [{time: 10, value: 20}],
-           disturbances: [{time: 10 min, input: -4}]}
+scenario: {duration: 20 min, noise: 0.1, setpoints: [{time: 10, value: 10}]}

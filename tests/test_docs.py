@@ -29,14 +29,17 @@ def blocks(language, pages=PAGES):
 
 @pytest.mark.parametrize("text", blocks("yaml"), ids=lambda text: text.split()[1])
 def test_specs_design_and_verify(text):
-    verdict = etmgen.verify_design(etmgen.make_design(etmgen.parse_spec(text)))
-    assert verdict and verdict["envelope"].passed, verdict
+    design = etmgen.make_design(etmgen.parse_spec(text))
+    verdict = etmgen.verify_design(design)
+    of_the_bound = "envelope" if not design.traits.has_width else "plants"
+    assert verdict and verdict[of_the_bound].passed, verdict
 
 
-def test_the_readme_shows_the_spec_that_its_commands_run():
+def test_the_readme_shows_the_spec_that_its_commands_run_and_their_output(run):
     (text,) = blocks("yaml", [README])
     (path,) = set(re.findall(r"etmgen \w+ (\S+\.yaml)", "".join(blocks("sh", [README]))))
     assert etmgen.parse_spec(text).model_dump() == etmgen.load_spec(ROOT / path).model_dump()
+    assert blocks("text", [README])[0] in run("design", ROOT / path).stdout
 
 
 def test_the_tutorial_shows_its_real_output(run):
@@ -53,7 +56,6 @@ def test_the_tutorials_comparison():
     page = (ROOT / "docs/tutorial.md").read_text("utf-8")
     for label, case in (
         ("the trigger", own),
-        ("periodic, at the same mean rate", periodic["same_rate"]),
         ("periodic, at the same cost", periodic["same_cost"]),
         ("periodic, at every tick", periodic["every_tick"]),
     ):
@@ -61,6 +63,7 @@ def test_the_tutorials_comparison():
         rate = case["updates"] / own["runs"] / own["duration"]
         figures = [rate, case["cost"], case["effort"]]
         assert list(map(float, row)) == pytest.approx(figures, rel=0.01), label
+    assert periodic["same_rate"]["cost"] is None
     ratio = periodic["same_cost"]["updates"] / own["updates"]
     (stated,) = re.findall(r"periodic control needs (\S+) times the updates", page)
     assert float(stated) == pytest.approx(ratio, abs=0.05)
@@ -91,11 +94,13 @@ def test_the_pid_tutorial_shows_its_spec_and_its_real_output(run):
             assert " ".join(excerpt.split()) in output
 
 
-@pytest.mark.parametrize("rule", ["dynamic", "deadband"])
+@pytest.mark.parametrize("rule", ["auto", "dynamic", "deadband"])
 def test_the_pid_tutorials_messages_and_cost(rule):
     spec = etmgen.load_spec(OVEN).changed("trigger", rule=rule)
-    own = Simulation.for_spec(spec).run()
-    every_tick = Simulation.for_spec(spec.changed("trigger", max_silence=spec.target.step)).run()
+    simulation = Simulation.for_spec(spec)
+    own = simulation.run()
+    at_every_tick = simulation.design.spec.changed("trigger", max_silence=spec.target.step)
+    every_tick = Simulation.for_spec(at_every_tick).run()
     row = rf"^\| `{rule}`.*\| (\S+)% \| (\S+) \|$"
     share, cost = map(float, re.search(row, PID_PAGE.read_text("utf-8"), re.M).groups())
     assert share == pytest.approx(100 * own.updates / every_tick.updates, abs=0.1)

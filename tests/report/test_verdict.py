@@ -13,6 +13,7 @@ from tests.support import ROOT, simulation_of
 from tests.support.simulated_loops import DEADBAND, HOT_END, PI
 
 OVEN = yaml.safe_load((ROOT / "examples/oven.yaml").read_text())
+OVEN["trigger"]["rule"] = "dynamic"
 CONCLUSIONS = {
     "Keep your setting.": "yours",
     "Another setting does better": "setting",
@@ -28,7 +29,8 @@ def one_process(monkeypatch):
 
 def test_the_ovens_report_has_one_verdict(run):
     """Theta = 10 has both fewer updates and a lower cost than the spec's own setting."""
-    run("report", ROOT / "examples/oven.yaml", "-o", "page.html")
+    Path("spec.yaml").write_text(json.dumps(OVEN))
+    run("report", "spec.yaml", "-o", "page.html")
     page = html.unescape(Path("page.html").read_text("utf-8"))
     assert [words for words in CONCLUSIONS if words in page] == ["Another setting does better"]
     assert "deadband does as well" not in page and "gives up your tolerance" in page
