@@ -8,6 +8,9 @@ from etmgen.sim.samples import Samples
 from etmgen.sim.simulation import Recording, Simulation
 from etmgen.sim.timings import Periods
 
+# A run that diverges is cut here, before V or an axis overflows.
+_LARGEST_DRAWN = 1e100
+
 
 class RecordedRun(NamedTuple):
     triggered: Samples
@@ -23,4 +26,8 @@ def beside_every_tick(simulation: Simulation, triggered: Samples) -> RecordedRun
     runs = len(simulation.runs.initial)
     recording = Recording(int(triggered.run[0]))
     simulation.observe(Periods(np.full(runs, simulation.design.step), np.zeros(runs)), recording)
-    return RecordedRun(triggered, recording.samples)
+    every_tick = recording.samples
+    is_drawable = (abs(np.hstack([triggered.x, every_tick.x])) < _LARGEST_DRAWN).all(axis=1)
+    rows = np.logical_and.accumulate(is_drawable)
+    rows[0] = True
+    return RecordedRun(triggered.select(rows), every_tick.select(rows))

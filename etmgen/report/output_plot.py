@@ -42,12 +42,10 @@ class OutputPlot:
     def difference(self, signal: Signal) -> Array:
         assert self.run.every_tick
         own = course_of(self.design, self.run.triggered, signal)
-        with np.errstate(invalid="ignore", over="ignore"):
-            return own.values - course_of(self.design, self.run.every_tick, signal).values
+        return own.values - course_of(self.design, self.run.every_tick, signal).values
 
     def largest_difference(self, signal: Signal) -> float:
-        sizes = np.nan_to_num(abs(self.difference(signal)), nan=np.inf, posinf=np.inf)
-        return float(sizes.max())
+        return float(abs(self.difference(signal)).max())
 
     @property
     def signals(self) -> list[Signal]:
@@ -148,9 +146,7 @@ class OutputPlot:
         self._dot_updates(axes, difference)
         self._shade_clamps(axes)
         largest = self.largest_difference(signal)
-        title = "a loop diverges"
-        if largest < np.inf:
-            title = f"up to {at_least(largest, 2)} {signal.unit}".strip() + " apart"
+        title = f"up to {at_least(largest, 2)} {signal.unit}".strip() + " apart"
         if width := self.band.half_widths.get(signal):
             title += f"; {self.band.name} {width:.4g}"
         axes.set_title(title, loc="left", fontsize=9.5, parse_math=False)

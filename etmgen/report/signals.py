@@ -38,17 +38,16 @@ def plotted(design: Design) -> tuple[Signal, ...]:
 def course_of(design: Design, samples: Samples, signal: Signal) -> Course:
     """Of a state, or of a signal that has a setpoint or a tolerance."""
     spec = design.spec
-    with np.errstate(over="ignore", invalid="ignore"):
-        rests = samples.x - samples.error
-        if signal in spec.tracked:
-            index = spec.tracked.index(signal)
-            values = samples.x @ design.wiring.tracked[index]
-            return Course(signal, values, samples.setpoint[:, index])
-        if signal in own_states(design):
-            index = spec.states.index(signal)
-            return Course(signal, samples.x[:, index], rests[:, index])
-        row = design.wiring.watched[spec.watched.index(signal)]
-        return Course(signal, samples.x @ row, rests @ row)
+    rests = samples.x - samples.error
+    if signal in spec.tracked:
+        index = spec.tracked.index(signal)
+        values = samples.x @ design.wiring.tracked[index]
+        return Course(signal, values, samples.setpoint[:, index])
+    if signal in own_states(design):
+        index = spec.states.index(signal)
+        return Course(signal, samples.x[:, index], rests[:, index])
+    row = design.wiring.watched[spec.watched.index(signal)]
+    return Course(signal, samples.x @ row, rests @ row)
 
 
 def tabulated(design: Design) -> tuple[Signal, ...]:

@@ -104,3 +104,11 @@ def test_of_many_signals_those_nearest_to_their_tolerance_are_drawn():
 def test_the_continuous_rule_is_drawn_alone():
     plot = plot_of(PAPER, continuous=True)
     assert "in place of" not in plot.headline and len(outputs_figure(plot).axes) == 2 * 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_run_that_diverges_is_drawn_up_to_where_it_would_overflow():
+    """The true plant grows by about e a tick, so it passes 1e100 near tick 230."""
+    plot = plot_of(INTEGRATOR, scenario={"initial": [[1]], "duration": 60, "plant": {"A": 20}})
+    assert 225 < len(plot.run.triggered) == len(plot.run.every_tick) < 240
+    outputs_figure(plot).draw_without_rendering()
