@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from etmgen.design.linear.design import FeedbackDesign
+from etmgen.design.linear.short_setups import held_model, increment_rule, short_lead, width_rule
 from etmgen.design.loop.short_rules import ShortRule
 from etmgen.design.loop.short_run import ShortRun
-from etmgen.design.short_setups import held_model, increment_rule, short_lead, width_rule
 from etmgen.numeric import Array
 from etmgen.spec.signals import spread
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from etmgen.design import Design
-from etmgen.design.timeline import Timeline
+from etmgen.design.common.timeline import Timeline
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.interface import Marks
 from etmgen.sim.samples import Costs, Samples

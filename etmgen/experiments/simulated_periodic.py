@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from etmgen.design.timeline import tick_at
+from etmgen.design.common.timeline import tick_at
 from etmgen.experiments.fragility import fail_to_settle, has_fragile_poles
 from etmgen.experiments.gain_range import GAINS, RUNS, GainRange, simulated_gain_ranges
 from etmgen.experiments.parallel import map_jobs

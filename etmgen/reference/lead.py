@@ -14,7 +14,7 @@ from etmgen.reference.linear import FeedbackLaw
 
 
 @dataclass(frozen=True)
-class Offer:
+class LeadOffer:
     u: Array
     unrounded: Array
     """In int16, `u` is the nearest count to this."""
@@ -29,7 +29,7 @@ class Offer:
         return self.can_be_sent & (self.assessment.options.slack >= 0)
 
 
-def offer_of(law: ReferenceLaw, before: Before, wanted: Array) -> Offer | None:
+def offer_of(law: ReferenceLaw, before: Before, wanted: Array) -> LeadOffer | None:
     """What this tick would offer, if the rule refused the held input. None without lead."""
     if not isinstance(law, FeedbackLaw) or law.design.lead is None:
         return None
@@ -56,7 +56,7 @@ def offered_input(
     return offer
 
 
-def judged(law: FeedbackLaw, before: Before, unrounded: Array) -> Offer:
+def judged(law: FeedbackLaw, before: Before, unrounded: Array) -> LeadOffer:
     """The rule's answer to holding that input, from the memory that it had before this tick."""
     u = unrounded
     if counts := law.design.counts:
@@ -66,4 +66,4 @@ def judged(law: FeedbackLaw, before: Before, unrounded: Array) -> Offer:
     else:
         can_be_sent = ~is_out_of_range(law.design, u)
     as_held = replace(before, u_held=u, u_before=before.u_last)
-    return Offer(u, unrounded, can_be_sent, as_held, law.assess(as_held))
+    return LeadOffer(u, unrounded, can_be_sent, as_held, law.assess(as_held))

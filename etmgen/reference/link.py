@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from etmgen.design import Design, as_linear
+from etmgen.design import Design
 from etmgen.design.common.link import Sender
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array, quadratic
@@ -61,7 +61,7 @@ def node_options(
     """`y`, `sent` and `filtered_w` are the node's own."""
     if node.share is None:
         if_held = low_pass(filtered_w, sent - y, design.memory_share)
-        return width_options(if_held, as_linear(design).band.widths[[*node.rows]])
+        return width_options(if_held, node.widths)
     none = np.zeros_like(eta)
     M = node.share.M
     decay = design.lambda_ * design.step

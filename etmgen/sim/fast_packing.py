@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.linalg
 
-from etmgen.design import FeedbackDesign, as_linear
+from etmgen.design import FeedbackDesign
 from etmgen.numeric import Array
 from etmgen.reference.averages import average_sizes
 from etmgen.reference.linear import increment_form
@@ -26,10 +26,17 @@ _tick_cost = lru_cache(maxsize=4)(TickCost)
 
 
 class PackedLoop:
-    def __init__(self, batch: Batch, plant: PlantRows, library: Library, with_level: bool) -> None:
+    def __init__(
+        self,
+        batch: Batch,
+        design: FeedbackDesign,
+        plant: PlantRows,
+        library: Library,
+        with_level: bool,
+    ) -> None:
+        """`design` is the batch's."""
         self._batch = batch
-        self._design = as_linear(batch.design)
-        design = self._design
+        self._design = design
         wiring = self._design.wiring
         judge = batch.judge
         n = design.n_states

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.design import as_linear
-from etmgen.design.timeline import Timeline
+from etmgen.design.common.timeline import Timeline
 from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.progress import Progress
@@ -46,7 +46,7 @@ class CompiledRuns:
         self._runs = np.array(runs)
         self._tally = tally
         self._library = library
-        self._packed = PackedLoop(batch, plant, library, tally.with_level)
+        self._packed = PackedLoop(batch, self._design, plant, library, tally.with_level)
         self._at = self._packed.slots.at
         self._timeline = Timeline(batch.design)
         lanes = library.functions.LANES

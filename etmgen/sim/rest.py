@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.design import Design, as_linear
-from etmgen.design.timeline import Timeline
+from etmgen.design.common.timeline import Timeline
 from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
 from etmgen.reference.controller import ReferenceController

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from etmgen.design import Design
-from etmgen.design.timeline import Timeline, tick_at
+from etmgen.design.common.timeline import Timeline, tick_at
 from etmgen.errors import InputError
 from etmgen.model.run_time_signals import signals_of
 from etmgen.model.wiring import Ends, lag_depth

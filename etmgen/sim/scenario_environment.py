@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from etmgen.design import Design
-from etmgen.design.timeline import Timeline
+from etmgen.design.common.timeline import Timeline
 from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
 from etmgen.reference.interface import Marks, Status, Statuses

@@ -9,7 +9,7 @@ import numpy as np
 
 from etmgen.design import Design, LinearDesign, as_nonlinear
 from etmgen.design.build import build_design
-from etmgen.design.timeline import Timeline
+from etmgen.design.common.timeline import Timeline
 from etmgen.errors import InputError
 from etmgen.numeric import Array, at_most, counted
 from etmgen.progress import Progress, silent

@@ -5,7 +5,7 @@ import numpy as np
 from etmgen.design import SampledDesign
 from etmgen.design.claims.cost import CostBound
 from etmgen.design.claims.decay import Decay
-from etmgen.design.timeline import Timeline
+from etmgen.design.common.timeline import Timeline
 from etmgen.reference.interface import Marks
 from etmgen.verify.bound_checks import BoundCheck
 from etmgen.verify.linear_checks import LinearChecks

@@ -8,7 +8,7 @@ from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before
 from etmgen.reference.averages import Averages, average_sizes
 from etmgen.reference.estimator import View
-from etmgen.reference.lead import Offer
+from etmgen.reference.lead import LeadOffer
 from etmgen.reference.linear import DeadbandLaw
 from etmgen.verify.feedback_errors import at_the_limits
 from etmgen.verify.margins import Margins, TickErrors
@@ -67,7 +67,7 @@ def integer_average_errors(design: FeedbackDesign, of_input: Array) -> Averages:
     return Averages(*(error[..., :size] for error, size in zip(errors, sizes, strict=True)))
 
 
-def integer_offer_error(design: FeedbackDesign, offer: Offer, margins: Margins) -> Array:
+def integer_offer_error(design: FeedbackDesign, offer: LeadOffer, margins: Margins) -> Array:
     """Whole counts; and next to none, where the C's errors cannot change the nearest count."""
     figures = design.integers
     counts = design.counts

@@ -8,7 +8,7 @@ import numpy as np
 
 from etmgen.design import FeedbackDesign, NonlinearDesign, SampledDesign
 from etmgen.design.claims.guarantee import Condition
-from etmgen.design.timeline import Timeline
+from etmgen.design.common.timeline import Timeline
 from etmgen.model.matrices import EPS
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.estimator import ReferenceEstimator

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from etmgen.design import Design, as_linear
+from etmgen.design import Design
 from etmgen.formats import FloatFormat
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.averages import low_pass
@@ -107,7 +107,7 @@ class NodeCheck:
             high = design.floor
             is_good &= size < design.sample_limit
         else:
-            widths = np.maximum(as_linear(design).band.widths[[*node.rows]], 1e-300)
+            widths = np.maximum(node.widths, 1e-300)
             of_eta = 0 * eta
             low = 4 * unit * (1 + (abs(own) / widths).max(axis=-1))
             high = low

@@ -161,7 +161,7 @@ class Replay:
         if isinstance(self._law, FeedbackLaw) and self._design.counts:
             view = self._law.view(before)
             moves = trace.setpoint - old_setpoint
-            margins = integer_margins(as_linear(self._design), view, before, assessment, moves)
+            margins = integer_margins(self._law.design, view, before, assessment, moves)
         else:
             as_seen = replace(trace, y=before.sample)
             margins = self._judge.margins(before, assessment, as_seen, old_setpoint)
@@ -202,15 +202,16 @@ def _with_counted_signals(design: Design, trace: Trace) -> Trace:
 
 def _with_rounding_as_noise(design: Design, trace: Trace) -> Trace:
     """Where G17 says so, samples and setpoints are their counts, for its other loop too."""
-    counts = design.counts
-    figures = as_linear(design).integers if counts else None
-    if not (counts and figures and figures.counts_are_noise):
+    if not (counts := design.counts):
+        return trace
+    linear = as_linear(design)
+    if not (linear.integers and linear.integers.counts_are_noise):
         return trace
     sensed = counts.sensed(trace.y)
     # A sample that int16 cannot hold stays as it is, and so is still seen to be bad.
     is_rounded = abs(sensed - trace.y) <= counts.per_sample * (0.5 + 1e-9)
     trace = replace(trace, y=np.where(is_rounded, sensed, trace.y))
-    if as_linear(design).parts.feedback.setpoint_origin.any():
+    if linear.parts.feedback.setpoint_origin.any():
         return trace
     return replace(trace, setpoint=SETPOINT.rounded(trace.setpoint, counts))
 

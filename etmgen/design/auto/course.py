@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from etmgen.design.common.timeline import Timeline, tick_at
 from etmgen.design.linear.design import FeedbackDesign
-from etmgen.design.timeline import Timeline, tick_at
 from etmgen.numeric import Array
 from etmgen.spec.sections import Scenario
 from etmgen.synthesis.sampled.holding import longest_period

@@ -11,9 +11,15 @@ import numpy as np
 from etmgen.design.auto.course import Course
 from etmgen.design.auto.widths import WidthEstimate
 from etmgen.design.linear.design import FeedbackDesign
+from etmgen.design.linear.short_setups import (
+    fittings,
+    held_model,
+    increment_rule,
+    short_lead,
+    width_rule,
+)
 from etmgen.design.loop.short_rules import ShortRule, over_ticks
 from etmgen.design.loop.short_run import NoiseOn, ShortRun
-from etmgen.design.short_setups import fittings, held_model, increment_rule, short_lead, width_rule
 from etmgen.numeric import Array, symmetric
 from etmgen.spec.sections import Lead
 from etmgen.spec.signals import spread

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from etmgen.design.certificates.deadband.certify import equal_shares
 from etmgen.design.linear.design import FeedbackDesign
-from etmgen.design.short_setups import held_model
+from etmgen.design.linear.short_setups import held_model
 from etmgen.numeric import Array
 from etmgen.spec.signals import spread
 

@@ -1,7 +1,7 @@
 """The ends of a link, and the bytes between them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,8 @@ class Sender:
     rows: tuple[int, ...] = ()
     """Which samples it has, if it is a sensor node."""
     share: Share | None = None
+    widths: Array = field(default_factory=lambda: np.zeros(0))
+    """Of a sensor node's deadband, if it has no share."""
 
 
 @dataclass(frozen=True, eq=False)
