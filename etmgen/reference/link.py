@@ -61,7 +61,7 @@ def node_options(
     """`y`, `sent` and `filtered_w` are the node's own."""
     if node.share is None:
         if_held = low_pass(filtered_w, sent - y, design.memory_share)
-        return width_options(if_held, node.widths)
+        return width_options(if_held, np.array(node.widths))
     none = np.zeros_like(eta)
     M = node.share.M
     decay = design.lambda_ * design.step

@@ -1,7 +1,7 @@
 """The ends of a link, and the bytes between them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +39,7 @@ class Sender:
     rows: tuple[int, ...] = ()
     """Which samples it has, if it is a sensor node."""
     share: Share | None = None
-    widths: Array = field(default_factory=lambda: np.zeros(0))
+    widths: tuple[float, ...] = ()
     """Of a sensor node's deadband, if it has no share."""
 
 

@@ -76,7 +76,7 @@ def _with_nodes(design: FeedbackDesign, budget: Budget) -> tuple[Design, list[Se
     for node, own in rows.items():
         ports = _ports(design, node, own)
         program = nodes.deadband_node(ports, widths[[*own]], design.memory_share)
-        senders.append(Sender(node, program, own, widths=design.band.widths[[*own]]))
+        senders.append(Sender(node, program, own, widths=tuple(design.band.widths[[*own]])))
     return design, senders
 
 
