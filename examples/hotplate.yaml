@@ -1,4 +1,4 @@
-name: heater
+name: hotplate
 plant: {num: [2], den: [60, 1], dead_time: 4 s, inputs: {power: "%"}, outputs: {temperature: K}}
 controller: {pid: {kp: 3, ki: 0.06, kd: 5, filter: 1}}    # or K, poles, lqr or dlqr
 uncertain: {input_gain: 20%}
