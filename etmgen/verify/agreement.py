@@ -14,6 +14,7 @@ from etmgen.reference.lead import judged
 from etmgen.reference.linear import FeedbackLaw
 from etmgen.step.integer.ports import units_of
 from etmgen.step.integer.rules import MOST_ETA
+from etmgen.verify.integer_margins import integer_average_errors
 from etmgen.verify.lead_margins import average_errors
 from etmgen.verify.replay import Ticks
 from etmgen.verify.verdict import Check, where
@@ -214,7 +215,10 @@ def errors_of_averages(design: Design, ticks: Ticks, u: Array) -> Array:
     """After each tick, if it ends with the input u."""
     wanted = ticks.assessment.wanted
     of_wanted = ticks.margins.input
-    errors = average_errors(design, ticks.before, wanted, u, of_wanted).joined
+    if design.counts and isinstance(ticks.law, FeedbackLaw):
+        errors = integer_average_errors(ticks.law.design, of_wanted).joined
+    else:
+        errors = average_errors(design, ticks.before, wanted, u, of_wanted).joined
     if not (limits := design.wiring.limits):
         return errors
     is_clamped = (np.clip(wanted, *limits) != wanted).any(axis=-1, keepdims=True)

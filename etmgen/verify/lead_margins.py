@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from etmgen.design import Design, as_linear
+from etmgen.design import Design
 from etmgen.formats import FloatFormat
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before, is_out_of_range
@@ -13,7 +13,7 @@ from etmgen.reference.averages import Averages, low_pass, with_wanted
 from etmgen.reference.interface import Marks
 from etmgen.reference.lead import LeadOffer, judged
 from etmgen.reference.linear import FeedbackLaw
-from etmgen.verify.integer_margins import integer_average_errors, integer_offer_error
+from etmgen.verify.integer_margins import integer_offer_error
 from etmgen.verify.margins import Margins
 
 # A difference, two products and a sum, in the C and again in the reference.
@@ -38,8 +38,6 @@ def average_errors(
     design: Design, before: Before, wanted: Array, u: Array, of_wanted: Array
 ) -> Averages:
     """After a tick that ends with the input u, and in which no input is clamped."""
-    if design.counts:
-        return integer_average_errors(as_linear(design), of_wanted)
     format = FloatFormat(design.float_precision)
     old = Averages.split(design, before.averages)
     new = with_wanted(design, old, wanted)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from etmgen.design import Design, as_linear
+from etmgen.design import Design, FeedbackDesign, as_linear
 from etmgen.model.plant_set import PlantSet
 from etmgen.model.run_time_signals import SETPOINT, without_setpoint
 from etmgen.model.wiring import lag_depth
@@ -98,7 +98,9 @@ class Replay:
         has_nodes = design.spec.sends == "measurement"
         if has_nodes:
             trace = _behind_nodes(trace)
-        trace = _with_rounding_as_noise(design, _with_counted_signals(design, trace))
+        trace = _with_counted_signals(design, trace)
+        if isinstance(self._law, FeedbackLaw):
+            trace = _with_rounding_as_noise(self._law.design, trace)
         sample = _received(design, trace) if has_nodes else _sensed(design, trace.y)
         u_before = _shifted(trace.u, self._u)
         fault = trace.status == Status.FAULT
@@ -200,17 +202,17 @@ def _with_counted_signals(design: Design, trace: Trace) -> Trace:
     return with_signals(trace, signals)
 
 
-def _with_rounding_as_noise(design: Design, trace: Trace) -> Trace:
+def _with_rounding_as_noise(design: FeedbackDesign, trace: Trace) -> Trace:
     """Where G17 says so, samples and setpoints are their counts, for its other loop too."""
     counts = design.counts
-    figures = as_linear(design).integers if counts else None
+    figures = design.integers
     if not (counts and figures and figures.counts_are_noise):
         return trace
     sensed = counts.sensed(trace.y)
     # A sample that int16 cannot hold stays as it is, and so is still seen to be bad.
     is_rounded = abs(sensed - trace.y) <= counts.per_sample * (0.5 + 1e-9)
     trace = replace(trace, y=np.where(is_rounded, sensed, trace.y))
-    if as_linear(design).parts.feedback.setpoint_origin.any():
+    if design.parts.feedback.setpoint_origin.any():
         return trace
     return replace(trace, setpoint=SETPOINT.rounded(trace.setpoint, counts))
 

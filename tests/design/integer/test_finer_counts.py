@@ -69,7 +69,11 @@ def test_the_least_tolerance_falls_with_the_counts(seed):
         # It may lie nearer to a coarser count, unless that is a whole number of finer ones.
         factors = np.cumprod(random.integers(2, 4, 3))
     by_samples = [least(samples=(factor * default.per_sample).tolist()) for factor in factors]
-    assert (np.diff([at_default, *by_samples]) > 0).all()
+    if least.real.rule == "deadband":
+        # A sample's rounding is noise there, so it takes none of the tolerance.
+        assert by_samples == pytest.approx([at_default] * 3, rel=0.01)
+    else:
+        assert (np.diff([at_default, *by_samples]) > 0).all()
 
 
 @pytest.mark.parametrize(
