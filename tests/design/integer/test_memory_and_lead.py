@@ -12,6 +12,7 @@ from tests.support.integer_compiling import STRICT, tool, with_any_counts
 from tests.support.integer_loops import changed, in_doubles
 
 AS_NOISE = "The rounding of a sample to counts is noise here"
+QUICK = ("dithering", "two inputs", "dynamic gain")
 
 
 def design_of(spec):
@@ -87,7 +88,10 @@ def test_every_update_keeps_the_filtered_error_in_the_band(tmp_path):
     assert other_counts > 50
 
 
-@pytest.mark.parametrize("name", COUNTED)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in COUNTED],
+)
 def test_verify_passes(name):
     report = etmgen.verify_design(design_of(COUNTED[name]))
     assert report.passed, [check for check in report.checks if check.passed is False]
