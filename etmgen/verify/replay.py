@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from etmgen.design import Design, as_linear
+from etmgen.design import Design, FeedbackDesign, as_linear
 from etmgen.model.plant_set import PlantSet
 from etmgen.model.run_time_signals import SETPOINT, without_setpoint
 from etmgen.model.wiring import lag_depth
@@ -98,7 +98,9 @@ class Replay:
         has_nodes = design.spec.sends == "measurement"
         if has_nodes:
             trace = _behind_nodes(trace)
-        trace = _with_rounding_as_noise(design, _with_counted_signals(design, trace))
+        trace = _with_counted_signals(design, trace)
+        if isinstance(self._law, FeedbackLaw):
+            trace = _with_rounding_as_noise(self._law.design, trace)
         sample = _received(design, trace) if has_nodes else _sensed(design, trace.y)
         u_before = _shifted(trace.u, self._u)
         fault = trace.status == Status.FAULT
@@ -161,7 +163,7 @@ class Replay:
         if isinstance(self._law, FeedbackLaw) and self._design.counts:
             view = self._law.view(before)
             moves = trace.setpoint - old_setpoint
-            margins = integer_margins(self._law.design, view, before, assessment, moves)
+            margins = integer_margins(as_linear(self._design), view, before, assessment, moves)
         else:
             as_seen = replace(trace, y=before.sample)
             margins = self._judge.margins(before, assessment, as_seen, old_setpoint)
@@ -200,18 +202,17 @@ def _with_counted_signals(design: Design, trace: Trace) -> Trace:
     return with_signals(trace, signals)
 
 
-def _with_rounding_as_noise(design: Design, trace: Trace) -> Trace:
+def _with_rounding_as_noise(design: FeedbackDesign, trace: Trace) -> Trace:
     """Where G17 says so, samples and setpoints are their counts, for its other loop too."""
-    if not (counts := design.counts):
-        return trace
-    linear = as_linear(design)
-    if not (linear.integers and linear.integers.counts_are_noise):
+    counts = design.counts
+    figures = design.integers
+    if not (counts and figures and figures.counts_are_noise):
         return trace
     sensed = counts.sensed(trace.y)
     # A sample that int16 cannot hold stays as it is, and so is still seen to be bad.
     is_rounded = abs(sensed - trace.y) <= counts.per_sample * (0.5 + 1e-9)
     trace = replace(trace, y=np.where(is_rounded, sensed, trace.y))
-    if linear.parts.feedback.setpoint_origin.any():
+    if design.parts.feedback.setpoint_origin.any():
         return trace
     return replace(trace, setpoint=SETPOINT.rounded(trace.setpoint, counts))
 
