@@ -23,7 +23,7 @@ from etmgen.design.common.statement import halving_time
 from etmgen.design.linear.design import FeedbackDesign, as_linear
 from etmgen.design.transfer_text import fraction_text
 from etmgen.design.update_rate import ticks_between_updates, ticks_between_updates_at_rest
-from etmgen.numeric import Array, at_least
+from etmgen.numeric import Array, at_least, counted
 from etmgen.spec import Spec
 from etmgen.spec.signals import Signal, spread
 
@@ -80,9 +80,8 @@ def _call(design: Design) -> str:
 
 
 def _chosen_updates(choice: Choice) -> str:
-    text = (
-        f"about {_two_digits(choice.messages)} in the {choice.ticks:,} ticks of {choice.scenario}"
-    )
+    ticks = counted(choice.ticks, "tick")
+    text = f"about {_two_digits(choice.messages)} in the {ticks} of {choice.scenario}"
     if choice.error_ratio and choice.effort_ratio:
         text += f", at {choice.error_ratio:.1f} times the squared error and "
         text += f"{choice.effort_ratio:.1f} times the effort of sending at every tick"

@@ -25,7 +25,7 @@ _MOST_STATES_FOR_V = 60
 _MOST_STATES_FOR_V_OVER_A_SET = 20
 # A lead seldom divides the messages by more. A rule that is further behind is not searched.
 _MOST_GAIN_OF_LEAD = 3
-# In ticks. Whole counts may keep a tolerance only by dithering, which needs a memory.
+# In ticks. With a memory, int16 counts less as rounding, and can dither between coarse counts.
 _MEMORIES_FOR_COUNTS = (8, 128, 2048)
 
 
@@ -101,7 +101,7 @@ def _bases(spec: Spec, build: Builder) -> Iterator[FeedbackDesign]:
         has_width = plain.trigger.traits.has_width
         if spec.target.precision == "int16" and _chooses_memory(spec, has_width):
             memories = (float(f"{ticks * spec.target.step:.2g}") for ticks in _MEMORIES_FOR_COUNTS)
-            tries += [plain.changed("trigger", memory=memory) for memory in memories]
+            tries[:0] = [plain.changed("trigger", memory=memory) for memory in memories]
         for each in tries:
             try:
                 base = build(each, None)

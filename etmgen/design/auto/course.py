@@ -34,6 +34,8 @@ class Course:
     stride: int
     ticks: int
     """Of the whole scenario."""
+    has_starts: bool = True
+    """Otherwise every run starts at rest."""
 
     @classmethod
     def of(cls, design: FeedbackDesign, most_decisions: int) -> Self:
@@ -72,6 +74,12 @@ class Course:
                 weight = of_later_ones * (length - head) / tail
                 stretches.append(Stretch(tail, weight, given, np.zeros_like(jump)))
         return cls(tuple(stretches), stride, ticks)
+
+    def at_rest(self, decisions: int) -> "Course":
+        """As long, with no events, and decided tick by tick."""
+        first = self.stretches[0]
+        quiet = Stretch(decisions, self.ticks / decisions, 0 * first.given, 0 * first.jump)
+        return Course((quiet,), 1, self.ticks, has_starts=False)
 
 
 def ticks_of(scenario: Scenario, step: float) -> int:

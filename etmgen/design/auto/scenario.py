@@ -92,7 +92,7 @@ def _load(design: FeedbackDesign, sizes: Array) -> Array:
     outputs = design.wiring.watched @ closed.state[:, : closed.size] / sizes[:, None]
     peak = np.zeros(m)
     # The response to a step, after 1, 2, 4 and more ticks.
-    for _ in range(math.ceil(math.log2(2 + 2 * _SETTLING / design.loop.nominal_decay))):
+    for _ in range(2 + int(math.log2(1 + 2 * _SETTLING / design.loop.nominal_decay))):
         peak = np.maximum(peak, abs(outputs @ moved).max(axis=0))
         moved = moved + onward @ moved
         onward = onward @ onward

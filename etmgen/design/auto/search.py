@@ -27,6 +27,10 @@ _ELITE = 1 / 8
 # Of the spread, from one round to the next.
 _KEPT = 0.25
 _FINALISTS = 6
+_HIDES_NOISE = 3
+_TICKS_AT_REST = 600
+# Fewer updates than this in those ticks say little of the whole run.
+_OFTEN = 2
 # A later and less simple setting must send fewer by this share.
 _WORTH_IT = 0.03
 
@@ -157,7 +161,14 @@ def _scored(
     minds_cost: bool,
 ) -> tuple[Outcome, list[Array]]:
     """A score is the messages. One that costs more than the first setting ranks behind that."""
-    outcome = trial.run([each for group in groups for each in group], course, runs, seed)
+    settings = [each for group in groups for each in group]
+    outcome = trial.run(settings, course, runs, seed)
+    if course.stride >= _HIDES_NOISE and trial.design.spec.scenario.noise:
+        # A stride hides a rule that noise sets off at most ticks, so that is counted apart.
+        at_rest = trial.run(settings, course.at_rest(_TICKS_AT_REST), runs, seed).messages
+        is_often = at_rest > _OFTEN * course.ticks / _TICKS_AT_REST
+        messages = np.where(is_often, np.maximum(outcome.messages, at_rest), outcome.messages)
+        outcome = outcome._replace(messages=messages)
     scores = outcome.messages
     if minds_cost:
         with np.errstate(all="ignore"):

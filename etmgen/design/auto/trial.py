@@ -67,10 +67,11 @@ class Trial:
         if not design.spec.scenario.noise:
             scales += _VARIED * random.uniform(-1, 1, runs)
         scales = np.repeat(scales, count)
+        starts = np.repeat(self._starts(runs, random), count, axis=0) * scales[:, None]
         run = ShortRun(
             self._model,
             rule,
-            np.repeat(self._starts(runs, random), count, axis=0) * scales[:, None],
+            starts if course.has_starts else np.zeros_like(starts),
             fittings(design, np.tile(silent_ticks, runs)),
             short_lead(design, [setting.lead for setting in each] * runs),
         )
@@ -98,6 +99,8 @@ class Trial:
             return increment_rule(design), np.full(len(each), True)
         pairs = zip(each, shares, strict=True)
         widths = np.array([self._widths(setting, share) for setting, share in pairs])
+        # The one that updates at every tick never dithers.
+        widths[-1] = np.finfo(float).max
         rule = width_rule(design, np.tile(widths, (runs, 1)), np.tile(shares, runs))
         return rule, np.isfinite(widths).all(axis=1)
 

@@ -26,6 +26,9 @@ class WidthEstimate:
         loop = design.loop
         tolerance = np.array(spread(spec.trigger.tolerance, spec.watched, math.inf))
         self._room = tolerance * (_AFTER_PROOF if spec.uncertain else 1.0)
+        if design.counts and design.traits.has_width and _has_same_rounding(design):
+            self._room -= [terms.constant for terms in design.band.rounding]
+            self._room = self._room.clip(1e-3 * tolerance)
         self._least = None
         if design.counts and spec.sends != "measurement":
             self._least = design.counts.per_input / 2
@@ -49,6 +52,12 @@ class WidthEstimate:
                 widths[widths < self._least * (share if self._dithers else 1.0)] = np.nan
             self._known[share] = widths
         return self._known[share]
+
+
+def _has_same_rounding(design: FeedbackDesign) -> bool:
+    """Whether int16 takes about as much of the tolerance from it as from one with a memory."""
+    counts_are_noise = design.integers is not None and design.integers.counts_are_noise
+    return counts_are_noise or design.spec.sends == "measurement"
 
 
 def _response(design: FeedbackDesign, plant: Array, rows: NDArray[np.bool]) -> tuple[Array, Array]:

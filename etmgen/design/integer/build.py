@@ -1,6 +1,7 @@
 """Turns a design in doubles into one in int16, with the same tolerance."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,8 @@ from etmgen.spec.usual_offers import deadband_rule, other_step, scaled_tolerance
 _ROOM = 1.3
 # Rounding grows with the tolerance in some designs, so the search goes this much further.
 _MOST_WIDENING = 10
+# Of the span of the limits. The default counts lose less.
+_UNNOTICED = 1e-4
 _MEMORY_TICKS = (4, 16, 64)
 
 
@@ -48,14 +51,28 @@ def in_integers(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) ->
         f"float32: they come to {fit.usual_share:.0%} of it, and up to {HARMLESS:.0%} does little "
         "harm. A wider tolerance avoids that."
     )
+    notes = [note] if fit.usual_share > 1.1 * HARMLESS else []
     return replace(
         design,
         spec=spec,
         wiring=fit.lowering.wiring,
         counts=fit.lowering.counts,
         parts=fit.lowering.step,
-        notes=design.notes + ((note,) if fit.usual_share > 1.1 * HARMLESS else ()),
+        notes=(*design.notes, *notes, *_narrowed_limits(real, fit.lowering.counts)),
     )
+
+
+def _narrowed_limits(real: FeedbackDesign, counts: Counts) -> Iterator[str]:
+    """No bound applies beyond the last whole count, so a limit between two must not go unsaid."""
+    ends = np.array(counts.inputs) * counts.per_input
+    lost = abs(ends - np.array(real.wiring.limits)).max(axis=0)
+    is_narrowed = lost > _UNNOTICED * (ends[1] - ends[0])
+    for signal, (least, most), narrowed in zip(real.spec.inputs, ends.T, is_narrowed, strict=True):
+        if narrowed:
+            yield (
+                f"In whole counts, the limits of {signal.name} are {least:.6g} and {most:.6g}. "
+                "The guarantees speak of these."
+            )
 
 
 def _past_int16(spec: Spec, counts: Counts, limit: PrecisionLimit) -> InputError:

@@ -111,10 +111,10 @@ class IntegerLead:
         span = self._span * units_of(ports.command)
         if earlier_memory is None:
             w = np.diag(ports.fineness) @ ports.u_held - ports.wanted
-            return self._term(factor, "error", w, units_of(ports.wanted), span)
+            return self._term(factor, "mirrored", w, units_of(ports.wanted), span)
         units = units_of(earlier_memory)
         widths = ends_of(earlier_memory).most * units
-        return self._term(factor, "error", earlier_memory, units, widths)
+        return self._term(factor, "mirrored", earlier_memory, units, widths)
 
     def _term(self, factor: float, name: str, value: Operand, units: Array, size: Array) -> Sum:
         """The factor times a value of 32 bits, which is cut to 16 so that the product fits."""

@@ -214,3 +214,29 @@ def test_a_loop_that_no_rule_can_serve_gets_the_usual_refusal(run):
     write_spec(**changed(TANK, controller={"pid": {"kp": -3, "ki": -1}}), lyapunov=None)
     result = run("design", "spec.yaml")
     assert result.exit_code == 2 and "(tried)" in result.stderr and not Path("generated").exists()
+
+
+def test_a_stride_does_not_hide_what_noise_sends():
+    slow = {"num": [2], "den": [600, 1]}
+    scenario = {"duration": 4000, "repeats": 1, "noise": 0.012, "setpoints": [{"value": 1}]}
+    pi = {"pid": {"kp": 3, "ti": 400}}
+    design = design_of(TANK, plant=slow, controller=pi, scenario=scenario)
+    plain = etmgen.make_design(design.spec.changed("trigger", rule="deadband", memory=0, lead=None))
+    assert Course.of(design, 10_000).stride > 4 and messages(design) < messages(plain) / 10
+    assert design.choice.plain_messages == pytest.approx(messages(plain), rel=0.5)
+
+
+def test_in_int16_it_allows_for_what_the_counts_take_of_the_tolerance():
+    """Behind a node the receiver rounds each input, which leaves the node a narrow band."""
+    target = {"precision": "int16", "counts": {"samples": 0.01, "inputs": 0.125}}
+    spec = changed(TANK, plant={"sample_range": 3}, target=target, link={"sends": "measurement"})
+    design = design_of(spec)
+    assert design.band.rounding[0].constant > 0.5 * 0.05
+    assert design.choice.messages == pytest.approx(messages(design), rel=0.25)
+
+
+def test_every_part_of_an_offer_compiles_in_int16_beside_a_load_estimate():
+    trigger = {"memory": 0.4, "lead": MEANS | {"horizon": 0.3}}
+    in_counts = {"target": {"precision": "int16"}, "controller": {"integral_time": 2}}
+    controller = etmgen.CompiledController(design_of(changed(SLIDE, trigger=trigger, **in_counts)))
+    assert controller.step([0.5, 0])[1][0] == pytest.approx(-6 * 0.5, rel=0.01)

@@ -95,3 +95,12 @@ def test_every_update_keeps_the_filtered_error_in_the_band(tmp_path):
 def test_verify_passes(name):
     report = etmgen.verify_design(design_of(COUNTED[name]))
     assert report.passed, [check for check in report.checks if check.passed is False]
+
+
+@pytest.mark.parametrize(("limit", "is_noted"), [(4.9, True), (4.5, False)])
+def test_a_limit_between_two_counts_is_stated_as_the_c_has_it(limit, is_noted):
+    plant = {"num": [1], "den": [1, 1], "sample_range": 4, "input_limits": limit}
+    target = {"step": 0.1, "precision": "int16", "counts": {"inputs": 0.5}}
+    spec = {"name": "tank", "plant": plant, "controller": {"pid": {"kp": 1}}, "target": target}
+    design = design_of(spec | {"trigger": {"rule": "deadband", "tolerance": 0.5}})
+    assert any("limits of u1 are -4.5 and 4.5" in note for note in design.notes) == is_noted
