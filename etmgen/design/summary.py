@@ -17,7 +17,7 @@ from etmgen.design.claims.guarantee import Condition, Wording
 from etmgen.design.claims.nonlinear_decay import NonlinearDecay
 from etmgen.design.claims.terms import as_given
 from etmgen.design.claims.wording import wording_of
-from etmgen.design.common.choice import Choice
+from etmgen.design.common.choice import AutoChoice
 from etmgen.design.common.design import Design
 from etmgen.design.common.statement import halving_time
 from etmgen.design.linear.design import FeedbackDesign, as_linear
@@ -79,7 +79,7 @@ def _call(design: Design) -> str:
     )
 
 
-def _chosen_updates(choice: Choice) -> str:
+def _chosen_updates(choice: AutoChoice) -> str:
     ticks = counted(choice.ticks, "tick")
     text = f"about {_two_digits(choice.messages)} in the {ticks} of {choice.scenario}"
     if choice.error_ratio and choice.effort_ratio:

@@ -10,7 +10,8 @@ from tests.support import PAPER, ROOT, design_of, refusal
 from tests.support.nonlinear import CUBIC, changed
 
 KINDS = [etmgen.CompiledController, etmgen.ReferenceController]
-CART = etmgen.load_spec(ROOT / "examples/cart_pendulum.yaml")
+# Without its set of plants, it designs at once.
+CART = etmgen.load_spec(ROOT / "examples/cart_pendulum.yaml").model_copy(update={"uncertain": None})
 
 
 def ranged(sample_range, base=PAPER):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from etmgen.design.auto.course import ticks_of
 from etmgen.design.auto.scenario import scenario_to_choose_on, with_scenario
-from etmgen.design.auto.search import QUICK, THOROUGH, Found, is_worth_it, search
-from etmgen.design.auto.trial import Setting, Trial
-from etmgen.design.common.choice import Choice
+from etmgen.design.auto.search import QUICK, THOROUGH, BestSetting, is_worth_it, search
+from etmgen.design.auto.trial import MemoryAndLead, SettingsTrial
+from etmgen.design.common.choice import AutoChoice
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.errors import InputError
 from etmgen.rules import RULES
@@ -29,18 +29,18 @@ _MOST_GAIN_OF_LEAD = 3
 _MEMORIES_FOR_COUNTS = (8, 128, 2048)
 
 
-class _Candidate(NamedTuple):
+class _Finalist(NamedTuple):
     base: FeedbackDesign
-    found: Found
+    found: BestSetting
 
 
 def chosen_design(spec: Spec, build: Builder) -> FeedbackDesign:
     bases = [*_bases(spec, build)]
     scenario, words = scenario_to_choose_on(bases[0])
-    candidates: list[_Candidate] = []
+    candidates: list[_Finalist] = []
     for base in bases:
-        trial = Trial(with_scenario(base, scenario), base.traits.has_width)
-        fixed = Setting(base.spec.trigger.memory or 0.0, base.spec.trigger.lead)
+        trial = SettingsTrial(with_scenario(base, scenario), base.traits.has_width)
+        fixed = MemoryAndLead(base.spec.trigger.memory or 0.0, base.spec.trigger.lead)
         shapes = _shapes(spec, trial.has_width)
         found = []
         if candidates:
@@ -50,11 +50,11 @@ def chosen_design(spec: Spec, build: Builder) -> FeedbackDesign:
                 continue
         if shapes or not found:
             found = search(trial, fixed, shapes, THOROUGH)
-        candidates += [_Candidate(base, each) for each in found]
+        candidates += [_Finalist(base, each) for each in found]
 
     plain = [c.found.messages for c in candidates if c.base.traits.has_width and _parts(c) == 0]
     design, outcome = _best_that_designs(candidates, build)
-    choice = Choice(
+    choice = AutoChoice(
         lines=_lines(spec, design.spec),
         scenario=words,
         ticks=ticks_of(scenario, design.step),
@@ -79,9 +79,9 @@ def messages_with_auto(design: FeedbackDesign) -> tuple[float, float]:
         return 1.0, math.inf
     scenario, _ = scenario_to_choose_on(design)
     on_scenario = with_scenario(design, scenario)
-    trial = Trial(on_scenario, has_width=True)
-    best = search(trial, Setting(), _shapes(spec, has_width=True), QUICK)
-    own = search(Trial(on_scenario, design.traits.has_width), Setting(), [], QUICK)
+    trial = SettingsTrial(on_scenario, has_width=True)
+    best = search(trial, MemoryAndLead(), _shapes(spec, has_width=True), QUICK)
+    own = search(SettingsTrial(on_scenario, design.traits.has_width), MemoryAndLead(), [], QUICK)
     return own[0].messages, min((each.messages for each in best), default=math.inf)
 
 
@@ -142,14 +142,14 @@ def _shapes(spec: Spec, has_width: bool) -> list[tuple[str, ...]]:
     return shapes
 
 
-def _parts(candidate: _Candidate) -> int:
+def _parts(candidate: _Finalist) -> int:
     setting = candidate.found.setting
     return bool(setting.memory) + 2 * bool(setting.lead)
 
 
 def _best_that_designs(
-    candidates: list[_Candidate], build: Builder
-) -> tuple[FeedbackDesign, Found]:
+    candidates: list[_Finalist], build: Builder
+) -> tuple[FeedbackDesign, BestSetting]:
     """The simplest of those that are about the best."""
     left = sorted(candidates, key=_parts)
     while True:

@@ -29,7 +29,7 @@ class Stretch:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class ShortCourse:
     stretches: tuple[Stretch, ...]
     stride: int
     ticks: int
@@ -75,11 +75,11 @@ class Course:
                 stretches.append(Stretch(tail, weight, given, np.zeros_like(jump)))
         return cls(tuple(stretches), stride, ticks)
 
-    def at_rest(self, decisions: int) -> "Course":
+    def at_rest(self, decisions: int) -> "ShortCourse":
         """As long, with no events, and decided tick by tick."""
         first = self.stretches[0]
         quiet = Stretch(decisions, self.ticks / decisions, 0 * first.given, 0 * first.jump)
-        return Course((quiet,), 1, self.ticks, has_starts=False)
+        return ShortCourse((quiet,), 1, self.ticks, has_starts=False)
 
 
 def ticks_of(scenario: Scenario, step: float) -> int:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etmgen.design.auto.course import Course
-from etmgen.design.auto.trial import Outcome, Setting, Trial
+from etmgen.design.auto.course import ShortCourse
+from etmgen.design.auto.trial import MemoryAndLead, SettingsTrial, TrialMeans
 from etmgen.numeric import Array
 from etmgen.spec.sections import Lead
 from etmgen.spec.trigger import MAX_FILTER_TICKS
@@ -35,7 +35,7 @@ _OFTEN = 2
 _WORTH_IT = 0.03
 
 
-class Effort(NamedTuple):
+class SearchEffort(NamedTuple):
     rounds: int
     runs: int
     decisions: int
@@ -43,12 +43,12 @@ class Effort(NamedTuple):
     final_decisions: int
 
 
-THOROUGH = Effort(rounds=6, runs=3, decisions=2000, final_runs=16, final_decisions=10_000)
-QUICK = Effort(rounds=2, runs=1, decisions=600, final_runs=4, final_decisions=1500)
+THOROUGH = SearchEffort(rounds=6, runs=3, decisions=2000, final_runs=16, final_decisions=10_000)
+QUICK = SearchEffort(rounds=2, runs=1, decisions=600, final_runs=4, final_decisions=1500)
 
 
-class Found(NamedTuple):
-    setting: Setting
+class BestSetting(NamedTuple):
+    setting: MemoryAndLead
     messages: float
     error_ratio: float
     effort_ratio: float
@@ -59,12 +59,12 @@ class _Family:
     """The settings that differ in some figures, of which times are searched by their logarithms."""
 
     figures: tuple[str, ...]
-    fixed: Setting
+    fixed: MemoryAndLead
     step: float
     points: Array
     spread: Array
 
-    def settings(self) -> list[Setting]:
+    def settings(self) -> list[MemoryAndLead]:
         return [self._setting(point) for point in self.points]
 
     def keep_best(self, scores: Array) -> None:
@@ -79,7 +79,7 @@ class _Family:
         drawn = self.points[0] + draws @ np.linalg.cholesky(self.spread).T
         self.points = np.vstack([self.points[:_FINALISTS], drawn])
 
-    def _setting(self, point: Array) -> Setting:
+    def _setting(self, point: Array) -> MemoryAndLead:
         """In round figures, so that they are short to pin."""
         values: dict[str, float] = {}
         for name, value in zip(self.figures, point, strict=True):
@@ -92,18 +92,21 @@ class _Family:
             values.pop("slope", None)
         memory = values.pop("memory", self.fixed.memory)
         figures = {name: value for name, value in values.items() if value}
-        return Setting(
+        return MemoryAndLead(
             memory, Lead.model_construct(None, **figures) if figures else self.fixed.lead
         )
 
 
 def search(
-    trial: Trial, fixed: Setting, shapes: Sequence[tuple[str, ...]], effort: Effort
-) -> list[Found]:
+    trial: SettingsTrial,
+    fixed: MemoryAndLead,
+    shapes: Sequence[tuple[str, ...]],
+    effort: SearchEffort,
+) -> list[BestSetting]:
     """The best of `fixed` itself, and then of each shape: the figures that may differ from it."""
     design = trial.design
     random = np.random.default_rng(0)
-    course = Course.of(design, effort.decisions)
+    course = ShortCourse.of(design, effort.decisions)
     longest = min(4 / design.loop.nominal_decay, course.ticks / 4)
     families = [_first_draw(shape, fixed, design.step, longest, random) for shape in shapes]
     # A rule that rests on V has no tolerance on the way, so its lead must not raise the cost.
@@ -118,7 +121,7 @@ def search(
             family.keep_best(of_family)
 
     groups = [[fixed], *(family.settings()[: 2 * _FINALISTS] for family in families)]
-    course = Course.of(design, effort.final_decisions)
+    course = ShortCourse.of(design, effort.final_decisions)
     outcome, scores = _scored(trial, groups, course, effort.final_runs, effort.rounds, minds_cost)
     found = []
     start = 0
@@ -127,7 +130,7 @@ def search(
         index = start + best
         if of_group[best] == outcome.messages[index] < math.inf:
             ratios = outcome.error_ratio[index], outcome.effort_ratio[index]
-            found.append(Found(group[best], float(of_group[best]), *map(float, ratios)))
+            found.append(BestSetting(group[best], float(of_group[best]), *map(float, ratios)))
         start += len(group)
     return found
 
@@ -138,7 +141,7 @@ def is_worth_it(messages: float, of_simpler: float) -> bool:
 
 def _first_draw(
     figures: tuple[str, ...],
-    fixed: Setting,
+    fixed: MemoryAndLead,
     step: float,
     longest: float,
     random: np.random.Generator,
@@ -153,13 +156,13 @@ def _first_draw(
 
 
 def _scored(
-    trial: Trial,
-    groups: Sequence[Sequence[Setting]],
-    course: Course,
+    trial: SettingsTrial,
+    groups: Sequence[Sequence[MemoryAndLead]],
+    course: ShortCourse,
     runs: int,
     seed: int,
     minds_cost: bool,
-) -> tuple[Outcome, list[Array]]:
+) -> tuple[TrialMeans, list[Array]]:
     """A score is the messages. One that costs more than the first setting ranks behind that."""
     settings = [each for group in groups for each in group]
     outcome = trial.run(settings, course, runs, seed)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etmgen.design.auto.course import Course
+from etmgen.design.auto.course import ShortCourse
 from etmgen.design.auto.widths import WidthEstimate
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.linear.short_setups import (
@@ -30,12 +30,12 @@ _VARIED = 0.1
 
 
 @dataclass(frozen=True)
-class Setting:
+class MemoryAndLead:
     memory: float = 0.0
     lead: Lead | None = None
 
 
-class Outcome(NamedTuple):
+class TrialMeans(NamedTuple):
     """Each is a mean over the runs, for each setting."""
 
     messages: Array
@@ -46,18 +46,20 @@ class Outcome(NamedTuple):
     """The same for the squared input, and for the design's cost."""
 
 
-class Trial:
+class SettingsTrial:
     def __init__(self, design: FeedbackDesign, has_width: bool) -> None:
         """The design's spec has the scenario. With `has_width` a deadband is run on its loop."""
         self.design = design
         self.has_width = has_width
         self._model = held_model(design)
 
-    def run(self, settings: Sequence[Setting], course: Course, runs: int, seed: int) -> Outcome:
+    def run(
+        self, settings: Sequence[MemoryAndLead], course: ShortCourse, runs: int, seed: int
+    ) -> TrialMeans:
         design = self.design
         random = np.random.default_rng(seed)
         # The last one updates at every tick.
-        each = [*settings, Setting()]
+        each = [*settings, MemoryAndLead()]
         count = len(each)
         silent_ticks = np.full(count, design.wiring.silent_ticks or math.inf, dtype=float)
         silent_ticks[-1] = 0.0
@@ -90,9 +92,13 @@ class Trial:
             messages, error, effort = sums.reshape(3, runs, count).mean(axis=1)
             messages = np.where(is_possible, messages + len(rule.owners), np.inf)
             cost = error if design.effort_weight is None else error + effort
-            return Outcome(messages[:-1], *(each[:-1] / each[-1] for each in (error, effort, cost)))
+            return TrialMeans(
+                messages[:-1], *(each[:-1] / each[-1] for each in (error, effort, cost))
+            )
 
-    def _rule(self, each: Sequence[Setting], shares: Array, runs: int) -> tuple[ShortRule, Array]:
+    def _rule(
+        self, each: Sequence[MemoryAndLead], shares: Array, runs: int
+    ) -> tuple[ShortRule, Array]:
         """And which settings it can have."""
         design = self.design
         if not self.has_width:
@@ -104,7 +110,7 @@ class Trial:
         rule = width_rule(design, np.tile(widths, (runs, 1)), np.tile(shares, runs))
         return rule, np.isfinite(widths).all(axis=1)
 
-    def _widths(self, setting: Setting, share: float) -> Array:
+    def _widths(self, setting: MemoryAndLead, share: float) -> Array:
         design = self.design
         trigger = design.spec.trigger
         # In int16, a lead changes how rounding is counted.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Choice:
+class AutoChoice:
     """The figures are estimates: means over short seeded runs on the model."""
 
     lines: tuple[str, ...]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from etmgen.design.common.choice import Choice
+from etmgen.design.common.choice import AutoChoice
 from etmgen.design.common.link import Link
 from etmgen.model.counts import Counts
 from etmgen.model.wiring import Wiring
@@ -59,7 +59,7 @@ class Design(ABC):
     counts: Counts | None = None
     """For int16."""
     link: Link | None = None
-    choice: Choice | None = None
+    choice: AutoChoice | None = None
     """If the spec left something to `auto`. `spec` then has the chosen figures."""
     advised_tolerance: Array | None = None
     """Where the scenario's noise is too much for the spec's own."""

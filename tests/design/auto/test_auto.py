@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 import etmgen
-from etmgen.design.auto.course import Course
+from etmgen.design.auto.course import ShortCourse
 from etmgen.design.auto.scenario import scenario_to_choose_on, with_scenario
-from etmgen.design.auto.trial import Setting, Trial
+from etmgen.design.auto.trial import MemoryAndLead, SettingsTrial
 from etmgen.design.auto.widths import WidthEstimate
 from etmgen.sim.simulation import Simulation
 from tests.support import PAPER, design_of, problems_of, write_spec
@@ -165,16 +165,18 @@ def test_a_plain_spec_is_told_if_auto_would_halve_its_messages(run, silence, is_
 def test_the_short_runs_count_as_the_simulator_does(spec):
     design = design_of(spec)
     trigger = design.spec.trigger
-    trial = Trial(design, design.traits.has_width)
-    outcome = trial.run([Setting(trigger.memory, trigger.lead)], Course.of(design, 1000), 32, 0)
+    trial = SettingsTrial(design, design.traits.has_width)
+    outcome = trial.run(
+        [MemoryAndLead(trigger.memory, trigger.lead)], ShortCourse.of(design, 1000), 32, 0
+    )
     assert outcome.messages[0] == pytest.approx(messages(design), rel=0.12)
 
 
 def test_a_long_scenario_is_cut_short_and_counted_whole():
     design = design_of(changed(TANK, trigger={"rule": "deadband"}, scenario={"duration": 400}))
-    course = Course.of(design, 1000)
+    course = ShortCourse.of(design, 1000)
     assert sum(each.decisions for each in course.stretches) < 1010
-    outcome = Trial(design, has_width=True).run([Setting()], course, 16, 0)
+    outcome = SettingsTrial(design, has_width=True).run([MemoryAndLead()], course, 16, 0)
     assert outcome.messages[0] * course.stride == pytest.approx(messages(design), rel=0.1)
 
 
@@ -190,7 +192,7 @@ def test_the_default_load_moves_the_output_by_a_few_tolerances():
     scenario, _ = scenario_to_choose_on(design)
     # At rest 6 x1 balances the load, and the response does not overshoot.
     assert abs(scenario.disturbances[0].input[0]) / 6 == pytest.approx(5 * 0.05, rel=0.1)
-    assert Course.of(with_scenario(design, scenario), 1000).stretches[-1].given.max() == 0
+    assert ShortCourse.of(with_scenario(design, scenario), 1000).stretches[-1].given.max() == 0
 
 
 @pytest.mark.parametrize(
@@ -222,7 +224,7 @@ def test_a_stride_does_not_hide_what_noise_sends():
     pi = {"pid": {"kp": 3, "ti": 400}}
     design = design_of(TANK, plant=slow, controller=pi, scenario=scenario)
     plain = etmgen.make_design(design.spec.changed("trigger", rule="deadband", memory=0, lead=None))
-    assert Course.of(design, 10_000).stride > 4 and messages(design) < messages(plain) / 10
+    assert ShortCourse.of(design, 10_000).stride > 4 and messages(design) < messages(plain) / 10
     assert design.choice.plain_messages == pytest.approx(messages(plain), rel=0.5)
 
 
