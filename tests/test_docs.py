@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import shutil
+import statistics
 import subprocess
 
 import pytest
@@ -69,16 +70,26 @@ def test_the_tutorials_comparison():
     assert float(stated) == pytest.approx(ratio, abs=0.05)
 
 
-def test_the_readme_quotes_the_medians_and_ranges_of_the_table():
-    page = (ROOT / "docs/figures.md").read_text("utf-8").split("## Against a deadband")[1]
-    rows = [line.split("|") for line in page.split("\n## ")[0].splitlines() if line[:2] == "| "]
-    rows = [row for row in rows[1:] if "open loop" not in row[1]]
-    for is_ours in (True, False):
-        ratios = sorted(float(row[9]) for row in rows if row[1].startswith(" our ") == is_ours)
-        least, median, most = (f"{ratios[at] + 1e-9:.2g}" for at in (0, len(ratios) // 2, -1))
-        assert re.search(
-            rf"{least} to {most} times[^(]*\(median {median}\)", README.read_text("utf-8")
-        )
+def ratios_in(heading, column):
+    """Of the loops in the table under that heading, sorted."""
+    page = (ROOT / "docs/figures.md").read_text("utf-8").split(f"# {heading}\n")[1].split("\n#")[0]
+    loops = [path.stem for path in (ROOT / "benchmarks/loops").glob("*.yaml")]
+    rows = [re.search(rf"^\| {loop} \|.*", page, re.M)[0].split("|") for loop in loops]
+    return sorted(float(row[column].split()[0]) for row in rows)
+
+
+def test_the_readme_quotes_the_medians_and_ranges_of_the_tables():
+    def short(value):
+        return f"{float(f'{value:.2g}'):g}"
+
+    text = README.read_text("utf-8")
+    for column in (5, 6):
+        ratios = ratios_in("Against a deadband and a period", column)
+        least, median, most = map(short, (ratios[0], statistics.median(ratios), ratios[-1]))
+        assert re.search(rf"{least} to {most} times[^(]*\(median {median}\)", text)
+    shares = ratios_in("At the same tolerance", 5)
+    least, mean, most = map(short, (shares[0], statistics.geometric_mean(shares), shares[-1]))
+    assert re.search(rf"{least} to {most} of[^(]*\(geometric mean {mean}\)", text)
 
 
 PID_PAGE, OVEN = ROOT / "docs/pid.md", ROOT / "examples/oven.yaml"
