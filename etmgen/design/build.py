@@ -1,7 +1,8 @@
 """Runs the steps of a design in order."""
 
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -58,7 +59,8 @@ def build_design(
     budget = Budget(spec.lyapunov.time_limit, progress)
     try:
         if spec.trigger.has_auto:
-            design: Design = chosen_design(spec, partial(_candidate, budget, advise))
+            with _refusing_what_cannot_be_computed(spec), np.errstate(all="ignore"):
+                design: Design = chosen_design(spec, partial(_candidate, budget, advise))
         else:
             design = _checked_design(spec, budget, ideal, advise, like)
     except InputError as error:
@@ -108,13 +110,19 @@ def _checked_design(
     like: Design | None = None,
 ) -> Design:
     """However it fails, it raises an InputError, whose offers have not been tried."""
+    with _refusing_what_cannot_be_computed(spec), np.errstate(all="raise", under="ignore"):
+        design = _design(spec, budget, ideal, advise, like)
+        return with_link(design, budget) if spec.link else design
+
+
+@contextmanager
+def _refusing_what_cannot_be_computed(spec: Spec) -> Iterator[None]:
     try:
-        # The solvers' misreadings are not passed on, because each of their results is checked.
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="raise", under="ignore"):
-            design = _design(spec, budget, ideal, advise, like)
-            return with_link(design, budget) if spec.link else design
-    except InputError as error:
-        raise error from None
+        # The solvers' warnings are not passed on, because each of their results is checked.
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
     except PrecisionLimit as limit:
         format = FloatFormat(spec.target.precision)
         raise limit.refusal(format, limit.remedy, wider_float(spec)) from None

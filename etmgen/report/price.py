@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from etmgen.design import Design, as_linear
-from etmgen.design.auto.choice import messages_with_auto
+from etmgen.design.auto.choice import saving_by_auto
 from etmgen.errors import InputError
 from etmgen.report.text import figure
 from etmgen.sim.simulation import Simulation
@@ -11,6 +13,7 @@ from etmgen.sim.simulation import Simulation
 # `design` must stay quick: this is about two seconds.
 _MOST_TICKS = 6000
 _MOST_VALUES = 1_000_000
+_WORTH_TELLING = 2
 
 
 def price_of_tolerance(design: Design) -> Iterator[str]:
@@ -48,9 +51,14 @@ def saving_of_auto(design: Design) -> Iterator[str]:
     is_plain = not (design.choice or trigger.memory or trigger.lead or trigger.deadband)
     if not (is_plain and trigger.tolerance and design.is_guaranteed) or spec.plant.dynamics:
         return
-    own, fewest = messages_with_auto(as_linear(design))
-    if fewest <= own / 2:
+    try:
+        with np.errstate(all="ignore"):
+            saving = saving_by_auto(as_linear(design), _WORTH_TELLING)
+    except (ArithmeticError, ValueError):
+        # The design stands, even if its numbers are beyond this estimate.
+        return
+    if saving >= _WORTH_TELLING:
         yield (
-            f"`rule: auto` keeps this tolerance with about {float(f'{own / fewest:.1g}'):.0f} "
+            f"`rule: auto` keeps this tolerance with about {float(f'{saving:.1g}'):.0f} "
             "times fewer messages (estimated)."
         )

@@ -25,6 +25,8 @@ _MOST_STATES_FOR_V = 60
 _MOST_STATES_FOR_V_OVER_A_SET = 20
 # A lead seldom divides the messages by more. A rule that is further behind is not searched.
 _MOST_GAIN_OF_LEAD = 3
+# A quick search finds at least about this share of what a thorough one saves.
+_NEARLY = 0.75
 # In ticks. With a memory, int16 counts less as rounding, and can dither between coarse counts.
 _MEMORIES_FOR_COUNTS = (8, 128, 2048)
 
@@ -72,17 +74,24 @@ def any_design(spec: Spec, build: Builder) -> FeedbackDesign:
     return build(base.spec, base)
 
 
-def messages_with_auto(design: FeedbackDesign) -> tuple[float, float]:
-    """Its own in a run, and those of the best deadband that a quick search finds. Estimated."""
+def saving_by_auto(design: FeedbackDesign, enough: float) -> float:
+    """Its own messages, over those of the best deadband that a quick search finds. Estimated.
+
+    The search goes on only where it is nearly `enough`.
+    """
     spec = design.spec.changed("trigger", rule=AUTO)
     if not RULES[rules_to_choose_from(spec)[0]].has_width:
-        return 1.0, math.inf
-    scenario, _ = scenario_to_choose_on(design)
-    on_scenario = with_scenario(design, scenario)
-    trial = SettingsTrial(on_scenario, has_width=True)
-    best = search(trial, MemoryAndLead(), _shapes(spec, has_width=True), QUICK)
-    own = search(SettingsTrial(on_scenario, design.traits.has_width), MemoryAndLead(), [], QUICK)
-    return own[0].messages, min((each.messages for each in best), default=math.inf)
+        return 1.0
+    on_scenario = with_scenario(design, scenario_to_choose_on(design)[0])
+    of_deadbands = SettingsTrial(on_scenario, has_width=True)
+    of_its_own = SettingsTrial(on_scenario, design.traits.has_width)
+    for effort in (QUICK, THOROUGH):
+        best = search(of_deadbands, MemoryAndLead(), _shapes(spec, has_width=True), effort)
+        [own] = search(of_its_own, MemoryAndLead(), [], effort)
+        saving = own.messages / min((each.messages for each in best), default=math.inf)
+        if not _NEARLY * enough <= saving < enough:
+            break
+    return saving
 
 
 def _bases(spec: Spec, build: Builder) -> Iterator[FeedbackDesign]:
