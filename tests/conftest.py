@@ -51,6 +51,13 @@ def first_fixes_design(monkeypatch):
             build.build_design(spec, ideal=ideal, advise=False)
 
 
+@pytest.fixture(autouse=True)
+def no_search_for_a_note(request, monkeypatch):
+    """`design` looks for what `auto` would save. Only the tests of the summary wait for that."""
+    if request.path.stem not in ("test_auto", "test_summary", "test_init_and_consoles"):
+        monkeypatch.setattr("etmgen.report.price.saving_by_auto", lambda design, enough: 1.0)
+
+
 def pytest_configure(config):
     """Many tests start Python. Where it writes no bytecode, each would compile the package anew."""
     if not hasattr(config, "workerinput"):

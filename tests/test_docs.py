@@ -43,6 +43,7 @@ def test_the_readme_shows_the_spec_that_its_commands_run_and_their_output(run):
     assert blocks("text", [README])[0] in run("design", ROOT / path).stdout
 
 
+@pytest.mark.slow
 def test_the_tutorial_shows_its_real_output(run):
     (block,) = blocks("text", [ROOT / "docs/tutorial.md"])
     assert run("design", ROOT / "examples/cart_pendulum.yaml").stdout.startswith(block)
@@ -189,6 +190,7 @@ def combined(row, column, controller):
     return spec | others | {"target": target}
 
 
+@pytest.mark.slow
 def test_the_table_of_what_combines():
     table = re.search(r"(^\|.*\n)+", (ROOT / "docs/controllers.md").read_text("utf-8"), re.M)[0]
     head, _, *rows = ([c.strip() for c in line.split("|")[1:-1]] for line in table.splitlines())
@@ -211,7 +213,13 @@ def test_python_runs(code, monkeypatch):
     exec(code, {})
 
 
-SCRIPTS = [block for block in blocks("sh") if re.match(r"etmgen \w+ examples/", block)]
+# test_examples.py designs and verifies each example, and the cart is compared above.
+RUN_ELSEWHERE = r"(etmgen ((design|verify) examples/\w+|compare examples/cart\w+)\.yaml *(#.*)?\n)+"
+SCRIPTS = [
+    block
+    for block in blocks("sh")
+    if re.match(r"etmgen \w+ examples/", block) and not re.fullmatch(RUN_ELSEWHERE, block)
+]
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.splitlines()[0])

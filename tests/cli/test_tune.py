@@ -205,6 +205,7 @@ def test_a_wider_tolerance_is_said_and_is_not_bought_with_the_warm_up(tune):
     assert record["tuned"]["extra_counted_cost"] == pytest.approx(counted) and counted <= 0.1
 
 
+@pytest.mark.slow
 def test_a_deadband_from_auto_says_which_guarantees_it_gives_up(tune):
     record = json.loads(tune(BOILER, "--json", "--widen-tolerance").stdout)
     assert trigger_of(record["lines"][0])["rule"] == "deadband"

@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import yaml
 
 import etmgen
 from etmgen.codegen.extras import self_test_files
@@ -17,7 +18,8 @@ from tests.support import ROOT, design_of, random_design, require, write_spec
 from tests.support.compiling import STRICT, full_variety, tool
 from tests.support.real_loops import FEATURES, with_features
 
-CART = ROOT / "examples/cart_pendulum.yaml"
+# Without its set of plants, it designs at once.
+CART = yaml.safe_load((ROOT / "examples/cart_pendulum.yaml").read_text()) | {"uncertain": None}
 SANITIZERS = ["-fsanitize=address,undefined,float-divide-by-zero", "-fno-sanitize-recover=all"]
 ONE_OF_EACH = [("dynamic", "float32"), ("static", "float64"), ("envelope", "float32")]
 ARDUINO = Path("/usr/share/arduino/hardware")
@@ -167,7 +169,7 @@ def test_the_cmake_file_serves_a_project_of_cpp_alone(run, tmp_path):
 @pytest.mark.slow
 def test_the_sketch_builds_for_an_arduino_uno(run, tmp_path, as_library):
     """Either way that the guide gives: the library, or two files beside the sketch."""
-    assert run("design", CART, "-o", ".", "--library").exit_code == 0
+    assert run("design", write_spec(**CART, lyapunov=None), "-o", ".", "--library").exit_code == 0
     (tmp_path / "build").mkdir()
     folders = [
         "-hardware",
@@ -201,7 +203,7 @@ def test_the_library_passes_platformios_schema(run):
     from platformio.package.manifest.parser import ManifestParserFactory
     from platformio.package.manifest.schema import ManifestSchema
 
-    run("design", CART, "-o", ".", "--library")
+    run("design", write_spec(**CART, lyapunov=None), "-o", ".", "--library")
     manifest = ManifestParserFactory.new_from_dir("library/cart").as_dict()
     loaded = ManifestSchema().load_manifest(manifest)
     assert (loaded["name"], loaded["headers"], len(loaded["examples"])) == ("cart", ["cart.h"], 1)

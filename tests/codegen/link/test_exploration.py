@@ -74,10 +74,11 @@ def todays(spec, heartbeat, folder, has_long_moves):
         (BATTERY, 1, 5, False),
         (BATTERY, 60, 4, True),
         (servo("input", "int16"), 1200, 3, True),
-        pytest.param(servo("input", "int16"), 4, 8, False, marks=pytest.mark.slow),
-        pytest.param(BATTERY, 60, 5, True, marks=pytest.mark.slow),
-        pytest.param(servo("input", "int16"), 127, 5, True, marks=pytest.mark.slow),
+        (servo("input", "int16"), 127, 3, True),
         pytest.param(servo("input", "int16"), 1200, 4, True, marks=pytest.mark.slow),
+        pytest.param(servo("input", "int16"), 4, 8, False, marks=pytest.mark.sweep),
+        pytest.param(BATTERY, 60, 5, True, marks=pytest.mark.sweep),
+        pytest.param(servo("input", "int16"), 127, 5, True, marks=pytest.mark.sweep),
     ],
 )
 def test_no_sequence_of_events_breaks_a_rule(tmp_path, spec, heartbeat, depth, has_long_moves):

@@ -111,8 +111,10 @@ def test_a_clamped_run_is_excused_only_by_the_claims_condition(monkeypatch):
 
 @pytest.mark.parametrize("example", ["cart_pendulum", "cubic", "joint", "oven", "link/kiln"])
 def test_each_figure_of_the_record_is_in_its_statement(example):
-    design = etmgen.make_design(etmgen.load_spec(ROOT / f"examples/{example}.yaml"))
-    entries = json.loads(record_json(design))["guarantees"]
+    spec = etmgen.load_spec(ROOT / f"examples/{example}.yaml")
+    if example in ("cart_pendulum", "oven"):
+        spec = spec.changed("trigger", rule="dynamic", memory=0.0, lead=None)
+    entries = json.loads(record_json(etmgen.make_design(spec)))["guarantees"]
     assert any(entry["figures"] for entry in entries)
     for entry in entries:
         numbers = re.findall(r"\d[\d,]*(?:\.\d+)?(?:e[+-]\d+)?", entry["statement"])

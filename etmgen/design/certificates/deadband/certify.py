@@ -1,6 +1,7 @@
 """Finds a deadband's widths and their bound, and the step in floats that they are about."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
@@ -58,8 +59,9 @@ def certify_deadband(spec: Spec, checks_widths: bool = True, proves: bool = True
     # The filter's sums round by a share of the width, which acts as that over `share` in w.
     of_the_filter = 3 * format.error(4) / share if share < 1 else 0.0
 
-    def attempt(remainders: bool) -> tuple[Strays, Array, bool]:
-        found = analysis.of(_step(loop, limit, remainders, np.ones(m)), loop.usual_sizes)
+    def attempt(remainders: bool, proves: bool = proves) -> tuple[Strays, Array, bool]:
+        step = _step(loop, limit, remainders, np.ones(m))
+        found = replace(analysis, proves=proves).of(step, loop.usual_sizes)
         room = tolerance * (1 - 1e-6) - np.minimum(found.usual, tolerance / 4)
         found = found._replace(per_width=found.per_width * (1 + of_the_filter))
         return found, deadband_widths(spec, found.per_width, room), remainders
@@ -71,7 +73,8 @@ def certify_deadband(spec: Spec, checks_widths: bool = True, proves: bool = True
         (loop.largest_sizes, _MOST_PLAIN_ROUNDING_FAR_OUT),
     ):
         if not remainders and (found.at(sizes) > most * strays).any():
-            careful = attempt(remainders=True)
+            # A proof that was out of reach once takes seconds to be given up again.
+            careful = attempt(remainders=True, proves=found.peaks.pieces > 0)
             if (careful[0].at(sizes) < found.at(sizes) / 2).any():
                 found, widths, remainders = careful
     per_width = found.per_width * (1 + format.error(2))
