@@ -15,6 +15,8 @@ from etmgen.cli import progress
 from etmgen.experiments import parallel, settings_grid
 from tests.support import ROOT, write_spec
 
+pytestmark = pytest.mark.slow
+
 SPEC = ROOT / "examples/tabuada.yaml"
 SHORT = {"scenario": {"initial": [[10, 0], [0, 10]], "duration": 3}, "target": {"step": 0.05}}
 UNCERTAIN = {"lyapunov": None, "uncertain": {"input_gain": "10%"}}
@@ -173,7 +175,6 @@ def test_the_csv_bears_out_the_effort(run, mode, cubic):
     assert record["effort"] == pytest.approx(u[:-1] ** 2 @ np.diff(t) / every_tick)
 
 
-@pytest.mark.slow
 def test_every_command_shows_the_effort_and_the_set(run, monkeypatch):
     spec, few = write_spec(**SHORT, **UNCERTAIN), ("--sigma", 0.1, "--theta", 1)
     monkeypatch.setattr(settings_grid, "COMPARED_SIGMAS_IF_SLOW", [0.1])

@@ -13,6 +13,8 @@ from etmgen.sim import fast_runs
 from tests.support import PAPER, simulation_of
 from tests.support.simulated_loops import DEADBAND, EVENTS, PI
 
+pytestmark = pytest.mark.slow
+
 LAG = {
     "name": "lag",
     "plant": {"A": [[0, 1], [0, -1]], "B": [0, 1]},
@@ -205,7 +207,6 @@ def test_a_wider_tolerance_is_said_and_is_not_bought_with_the_warm_up(tune):
     assert record["tuned"]["extra_counted_cost"] == pytest.approx(counted) and counted <= 0.1
 
 
-@pytest.mark.slow
 def test_a_deadband_from_auto_says_which_guarantees_it_gives_up(tune):
     record = json.loads(tune(BOILER, "--json", "--widen-tolerance").stdout)
     assert trigger_of(record["lines"][0])["rule"] == "deadband"

@@ -19,6 +19,8 @@ from tests.support import design_of
 from tests.support.compiling import STRICT, tool
 from tests.support.nonlinear import CUBIC, SWING, changed
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = """
     x u r held x_held wanted rate value ctl middle increment state_x input_u held_x wanted_u t
     sin sinf sqrt tanhf pow powf fabs exp sign y0 y1 j0 gamma signgam errno NAN INFINITY M_PI I

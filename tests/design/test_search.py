@@ -16,6 +16,8 @@ from etmgen.design.search import budget, step_bisection
 from etmgen.sim.simulation import Simulation
 from tests.support import PAPER, RULES, design_of, random_spec, refusal, write_spec
 
+pytestmark = pytest.mark.slow
+
 FREE = PAPER | {"lyapunov": None}  # its poles are -1/2 +- 0.87j, so the default rate is 0.45
 
 
