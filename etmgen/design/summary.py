@@ -3,7 +3,6 @@
 The rows on settling take their figures from the claims, so they promise no more than those.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
@@ -25,7 +24,7 @@ from etmgen.design.transfer_text import fraction_text
 from etmgen.design.update_rate import ticks_between_updates, ticks_between_updates_at_rest
 from etmgen.numeric import Array, at_least, counted
 from etmgen.spec import Spec
-from etmgen.spec.signals import Signal, spread
+from etmgen.spec.signals import Signal
 
 _MOST_NAMED = 4
 # Of the setpoint. A smaller offset is only called rounding.
@@ -163,7 +162,7 @@ def _decay(design: FeedbackDesign, claim: Decay, disturbances: DisturbanceBound 
     if not claim.envelope.has_tolerance:
         return " ".join([f"{promise} (G1).", *_offsets(design)])
     watched = claim.signals.watched
-    asked = np.isfinite(spread(design.spec.trigger.tolerance, watched, math.inf))
+    asked = np.isfinite(design.spec.watched_tolerances)
     signals = [signal for signal, is_asked in zip(watched, asked, strict=True) if is_asked]
     promise += f", down to about {_amounts(signals, claim.final_sizes()[asked])} (G1)."
     more = "Noise and disturbances add to that."

@@ -1,6 +1,5 @@
 """The spec with a plain deadband in place of its trigger, and what that would guarantee."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,7 +16,6 @@ from etmgen.rules import RULES
 from etmgen.spec import Spec
 from etmgen.spec.consistency import inconsistencies
 from etmgen.spec.sections import Lyapunov, Trigger
-from etmgen.spec.signals import spread
 
 
 class DeadbandRefused(Exception):
@@ -115,7 +113,7 @@ def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer:
     removed = [f"lyapunov.{key}" for key, value in spec.lyapunov if value != getattr(lyapunov, key)]
     changed = spec.model_copy(update={"trigger": trigger, "lyapunov": lyapunov})
     design = _designed(changed)
-    tolerances = spread(spec.trigger.tolerance, spec.watched, math.inf)
+    tolerances = spec.watched_tolerances
     bounds = deadband_bounds(design)
     past = {
         signal.name: tolerance

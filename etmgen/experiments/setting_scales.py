@@ -13,7 +13,6 @@ from etmgen.sim.samples import Samples
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.timings import Widths
 from etmgen.spec.sections import Trigger
-from etmgen.spec.signals import spread
 
 # Of the tolerance that would just hold the largest error of a run.
 _TOLERANCE_SCALES = np.geomspace(1e-4, 10, 11)
@@ -80,7 +79,7 @@ def _largest_level(simulation: Simulation) -> float:
 
 def _room_in_tolerance(design: FeedbackDesign) -> float:
     """By what factor the widths may grow. It is above 1 only where the spec gives them too."""
-    tolerances = np.array(spread(design.spec.trigger.tolerance, design.spec.watched, math.inf))
+    tolerances = np.array(design.spec.watched_tolerances)
     room = tolerances - (design.settling.constant - design.band.strays)
     with np.errstate(divide="ignore"):
         factor = float((room / design.band.strays).min())

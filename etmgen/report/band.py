@@ -14,7 +14,7 @@ from etmgen.experiments.recorded_run import RecordedRun
 from etmgen.numeric import at_least
 from etmgen.reference.interface import Marks
 from etmgen.sim.samples import Samples
-from etmgen.spec.signals import Signal, spread
+from etmgen.spec.signals import Signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +35,7 @@ def band_of(design: Design, run: RecordedRun) -> Band:
     never = np.full(len(run.triggered), False)
     if run.every_tick is None:
         return Band({}, "", False, "", never)
-    tolerances = zip(
-        spec.watched, spread(spec.trigger.tolerance, spec.watched, math.inf), strict=True
-    )
+    tolerances = zip(spec.watched, spec.watched_tolerances, strict=True)
     half_widths = {signal: size for signal, size in tolerances if size < math.inf}
     claim = wording_of(design).find(Closeness)
     if claim is None:

@@ -1,5 +1,6 @@
 """A whole spec, and what follows from its sections."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Self
 
@@ -148,6 +149,11 @@ class Spec(Section):
                 (s for s in (self.states, usual, self.outputs) if len(s) == len(given)), usual
             )
         return usual
+
+    @property
+    def watched_tolerances(self) -> list[float]:
+        """One for each watched signal, and infinite where it has none."""
+        return signals.spread(self.trigger.tolerance, self.watched, math.inf)
 
     @property
     def has_nonlinear_rule(self) -> bool:

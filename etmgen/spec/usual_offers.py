@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from etmgen.numeric import at_least
 from etmgen.offers import Fix, Offer, Sacrifice, as_mapping
 from etmgen.spec.model import Spec
-from etmgen.spec.signals import spread
 
 
 def step_fix(spec: Spec, step: float, words: str = "") -> Fix:
@@ -54,7 +53,7 @@ def wider_float(spec: Spec) -> Offer:
 
 
 def scaled_tolerance(spec: Spec, factors: Iterable[float]) -> Offer:
-    widths = spread(spec.trigger.tolerance, spec.watched, math.inf)
+    widths = spec.watched_tolerances
     given = {s.name: w for s, w in zip(spec.watched, widths, strict=True) if w < math.inf}
     changes = []
     for factor in factors:

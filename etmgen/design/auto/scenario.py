@@ -9,7 +9,6 @@ from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.loop.held_model import HeldModel
 from etmgen.numeric import Array
 from etmgen.spec.sections import Disturbance, Scenario, SetpointChange
-from etmgen.spec.signals import spread
 
 # In tolerances.
 _NOISE = 0.05
@@ -73,10 +72,7 @@ def _sizes(design: FeedbackDesign, rows: Array) -> Array:
     """Of those rows over the state, in a typical motion that just reaches the tolerance."""
     spec = design.spec
     variances = design.loop.variances
-    if spec.trigger.tolerance:
-        allowed = np.array(spread(spec.trigger.tolerance, spec.watched, math.inf))
-    else:
-        allowed = design.band.strays
+    allowed = np.array(spec.watched_tolerances) if spec.trigger.tolerance else design.band.strays
     scale = (allowed / np.sqrt(design.wiring.watched**2 @ variances)).min()
     return np.asarray(scale * np.sqrt(rows**2 @ variances))
 

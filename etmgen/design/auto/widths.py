@@ -9,7 +9,6 @@ from etmgen.design.certificates.deadband.certify import equal_shares
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.linear.short_setups import held_model
 from etmgen.numeric import Array
-from etmgen.spec.signals import spread
 
 # Each stretch has this many samples of the response, twice as far apart as the one before.
 _SAMPLES = 256
@@ -24,7 +23,7 @@ class WidthEstimate:
     def __init__(self, design: FeedbackDesign) -> None:
         spec = design.spec
         loop = design.loop
-        tolerance = np.array(spread(spec.trigger.tolerance, spec.watched, math.inf))
+        tolerance = np.array(spec.watched_tolerances)
         self._room = tolerance * (_AFTER_PROOF if spec.uncertain else 1.0)
         if design.counts and design.traits.has_width and _has_same_rounding(design):
             self._room -= [terms.constant for terms in design.band.rounding]

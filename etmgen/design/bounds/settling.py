@@ -1,6 +1,5 @@
 """Where a bound ends, in the signals' own units, and how that grows with setpoints and loads."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -11,7 +10,6 @@ from etmgen.design.bounds.true_state import RoundingTerms, Sizes
 from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
 from etmgen.spec import Spec
-from etmgen.spec.signals import spread
 from etmgen.synthesis.estimator import Steady
 from etmgen.synthesis.sampled.loop import Loop
 from etmgen.synthesis.sampled.worst import worst_plants
@@ -68,7 +66,7 @@ def sizes_at_rest(loop: Loop, wiring: Wiring, moves: Array, loads: Array) -> Siz
 
 def moves_of_tolerances(spec: Spec, wiring: Wiring, steady: Steady, count: float) -> Array:
     """For each setpoint, the move that shifts the rest by so many tolerances; or else 1."""
-    tolerances = np.array(spread(spec.trigger.tolerance, spec.watched, math.inf))
+    tolerances = np.array(spec.watched_tolerances)
     per_unit = (abs(wiring.watched @ steady.state) / tolerances[:, None]).max(axis=0)
     return np.array([count / most if most else 1.0 for most in per_unit])
 

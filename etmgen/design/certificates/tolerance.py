@@ -20,7 +20,7 @@ def tolerance_level(spec: Spec, sizes: Array) -> float:
     """The largest level set of V inside the tolerances. `sizes` is the extent of V = 1."""
     if spec.trigger.tolerance is None:
         return 0.0
-    tolerances = np.array(spread(spec.trigger.tolerance, spec.watched, math.inf))
+    tolerances = np.array(spec.watched_tolerances)
     return float((tolerances / sizes).min()) ** 2
 
 

@@ -1,6 +1,5 @@
 """The deadband in int16: what rounding takes of the tolerance, and the width that is left."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +14,6 @@ from etmgen.model.counts import MOST
 from etmgen.numeric import Array, at_least
 from etmgen.offers import Offer, Sacrifice, as_list
 from etmgen.spec import Spec
-from etmgen.spec.signals import spread
 from etmgen.step.integer import rules
 from etmgen.step.integer.assembly import integer_program
 from etmgen.step.integer.feedback import Resolution
@@ -59,7 +57,7 @@ class DeadbandFit:
             self._memory = IntegerMemory(feedback.ports, share)
         self._found = self._analysis.of(lowering.step, lowering.sizes)
         self._band = self._find_band()
-        self._tolerance = np.array(spread(real.spec.trigger.tolerance, real.spec.watched, math.inf))
+        self._tolerance = np.array(real.spec.watched_tolerances)
         self._taken = self._band.constant + self._band.per_width @ self._band.least
         self.least_share = self.usual_share = float((self._taken / self._tolerance).max())
         if lowering.counts_are_noise:

@@ -48,7 +48,7 @@ def certify_deadband(spec: Spec, checks_widths: bool = True, proves: bool = True
         raise unstable(loop)
     rows = cost.cost_rows(loop.closed, loop.weights, loop.typical, loop.step, extra=0.1)
     root = cost_to_go(Promise(loop.closed, rows, 0.0), 0.0)
-    tolerance = np.array(spread(spec.trigger.tolerance, spec.watched, math.inf))
+    tolerance = np.array(spec.watched_tolerances)
     limit = _sample_limit(loop)
 
     share = filter_share(spec.trigger.memory, loop.step)
@@ -68,15 +68,16 @@ def certify_deadband(spec: Spec, checks_widths: bool = True, proves: bool = True
 
     found, widths, remainders = attempt(remainders=False)
     strays = found.per_width @ widths
-    for sizes, most in (
+    allowances = (
         (loop.usual_sizes, _MOST_PLAIN_ROUNDING),
         (loop.largest_sizes, _MOST_PLAIN_ROUNDING_FAR_OUT),
-    ):
-        if not remainders and (found.at(sizes) > most * strays).any():
-            # A proof that was out of reach once takes seconds to be given up again.
-            careful = attempt(remainders=True, proves=found.peaks.pieces > 0)
-            if (careful[0].at(sizes) < found.at(sizes) / 2).any():
-                found, widths, remainders = careful
+    )
+    spoilt_at = [sizes for sizes, most in allowances if (found.at(sizes) > most * strays).any()]
+    if spoilt_at:
+        # A proof that was out of reach once takes seconds to be given up again.
+        careful = attempt(remainders=True, proves=found.peaks.pieces > 0)
+        if any((careful[0].at(sizes) < found.at(sizes) / 2).any() for sizes in spoilt_at):
+            found, widths, remainders = careful
     per_width = found.per_width * (1 + format.error(2))
     if checks_widths:
         require_within(spec, per_width @ widths, tolerance, widths)
