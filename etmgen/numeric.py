@@ -28,6 +28,11 @@ def at_least(value: float, digits: int = 4) -> str:
     return _rounded(value, digits, ROUND_CEILING)
 
 
+def two_digits(value: float) -> float:
+    """They are enough for a value to be typed."""
+    return float(f"{value:.2g}")
+
+
 def telling_digits(value: float, width: float) -> int:
     """Enough to tell where a value lies in a range of that width."""
     return min(4 + int(math.log10(max(abs(value) / width, 1))), 15) if width else 4

@@ -22,7 +22,7 @@ from etmgen.design.common.statement import halving_time
 from etmgen.design.linear.design import FeedbackDesign, as_linear
 from etmgen.design.transfer_text import fraction_text
 from etmgen.design.update_rate import ticks_between_updates, ticks_between_updates_at_rest
-from etmgen.numeric import Array, at_least, counted
+from etmgen.numeric import Array, at_least, counted, two_digits
 from etmgen.spec import Spec
 from etmgen.spec.signals import Signal
 
@@ -80,17 +80,13 @@ def _call(design: Design) -> str:
 
 def _chosen_updates(choice: AutoChoice) -> str:
     ticks = counted(choice.ticks, "tick")
-    text = f"about {_two_digits(choice.messages)} in the {ticks} of {choice.scenario}"
+    text = f"about {two_digits(choice.messages):,.0f} in the {ticks} of {choice.scenario}"
     if choice.error_ratio and choice.effort_ratio:
         text += f", at {choice.error_ratio:.1f} times the squared error and "
         text += f"{choice.effort_ratio:.1f} times the effort of sending at every tick"
     if choice.plain_messages and choice.plain_messages != choice.messages:
-        text += f". A plain deadband sends {_two_digits(choice.plain_messages)}"
+        text += f". A plain deadband sends {two_digits(choice.plain_messages):,.0f}"
     return f"{text} (estimated)."
-
-
-def _two_digits(count: float) -> str:
-    return f"{float(f'{count:.2g}'):,.0f}"
 
 
 def _updates(design: Design, with_scenario: bool) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from etmgen.design import Design
+from etmgen.numeric import two_digits
 from etmgen.rules import RULES, RuleTraits
 from etmgen.spec import RuleName, Spec
 from etmgen.spec.sections import Lead, Trigger
@@ -71,11 +72,6 @@ class Setting:
             scaled_key = "deadband" if self.traits.has_width else "tolerance"
             keys[scaled_key] = _scaled(getattr(trigger, scaled_key), self.scale)
         return trigger.model_copy(update=keys)
-
-
-def two_digits(value: float) -> float:
-    """They are enough for a value to be typed."""
-    return float(f"{value:.2g}")
 
 
 def _without_refused(lead: Lead | None, refused: set[str]) -> Lead | None:

@@ -18,7 +18,7 @@ from etmgen.errors import InputError
 from etmgen.experiments.fixed_cost import with_fixed_cost_remeasured
 from etmgen.experiments.outcomes import Outcome, Sweep
 from etmgen.experiments.parallel import map_jobs
-from etmgen.experiments.setting import Setting, two_digits
+from etmgen.experiments.setting import Setting
 from etmgen.experiments.setting_scales import (
     UNSCALED,
     Scales,
@@ -28,6 +28,7 @@ from etmgen.experiments.setting_scales import (
 )
 from etmgen.experiments.settings_grid import TUNED_THETAS, can_gain_from_auto, rules_of, varied
 from etmgen.experiments.trials import trial
+from etmgen.numeric import two_digits
 from etmgen.progress import Progress, Stages, between, part_of, unshown
 from etmgen.sim.samples import Figures, Periodic, Statistics
 from etmgen.sim.simulation import Simulation

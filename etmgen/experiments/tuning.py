@@ -24,6 +24,7 @@ from etmgen.experiments.settings_search import (
     run_members,
 )
 from etmgen.experiments.trials import has_draws, trial
+from etmgen.numeric import two_digits
 from etmgen.progress import Progress, Stages, part_of, unshown
 from etmgen.sim.samples import Costs, Figures, Periodic, Statistics
 from etmgen.sim.simulation import Simulation
@@ -140,7 +141,7 @@ def _at_a_lower_rate(base: Simulation, goal: Goal) -> list[Simulation]:
     rate = base.design.decay_rate
     if rate and spec.sampled_keys and not (spec.lyapunov.decay_rate or goal.budget):
         with suppress(InputError):
-            slower = spec.changed("lyapunov", decay_rate=float(f"{_LOWER_RATE * rate:.2g}"))
+            slower = spec.changed("lyapunov", decay_rate=two_digits(_LOWER_RATE * rate))
             return [base.with_spec(slower)]
     return []
 

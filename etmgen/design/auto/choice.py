@@ -12,6 +12,7 @@ from etmgen.design.auto.trial import MemoryAndLead, SettingsTrial
 from etmgen.design.common.choice import AutoChoice
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.errors import InputError
+from etmgen.numeric import two_digits
 from etmgen.rules import RULES
 from etmgen.spec import Spec
 from etmgen.spec.sections import AUTO
@@ -109,7 +110,7 @@ def _bases(spec: Spec, build: Builder) -> Iterator[FeedbackDesign]:
         tries = [plain]
         has_width = plain.trigger.traits.has_width
         if spec.target.precision == "int16" and _chooses_memory(spec, has_width):
-            memories = (float(f"{ticks * spec.target.step:.2g}") for ticks in _MEMORIES_FOR_COUNTS)
+            memories = (two_digits(ticks * spec.target.step) for ticks in _MEMORIES_FOR_COUNTS)
             tries[:0] = [plain.changed("trigger", memory=memory) for memory in memories]
         for each in tries:
             try:

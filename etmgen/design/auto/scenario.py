@@ -7,7 +7,7 @@ import numpy as np
 
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.loop.held_model import HeldModel
-from etmgen.numeric import Array
+from etmgen.numeric import Array, two_digits
 from etmgen.spec.sections import Disturbance, Scenario, SetpointChange
 
 # In tolerances.
@@ -113,7 +113,7 @@ def _within_room(design: FeedbackDesign, step: Array) -> Array:
 
 
 def _rounded(values: Array) -> tuple[float, ...]:
-    return tuple(float(f"{value:.2g}") for value in values)
+    return tuple(map(two_digits, values))
 
 
 def _listed(values: object) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from etmgen.design.auto.course import ShortCourse
 from etmgen.design.auto.trial import MemoryAndLead, SettingsTrial, TrialMeans
-from etmgen.numeric import Array
+from etmgen.numeric import Array, two_digits
 from etmgen.spec.sections import Lead
 from etmgen.spec.trigger import MAX_FILTER_TICKS
 
@@ -87,7 +87,7 @@ class _Family:
                 values[name] = round(float(np.clip(value, -_MOST_FACTOR, _MOST_FACTOR)), 1)
             elif value > math.log(_SHORTEST_TICKS):
                 ticks = math.exp(min(value, math.log(MAX_FILTER_TICKS / 2)))
-                values[name] = float(f"{ticks * self.step:.2g}")
+                values[name] = two_digits(ticks * self.step)
         if "mean" not in values:
             values.pop("slope", None)
         memory = values.pop("memory", self.fixed.memory)
