@@ -9,8 +9,9 @@ from etmgen.errors import Problem
 from etmgen.numeric import counted
 from etmgen.offers import Fix, Offer, Sacrifice, as_list
 from etmgen.spec.model import Spec
+from etmgen.spec.pid import gain_problems, loop_problems
 from etmgen.spec.realisation import degree, fraction_problems
-from etmgen.spec.sections import ControllerSection, Pid
+from etmgen.spec.sections import ControllerSection
 
 _KINDS = ("K", "lqr", "dlqr", "poles", "pid", "num", "feedback")
 # How far an integrator may be moved, as shares of the speed of the slowest zero.
@@ -35,41 +36,10 @@ def choice_problems(controller: ControllerSection) -> Iterator[Problem]:
     elif controller.Ki and not controller.K:
         fix = "give K and law beside it; a PID has its `ki` under `pid`"
         yield Problem("controller.Ki", f"goes with a given K, and not with {kinds[0]}", fix)
-    elif controller.pid:
-        yield from _pid(controller.pid)
+    elif controller.pid is not None:
+        yield from gain_problems(controller)
     elif controller.num:
         yield from _compensator(controller)
-
-
-def _pid(pid: Pid) -> Iterator[Problem]:
-    key = "controller.pid"
-    for gain, time in (("ki", "ti"), ("kd", "td")):
-        if getattr(pid, gain) is not None and getattr(pid, time) is not None:
-            cause = f"{gain} and {time} each set the same term"
-            yield Problem(f"{key}.{time}", cause, "give kp, ki and kd; or kp, ti and td")
-    kp, ki, kd = pid.gains
-    if not kp and (pid.ti or pid.td):
-        cause = f"{'ti' if pid.ti else 'td'} acts through kp, which is zero"
-        yield Problem(f"{key}.kp", cause, "give kp; or give ki and kd, which stand alone")
-    elif not (kp or ki):
-        cause = (
-            "a derivative alone would ignore a constant error" if kd else "all its gains are zero"
-        )
-        yield Problem(key, cause, "give kp or ki")
-    if kd and not pid.filter:
-        yield Problem(
-            f"{key}.filter",
-            "a derivative with no filter would pass on all of the sensor's noise",
-            "give the filter's time constant. Half a step gives the plain difference of two "
-            "samples",
-            offers=(_usual_filter(abs(kd / kp)),) if kp else (),
-        )
-
-
-def _usual_filter(derivative_time: float) -> Offer:
-    words = "take a tenth of kd/kp, as is usual"
-    changes = {"controller.pid.filter": f"{derivative_time / 10:.2g}"}
-    return Offer.of(Sacrifice.CONTROLLER, words, changes)
 
 
 def _compensator(controller: ControllerSection) -> Iterator[Problem]:
@@ -133,9 +103,12 @@ def controller_problems(spec: Spec) -> Iterator[Problem]:
 def _on_error(spec: Spec) -> Iterator[Problem]:
     key = f"controller.{spec.controller.own_state}"
     setpoint = spec.controller.setpoint
+    pids = spec.controller.pids.values()
     if len(spec.inputs) > 1:
         cause = f"it drives one input, and the plant has {len(spec.inputs)}"
         yield Problem(key, cause, "write a spec for each loop, or use K with Ki")
+    elif any(pid.measures for pid in pids) or len(pids) > 1:
+        yield from loop_problems(spec)
     elif setpoint is None and len(spec.outputs) > 1:
         cause = f"it controls one signal, and {len(spec.outputs)} are measured"
         fix = f"give plant.C one row, or choose with `setpoint: [{spec.outputs[0].name}]`"

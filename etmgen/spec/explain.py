@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 from etmgen.errors import InputError, Problem
 from etmgen.spec.expression import excerpt
 from etmgen.spec.model import Spec
-from etmgen.spec.sections import Section
+from etmgen.spec.sections import CASCADE, ONE_PID, Section
 from etmgen.spec.synonyms import fix_for_synonym
 from etmgen.spec.values import under
 
@@ -38,8 +38,9 @@ def explain(details: ErrorDetails) -> Iterator[Problem]:
     if details["type"] == "invalid_key":
         yield Problem("", f"{excerpt(str(details['input']))} is not a key", "use words as keys")
         return
-    path = [part for part in details["loc"] if isinstance(part, str)]
-    steps = (f".{part}" if isinstance(part, str) else f"[{part + 1}]" for part in details["loc"])
+    place = [part for part in details["loc"] if part not in (ONE_PID, CASCADE)]
+    path = [part for part in place if isinstance(part, str)]
+    steps = (f".{part}" if isinstance(part, str) else f"[{part + 1}]" for part in place)
     key = "".join(steps).removeprefix(".")
     context = details.get("ctx", {})
     if isinstance(error := context.get("error"), InputError):
@@ -77,7 +78,9 @@ def _keys_under(path: Sequence[str]) -> list[str]:
     section: type[Section] = Spec
     for part in path:
         annotation = section.model_fields[part].annotation
-        section = next(iter(get_args(annotation)), annotation)  # type: ignore[assignment]
+        while get_args(annotation):
+            annotation = get_args(annotation)[0]
+        section = annotation  # type: ignore[assignment]
     return [field.alias or name for name, field in section.model_fields.items()]
 
 

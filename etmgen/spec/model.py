@@ -83,6 +83,7 @@ class Spec(Section):
             f"controller.{controller.own_state}": controller.own_state,
             "controller.setpoint": controller.setpoint,
             "controller.integral_time": controller.integral_time,
+            "controller.feedforward": controller.feedforward,
             "plant.C": plant.C,
             "plant.dead_time": plant.dead_time,
             "plant.operating_point": point.x or point.u,
@@ -126,12 +127,20 @@ class Spec(Section):
         """Names or rows. A controller that acts on the error has the one measurement by default."""
         if self.controller.setpoint or not self.controller.acts_on_error:
             return self.controller.setpoint or ()
+        outer = next(iter(self.controller.pids.values()), None)
+        if outer and outer.measures:
+            return (outer.measures,)
         plant = self.plant
         row = (self.plant.C or [()])[0]
         is_a_state = (
             plant.states and not plant.outputs and sorted(row) == [0] * (len(row) - 1) + [1]
         )
         return ((self.states[row.index(1)] if is_a_state else self.outputs[0]).name,)
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether the setpoint has more values than the inputs can hold at rest."""
+        return len(self.setpoint_entries) > len(self.inputs)
 
     @property
     def watched(self) -> tuple[Signal, ...]:
@@ -168,7 +177,8 @@ class Spec(Section):
     @property
     def effects(self) -> list[str]:
         """The keys by which its scenario departs from the plant that G1 speaks of."""
-        keys = "noise quantisation disturbances setpoints lost_updates plant"
+        keys = "noise quantisation disturbances setpoints feedforward sensor_faults"
+        keys += " lost_updates plant"
         effects = [f"scenario.{key}" for key in keys.split() if getattr(self.scenario, key)]
         is_linearised = self.plant.dynamics and not self.has_nonlinear_rule
         return effects + (["plant.dynamics"] if is_linearised else [])
@@ -178,6 +188,7 @@ class Spec(Section):
         """The keys by which its controller departs from the paper's."""
         plant = self.plant
         point = self.plant.operating_point
+        pids = self.controller.pids.values()
         used = {
             "plant.C": plant.C,
             "plant.Ad": plant.Ad,
@@ -185,6 +196,12 @@ class Spec(Section):
             "plant.operating_point": (point.x or point.u) and not self.has_nonlinear_rule,
             "plant.input_limits": plant.input_limits,
             "plant.sample_range": plant.sample_range,
+            "plant.wrap": plant.wrap,
+            "plant.rate_limit": plant.rate_limit,
+            "plant.safe_input": plant.safe_input is not None,
+            "controller.pid.integral_limits": any(pid.integral_limits for pid in pids),
+            "controller.pid.measures": len(pids) > 1,
+            "controller.feedforward": self.controller.feedforward,
             "controller.setpoint": self.setpoint_entries,
             "trigger.tolerance": self.trigger.tolerance,
             "trigger.max_silence": self.trigger.max_silence,

@@ -23,14 +23,15 @@ FOLLOWING_KEYS = (*MODEL_KEYS, "plant.dead_time")
 """They differ from plant to plant of the set."""
 
 _CHOICES = {
-    "controller": "K Ki poles num den integral_time",
+    "plant": "safe_input",
+    "controller": "K Ki poles num den sample_time integral_time",
     "controller.lqr": "Q R",
     "controller.dlqr": "Q R",
-    "controller.pid": "kp ki kd ti td filter setpoint_weight",
+    "controller.pid": "kp ki kd ti td filter setpoint_weight integral_limits",
     "observer": "L poles process_noise measurement_noise",
     "cost": "Q R",
     "lyapunov": "P Q decay_rate kappa time_limit",
-    "trigger": "sigma theta lambda eta0 tolerance deadband memory max_silence",
+    "trigger": "sigma theta lambda eta0 tolerance deadband memory max_silence max_fault_time",
     "trigger.lead": "horizon mean slope mirror",
     "target": "step",
     "link": "safe_input timeout can_id",

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import PlainValidator, ValidationInfo
 
-from etmgen.errors import Problem
+from etmgen.errors import InputError, Problem
 from etmgen.spec import json_types, matrices, values
 from etmgen.spec.signals import Signal, misfits
 
@@ -31,7 +31,17 @@ def _read(value: object, info: ValidationInfo) -> Given:
     return values.each(value, entry) if isinstance(value, list | tuple) else number(value)
 
 
+def _read_one(value: object, info: ValidationInfo) -> tuple[float, ...]:
+    given = _read(value, info)
+    ends = [] if isinstance(given, Mapping) else ends_of(given, [Signal("")])
+    if len(ends) != 1 or len(ends[0]) != 2 or ends[0][0] >= ends[0][1]:
+        fix = "write [least, most], or one number for plus and minus"
+        raise InputError.at("", "is not a range", fix)
+    return ends[0]
+
+
 Ranges = Annotated[Given, PlainValidator(_read), json_types.RANGE_PER_SIGNAL]
+Range = Annotated[tuple[float, ...], PlainValidator(_read_one), json_types.MATRIX]
 
 
 def _entries(given: Given, signals: Sequence[Signal]) -> Sequence[_Entry]:

@@ -19,8 +19,8 @@ def real_loop_problems(spec: Spec) -> list[Problem]:
     """For a spec whose matrices fit each other."""
     if problems := [*_names(spec)]:
         return problems
-    parts = (_amounts, _timing, _tustin, _limits, _ranges, _observer, _setpoint, _scenario)
-    return [problem for part in parts for problem in part(spec)]
+    parts = (_amounts, _timing, _tustin, _limits, _ranges, _observer, _setpoint)
+    return [problem for part in (*parts, _feedforward, _scenario) for problem in part(spec)]
 
 
 def _names(spec: Spec) -> Iterator[Problem]:
@@ -149,20 +149,37 @@ def _setpoint(spec: Spec) -> Iterator[Problem]:
         amounts = {entry: 1.0} if isinstance(entry, str) else entry
         named = [*dict.fromkeys([*spec.states, *spec.outputs * isinstance(entry, str)])]
         yield from misfits(key, amounts, named)
-    if len(entries) > len(spec.inputs):
+    may_name_all = spec.controller.feedforward and not spec.controller.own_state
+    if spec.has_reference and not (may_name_all and len(entries) == len(spec.states)):
         cause = f"{counted(len(spec.inputs), 'input')} cannot hold {len(entries)} values"
-        yield Problem(key, cause, "set at most one value for each input")
+        fix = "set at most one value for each input"
+        if not spec.controller.own_state:
+            fix += "; or name every state, with `feedforward: true`"
+        yield Problem(key, cause, fix)
     for index, change in enumerate(spec.scenario.setpoints, 1):
         yield from misfits(f"scenario.setpoints[{index}].value", change.value, spec.tracked)
+
+
+def _feedforward(spec: Spec) -> Iterator[Problem]:
+    changes = spec.scenario.feedforward
+    if changes and not spec.controller.feedforward:
+        fix = "add `feedforward: true` under controller"
+        yield Problem("scenario.feedforward", "the controller has no feedforward", fix)
+    if spec.has_reference and spec.controller.integral_time:
+        cause = "it cannot remove the offset of every state, and the setpoint names them all"
+        yield Problem("controller.integral_time", cause, "set at most one value for each input")
+    for index, change in enumerate(changes, 1):
+        yield from misfits(f"scenario.feedforward[{index}].value", change.value, spec.inputs)
 
 
 def _scenario(spec: Spec) -> Iterator[Problem]:
     scenario = spec.scenario
     if len(scenario.initial or [()]) * scenario.repeats > MAX_RUNS:
         yield Problem("scenario.repeats", f"makes more than {MAX_RUNS:,} runs", "lower it")
-    if len(scenario.disturbances) + len(scenario.setpoints) > MAX_EVENTS:
+    kinds = ("disturbances", "setpoints", "feedforward", "sensor_faults")
+    if sum(len(getattr(scenario, kind)) for kind in kinds) > MAX_EVENTS:
         yield Problem("scenario", f"has more than {MAX_EVENTS:,} events", "list fewer")
-    for kind in ("disturbances", "setpoints"):
+    for kind in kinds:
         for index, event in enumerate(getattr(scenario, kind), 1):
             if scenario.duration and event.time >= scenario.duration:
                 cause = f"{event.time:g} s is not within the duration, {scenario.duration:g} s"

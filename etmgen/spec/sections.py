@@ -3,7 +3,15 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    model_validator,
+)
 
 from etmgen.errors import InputError
 from etmgen.rules import RULES, RuleTraits
@@ -65,6 +73,9 @@ class Plant(Section):
     operating_point: OperatingPoint = Field(default_factory=OperatingPoint)
     input_limits: matrices.RowMatrix | None = None
     sample_range: ranges.Ranges | None = None
+    wrap: signals.PositivePerSignal | None = None
+    rate_limit: signals.PositivePerSignal | None = None
+    safe_input: signals.PerSignal | None = None
 
 
 class Weights(Section):
@@ -73,6 +84,7 @@ class Weights(Section):
 
 
 class Pid(Section):
+    measures: signals.SignalName | None = None
     kp: values.Number = 0.0
     ki: values.Number | None = None
     kd: values.Number | None = None
@@ -81,12 +93,21 @@ class Pid(Section):
     filter: times.Time | None = None
     setpoint_weight: values.NonNegative = 1.0
     derivative_on: Literal["measurement", "error"] = "measurement"
+    integral_limits: ranges.Range | None = None
 
     @property
     def gains(self) -> tuple[float, float, float]:
         """kp, ki and kd, whichever form was given."""
         ki = self.kp / self.ti if self.ti else self.ki
         return self.kp, ki or 0.0, self.kd or self.kp * (self.td or 0.0)
+
+
+ONE_PID = "one PID"
+CASCADE = "a cascade"
+_Pids = Annotated[
+    Annotated[Pid, Tag(ONE_PID)] | Annotated[tuple[Pid, ...], Tag(CASCADE)],
+    Discriminator(lambda value: CASCADE if isinstance(value, list | tuple) else ONE_PID),
+]
 
 
 class ControllerSection(Section):
@@ -96,12 +117,21 @@ class ControllerSection(Section):
     lqr: Weights | None = None
     dlqr: Weights | None = None
     poles: Poles | None = None
-    pid: Pid | None = None
+    pid: _Pids | None = None
     num: matrices.Coefficients | None = None
     den: matrices.Coefficients | None = None
+    sample_time: times.Period | None = None
     feedback: formulas.Formulas | None = None
     setpoint: signals.Tracked | None = None
     integral_time: times.Duration | None = None
+    feedforward: values.Flag = False
+
+    @property
+    def pids(self) -> dict[str, Pid]:
+        """By key, the outer loop first."""
+        if isinstance(self.pid, Pid):
+            return {"controller.pid": self.pid}
+        return {f"controller.pid[{place}]": pid for place, pid in enumerate(self.pid or (), 1)}
 
     @property
     def own_state(self) -> str | None:
@@ -201,6 +231,7 @@ class Trigger(Section):
     memory: values.OrAuto[times.Time] = 0.0
     lead: Annotated[Lead | None, BeforeValidator(_none_as_null)] = None
     max_silence: times.Duration | None = None
+    max_fault_time: times.Duration | None = None
 
     @property
     def traits(self) -> RuleTraits:
@@ -222,6 +253,8 @@ class Trigger(Section):
 class CountSizes(Section):
     samples: signals.PositivePerSignal | None = None
     inputs: signals.PositivePerSignal | None = None
+    sample_zero: signals.PerSignal | None = None
+    input_zero: signals.PerSignal | None = None
 
 
 class Target(Section):
@@ -252,6 +285,11 @@ class SetpointChange(Section):
     value: signals.PerSignal
 
 
+class SensorFault(Section):
+    time: times.Time = 0.0
+    duration: times.Duration | None = None
+
+
 class TruePlant(Section):
     A: matrices.RowMatrix | None = None
     B: matrices.ColumnMatrix | None = None
@@ -273,6 +311,8 @@ class Scenario(Section):
     quantisation: signals.NonNegativePerSignal | None = None
     disturbances: tuple[Disturbance, ...] = ()
     setpoints: tuple[SetpointChange, ...] = ()
+    feedforward: tuple[SetpointChange, ...] = ()
+    sensor_faults: tuple[SensorFault, ...] = ()
     lost_updates: values.Share = 0.0
     loss_reported: values.Flag = True
     plant: TruePlant | None = None

@@ -105,6 +105,7 @@ def _read_tracked(value: object, info: ValidationInfo) -> tuple[str, ...] | matr
     return matrices.read_rows(value, info)
 
 
+SignalName = Annotated[str, PlainValidator(lambda value: _read_signal(value).name), json_types.NAME]
 Signals = Annotated[tuple[Signal, ...], PlainValidator(_read_signals), json_types.SIGNALS]
 PerSignal = Annotated[Amounts, _amounts(), json_types.PER_SIGNAL]
 PositivePerSignal = Annotated[Amounts, _amounts(values.POSITIVE), json_types.PER_SIGNAL]

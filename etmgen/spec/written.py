@@ -1,5 +1,6 @@
 """A spec as it was written, so that a fix can be made in it as the user would make it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +26,9 @@ class Written:
             *sections, name = key.split(".")
             inside = root
             for section in sections:
+                if entry := re.fullmatch(r"(\w+)\[(\d+)\]", section):
+                    inside = inside[entry[1]][int(entry[2]) - 1]
+                    continue
                 if not isinstance(inside.get(section), dict):
                     inside[section] = {}
                 inside = inside[section]
@@ -49,5 +53,7 @@ def _copied(value: object) -> Any:
     if isinstance(value, Mapping):
         return {key: _copied(item) for key, item in value.items()}
     if isinstance(value, list):
+        return [_copied(item) for item in value]
+    if isinstance(value, tuple) and all(isinstance(item, Mapping) for item in value):
         return [_copied(item) for item in value]
     return value

@@ -44,6 +44,10 @@ INTEGERS = changed(
 WITH_B = changed(STATES, parameters={"b": 1}, plant={"B": "b"})
 PUSHED = STATES | {"scenario": {"disturbances": [{"jump": 1}]}}
 MOVED = GAIN | {"scenario": {"setpoints": [{"value": 1}]}}
+PI = PID | {"controller": {"pid": {"kp": 1, "ki": 1}}}
+SAFE = changed(STATES, plant={"safe_input": 0})
+FAILING = {"scenario": {"sensor_faults": [{"time": 1}]}}
+FED = changed(GAIN, controller={"feedforward": True}, scenario={"feedforward": [{"value": 1}]})
 NONLINEAR = STATES | {"plant": {"states": ["x"], "inputs": ["u"], "dynamics": ["u - x"]}}
 WITH_V = NONLINEAR | {"lyapunov": {"V": "x^2", "region": {"x": [-1, 1]}}}
 WITH_ISS = changed(WITH_V, lyapunov={"alpha": "r^2", "gamma": "r^2"})
@@ -65,6 +69,14 @@ DECIDED = {
     **rows(FOLLOWS, PID, [["#", 1], "[1 #]"], "plant", "den"),
     **rows(FOLLOWS, PID, TIME, "plant", "dead_time"),
     **rows(REFUSED, DISCRETE, ["#/8", "(8*#) Hz"], "plant", "sample_time"),
+    **rows(REFUSED, STATES, NUMBER, "plant", "wrap rate_limit"),
+    **rows(CHOICE, STATES, NUMBER, "plant", "safe_input"),
+    **rows(CHOICE, SAFE, TIME, "trigger", "max_fault_time"),
+    **rows(CHOICE, SAFE | FAILING, TIME, "scenario.sensor_faults", "time duration"),
+    **rows(CHOICE, FED, NUMBER, "scenario.feedforward", "time value"),
+    **rows(CHOICE, LEAD, ["#/8"], "controller", "sample_time"),
+    **rows(CHOICE, PI, ["#", [-1, "#"]], "controller.pid", "integral_limits"),
+    **rows(REFUSED, INTEGERS, NUMBER, "target.counts", "sample_zero input_zero"),
     **rows(REFUSED, KALMAN, MATRIX, "plant", "C"),
     **rows(REFUSED, STATES, ["#", [[-1, "#"]]], "plant", "input_limits sample_range"),
     **rows(REFUSED, STATES, PER_STATE, "plant.operating_point", "x"),
@@ -116,7 +128,8 @@ EXCLUDED = {
     **rows(REFUSED, WITH_ISS, ["#*r"], "", "lyapunov.alpha lyapunov.gamma trigger.beta"),
 }
 WITHOUT_NUMBERS = """name plant.states plant.inputs plant.outputs controller.law trigger.rule
-    controller.pid.derivative_on target.precision link.sends link.nodes scenario.loss_reported"""
+    controller.pid.derivative_on target.precision link.sends link.nodes scenario.loss_reported
+    controller.pid.measures controller.feedforward"""
 
 
 def keys_of(section, definitions, prefix=""):

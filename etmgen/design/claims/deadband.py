@@ -3,6 +3,7 @@
 from etmgen.design.claims import linear_text, whole_loop
 from etmgen.design.claims.any_plant import on_any_plant
 from etmgen.design.claims.closeness import closeness
+from etmgen.design.claims.equations import equations
 from etmgen.design.claims.faults import linear_faults
 from etmgen.design.claims.guarantee import Wording, in_order
 from etmgen.design.claims.limits import suspending_limits
@@ -31,6 +32,6 @@ def deadband_wording(design: FeedbackDesign) -> Wording:
         definitions="",
         figures=figures,
         matrices={name: getattr(design, name) for name in "ABK" if getattr(design, name).size},
-        equations=whole_loop.equations(design),
+        equations=equations(design),
         continuous_rule_applies=False,
     )

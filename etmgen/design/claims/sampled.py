@@ -7,6 +7,7 @@ from etmgen.design.claims.any_plant import on_any_plant
 from etmgen.design.claims.cost import cost_bound
 from etmgen.design.claims.decay import sampled_decay
 from etmgen.design.claims.disturbances import disturbance_bound, loop_start, step_response
+from etmgen.design.claims.equations import equations
 from etmgen.design.claims.faults import linear_faults
 from etmgen.design.claims.features import feature_guarantees, unprinted_guarantees
 from etmgen.design.claims.guarantee import Guarantee, Wording, in_order
@@ -40,7 +41,7 @@ def sampled_wording(design: SampledDesign) -> Wording:
         definitions=linear_text.definitions(design),
         figures=[*_figures(design)],
         matrices=matrices,
-        equations=whole_loop.equations(design),
+        equations=equations(design),
         continuous_rule_applies=False,
     )
 

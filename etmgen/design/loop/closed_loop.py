@@ -11,7 +11,7 @@ from etmgen.model.wiring import Wiring
 from etmgen.numeric import at_least
 from etmgen.spec import Spec
 from etmgen.spec.signals import spread
-from etmgen.synthesis.compensator import find_compensator
+from etmgen.synthesis.compensators.find import find_compensator
 from etmgen.synthesis.estimator import find_estimator
 from etmgen.synthesis.gain import Gain, sampled_gain
 from etmgen.synthesis.sampled.holding import longest_period

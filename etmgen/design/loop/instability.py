@@ -111,9 +111,10 @@ def _other_gain(spec: Spec) -> Iterator[Offer]:
 def _scaled_gains(spec: Spec, factor: float) -> dict[str, str]:
     """In the form in which the spec gives them: ti and td act through kp."""
     controller = spec.controller
-    if pid := controller.pid:
+    if controller.pids:
+        place, pid = [*controller.pids.items()][-1]
         gains = {key: getattr(pid, key) for key in ("kp", "ki", "kd")}
-        return {f"controller.pid.{k}": f"{factor * gain:.12g}" for k, gain in gains.items() if gain}
+        return {f"{place}.{k}": f"{factor * gain:.12g}" for k, gain in gains.items() if gain}
     given = {key: getattr(controller, key) for key in ("K", "Ki", "num")}
     return {
         f"controller.{key}": as_list((factor * np.array(value)).tolist())
@@ -124,9 +125,12 @@ def _scaled_gains(spec: Spec, factor: float) -> dict[str, str]:
 
 def _scaled(spec: Spec, factor: float) -> Spec:
     controller = spec.controller
-    if pid := controller.pid:
+    if controller.pids:
+        # All of a cascade acts through its inner loop.
+        *outer, pid = controller.pids.values()
         gains = dict(zip(("kp", "ki", "kd"), (factor * gain for gain in pid.gains), strict=True))
-        return spec.changed("controller", pid=pid.model_copy(update=gains | {"ti": None}))
+        inner = pid.model_copy(update=gains | {"ti": None})
+        return spec.changed("controller", pid=(*outer, inner))
     given = {key: getattr(controller, key) for key in ("K", "Ki", "num")}
     scaled = {key: (factor * np.array(value)).tolist() for key, value in given.items() if value}
     return spec.changed("controller", **scaled)

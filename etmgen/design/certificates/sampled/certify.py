@@ -85,12 +85,12 @@ def _with_mean_of_w(plain: FeedbackLoop, found: Found, budget: Budget) -> Certif
 
     The mean gets the price that w had. A P or PI controller does without, and stays small.
     """
-    pid = plain.spec.controller.pid
+    pids = plain.spec.controller.pids.values()
     m = plain.closed.inputs
     room = _SHARE_FOR_TWO_SEARCHES * most_states(plain.spec)
     if not plain.compensator or plain.closed.size + m > room:
         return None
-    if (pid and not pid.gains[2]) or not len(plain.compensator.settled):
+    if (pids and not any(pid.gains[2] for pid in pids)) or not len(plain.compensator.settled):
         return None
     problem = SampledProblem(with_mean_of_w(plain))
     with suppress(OutOfTime, PrecisionLimit, ArithmeticError, np.linalg.LinAlgError):

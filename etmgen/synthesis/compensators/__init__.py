@@ -1,0 +1,1 @@
+"""Each form of a controller with a state, lowered to the one Compensator."""
