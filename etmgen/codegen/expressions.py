@@ -48,6 +48,8 @@ class Expressions:
         index = index if variable.length > 1 else 0
         if isinstance(variable, Constant) and variable.macros:
             return f"{self.prefix.upper()}_{variable.macros[int(index)]}"
+        if isinstance(variable, Constant) and variable.is_inline:
+            return literal(variable.values[int(index)], variable.format)
         return self.name(variable) + (f"[{index}]" if variable.size else "")
 
     def sum(self, value: Operand, format: Format, row: int, index: str = "") -> list[str]:

@@ -1,7 +1,7 @@
 """Prints a program's blocks as C functions, and its fields and constants for the header."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,7 @@ from etmgen.step.program import (
     Scale,
     Statement,
     Variable,
+    Wrap,
     nested,
     reads,
     writes,
@@ -117,9 +118,8 @@ class Printer:
         constants = (
             v for each in nested(block.body) for v in reads(each) if isinstance(v, Constant)
         )
-        head = [
-            line for c in dict.fromkeys(constants) if not c.macros for line in self._constant(c)
-        ]
+        named = (each for each in dict.fromkeys(constants) if not (each.macros or each.is_inline))
+        head = [line for each in named for line in self._constant(each)]
         known = {*block.inputs, *(each for each in block.outputs if each.size)}
         # A result that only the last statement gives is returned from there.
         writers = [each for each in nested(block.body) if result in [*writes(each)]]
@@ -201,6 +201,12 @@ class Printer:
                 old, by, rest = (spell.entry(each, "i") for each in (base, change, remainder))
                 pieces = _listed(spell.helper("add", old, by, f"&{rest}").split(", "))
                 return [], self._sums.for_each(target, pieces, indent)
+            case Clamp(target, Constant(is_inline=True) as least, most):
+                return [], self._where_finite("clamped", target, least, [most], indent)
+            case Wrap(target, period):
+                per_period = replace(period, value=1 / period.values)
+                more = [] if isinstance(target.format, Fixed) else [per_period]
+                return [], self._where_finite("wrapped", target, period, more, indent)
             case Clamp(target, least, most):
                 entries = (spell.entry(each, "i") for each in (target, least, most))
                 return [], self._sums.for_each(target, [spell.helper("clamped", *entries)], indent)
@@ -221,6 +227,19 @@ class Printer:
             case If(comment=comment):
                 above = [f"{indent}/* {comment} */"] if comment else []
                 return [], above + self._choice(statement, known, indent)
+
+    def _where_finite(
+        self, helper: str, target: Variable, first: Constant, more: Sequence[Variable], indent: str
+    ) -> list[str]:
+        """Passes each entry for which that constant is finite through the helper."""
+        spell = self._spell
+        lines = []
+        for row in map(int, np.flatnonzero(np.isfinite(first.values))):
+            call = spell.helper(helper, *(spell.entry(v, row) for v in (target, first, *more)))
+            lines.append(
+                fill(_listed(call.split(", ")), f"{indent}{spell.entry(target, row)} = ", ";")
+            )
+        return lines
 
     def _choice(self, choice: If, known: set[Variable], indent: str) -> list[str]:
         parts, join = self._spell.condition(choice.condition)

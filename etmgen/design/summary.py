@@ -228,7 +228,9 @@ def _plants(design: Design) -> str:
     else:
         text = "the linearised plant only" if spec.plant.dynamics else "the exact model only"
     conditions = []
-    if design.wiring.limits:
+    if design.wiring.rate_limit or spec.controller.caps_integral:
+        conditions.append("no limit acts")
+    elif design.wiring.limits:
         conditions.append(Condition.UNCLAMPED.value)
     if design.link:
         conditions.append("every message arrives")

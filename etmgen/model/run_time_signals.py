@@ -110,11 +110,42 @@ class Setpoint(RunTimeSignal):
         return tuple(f"SAMPLE_{word}_{sensor.name.upper()}" for sensor in sensors)
 
     def trial_values(self, wiring: Wiring, states: Array) -> Array:
-        return states @ wiring.tracked.T
+        values = states @ wiring.tracked.T
+        if not wiring.angles:
+            return values
+        samples = states @ wiring.C.T
+        turns = samples - wiring.angles.read(samples)
+        return np.asarray(values - turns @ (wiring.tracked @ wiring.angles.directions).T)
+
+
+class Feedforward(RunTimeSignal):
+    name = "feedforward"
+    spec_key = "controller.feedforward"
+    scenario_key = "feedforward"
+    range_key = "plant.input_limits"
+    size_macro = "NU"
+    starts_at = "zero"
+    bad_value = "no number, or larger than the span of the input's limits"
+
+    def signals(self, spec: Spec) -> Sequence[Signal]:
+        return spec.inputs if spec.controller.feedforward else ()
+
+    def first(self, wiring: Wiring) -> Array:
+        return np.zeros_like(wiring.u_op)
+
+    def ends(self, wiring: Wiring) -> Ends | None:
+        if wiring.limits is None:
+            return None
+        span = wiring.limits.most - wiring.limits.least
+        return Ends(-span, span)
+
+    def per_count(self, counts: Counts) -> Array:
+        return counts.per_input
 
 
 SETPOINT = Setpoint()
-RUN_TIME_SIGNALS: tuple[RunTimeSignal, ...] = (SETPOINT,)
+FEEDFORWARD = Feedforward()
+RUN_TIME_SIGNALS: tuple[RunTimeSignal, ...] = (SETPOINT, FEEDFORWARD)
 
 
 def signals_of(spec: Spec) -> list[RunTimeSignal]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,9 +10,15 @@ from numpy.typing import NDArray
 
 from etmgen.errors import InputError
 from etmgen.formats import FloatFormat
+from etmgen.model.angles import Angles
 from etmgen.numeric import Array
 from etmgen.spec import Precision, Spec
 from etmgen.spec.ranges import ends_of
+from etmgen.spec.signals import spread
+
+DEFAULT_FAULT_TICKS = 3
+# A tick's change must be this many roundings of the input, or its own rounding would matter.
+_FEWEST_ROUNDINGS = 100
 
 
 class Ends(NamedTuple):
@@ -36,6 +42,24 @@ class SampleRanges(NamedTuple):
     """Which measurement that is."""
 
 
+class RateLimit(NamedTuple):
+    change: Array
+    """The most of each input in a tick."""
+    format: FloatFormat
+
+    def about(self, u_held: Array) -> Ends:
+        """Rounded as the C's sums are."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            ends = np.array([u_held - self.change, u_held + self.change])
+            return Ends(*ends.astype(self.format.precision).astype(float))
+
+
+class SafeInput(NamedTuple):
+    input: Array
+    ticks: int
+    """So many bad samples in a row send it."""
+
+
 @dataclass(frozen=True, eq=False)
 class Wiring:
     x_op: Array
@@ -56,6 +80,11 @@ class Wiring:
     """The most ticks from one update to the next."""
     first_input: Array
     """The operating point's, in the target's type."""
+    rate_limit: RateLimit | None = None
+    angles: Angles | None = None
+    safe: SafeInput | None = None
+    """Only where the step itself sends it, and not the receiver of a link."""
+    caps_integrals: bool = True
 
     @classmethod
     def of(cls, spec: Spec, x_op: Array, u_op: Array) -> Self:
@@ -67,6 +96,8 @@ class Wiring:
         limits = _limits(spec, u_op, format)
         delay = target.step if math.isclose(target.delay, target.step) else target.delay
         is_tracked = spec.controller.acts_on_error and spec.watched == spec.tracked
+        ranges = _ranges(spec, C @ x_op, (tracked[:, None] == C).all(axis=-1), format)
+        sample_ends = np.array(ranges.samples) if ranges else None
         return cls(
             x_op,
             u_op,
@@ -76,10 +107,30 @@ class Wiring:
             delay=delay,
             lag=delay + spec.plant.dead_time,
             limits=limits,
-            ranges=_ranges(spec, C @ x_op, (tracked[:, None] == C).all(axis=-1), format),
+            ranges=ranges,
             silent_ticks=math.floor(silence / spec.longest_tick * (1 + 2e-9)) if silence else None,
             first_input=np.clip(format.nearest(u_op), *(limits or (-np.inf, np.inf))),
+            rate_limit=_rate_limit(spec, np.array(limits or [u_op]), format),
+            angles=Angles.of(spec, C, tracked, C @ x_op, sample_ends) if spec.plant.wrap else None,
+            safe=_safe_input(spec, limits, format),
         )
+
+    @property
+    def linear(self) -> Self:
+        """Counted from the operating point, and without all that is not linear."""
+        at_zero = replace(self, x_op=0 * self.x_op, u_op=0 * self.u_op)
+        return replace(at_zero, limits=None, rate_limit=None, angles=None, caps_integrals=False)
+
+    @property
+    def is_limited(self) -> bool:
+        return bool(self.limits or self.rate_limit)
+
+    def limits_after(self, u_held: Array) -> Ends | None:
+        """Of the input of a tick that begins with that one."""
+        if self.rate_limit is None:
+            return self.limits
+        ends = self.rate_limit.about(u_held)
+        return Ends(*np.clip(ends, *self.limits)) if self.limits else ends
 
     @property
     def first_setpoint(self) -> Array:
@@ -87,12 +138,15 @@ class Wiring:
 
     def within_range(self, deviations: Array, share: float = 0.3) -> Array:
         """Each drawn in until its sample uses at most that share of its room; turned if need be."""
-        if self.ranges is None:
+        if not (self.ranges or self.angles):
             return deviations
-        least, most = self.ranges.samples
         rest = self.C @ self.x_op
+        least, most = self.ranges.samples if self.ranges else (rest - np.inf, rest + np.inf)
         moves = np.stack([deviations, -deviations]) @ self.C.T
         room = np.where(moves > 0, most - rest, rest - least)
+        if self.angles:
+            sees_all = self.angles.most - self.angles.least > self.angles.periods / 2
+            room = np.where(sees_all, self.angles.periods / 2, room)
         with np.errstate(divide="ignore", invalid="ignore"):
             ahead, turned = np.fmin(share * room / abs(moves), 1.0).min(axis=-1, keepdims=True)
         return np.asarray(deviations * np.where(2 * ahead >= turned, ahead, -turned))
@@ -130,6 +184,30 @@ def _limits(spec: Spec, u_op: Array, format: FloatFormat) -> Ends | None:
             "widen them, or give the resting input as plant.operating_point.u",
         )
     return Ends(*format.rounded_inwards(least, most))
+
+
+def _rate_limit(spec: Spec, inputs: Array, format: FloatFormat) -> RateLimit | None:
+    """`inputs` has the largest that are known, in rows."""
+    if spec.plant.rate_limit is None:
+        return None
+    jitter = spec.uncertain and spec.uncertain.step
+    shortest_tick = jitter.ends(spec.target.step)[0] if jitter else spec.target.step
+    change = np.array(spread(spec.plant.rate_limit, spec.inputs)) * shortest_tick
+    finest = np.maximum(_FEWEST_ROUNDINGS * format.unit * abs(inputs).max(axis=0), format.tiny)
+    if (change < finest).any():
+        cause = f"it allows {change.min():.3g} in a tick, which {format.precision} would lose"
+        raise InputError.at("plant.rate_limit", cause, "give it per second, or use a longer step")
+    change = np.minimum(change, format.huge / 4)
+    return RateLimit(np.array([format.rounded_down(each) for each in change]), format)
+
+
+def _safe_input(spec: Spec, limits: Ends | None, format: FloatFormat) -> SafeInput | None:
+    if spec.plant.safe_input is None or spec.sends in ("prediction", "measurement"):
+        return None
+    given = format.nearest(np.array(spread(spec.plant.safe_input, spec.inputs)))
+    time = spec.trigger.max_fault_time
+    ticks = math.floor(time / spec.longest_tick * (1 + 2e-9)) if time else DEFAULT_FAULT_TICKS
+    return SafeInput(np.clip(given, *(limits or (-np.inf, np.inf))), ticks)
 
 
 def _ranges(

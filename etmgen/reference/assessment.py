@@ -75,3 +75,8 @@ def is_outside_its_range(design: Design, sample: Array) -> Marks:
     if ranges is None:
         return np.full(sample.shape[:-1], False)
     return ranges.samples.exclude(sample, design.precision)
+
+
+def is_bad_sample(design: Design, sample: Array) -> Marks:
+    """By itself, whatever the controller would make of it."""
+    return is_out_of_range(design, sample) | is_outside_its_range(design, sample)

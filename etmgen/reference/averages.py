@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etmgen.design import Design
+from etmgen.model.wiring import Ends
 from etmgen.numeric import Array
 
 
@@ -58,15 +59,17 @@ def with_wanted(design: Design, averages: Averages, wanted: Array) -> Averages:
     return Averages(averages.filtered_w, mean, mean_of_mean)
 
 
-def averages_after(design: Design, joined: Array, wanted: Array, u: Array) -> Array:
-    """After a tick with no fault, which ends with u as the input."""
+def averages_after(
+    design: Design, joined: Array, wanted: Array, u: Array, limits: Ends | None
+) -> Array:
+    """After a tick with no fault and with those limits, which ends with u as the input."""
     if not joined.shape[-1]:
         return joined
     averages = with_wanted(design, Averages.split(design, joined), wanted)
     filtered_w = low_pass(averages.filtered_w, u - wanted, design.memory_share)
     following = averages._replace(filtered_w=filtered_w).joined
-    if design.wiring.limits is None:
+    if limits is None:
         return following
-    clamped = np.clip(wanted, *design.wiring.limits)
+    clamped = np.clip(wanted, *limits)
     is_clamped = (clamped != wanted).any(axis=-1, keepdims=True)
     return np.where(is_clamped, Averages.at_rest(design, clamped).joined, following)

@@ -5,11 +5,13 @@ from numpy.typing import ArrayLike
 
 from etmgen.design import Design, as_linear, as_nonlinear
 from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal, first_values, without_setpoint
+from etmgen.model.wiring import SafeInput
 from etmgen.numeric import Array
 from etmgen.reference.assessment import (
     Assessment,
     Before,
     ReferenceLaw,
+    is_bad_sample,
     is_out_of_range,
     is_outside_its_range,
 )
@@ -64,6 +66,11 @@ class ReferenceController(SignalSetters):
         """A deadband's filtered w and then a lead's means, as far as the design keeps them."""
         return self._averages.copy()
 
+    @property
+    def faults(self) -> Array:
+        """With a safe input: the bad samples in a row, up to those that send it."""
+        return self._faults.copy()
+
     def reset(self, runs: int | None = None) -> None:
         shape = () if runs is None else (runs,)
         wiring = self.design.wiring
@@ -75,6 +82,7 @@ class ReferenceController(SignalSetters):
         self._started = np.full(shape, False)
         firsts = first_values(self.design.spec, wiring)
         self._signals = {signal: np.tile(first, (*shape, 1)) for signal, first in firsts.items()}
+        self._faults = np.zeros(shape)
         self._silence = np.zeros(shape, dtype=int)
         sends = self.design.spec.sends
         self._nodes = Nodes(self.design, shape) if sends == "measurement" else None
@@ -107,10 +115,38 @@ class ReferenceController(SignalSetters):
         if self._nodes:
             return self._step_nodes(self._nodes, sample)
         status = self._step(sample)
+        if safe := self.design.wiring.safe:
+            status = self._watch_faults(safe, status)
         if most := self.design.wiring.silent_ticks:
             self._silence = np.where(status == Status.UPDATE, 1, self._silence + 1)
             self.force_update(self._silence >= most)
         return status, self._predicted(status) if self._models else self._u_held.copy()
+
+    def _waits(self) -> Marks | bool:
+        """Whether it must take over from the safe input before it runs again."""
+        safe = self.design.wiring.safe
+        return self._faults == safe.ticks if safe and self.design.program.take_over else False
+
+    def _watch_faults(self, safe: SafeInput, status: Statuses) -> Statuses:
+        design = self.design
+        is_fault = status == Status.FAULT
+        goes_safe = is_fault & (self._faults == safe.ticks - 1)
+        resumes = self._waits() & ~is_bad_sample(design, self._before.sample)
+        self._faults = np.minimum(self._faults + 1, safe.ticks) * (is_fault & ~resumes)
+        if goes_safe.any():
+            self._u_held = np.where(goes_safe[..., None], safe.input, self._u_held)
+            self._memory = np.where(goes_safe, design.eta0, self._memory)
+            self._restart(goes_safe, 0.0, design.wiring.first_input, started=False)
+        if resumes.any() and isinstance(self._law, FeedbackLaw):
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._restart(resumes, self._law.taken_over(self._before), safe.input, started=True)
+        return np.where(goes_safe | resumes, Status.UPDATE, status).astype(np.int8)
+
+    def _restart(self, runs: Marks, estimator: Array | float, u: Array, started: bool) -> None:
+        averages = Averages.at_rest(self.design, u).joined
+        self._estimator = np.where(runs[..., None], estimator, self._estimator)
+        self._averages = np.where(runs[..., None], averages, self._averages)
+        self._started = np.where(runs, started, self._started)
 
     def _step_nodes(self, nodes: Nodes, sample: Array) -> tuple[Statuses, Array]:
         lost = self.losses(nodes.eta.shape) if self.losses else None
@@ -178,14 +214,17 @@ class ReferenceController(SignalSetters):
                 command = np.where(takes[..., None], offer.u, command)
                 memory = np.where(takes, offer.assessment.options.if_held, memory)
             status = np.asarray(update, dtype=np.int8)
-            fault = assessment.fault | is_outside_its_range(self.design, sample)
+            fault = assessment.fault | is_outside_its_range(self.design, sample) | self._waits()
             if fault.any():
                 update = update & ~fault
                 memory = np.where(fault, self._memory, memory)
                 status[fault] = Status.FAULT
             self._u_held = np.where(update[..., None], command, self._u_held)
             if self._averages.size:
-                moved = averages_after(self.design, self._averages, assessment.wanted, self._u_held)
+                limits = self.design.wiring.limits_after(u_before)
+                moved = averages_after(
+                    self.design, self._averages, assessment.wanted, self._u_held, limits
+                )
                 self._averages = np.where(fault[..., None], self._averages, moved)
             if self._estimator.size:
                 remembered = self._law.remembered(before, self._u_held, update)

@@ -1,11 +1,13 @@
 """From a sample to the rule's state, in Python: from the definitions, and in doubles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from etmgen.design import FeedbackDesign
+from etmgen.model.angles import whole_turns
+from etmgen.model.run_time_signals import FEEDFORWARD
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Before
 from etmgen.reference.plant import LinearPlant
@@ -18,6 +20,10 @@ class View:
     state: Array
     """The rule's state."""
     steady_input: Array
+    sample_turns: Array | float = field(default=0.0, kw_only=True)
+    """The whole turns by which each angle is from its steady state."""
+    prior_turns: Array | float = field(default=0.0, kw_only=True)
+    """Likewise, from what the controller had expected."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,8 @@ class EstimatorView(View):
     estimate: Array
     """Less the setpoint's steady state."""
     load: Array
+    reference: Array | float = 0.0
+    """What the estimate counts from, if the plant cannot rest there."""
 
 
 class ReferenceEstimator:
@@ -34,6 +42,7 @@ class ReferenceEstimator:
         self._gains = design.loop.estimator
         self._n = design.n_states
         self._is_plain = not design.has_preprocessing
+        self._has_reference = design.spec.has_reference
         plant = partial(LinearPlant, design.A, design.B, _is_discrete=design.is_discrete)
         delay = design.wiring.delay
         self._over_step = plant(design.step, delay=delay)
@@ -49,9 +58,17 @@ class ReferenceEstimator:
         prediction = before.estimator[..., : self._n]
         load = before.estimator[..., self._n :]
         steady_state, unloaded_input = self.steady(before.setpoint)
-        estimate = measured = y - (wiring.x_op + steady_state) @ wiring.C.T
+        measured = y - (wiring.x_op + steady_state) @ wiring.C.T
+        sample_turns: Array | float = 0.0
+        prior_turns: Array | float = 0.0
+        if angles := wiring.angles:
+            sample_turns = whole_turns(measured, angles.periods)
+        estimate = measured = measured - sample_turns
         if gains.predicts:
             prior = np.where(before.started[..., None], prediction, measured @ gains.first_guess.T)
+            if angles:
+                prior_turns = whole_turns(measured - prior @ wiring.C.T, angles.periods)
+                prior = prior + prior_turns @ angles.directions.T
             innovation = measured - prior @ wiring.C.T
             if gains.source:
                 estimate = prior + innovation @ gains.L.T
@@ -63,7 +80,18 @@ class ReferenceEstimator:
             error = error - load @ gains.per_load.state.T
             steady_input = steady_input + load @ gains.per_load.input.T
         state = self.ahead(error, before.u_last - steady_input)
-        return EstimatorView(state, steady_input, unloaded_input, estimate, load)
+        if self._has_reference and wiring.delay:
+            state = state + self._over_delay(steady_state, 0 * steady_input) - steady_state
+        return EstimatorView(
+            state,
+            steady_input + before.other_signals.get(FEEDFORWARD, 0.0),
+            unloaded_input,
+            estimate,
+            load,
+            steady_state if self._has_reference else 0.0,
+            sample_turns=sample_turns,
+            prior_turns=prior_turns,
+        )
 
     def shifted(self, estimator: Array, moved: Array) -> Array:
         """The estimator after the setpoint has moved."""
@@ -87,5 +115,6 @@ class ReferenceEstimator:
         if not self._gains.predicts:
             return view.load
         resting = view.unloaded_input
-        prediction = self._over_step(view.estimate, u - resting, u_before - resting)
+        state = view.estimate + view.reference
+        prediction = self._over_step(state, u - resting, u_before - resting) - view.reference
         return np.concatenate([prediction, view.load], axis=-1)

@@ -61,7 +61,7 @@ def judged(law: FeedbackLaw, before: Before, unrounded: Array) -> LeadOffer:
     u = unrounded
     if counts := law.design.counts:
         u = nearest(unrounded, counts.per_input) * counts.per_input
-    if limits := law.design.wiring.limits:
+    if limits := law.design.wiring.limits_after(before.u_last):
         can_be_sent = np.asarray(((limits.least <= u) & (u <= limits.most)).all(axis=-1))
     else:
         can_be_sent = ~is_out_of_range(law.design, u)

@@ -53,8 +53,10 @@ class FeedbackLaw:
     def assess(self, before: Before) -> Assessment:
         raise NotImplementedError("each rule's law gives this")
 
-    def _assessment(self, options: Options, wanted: Array, fault: Marks) -> Assessment:
-        if self.design.clamps_first and (limits := self.design.wiring.limits):
+    def _assessment(
+        self, before: Before, options: Options, wanted: Array, fault: Marks
+    ) -> Assessment:
+        if self.design.clamps_first and (limits := self.design.wiring.limits_after(before.u_last)):
             is_beyond = ((wanted < limits.least) | (wanted > limits.most)).any(axis=-1)
             options = options._replace(slack=np.where(is_beyond, -np.inf, options.slack))
         return Assessment(options, wanted, fault)
@@ -64,6 +66,18 @@ class FeedbackLaw:
 
     def remembered(self, before: Before, u: Array, updated: Marks) -> Array:
         return np.asarray(self._feedback.remembered(self.view(before), before.u_last, u))
+
+    def is_at_cap(self, estimator: Array, error: Array | float = 0.0) -> Marks | bool:
+        """Whether an integral is at one of its limits, as far as that error lets one tell."""
+        gains = self.design.loop.compensator
+        if not (caps := gains.caps(self.design.wiring) if gains else None):
+            return False
+        is_at_one = (estimator - error <= caps.least) | (estimator + error >= caps.most)
+        return np.asarray(is_at_one.any(axis=-1))
+
+    def taken_over(self, before: Before) -> Array:
+        """For a compensator: the estimator from which this sample would want the held input."""
+        return np.asarray(self._feedback.taken_over(before))
 
     def shifted(self, estimator: Array, moved: Array) -> Array:
         return np.asarray(self._feedback.shifted(estimator, moved))
@@ -93,7 +107,7 @@ class DeadbandLaw(FeedbackLaw):
         ]
         none = np.zeros_like(slack)
         fault = is_out_of_range(design, np.concatenate(values, axis=-1))
-        return self._assessment(Options(slack, none, none, none), wanted, fault)
+        return self._assessment(before, Options(slack, none, none, none), wanted, fault)
 
 
 class LinearLaw(FeedbackLaw):
@@ -128,7 +142,7 @@ class LinearLaw(FeedbackLaw):
         leaked = self._rho * before.memory
         forecast = Forecast(leaked, held + earned, fresh + earned, earned, decayed)
         options = REFERENCE_RULES[design.rule](design, forecast)
-        return self._assessment(options, view.steady_input + feedback, fault)
+        return self._assessment(before, options, view.steady_input + feedback, fault)
 
     def _terms(self, x: Array, u: Array) -> Array:
         return np.concatenate([x, u - x @ self._gain.T], axis=-1)

@@ -65,9 +65,9 @@ def settle(
     """Whether an update is sent, the memory, and the input that an update sends."""
     update = forced | asked
     memory = np.where(update, options.if_updated, options.if_held)
-    if design.wiring.limits is None:
+    if (limits := design.wiring.limits_after(u_held)) is None:
         return update, memory, wanted
-    command = np.clip(wanted, *design.wiring.limits)
+    command = np.clip(wanted, *limits)
     memory = np.where(update & (command != wanted).any(axis=-1), options.if_clamped, memory)
     if counts := design.counts:
         command = nearest(command, counts.per_input) * counts.per_input

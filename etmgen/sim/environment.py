@@ -1,5 +1,6 @@
 """All that a controller is connected to: sensors, actuator, plant, and the firmware around it."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Mapping
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from etmgen.design import Design
+from etmgen.model.counts import LEAST
 from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal
 from etmgen.model.wiring import lag_depth, lag_within_tick
 from etmgen.numeric import Array
@@ -16,6 +18,12 @@ PlantStep = Callable[..., ArrayLike]
 """From (x, u) to the state one step later; (x, u, u_before) if the delay is part of a step."""
 Sensor = Callable[[Array], ArrayLike]
 Schedule = Callable[[float], ArrayLike]
+
+
+def bad_sample(design: Design) -> float:
+    """What a sensor that has failed reads. In counts, no number reads as the lowest count."""
+    takes_lowest = design.counts and (design.counts.samples.least <= LEAST).all()
+    return math.inf if takes_lowest else math.nan
 
 
 class Environment:
@@ -41,10 +49,12 @@ class Environment:
         part = lag_within_tick(lag, self.design.step)
         self._ages = range(depth - (0 < part < self.design.step), depth + 1)
 
-    def start(self, x: Array) -> None:
+    def start(self, x: Array) -> Array:
+        """Gives the same states, as it counts them."""
         self.applied = np.tile(self.design.wiring.first_input, (*x.shape[:-1], 1))
         """The input that the actuator was last given."""
         self._latest = deque([self.applied] * self._ages.stop, self._ages.stop)
+        return x
 
     def signals(self, tick: int) -> Mapping[RunTimeSignal, ArrayLike]:
         """What the firmware sets before this tick. The others stay as they are."""
@@ -58,7 +68,11 @@ class Environment:
     def sense(self, tick: int, x: Array) -> Array:
         if self._sensor:
             return np.asarray(self._sensor(x), dtype=float)
-        return x @ self._wiring.C.T if self.design.spec.plant.C else x
+        y = self._with_errors(x @ self._wiring.C.T if self.design.spec.plant.C else x)
+        return self._wiring.angles.read(y) if self._wiring.angles else y
+
+    def _with_errors(self, y: Array) -> Array:
+        return y
 
     def advance(self, tick: int, x: Array, status: Statuses, u: Array) -> Array:
         self.applied = u

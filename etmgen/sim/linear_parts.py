@@ -84,7 +84,7 @@ def average_rows(design: FeedbackDesign) -> AverageRows:
     ends = np.cumsum([sum(average_sizes(design)), m, m, views])
     averages, wanted, u, view = np.hsplit(np.eye(ends[-1]), ends[:-1])
     return AverageRows(
-        following=averages_after(centred, averages, wanted, u).T,
+        following=averages_after(centred, averages, wanted, u, None).T,
         at_rest=Averages.at_rest(centred, u).joined.T,
         offer=offered_input(centred, averages, u, view, wanted).T if design.lead else None,
     )
@@ -111,6 +111,4 @@ def true_plant_rows(design: Design) -> PlantRows:
 
 
 def _centred(design: _AnyDesign) -> _AnyDesign:
-    wiring = design.wiring
-    at_zero = replace(wiring, x_op=0 * wiring.x_op, u_op=0 * wiring.u_op, limits=None)
-    return replace(design, wiring=at_zero)
+    return replace(design, wiring=design.wiring.linear)

@@ -46,6 +46,8 @@ class Trace:
     _other_signals: dict[RunTimeSignal, Array] = field(default_factory=dict, kw_only=True)
     averages: Array = field(default_factory=lambda: np.zeros((0, 0)), kw_only=True)
     """A deadband's filtered w and then a lead's means, taken like `memory`. Mostly it is empty."""
+    faults: Array = field(default_factory=lambda: np.zeros(0), kw_only=True)
+    """With a safe input, the count of bad samples in a row, taken like `memory`."""
 
 
 def signals_in(trace: Trace) -> dict[RunTimeSignal, Array]:
@@ -61,6 +63,7 @@ def with_run_axis(trace: Trace) -> Trace:
     """The trace of a single run, as the only one of several."""
     names = ("x", "memory", "estimator", "averages", "y", "forced", "u", "status", "applied")
     arrays = {name: getattr(trace, name)[:, None] for name in names}
+    arrays["faults"] = trace.faults[:, None]
     link = {name: values[:, None] for name, values in trace.link.items()}
     signals = {signal: values[:, None] for signal, values in signals_in(trace).items()}
     return with_signals(replace(trace, link=link, **arrays), signals)
@@ -99,7 +102,7 @@ def run_in_chunks(
     """The run in consecutive pieces, so that a long one needs no more memory than a short one."""
     x = np.array(initial, dtype=float)
     controller.reset(*x.shape[:-1])
-    environment.start(x)
+    x = environment.start(x)
     design = controller.design
     signals: dict[RunTimeSignal, ArrayLike] = {**first_values(design.spec, design.wiring)}
     chunk = chunk or max(1, _VALUES_PER_CHUNK // x.size)
@@ -133,6 +136,8 @@ def run_in_chunks(
                     trace.estimator[k + 1] = controller.estimator
                 if trace.averages.size:
                     trace.averages[k + 1] = _averages_of(controller)
+                if trace.faults.size:
+                    trace.faults[k + 1] = _faults_of(controller)
         yield trace
 
 
@@ -156,13 +161,19 @@ def _empty_trace(controller: Controller, x: Array, first: int, count: int) -> Tr
         applied=np.empty((count, *runs, design.n_inputs)),
         _other_signals=without_setpoint(signals),
         averages=np.empty((count + 1, *runs, sum(average_sizes(design)))),
+        faults=np.empty((count + 1 if design.wiring.safe else 0, *runs)),
     )
     trace.x[0] = x
     trace.memory[0] = controller.memory
     trace.estimator[0] = controller.estimator
     if trace.averages.size:
         trace.averages[0] = _averages_of(controller)
+    trace.faults[:1] = _faults_of(controller)
     return trace
+
+
+def _faults_of(controller: Controller) -> Array | float:
+    return getattr(controller, "faults", math.nan)
 
 
 def _averages_of(controller: Controller) -> Array | float:

@@ -13,7 +13,7 @@ from etmgen.reference.interface import Marks, Status, Statuses
 from etmgen.reference.many_plants import ManyPlants
 from etmgen.reference.plant import LinearPlant
 from etmgen.reference.sampling import hold_transition
-from etmgen.sim.environment import Environment, PlantStep
+from etmgen.sim.environment import Environment, PlantStep, bad_sample
 from etmgen.sim.link import Watchdog
 from etmgen.spec.sections import TruePlant
 from etmgen.spec.signals import spread
@@ -76,10 +76,17 @@ class ScenarioEnvironment(Environment):
         self._noise = np.array(spread(scenario.noise, design.spec.outputs))
         self._quantum = np.array(spread(scenario.quantisation, design.spec.outputs))
 
-    def start(self, x: Array) -> None:
-        super().start(x)
+    def start(self, x: Array) -> Array:
         self._for_noise, self._for_losses = random_sources(self.design)
         self._lost: Marks | None = None
+        return self._near_setpoint(super().start(x), 0)
+
+    def _near_setpoint(self, x: Array, tick: int) -> Array:
+        """Whole turns of an angle mean nothing, so errors and pictures are better without them."""
+        if not (angles := self._wiring.angles):
+            return x
+        error = x - self.design.steady_state(self.timeline.setpoint(tick))
+        return angles.nearest_state(x, error @ self._wiring.C.T)
 
     def signals(self, tick: int) -> dict[RunTimeSignal, Array]:
         by_signal = self.timeline.signals
@@ -90,6 +97,9 @@ class ScenarioEnvironment(Environment):
 
     def sense(self, tick: int, x: Array) -> Array:
         y = super().sense(tick, x)
+        return np.full_like(y, bad_sample(self.design)) if self.timeline.is_faulty(tick) else y
+
+    def _with_errors(self, y: Array) -> Array:
         if self._scenario.noise:
             y = y + self._noise * self._drawn(self._for_noise.standard_normal, y.shape)
         if self._scenario.quantisation:
@@ -106,9 +116,9 @@ class ScenarioEnvironment(Environment):
         if self.watchdog:
             u = self.watchdog.applied(u, (status == Status.UPDATE) & ~self._dropped)
         if not self._scenario.disturbances:
-            return super().advance(tick, x, status, u)
+            return self._near_setpoint(super().advance(tick, x, status, u), tick + 1)
         moved = self.timeline.jumps.get(tick + 1, 0.0) + self._put_load(self.timeline.load(tick))
-        return super().advance(tick, x, status, u) + moved
+        return self._near_setpoint(super().advance(tick, x, status, u) + moved, tick + 1)
 
     def losses(self, shape: tuple[int, ...]) -> Marks:
         self._dropped = self._drawn(self._for_losses.random, shape) < self._scenario.lost_updates

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 from etmgen.errors import Problem
 from etmgen.numeric import counted
+from etmgen.spec.angles import wrap_problems
 from etmgen.spec.controllers import choice_problems, controller_problems
 from etmgen.spec.integers import integer_problems
 from etmgen.spec.link import link_problems
 from etmgen.spec.matrices import Rows
 from etmgen.spec.model import Spec
 from etmgen.spec.nonlinear import nonlinear_problems, plant_problems
+from etmgen.spec.protection import protection_problems
 from etmgen.spec.real_loop import real_loop_problems
 from etmgen.spec.sampled import sampled_problems
 from etmgen.spec.sections import Cost, Observer, TruePlant
@@ -29,6 +31,8 @@ def inconsistencies(spec: Spec) -> list[Problem]:
     others = (
         controller_problems,
         real_loop_problems,
+        protection_problems,
+        wrap_problems,
         nonlinear_problems,
         sampled_problems,
         memory_and_lead_problems,

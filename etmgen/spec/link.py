@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from itertools import cycle
 
 from etmgen.errors import Problem
 from etmgen.spec.model import Spec
 from etmgen.spec.names import MAX_LENGTH
-from etmgen.spec.signals import misfits, spread
+from etmgen.spec.protection import safe_value_problems
 
 MAX_NODES = 32
 LAST_CAN_ID = 0x7FF
@@ -18,6 +17,18 @@ _MACRO_WORDS = "state|output|input|setpoint|deadband|node|(sample|input)_(min|ma
 
 
 def with_rule_for_nodes(spec: Spec) -> Spec:
+    return _with_plants_safe_input(_with_rule_for_nodes(spec))
+
+
+def _with_plants_safe_input(spec: Spec) -> Spec:
+    """A receiver can apply it only if a heartbeat tells it of silence."""
+    safe = spec.plant.safe_input
+    if spec.link and spec.link.safe_input is None and safe is not None and spec.trigger.max_silence:
+        return spec.changed("link", safe_input=safe)
+    return spec
+
+
+def _with_rule_for_nodes(spec: Spec) -> Spec:
     """The deadband is the default for a node that cannot tell where the plant should rest."""
     is_free = spec.sends == "measurement" and "rule" not in spec.trigger.model_fields_set
     is_linear = not spec.plant.dynamics
@@ -60,18 +71,8 @@ def _silence(spec: Spec) -> Iterator[Problem]:
             yield Problem(f"link.{key}", cause, "add trigger.max_silence")
     if link.timeout and heartbeat and link.timeout < heartbeat:
         yield Problem("link.timeout", "it is shorter than trigger.max_silence", "raise it")
-    if link.safe_input is None:
-        return
-    if problems := [*misfits("link.safe_input", link.safe_input, spec.inputs)]:
-        yield from problems
-        return
-    values = spread(link.safe_input, spec.inputs, float("nan"))
-    limits = spec.plant.input_limits or ((1e30,),)
-    for signal, value, ends in zip(spec.inputs, values, cycle(limits)):
-        least = ends[0] if len(ends) > 1 else -ends[0]
-        if not (least <= value <= ends[-1] and abs(value) <= 1e30):
-            cause = f"{signal.name} is missing, or outside its limits"
-            yield Problem("link.safe_input", cause, "give every input a value that it can take")
+    if link.safe_input is not None and link.safe_input is not spec.plant.safe_input:
+        yield from safe_value_problems(spec, "link.safe_input", link.safe_input)
 
 
 def _nodes(spec: Spec) -> Iterator[Problem]:

@@ -65,6 +65,9 @@ class Spec(Section):
             "plant.Ad": plant.Ad,
             "plant.num": plant.num,
             "plant.dead_time": plant.dead_time,
+            "plant.rate_limit": plant.rate_limit,
+            "plant.wrap": plant.wrap,
+            "controller.feedforward": controller.feedforward,
             "trigger.rule": self.trigger.traits.has_width,
         }
         return [key for key, value in used.items() if value]
@@ -188,7 +191,6 @@ class Spec(Section):
         """The keys by which its controller departs from the paper's."""
         plant = self.plant
         point = self.plant.operating_point
-        pids = self.controller.pids.values()
         used = {
             "plant.C": plant.C,
             "plant.Ad": plant.Ad,
@@ -199,8 +201,8 @@ class Spec(Section):
             "plant.wrap": plant.wrap,
             "plant.rate_limit": plant.rate_limit,
             "plant.safe_input": plant.safe_input is not None,
-            "controller.pid.integral_limits": any(pid.integral_limits for pid in pids),
-            "controller.pid.measures": len(pids) > 1,
+            "controller.pid.integral_limits": self.controller.caps_integral,
+            "controller.pid.measures": len(self.controller.pids) > 1,
             "controller.feedforward": self.controller.feedforward,
             "controller.setpoint": self.setpoint_entries,
             "trigger.tolerance": self.trigger.tolerance,

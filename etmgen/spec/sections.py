@@ -134,13 +134,17 @@ class ControllerSection(Section):
         return {f"controller.pid[{place}]": pid for place, pid in enumerate(self.pid or (), 1)}
 
     @property
+    def caps_integral(self) -> bool:
+        return any(pid.integral_limits for pid in self.pids.values())
+
+    @property
     def own_state(self) -> str | None:
         """The key by which it is a controller with a state of its own, if it is one."""
         return next((key for key in ("pid", "num", "Ki") if getattr(self, key)), None)
 
     @property
     def acts_on_error(self) -> bool:
-        return bool(self.pid or self.num)
+        return bool(self.pid is not None or self.num)
 
 
 class Observer(Section):

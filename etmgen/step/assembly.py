@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from etmgen.errors import InputError
 from etmgen.model.run_time_signals import RunTimeSignal
-from etmgen.model.wiring import Ends, Wiring
+from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
 from etmgen.step.lead import Leading
 from etmgen.step.ports import Ports
@@ -36,6 +37,7 @@ from etmgen.step.program import (
     fields_of,
     writes,
 )
+from etmgen.step.safe_input import FaultWatch
 
 _AFTER_A_FAULT = "After a fault the next good sample updates. The test spares most ticks a store."
 _SPARES_A_STORE = "The test spares most ticks a store."
@@ -81,7 +83,10 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
     # Behind sensor nodes, the heartbeat is theirs.
     silent_ticks = None if ports.spec.sends == "measurement" else wiring.silent_ticks
     heartbeat, heartbeat_macros = _heartbeat(ports, silent_ticks)
-    run = _run(ports, wiring, law, of_sample, can_fault)
+    watch = FaultWatch(ports, wiring.safe) if wiring.safe else None
+    run = _run(ports, wiring, law, of_sample, can_fault, watch)
+    if watch:
+        run.append(_watch_faults(ports, law, watch, in_range, can_fault))
     step = [*run, *heartbeat, Assign(ports.command, ports.u_held)]
     setters = [_setter(ports, wiring, signal, body) for signal, body in law.on_set.items() if body]
 
@@ -89,7 +94,8 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
         "The time from a sample until its update acts. Late and early both void the guarantee."
     )
     delay = (ports.macro("DELAY_SECONDS", wiring.delay, meaning),) if wiring.delay > 0 else ()
-    macros = (ports.step,), delay, heartbeat_macros, law.macros, range_macros, ports.guards
+    timing = (ports.step,), delay, heartbeat_macros, (watch.most,) if watch else ()
+    macros = *timing, law.macros, range_macros, ports.guards
     message: tuple[Variable, ...] = ()
     if _is_sender(ports):
         message = law.prediction.sent if law.prediction else (ports.u_held,)
@@ -107,9 +113,10 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
         started=law.started,
         step=Block("step", "", step, (ports.status, ports.command)),
         setters=tuple(setters),
-        take_over=_take_over(ports, wiring, law, in_range) if law.on_take_over else None,
+        take_over=_take_over(ports, wiring, law, in_range, watch) if law.on_take_over else None,
         message=message,
         prediction=law.prediction,
+        faults=watch.faults if watch else None,
         can_fault=can_fault,
     )
 
@@ -119,19 +126,43 @@ def _is_sender(ports: Ports) -> bool:
 
 
 def _run(
-    ports: Ports, wiring: Wiring, law: Law, of_sample: Sequence[Condition], can_fault: bool
+    ports: Ports,
+    wiring: Wiring,
+    law: Law,
+    of_sample: Sequence[Condition],
+    can_fault: bool,
+    watch: FaultWatch | None,
 ) -> list[Statement]:
     """From the sample to the status and the held input."""
     coast = [law.prediction.coast] if law.prediction else []
-    decide = [*coast, *law.before_limits, *_within_limits(ports, wiring.limits, law)]
+    decide = [*coast, *law.before_limits, *ports.find_limits(wiring)]
+    decide += _within_limits(ports, wiring, law)
     if law.lead:
         decide.insert(0, Assign(law.lead.took_offer, ZERO))
     decide += _send(ports, law)
+    if watch and law.on_take_over:
+        of_sample = [watch.is_running, *of_sample]
     run = _guarded(of_sample, [*law.sense, *_guarded([law.is_sound], [*decide, *law.remember])])
     if can_fault:
         return [Assign(ports.status, FAULT), *run, *_after_a_fault(ports, coast)]
     done = Assign(ports.must_update, ZERO)
     return [*run, If(IsSet(ports.must_update), [done], comment=_SPARES_A_STORE)]
+
+
+def _watch_faults(
+    ports: Ports, law: Law, watch: FaultWatch, in_range: Sequence[Condition], can_fault: bool
+) -> Statement:
+    if not can_fault:
+        cause = "no sample can fault, since every count is inside plant.sample_range"
+        raise InputError.at(
+            "plant.safe_input", cause, "narrow that range to what a good sensor reads"
+        )
+    resume = None
+    if law.on_take_over:
+        is_good = Joined(_can_fail([ports.usable(ports.sample), *in_range]))
+        resume = If(is_good, _taking_over(law, watch))
+    controller = [*law.sense, *law.decide, *law.on_update, *law.remember]
+    return watch.watch(controller, [_COUNT_MESSAGE] if _is_sender(ports) else [], resume)
 
 
 def _send(ports: Ports, law: Law) -> list[Statement]:
@@ -147,7 +178,7 @@ def _send(ports: Ports, law: Law) -> list[Statement]:
         sent.append(unless_offered(Assign(ports.u_held, ports.wanted)))
     sent += law.on_update
     if _is_sender(ports):
-        sent.append(_count_message())
+        sent.append(_COUNT_MESSAGE)
     # A law's own `send` may find that there is nothing new after all.
     stages = [[unless_offered(law.send)], sent] if law.send else [sent]
     return [If(updates, stage) for stage in stages if stage]
@@ -199,21 +230,29 @@ def _guarded(conditions: Sequence[Condition], body: Sequence[Statement]) -> list
     return [If(Joined(kept), body)] if kept else [*body]
 
 
-def _take_over(ports: Ports, wiring: Wiring, law: Law, in_range: Sequence[Condition]) -> Block:
+def _take_over(
+    ports: Ports, wiring: Wiring, law: Law, in_range: Sequence[Condition], watch: FaultWatch | None
+) -> Block:
     accepted = Variable("accepted", Whole.FLAG)
     u = ports.command
     checks = [ports.usable(ports.sample), *in_range, ports.usable(u)]
     if wiring.limits:
         least, most = ports.limits(wiring.limits, u)
         checks += [Compare(u, ">=", least), Compare(u, "<=", most)]
+    body = [*_taking_over(law, watch), Assign(ports.u_held, u), Assign(ports.must_update, ONE)]
+    taken = If(Joined(checks), [*body, Assign(accepted, ONE)])
+    return Block("take_over", "", [Assign(accepted, ZERO), taken], (accepted,))
+
+
+def _taking_over(law: Law, watch: FaultWatch | None) -> list[Statement]:
     body = [*law.on_take_over]
     if law.filtered_w:
         body.append(Assign(law.filtered_w, ZERO))
     if law.lead:
         body += law.lead.offering.on_take_over
-    body += [Assign(ports.u_held, u), Assign(ports.must_update, ONE)]
-    taken = If(Joined(checks), [*body, Assign(accepted, ONE)])
-    return Block("take_over", "", [Assign(accepted, ZERO), taken], (accepted,))
+    if watch:
+        body.append(Assign(watch.faults, ZERO))
+    return body
 
 
 def _count_message() -> Statement:
@@ -224,12 +263,15 @@ def _count_message() -> Statement:
     return block("count_message", "", choice)
 
 
-def _within_limits(ports: Ports, limits: Ends | None, law: Law) -> Sequence[Statement]:
-    if limits is None:
+_COUNT_MESSAGE = _count_message()
+
+
+def _within_limits(ports: Ports, wiring: Wiring, law: Law) -> Sequence[Statement]:
+    if not wiring.is_limited:
         return law.decide
     wanted = ports.wanted
     status = ports.status
-    least, most = ports.limits(limits)
+    least, most = ports.limits_now(wiring)
     ends = Compare(wanted, "<", least, anywhere=True), Compare(wanted, ">", most, anywhere=True)
     beyond = Joined(ends, anywhere=True)
     clamp = [*law.on_clamp, Clamp(wanted, least, most)]

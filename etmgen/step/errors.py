@@ -7,7 +7,7 @@ import numpy as np
 from etmgen.formats import MODEL_ROUNDING
 from etmgen.numeric import Array
 from etmgen.step.feedback import Feedback
-from etmgen.step.operation_counts import ACCUMULATE_ROUNDINGS, roundings
+from etmgen.step.operation_counts import ACCUMULATE_ROUNDINGS, WRAP_ROUNDINGS, roundings
 from etmgen.step.program import Assign, Variable
 
 
@@ -35,6 +35,10 @@ class Errors(Protocol):
         ...
 
     def of_sum(self, statement: Assign) -> ErrorBound: ...
+
+    def of_wrap(self, reach: Array) -> Array:
+        """With that of reading an angle of that size, and of taking the setpoint off it."""
+        ...
 
     def of_accumulating(self, length: int) -> tuple[Array, Array]:
         """What is lost for good, by the size of the change and of the base."""
@@ -65,6 +69,9 @@ class FloatErrors:
         # A subnormal constant is dropped, and a product can underflow.
         of_terms = [share * abs(term.matrix) + tiny for term in statement.value.terms]
         return ErrorBound(of_terms, 2 * counts * tiny)
+
+    def of_wrap(self, reach: Array) -> Array:
+        return self._format.error(2 * WRAP_ROUNDINGS) * reach
 
     def of_accumulating(self, length: int) -> tuple[Array, Array]:
         same = self._format.error(ACCUMULATE_ROUNDINGS) * np.eye(length)

@@ -11,7 +11,7 @@ from etmgen.model.run_time_signals import SETPOINT
 from etmgen.model.sampled import Hold, SampledModel
 from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
-from etmgen.step.feedback import DROPPED, Feedback, StoredSignal
+from etmgen.step.feedback import DROPPED, Feedback, StoredSignal, into_same_turn
 from etmgen.step.ports import Ports
 from etmgen.step.program import (
     ONE,
@@ -80,6 +80,8 @@ class Estimation(Feedback):
         # Where the terms cancel, only the doubles' rounding is left of them.
         is_there = abs(wiring.C @ state) > 4 * EPS * (abs(wiring.C) @ abs(state))
         at_rest = (wiring.C @ state * is_there) @ self.setpoint + wiring.C @ wiring.x_op
+        if wiring.angles:
+            return self._find_short_way(at_rest)
         if not at_rest.terms:
             return sample
         meaning = "The sample, less its value at the steady state."
@@ -96,6 +98,8 @@ class Estimation(Feedback):
             If(IsSet(self.started), [Assign(prior, self.prediction)], first),
             Assign(innovation, measured - self.wiring.C @ prior),
         ]
+        if angles := self.wiring.angles:
+            body += into_same_turn(prior, innovation, angles.periods, angles.directions)
         meaning = "The innovation is how far the sample is from what the model expected."
         gives = [prior] if self.keeps_remainders else []
         estimate = measured
@@ -130,8 +134,11 @@ class Estimation(Feedback):
         estimator = self._estimator
         value = estimator.per_setpoint.input @ self.setpoint + estimator.per_load.input @ load
         value += self.wiring.u_op
+        value += self.feedforward
         self.steady_input_varies = any(term.source is not ONE for term in value.terms)
         meaning = "The input that holds the plant at its steady state."
+        if self.feedforward:
+            meaning = "The feedforward, with the input that holds the plant at its steady state."
         return (
             self._find(self.ports.wanted, "steady_input", meaning, value) if value.terms else None
         )
@@ -140,7 +147,12 @@ class Estimation(Feedback):
         """The state after a stretch with the held input, or how far that is from where it was."""
         steady = self._estimator.per_setpoint.input @ self.setpoint + self.wiring.u_op
         transition: Array = stretch.transition - change_only * np.eye(state.length)
-        return transition @ state + stretch.from_input @ (self.ports.u_held - steady)
+        moved = transition @ state + stretch.from_input @ (self.ports.u_held - steady)
+        if not self.ports.spec.has_reference:
+            return moved
+        # A reference is no state of rest, so the plant would drift away from it.
+        drift = (stretch.transition - np.eye(state.length)) @ self._estimator.per_setpoint.state
+        return moved + drift @ self.setpoint
 
     def _over_delay(self, estimate: Variable) -> tuple[Variable, Variable | None]:
         meaning = "The state at the end of the delay, when an update would act."

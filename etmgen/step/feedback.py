@@ -3,12 +3,23 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal
+from etmgen.model.run_time_signals import FEEDFORWARD, SETPOINT, RunTimeSignal
 from etmgen.model.sampled import SampledModel
 from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
 from etmgen.step.ports import Ports
-from etmgen.step.program import ZERO, Assign, Operand, Statement, Variable, Whole, finding
+from etmgen.step.program import (
+    ZERO,
+    Assign,
+    Constant,
+    Operand,
+    Statement,
+    Variable,
+    Whole,
+    Wrap,
+    block,
+    finding,
+)
 
 DROPPED = "What rounding has dropped from the {}."
 
@@ -63,6 +74,10 @@ class Feedback(ABC):
         return self.stored[SETPOINT].field
 
     @property
+    def feedforward(self) -> Variable | None:
+        return self.stored[FEEDFORWARD].field if FEEDFORWARD in self.stored else None
+
+    @property
     def setpoint_origin(self) -> Array:
         return self.stored[SETPOINT].origin
 
@@ -75,7 +90,7 @@ class Feedback(ABC):
         """Whether an input beyond its limits is sent at once, whatever the rule would say."""
         spec = self.ports.spec
         keeps_state = spec.controller.own_state or spec.trigger.memory or spec.trigger.lead
-        return bool(self.wiring.limits and keeps_state)
+        return bool(self.wiring.rate_limit or (self.wiring.limits and keeps_state))
 
     @property
     def is_plain(self) -> bool:
@@ -88,6 +103,39 @@ class Feedback(ABC):
         field = argument.like(signal.name, f"The {signal.name}.", ZERO + first)
         return StoredSignal(field, 0 * first, [Assign(field, argument)])
 
+    def _find_short_way(self, at_rest: Operand) -> Variable:
+        """The sample less that, with each angle within half a turn."""
+        sample = self.ports.sample
+        assert self.wiring.angles
+        deviation = sample.like("deviation")
+        body = Assign(deviation, sample - at_rest), wrapped(deviation, self.wiring.angles.periods)
+        meaning = "The sample, less its value at the steady state. An angle takes the short way."
+        self.sense.append(block("find_deviation", meaning, *body, gives=[deviation]))
+        return deviation
+
     def _find(self, like: Variable, name: str, meaning: str, value: Operand) -> Variable:
         self.sense.append(finding(target := like.like(name, meaning), value))
         return target
+
+
+def wrapped(target: Variable, periods: Array) -> Wrap:
+    return Wrap(target, inline_constant("period", target, periods))
+
+
+def inline_constant(name: str, like: Variable, values: Array) -> Constant:
+    return Constant(name, like.format, like.size, value=values, is_inline=True)
+
+
+def into_same_turn(prior: Variable, gap: Variable, periods: Array, moves: Array) -> list[Statement]:
+    """`gap` is a sample less what `prior` expects, and `moves` are of `prior` per unit of it.
+
+    Afterwards the two are in the same turn. They differ by whole turns once an error has passed
+    half of one, or the setpoint has passed the angle's end.
+    """
+    turns = gap.like("turns")
+    return [
+        Assign(turns, ZERO + gap),
+        wrapped(gap, periods),
+        Assign(turns, turns - gap, "Mostly zero."),
+        Assign(prior, prior + moves @ turns),
+    ]

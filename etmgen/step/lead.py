@@ -160,7 +160,7 @@ def with_lead(
 
 
 def _can_be_sent(ports: Ports, wiring: Wiring, offer: Variable) -> Condition:
-    if wiring.limits is None:
+    if not wiring.is_limited:
         return ports.usable(offer)
-    least, most = ports.limits(wiring.limits, offer)
+    least, most = ports.limits_now(wiring, offer)
     return Joined([Compare(offer, ">=", least), Compare(offer, "<=", most)])

@@ -1,7 +1,6 @@
 """A linear controller's matrices, read off its program by running that on unit vectors."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +19,7 @@ def controller_maps(
     spec: Spec, wiring: Wiring, model: SampledModel, gains: Gains, K: Array
 ) -> TickMaps:
     """Counted from the operating point, and with no limits. K is on what the rule is given."""
-    linear = replace(wiring, x_op=0 * wiring.x_op, u_op=0 * wiring.u_op, limits=None)
+    linear = wiring.linear
     ports = Ports(spec, linear.u_op, math.inf, K.shape[1])
     return tick_maps(feedback_of(ports, linear, model, gains, remainders=False), K)
 

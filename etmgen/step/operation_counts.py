@@ -9,6 +9,8 @@ from etmgen.step import program
 from etmgen.step.program import Accumulate, Assign, Statement, Variable, nested
 
 ACCUMULATE_ROUNDINGS = 4
+# Of the period, of its multiple, which may be twice the angle, and of the difference.
+WRAP_ROUNDINGS = 6
 
 
 def multiply_adds(statements: Sequence[Statement]) -> int:
@@ -28,6 +30,8 @@ def multiply_adds(statements: Sequence[Statement]) -> int:
                 total += sum(int(np.count_nonzero(term.matrix)) for term in sources)
             case Accumulate(target):
                 total += ACCUMULATE_ROUNDINGS * target.length
+            case program.Wrap(_, period):
+                total += 2 * int(np.isfinite(period.values).sum())
             case program.Evaluate(_, formula):
                 total += formula.operations
             case program.If(_, then, otherwise):

@@ -5,11 +5,24 @@ from dataclasses import replace
 
 from etmgen.formats import FloatFormat
 from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal, other_signals_of
-from etmgen.model.wiring import Ends
+from etmgen.model.wiring import Ends, Wiring
 from etmgen.numeric import Array
 from etmgen.spec import Spec
 from etmgen.spec.signals import Signal
-from etmgen.step.program import ONE, ZERO, Condition, Constant, Size, Usable, Variable, Whole
+from etmgen.step.program import (
+    ONE,
+    ZERO,
+    Assign,
+    Clamp,
+    Condition,
+    Constant,
+    Size,
+    Statement,
+    Usable,
+    Variable,
+    Whole,
+    block,
+)
 
 
 class Ports:
@@ -29,6 +42,7 @@ class Ports:
         self.command = self._vector("u", "NU", spec.inputs)
         self.wanted = self.command.like("wanted")
         self._limits: dict[tuple[str, Variable], Constant] = {}
+        self._reachable = self.wanted.like("lowest"), self.wanted.like("highest")
         self.status = Variable("status", Whole.STATUS)
         self.u_held = self.command.like(
             "u_held", "The input of the last update.", ZERO + first_input
@@ -63,6 +77,27 @@ class Ports:
             for name, end in ends._asdict().items()
         )
         return least, most
+
+    def limits_now(self, wiring: Wiring, like: Variable | None = None) -> tuple[Variable, Variable]:
+        """Of this tick's input. With a rate limit, `find_limits` gives them."""
+        if wiring.rate_limit:
+            return self._reachable
+        assert wiring.limits
+        return self.limits(wiring.limits, like)
+
+    def find_limits(self, wiring: Wiring) -> list[Statement]:
+        if wiring.rate_limit is None:
+            return []
+        lowest, highest = self._reachable
+        change = wiring.rate_limit.change
+        body: list[Statement] = [
+            Assign(lowest, self.u_held - change),
+            Assign(highest, self.u_held + change),
+        ]
+        if wiring.limits:
+            body += [Clamp(end, *self.limits(wiring.limits)) for end in self._reachable]
+        meaning = "The inputs that the rate limit allows on this tick."
+        return [block("find_limits", meaning, *body, gives=self._reachable)]
 
     def usable(self, value: Variable) -> Condition:
         return Usable(value, self.sample_limit)

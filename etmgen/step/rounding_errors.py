@@ -10,7 +10,7 @@ from etmgen.numeric import Array
 from etmgen.step.errors import ErrorBound
 from etmgen.step.feedback import Feedback
 from etmgen.step.linear import LinearStep
-from etmgen.step.program import ONE, Accumulate, Assign, Call, If, Statement, Variable
+from etmgen.step.program import ONE, Accumulate, Assign, Call, If, Statement, Variable, Wrap
 
 Form = Mapping[object, Array]
 """A vector, as matrices times rounding errors and times whatever the caller's forms are in."""
@@ -41,6 +41,7 @@ class RoundingErrors:
         feedback = step.feedback
         ports = step.feedback.ports
         self._errors = step.errors
+        self._angles = feedback.wiring.angles
         self._forms: dict[object, Form] = {ONE: {ONE: np.ones((1, 1))}, **given}
         self._largest = _largest_other_signals(feedback)
         self._forms |= {field: {field: np.eye(field.length)} for field in self._largest}
@@ -135,6 +136,13 @@ class RoundingErrors:
                         self._errors.of_sum(statement), [form for _, form in terms]
                     )
                     forms[target] = {**combined(terms), **own}
+                case Wrap(target, period):
+                    # The forms are those of an angle that never wraps.
+                    assert self._angles
+                    reach = self._angles.reach
+                    reach = reach if period.length > 1 else reach.max(keepdims=True)
+                    error = self._errors.of_wrap(reach * np.isfinite(period.values))
+                    forms[target] = {**forms[target], **self.add([(error[:, None], forms[ONE])])}
                 case Accumulate(target, base, change):
                     shares = self._errors.of_accumulating(target.length)
                     lost = self.add([*zip(shares, (forms[change], forms[base]), strict=True)])

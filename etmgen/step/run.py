@@ -13,9 +13,10 @@ from typing import Any, Self
 import numpy as np
 
 from etmgen.formats import MODEL_ROUNDING, Bounded, Fixed, FloatFormat
+from etmgen.model.angles import short_way
 from etmgen.numeric import Array
 from etmgen.step import program
-from etmgen.step.operation_counts import ACCUMULATE_ROUNDINGS
+from etmgen.step.operation_counts import ACCUMULATE_ROUNDINGS, WRAP_ROUNDINGS
 from etmgen.step.program import Assign, Condition, Constant, Evaluate, Statement, Variable
 
 _RELATIONS = {"<": operator.lt, "<=": operator.le, "==": operator.eq}
@@ -66,6 +67,8 @@ class Run:
                 result = self[base] + self[change]
             case program.Clamp(target, least, most):
                 result = np.clip(self[target], self[least], self[most])
+            case program.Wrap(target, period):
+                result = short_way(self[target], period.values)
             case program.Gate(target, level, least, most):
                 addition = self[target]
                 at = self[level]
@@ -174,7 +177,12 @@ class BoundedRun(Run):
                 error = (
                     errors[base] + errors[change] + share * (abs(self[base]) + abs(self[change]))
                 )
-            case program.Clamp(target) | program.Gate(target):
+            case program.Clamp(target, least, most):
+                of_ends = np.nan_to_num(np.fmax(self.error(least), self.error(most)), posinf=0.0)
+                error = np.maximum(errors[target], of_ends)
+            case program.Wrap(target, period):
+                error = self._error_of_wrap(self[target], errors[target], period.values)
+            case program.Gate(target):
                 error = errors[target]
             case Evaluate(_, formula):
                 given = zip(*(self._arguments(statement, t) for t in self._tables), strict=True)
@@ -186,6 +194,14 @@ class BoundedRun(Run):
         super()._compute(statement)
         errors[statement.target] = error
         doubts[statement.target] = doubt
+
+    def _error_of_wrap(self, angles: Array, errors: Array, periods: Array) -> Array:
+        """Near half a turn, the target may take the other way."""
+        wrapped = short_way(angles, periods)
+        errors = errors + self._format.error(WRAP_ROUNDINGS) * abs(angles) * (wrapped != angles)
+        may_differ = abs(wrapped) + errors >= periods / 2 * (1 - self._format.error(WRAP_ROUNDINGS))
+        of_a_turn = np.where(may_differ & np.isfinite(periods), 1.01 * periods, 0.0)
+        return np.asarray(errors + of_a_turn)
 
     def _error_of_sum(self, statement: Assign) -> Array:
         if isinstance(statement.value, Variable):

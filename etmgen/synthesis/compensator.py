@@ -5,13 +5,27 @@ at every rest: the error if that is integrated, and those by which its filter ch
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from etmgen.model.wiring import Ends, Wiring
 from etmgen.numeric import Array
 
 TUSTIN = "sampled by Tustin's method"
+
+
+class Integral(NamedTuple):
+    """Of one loop of a PID, counted from the operating point."""
+
+    name: str
+    """What that loop measures."""
+    entry: int | None
+    """Of the filter. The innermost loop's is the compensator's integral instead."""
+    sign: float
+    """Of what it does to the input."""
+    least: float
+    most: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +58,21 @@ class Compensator:
     K: Array
     """On the state, if there is such a gain. Otherwise it has no columns."""
     L: Array | None = None
+    integrals: tuple[Integral, ...] = ()
+    outer_derivative: int | None = None
+    """The entry of v that is the change of what the outer loop measures. It reads filter[0]."""
+
+    @property
+    def outer_integrals(self) -> dict[int, Integral]:
+        """By entry of the filter."""
+        return {each.entry: each for each in self.integrals if each.entry is not None}
+
+    def caps(self, wiring: Wiring) -> Ends | None:
+        """Of the filter and then the integral, if any entry has them. The others' are infinite."""
+        ends = np.tile([[-np.inf], [np.inf]], len(self.settled) + len(self.integration))
+        for each in self.integrals if wiring.caps_integrals else ():
+            ends[:, -1 if each.entry is None else each.entry] = each.least, each.most
+        return Ends(*ends) if np.isfinite(ends).any() else None
 
     @property
     def integrates(self) -> bool:

@@ -58,8 +58,11 @@ def find_estimator(spec: Spec, wiring: Wiring, model: SampledModel, sizes: Array
         source = observer.source
     first_guess = _tidy(_cleaned(np.linalg.pinv(C * sizes).astype(float)) * sizes[:, None])
 
-    right = np.eye(n + len(tracked), len(tracked), -n)
-    per_setpoint = _steady(*model.at_rest, tracked, right, sizes)
+    if spec.has_reference:
+        per_setpoint = _of_reference(tracked, m)
+    else:
+        right = np.eye(n + len(tracked), len(tracked), -n)
+        per_setpoint = _steady(*model.at_rest, tracked, right, sizes)
     per_load = Steady(np.zeros((n, len(C))), np.zeros((m, len(C))))
     load_gain = 0.0
     if integral_time := spec.controller.integral_time:
@@ -72,6 +75,18 @@ def find_estimator(spec: Spec, wiring: Wiring, model: SampledModel, sizes: Array
         )
     unseen = np.eye(n) - first_guess @ C
     return Estimator(L, source, first_guess, unseen, per_setpoint, per_load, load_gain)
+
+
+def _of_reference(tracked: Array, inputs: int) -> Steady:
+    """The setpoint is the whole state. The input that goes with it is the firmware's to add."""
+    if np.linalg.matrix_rank(tracked / abs(tracked).max(axis=1, keepdims=True).clip(1e-300)) < len(
+        tracked
+    ):
+        cause = "it has a value for each state, but they do not fix every state"
+        raise InputError.at("controller.setpoint", cause, "name each state once")
+    return Steady(
+        _tidy(_cleaned(np.linalg.inv(tracked).astype(float))), np.zeros((inputs, len(tracked)))
+    )
 
 
 def _load_gain(share: float, format: FloatFormat) -> float:

@@ -39,6 +39,8 @@ class AgreementCheck:
         trace = ticks.trace
         findings = self._bookkeeping(ticks) | self._offer(ticks) | self._averages(ticks)
         findings |= self._rule(ticks) | self._estimator(ticks)
+        # Those ticks have a check of their own.
+        findings = {text: bad & ~ticks.restarts for text, bad in findings.items()}
         failures = [(np.argwhere(bad)[0], text) for text, bad in findings.items() if bad.any()]
         if failures:
             (tick, run), text = min(failures, key=lambda failure: failure[0][0])
@@ -100,7 +102,7 @@ class AgreementCheck:
 
     def _rule(self, ticks: Ticks) -> dict[str, Marks]:
         trace = ticks.trace
-        limits = self._design.wiring.limits
+        limits = ticks.limits
         options = ticks.assessment.options
         margins = ticks.margins
         after = trace.memory[1:]
@@ -164,7 +166,7 @@ class AgreementCheck:
         margins = ticks.margins
         forced = ticks.before.must_update
         updated = (trace.status == Status.UPDATE) & ~margins.unknown
-        command = np.clip(ticks.assessment.wanted, *(self._design.wiring.limits or (None, np.inf)))
+        command = np.clip(ticks.assessment.wanted, *(ticks.limits or (None, np.inf)))
         is_wanted = (abs(trace.u - command) <= margins.input).all(axis=-1)
         is_offer = _sends_the_offer(ticks)
         only_offer = updated & is_offer & ~is_wanted
@@ -191,7 +193,7 @@ class AgreementCheck:
         fault = trace.status == Status.FAULT
         start = Averages.at_rest(design, design.wiring.first_input).joined
         wrong_start = ~np.isclose(before, start, rtol=1e-6, atol=1e-37).all(axis=-1)
-        expected = averages_after(design, before, wanted, trace.u)
+        expected = averages_after(design, before, wanted, trace.u, ticks.limits)
         is_off = ~(abs(after - expected) <= errors_of_averages(design, ticks, trace.u))
         is_off &= (~fault & ~ticks.margins.unknown)[..., None]
         filtered_w, means = np.split(is_off, average_sizes(design)[:1], axis=-1)
@@ -219,7 +221,7 @@ def errors_of_averages(design: Design, ticks: Ticks, u: Array) -> Array:
         errors = integer_average_errors(ticks.law.design, of_wanted).joined
     else:
         errors = average_errors(design, ticks.before, wanted, u, of_wanted).joined
-    if not (limits := design.wiring.limits):
+    if not (limits := ticks.limits):
         return errors
     is_clamped = (np.clip(wanted, *limits) != wanted).any(axis=-1, keepdims=True)
     return np.where(is_clamped, Averages.at_rest(design, of_wanted).joined, errors)

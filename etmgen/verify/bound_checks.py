@@ -12,7 +12,7 @@ from etmgen.design.claims.guarantee import Condition, Guarantee, Wording
 from etmgen.design.claims.nonlinear_decay import NonlinearDecay
 from etmgen.design.claims.wording import wording_of
 from etmgen.numeric import Array
-from etmgen.reference.assessment import is_outside_its_range
+from etmgen.reference.assessment import is_bad_sample
 from etmgen.reference.interface import Marks, Status
 from etmgen.verify.measures import Departures, Measure
 from etmgen.verify.ratios import NO_DECAY, HighestRatio
@@ -33,6 +33,7 @@ _GAPS = {
     Condition.IN_RANGE: "a sample out of range",
     Condition.GOOD_SAMPLES: "a sample bad",
     Condition.DELIVERED: "an update lost",
+    Condition.SHORT_WAY: "an angle changed its turn",
     Condition.SAME_SETPOINT: "the setpoint moved",
     Condition.START_IN_LEVEL_SET: "the start is outside G1's level set",
 }
@@ -68,7 +69,7 @@ class BoundCheck:
         if self._bound is None:
             return
         claim = self._bound.claim
-        broken = np.full(ticks.at_limit.shape, False)
+        broken = ticks.restarts.copy()
         for condition in claim.conditions:
             broken |= self._breaks(condition, ticks)
         measured = self._measure.see(ticks, ~broken)
@@ -88,12 +89,14 @@ class BoundCheck:
                 # A clamp empties the memory, which fills again while the input rests at its limit.
                 return ticks.clamped if self._design.memory_share < 1 else ticks.at_limit
             case Condition.IN_RANGE:
-                return is_outside_its_range(self._design, trace.y)
+                return is_bad_sample(self._design, trace.y)
             case Condition.GOOD_SAMPLES:
                 differs = trace.link.get("faults", ticks.before.sample != trace.y)
                 return np.asarray((trace.status == Status.FAULT) | differs.any(axis=-1))
             case Condition.DELIVERED:
                 return np.asarray((trace.applied != trace.u).any(axis=-1))
+            case Condition.SHORT_WAY:
+                return ticks.turns
             case Condition.SAME_SETPOINT:
                 return np.asarray(self._running.changes("setpoint", trace.setpoint).any(axis=-1))
         return np.full(ticks.at_limit.shape, False)

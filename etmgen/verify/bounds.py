@@ -6,7 +6,6 @@ import numpy as np
 
 from etmgen.design import Design
 from etmgen.design.claims.any_plant import LongestSilence
-from etmgen.model.wiring import Ends
 from etmgen.numeric import counted
 from etmgen.reference.interface import Marks, Status
 from etmgen.verify.replay import Ticks
@@ -54,16 +53,16 @@ class HeartbeatCheck:
 class LimitsCheck:
     """G10."""
 
-    def __init__(self, limits: Ends, in_region: Callable[[Ticks], Marks]) -> None:
-        self._limits = limits
+    def __init__(self, in_region: Callable[[Ticks], Marks]) -> None:
         self._in_region = in_region
         self._failure = ""
         self._at_limit = 0
 
     def see(self, ticks: Ticks) -> None:
-        limits = self._limits
         trace = ticks.trace
-        outside = ~((limits.least <= trace.u) & (trace.u <= limits.most)).all(axis=-1)
+        least, most = ticks.limits or (-np.inf, np.inf)
+        # The safe input has no rate limit.
+        outside = ~((least <= trace.u) & (trace.u <= most)).all(axis=-1) & ~ticks.restarts
         needless = ticks.at_limit & self._in_region(ticks) & (trace.status == Status.UPDATE)
         for text, bad in (
             ("u leaves its limits", outside),

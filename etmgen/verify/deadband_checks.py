@@ -71,5 +71,10 @@ class DeadbandChecks:
             may = may | is_out_of_range(design, abs(value) + error)
         slack = (of_w / self.law.widths).max(axis=-1)
         return Margins(
-            slack, 0 * slack, of_input, must, may, *at_the_limits(design, view, of_input, rounding)
+            slack,
+            0 * slack,
+            of_input,
+            must,
+            may,
+            *at_the_limits(design, before, view, of_input, rounding),
         )

@@ -62,9 +62,8 @@ def feedback_errors(
         share = format.error(feedback.state.length + 3)
         input_error += share * sizes + (run.error(steady) if steady else 0) + format.tiny
     run.execute([design.parts.decision.feedback])
-    run.values[ports.wanted] = np.clip(
-        run[ports.wanted], *(design.wiring.limits or (-np.inf, np.inf))
-    )
+    limits = design.wiring.limits_after(before.u_last) or (-np.inf, np.inf)
+    run.values[ports.wanted] = np.clip(run[ports.wanted], *limits)
     run.values[ports.u_held] = trace.u
     run.execute(feedback.remember)
     of_estimator = np.concatenate([shift[..., :0], *map(run.error, feedback.fields)], axis=-1)
@@ -72,15 +71,17 @@ def feedback_errors(
 
 
 def at_the_limits(
-    design: FeedbackDesign, view: View, of_input: Array, errors: TickErrors
+    design: FeedbackDesign, before: Before, view: View, of_input: Array, errors: TickErrors
 ) -> tuple[Marks, TickErrors]:
     """Where rounding decides whether the input is clamped; and the errors, with what that does."""
-    if not (design.clamps_first and (limits := design.wiring.limits)):
+    if not (design.clamps_first and (limits := design.wiring.limits_after(before.u_last))):
         return np.full(of_input.shape[:-1], False), errors
     wanted = view.steady_input + view.state @ design.loop.rule_gain.T
     is_near = np.minimum(abs(wanted - limits.least), abs(wanted - limits.most)) < of_input
     if (gains := design.loop.compensator) and gains.integrates:
         of_fields = errors.estimator.copy()
         of_fields[..., -design.n_inputs :] += is_near * abs(view.state @ gains.integration.T)
+        for entry in gains.outer_integrals:
+            of_fields[..., entry] += is_near[..., 0] * abs(view.state @ gains.from_view[entry])
         errors = replace(errors, estimator=of_fields)
     return np.asarray(is_near.any(axis=-1)), errors

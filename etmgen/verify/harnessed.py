@@ -147,6 +147,11 @@ class HarnessedController(SignalSetters):
         parts = [from_c(self._fields[field.name], field) for field in fields]
         return np.concatenate(parts, axis=-1) if parts else np.zeros((*self._runs, 0))
 
+    @property
+    def faults(self) -> Array:
+        faults = self.design.program.faults
+        return self._fields[faults.name].astype(float) if faults else np.zeros(self._runs)
+
     def reset(self, runs: int | None = None) -> None:
         self._runs: tuple[int, ...] = () if runs is None else (runs,)
         self._structs = np.zeros((math.prod(self._runs), self._struct_type.itemsize), np.uint8)

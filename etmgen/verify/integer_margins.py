@@ -51,7 +51,12 @@ def integer_margins(
         slack = (design.memory_share * (figures.w_errors + on_wanted) / widths).max(axis=-1)
     never = np.full(none.shape, False)
     return Margins(
-        slack, memory, of_input, never, never, *at_the_limits(design, view, of_input, errors)
+        slack,
+        memory,
+        of_input,
+        never,
+        never,
+        *at_the_limits(design, before, view, of_input, errors),
     )
 
 

@@ -81,7 +81,7 @@ def offer_margins(
         of_slack = of_slack + np.nan_to_num(np.fmax(*(abs(e.slack - options.slack) for e in ends)))
         of_memory = of_memory + np.fmax(*(abs(e.if_held - options.if_held) for e in ends))
 
-    if limits := design.wiring.limits:
+    if limits := design.wiring.limits_after(before.u_last):
         room = np.minimum(offer.u - limits.least, limits.most - offer.u)
         must_fit = (room > error).all(axis=-1)
         may_fit = (room >= -error).all(axis=-1)

@@ -106,7 +106,7 @@ class LinearChecks:
             of_memory,
             of_input,
             *self._faulty(before, rounding),
-            *at_the_limits(design, view, of_input, rounding),
+            *at_the_limits(design, before, view, of_input, rounding),
         )
 
     def _faulty(self, before: Before, rounding: TickErrors) -> tuple[Marks, Marks]:

@@ -9,10 +9,11 @@ import numpy as np
 from etmgen.design import FeedbackDesign, NonlinearDesign, SampledDesign
 from etmgen.design.claims.guarantee import Condition
 from etmgen.design.common.timeline import Timeline
+from etmgen.model.angles import short_way
 from etmgen.model.matrices import EPS
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.estimator import ReferenceEstimator
-from etmgen.reference.interface import Marks
+from etmgen.reference.interface import Marks, Status
 from etmgen.reference.plant import LinearPlant
 from etmgen.reference.sampling import hold_transition
 from etmgen.verify.replay import Ticks
@@ -249,6 +250,7 @@ class Departures:
 
     def __init__(self, design: FeedbackDesign) -> None:
         self._C = design.wiring.C
+        self._angles = design.wiring.angles
         self._model: Callable[..., Array] = LinearPlant.of(design)
 
     def jumps(self, ticks: Ticks, load: Array | None) -> Array:
@@ -258,4 +260,8 @@ class Departures:
 
     def noise(self, ticks: Ticks) -> Array:
         """Of each sample, in size."""
-        return np.asarray(abs(ticks.trace.y - ticks.trace.x[:-1] @ self._C.T))
+        noise = ticks.trace.y - ticks.trace.x[:-1] @ self._C.T
+        if self._angles:
+            noise = short_way(noise, self._angles.periods)
+        # A bad sample is no noise: the controller does not use it.
+        return np.where((ticks.trace.status == Status.FAULT)[..., None], 0.0, abs(noise))

@@ -13,9 +13,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from etmgen.design import Design, FeedbackDesign, as_linear
+from etmgen.model.angles import whole_turns
 from etmgen.model.plant_set import PlantSet
 from etmgen.model.run_time_signals import SETPOINT, without_setpoint
-from etmgen.model.wiring import lag_depth
+from etmgen.model.wiring import Ends, lag_depth
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before, ReferenceLaw, is_outside_its_range
 from etmgen.reference.interface import Marks, Status
@@ -48,6 +49,12 @@ class Ticks:
     """Where the wanted input is at a limit too. The held one may stay there for longer."""
     lead: OfferMargins | None
     """What each tick would offer, if the design has lead."""
+    limits: Ends | None
+    """Of each tick's input."""
+    restarts: Marks
+    """Where the safe input is sent. The trace shows a FAULT there: the controller did not run."""
+    turns: Marks
+    """Where the controller or the plant's state has an angle in another turn than a linear loop."""
 
 
 class Checker(Protocol):
@@ -103,19 +110,25 @@ class Replay:
             trace = _with_rounding_as_noise(self._law.design, trace)
         sample = _received(design, trace) if has_nodes else _sensed(design, trace.y)
         u_before = _shifted(trace.u, self._u)
-        fault = trace.status == Status.FAULT
         updated = trace.status == Status.UPDATE
+        goes_safe, resumes = _safe_ticks(design, trace)
+        restarts = goes_safe | resumes
+        trace = replace(
+            trace, status=np.where(restarts, Status.FAULT, trace.status).astype(np.int8)
+        )
+        fault = trace.status == Status.FAULT
         ticks = np.arange(len(fault), dtype=float)[:, None]
         last_update = _shifted(np.where(updated, ticks, -np.inf), -self._silence)
         silence = ticks - np.maximum.accumulate(last_update)
         is_due = silence >= (self._design.wiring.silent_ticks or np.inf)
         old_setpoint = _shifted(trace.setpoint, self._setpoint)
+        started = _latched(~fault | resumes, goes_safe, self._started)
         before = Before(
             sample=sample,
             u_held=trace.link.get("kept", u_before),
             memory=trace.memory[:-1],
             estimator=self._law.shifted(trace.estimator[:-1], trace.setpoint - old_setpoint),
-            started=np.logical_or.accumulate(_shifted(~fault, self._started)),
+            started=_shifted(started, self._started),
             must_update=_shifted(fault, self._fault) | trace.forced | is_due,
             setpoint=trace.setpoint,
             u_before=u_before,
@@ -125,7 +138,7 @@ class Replay:
         self._u = trace.u[-1]
         self._setpoint = trace.setpoint[-1]
         self._fault = fault[-1]
-        self._started = before.started[-1] | ~fault[-1]
+        self._started = started[-1]
         self._silence = np.where(updated[-1], 1, silence[-1] + 1)
 
         assessment = self._law.assess(before)
@@ -133,7 +146,10 @@ class Replay:
         recent = self._recent_inputs(trace.u)
         late = max(self._depth - 1, 0)
         acting = (recent[:, :, late], recent[:, :, late + 1])
-        at_limit = self._at_limit(trace.u)
+        limits = design.wiring.limits_after(u_before)
+        at_limit = self._at_limit(limits, trace.u)
+        clamped = at_limit & self._at_limit(limits, assessment.wanted, margins.input)
+        capped = self._at_cap(trace, margins)
         return Ticks(
             trace=trace,
             law=self._law,
@@ -141,11 +157,14 @@ class Replay:
             assessment=assessment,
             margins=margins,
             silence=silence,
-            at_limit=at_limit,
+            at_limit=at_limit | capped,
             recent=recent,
             acting=acting,
-            clamped=at_limit & self._at_limit(assessment.wanted, margins.input),
+            clamped=clamped | capped,
             lead=self._lead(trace, before, assessment, old_setpoint),
+            limits=limits,
+            restarts=restarts,
+            turns=self._turns(trace, before),
         )
 
     def _lead(
@@ -178,10 +197,46 @@ class Replay:
         self._earlier = inputs[-self._kept :]
         return sliding_window_view(inputs, self._kept + 1, axis=0)[..., ::-1].swapaxes(-1, -2)
 
-    def _at_limit(self, u: Array, error: Array | float = 0.0) -> Marks:
-        least, most = self._design.wiring.limits or (-np.inf, np.inf)
+    def _at_limit(self, limits: Ends | None, u: Array, error: Array | float = 0.0) -> Marks:
+        least, most = limits or (-np.inf, np.inf)
         is_at_one = (u - error <= least) | (u + error >= most)
         return np.asarray((is_at_one & self._judge.moving_inputs).any(axis=-1))
+
+    def _at_cap(self, trace: Trace, margins: Margins) -> Marks | bool:
+        if not isinstance(self._law, FeedbackLaw):
+            return False
+        return self._law.is_at_cap(trace.estimator[1:], margins.rounding.estimator)
+
+    def _turns(self, trace: Trace, before: Before) -> Marks:
+        design = self._design
+        angles = design.wiring.angles
+        if not (angles and isinstance(self._law, FeedbackLaw)):
+            return np.full(trace.status.shape, False)
+        view = self._law.view(before)
+        C = design.wiring.C
+        at_rest = design.steady_state(trace.setpoint) @ C.T
+        turns = abs(
+            whole_turns(before.sample - view.sample_turns - trace.x[:-1] @ C.T, angles.periods)
+        )
+        turns += abs(whole_turns(trace.x[1:] @ C.T - at_rest, angles.periods))
+        return np.asarray((turns + np.abs(view.prior_turns)).any(axis=-1))
+
+
+def _safe_ticks(design: Design, trace: Trace) -> tuple[Marks, Marks]:
+    """The updates that send the safe input: on going safe, and again on taking over from it."""
+    updated = trace.status == Status.UPDATE
+    if not (safe := design.wiring.safe):
+        return (np.full(updated.shape, False),) * 2
+    is_safe = trace.faults == safe.ticks
+    goes_safe = updated & is_safe[1:] & ~is_safe[:-1]
+    return goes_safe, updated & is_safe[:-1] & ~is_safe[1:] & bool(design.program.take_over)
+
+
+def _latched(sets: Marks, clears: Marks, first: Marks) -> Marks:
+    """A flag after each tick."""
+    ticks = np.arange(1, len(sets) + 1)[:, None]
+    last_set, last_cleared = (np.maximum.accumulate(ticks * each) for each in (sets, clears))
+    return np.where(last_set + last_cleared > 0, last_set > last_cleared, first)
 
 
 def _behind_nodes(trace: Trace) -> Trace:

@@ -9,6 +9,7 @@ from etmgen.design import Design
 from etmgen.design.claims.any_plant import LongestSilence
 from etmgen.design.claims.wording import wording_of
 from etmgen.errors import InputError
+from etmgen.model.wiring import SafeInput
 from etmgen.numeric import counted
 from etmgen.reference.interface import Status
 from etmgen.sim.environment import Environment
@@ -29,6 +30,7 @@ from etmgen.verify.link_protocol import check_link
 from etmgen.verify.machine import MachineFault
 from etmgen.verify.node_checks import NodeCheck
 from etmgen.verify.replay import Checker, Replay
+from etmgen.verify.safe_input import FailingSensors, SafeInputCheck
 from etmgen.verify.take_over import check_take_over
 from etmgen.verify.unbounded import UnboundedCourse
 from etmgen.verify.verdict import Check, Verdict
@@ -126,6 +128,8 @@ def _verify(
         except RefusedSetpoint as refusal:
             session.checks.append(Check("scenario", False, str(refusal)))
             return session.verdict()
+    if safe := design.wiring.safe:
+        session.with_failing_sensors(safe)
     if design.program.take_over and not isinstance(controller, JoinedNodes):
         session.checks.append(check_take_over(controller))
     session.checks.append(_check_header(controller))
@@ -194,10 +198,19 @@ class _Session:
         self._run(ScenarioEnvironment(design), runs, [*of_bounds, *others])
         self.checks += [_as_one("scenario", others), _as_one("pushes", of_bounds)]
 
+    def with_failing_sensors(self, safe: SafeInput) -> None:
+        design = self._design
+        environment = FailingSensors(design, self._kind.law.plant(), safe)
+        checkers = [SafeInputCheck(design, safe), *_on_any_plant(design, self._kind, "agreement")]
+        self._run(environment, self._afford(environment.runs), checkers)
+        self.checks.append(_as_one("safe input", checkers))
+
     def under_stress(self) -> None:
         design = self._design
         runs = self._afford(Runs(np.zeros((stress.RUNS, design.n_states)), stress.TICKS, 0.0, ""))
         checkers = _on_any_plant(design, self._kind, "stress")
+        if safe := design.wiring.safe:
+            checkers.append(SafeInputCheck(design, safe))
         self._run(stress.StressEnvironment(design), runs, checkers)
         self.checks.append(_as_one("stress", checkers))
 
@@ -219,8 +232,8 @@ def _on_any_plant(design: Design, kind: Checks, agreement_name: str) -> list[Che
         checkers.append(NodeCheck(design))
     elif silence := wording_of(design).find(LongestSilence):
         checkers.append(HeartbeatCheck(silence))
-    if limits := design.wiring.limits:
-        checkers.append(LimitsCheck(limits, kind.in_region))
+    if design.wiring.is_limited:
+        checkers.append(LimitsCheck(kind.in_region))
     return checkers
 
 

@@ -52,6 +52,7 @@ class StepDecayCheck:
         level = design.tolerance_level or design.floor
         intact = ~ticks.at_limit & (trace.status != Status.FAULT)
         intact &= (trace.applied == trace.u).all(axis=-1)
+        shows_state = np.isfinite(size) | (trace.status != Status.FAULT)
         rounding = self._step.rounding(ticks)
         if self._carried is None:
             self._carried = state[0], size[0], np.full_like(intact[0], False)
@@ -60,7 +61,7 @@ class StepDecayCheck:
         bounds = np.empty_like(size)
         applies = np.empty_like(intact)
         for k in range(len(size)):
-            applies[k] = valid
+            applies[k] = valid & shows_state[k]
             bounds[k] = np.where(valid, bound + jumps[k], size[k])
             bound = np.sqrt(rho * bounds[k] ** 2 + (1 - rho) * level) + rounding[k]
             valid = intact[k]

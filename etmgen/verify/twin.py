@@ -8,6 +8,7 @@ from etmgen.design.claims.guarantee import Condition
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Before
 from etmgen.reference.averages import Averages
+from etmgen.reference.estimator import View
 from etmgen.reference.interface import Marks
 from etmgen.reference.linear import DeadbandLaw
 from etmgen.reference.many_plants import ManyPlants
@@ -31,10 +32,12 @@ class TwinDistance:
             self._begin(ticks)
         apart = np.empty_like(ticks.trace.x[1:])
         is_free = np.empty_like(applies)
+        turns_alike = np.empty_like(applies)
+        self._view = self._law.view(ticks.before)
         for k in range(len(applies)):
-            apart[k], is_free[k] = self._advance(ticks, k, applies[k])
+            apart[k], is_free[k], turns_alike[k] = self._advance(ticks, k, applies[k])
         distances = abs(apart @ self._design.wiring.watched.T)
-        broken = {Condition.TWIN_UNCLAMPED: np.asarray(~is_free)}
+        broken = {Condition.TWIN_UNCLAMPED: ~is_free, Condition.TWIN_SHORT_WAY: ~turns_alike}
         return Measurement(value=distances, broken=broken, memory_used=self._memory_used(ticks))
 
     def _memory_used(self, ticks: Ticks) -> Array | None:
@@ -57,8 +60,8 @@ class TwinDistance:
         self._earlier_inputs = ticks.recent[0, :, 1:]
         self._setpoint = design.wiring.first_setpoint
 
-    def _advance(self, ticks: Ticks, k: int, applies: Marks) -> tuple[Array, Marks]:
-        """The twin's state less the run's after tick k, and whether it was unclamped."""
+    def _advance(self, ticks: Ticks, k: int, applies: Marks) -> tuple[Array, Marks, Marks]:
+        """The twin's state less the run's after tick k, and whether it met G17's two conditions."""
         design = self._design
         wiring = design.wiring
         trace = ticks.trace
@@ -79,12 +82,23 @@ class TwinDistance:
         acting = (inputs - ticks.recent[k])[:, : design.loop.plants.depth + 1].swapaxes(0, 1)
         apart = self._plant(offset + wiring.x_op, *(acting + wiring.u_op)) - wiring.x_op
 
-        least, most = wiring.limits or (-np.inf, np.inf)
+        least, most = wiring.limits_after(before.u_last) or (-np.inf, np.inf)
         is_free = ((least < u) & (u < most) | ~design.loop.moving_inputs).all(axis=-1)
-        goes_on = applies & is_free
-        remembered = self._law.remembered(before, u, goes_on)
+        remembered = self._law.remembered(before, u, applies)
+        is_free &= np.logical_not(self._law.is_at_cap(remembered))
+        turns_alike = self._turns_alike(self._law.view(before), k)
+        goes_on = applies & is_free & turns_alike
         self._x = trace.x[k + 1] + np.where(goes_on[:, None], apart, 0.0)
         self._estimator = np.where(goes_on[:, None], remembered, trace.estimator[k + 1])
         self._earlier_inputs = np.where(goes_on[:, None, None], inputs, ticks.recent[k])[:, :-1]
         self._setpoint = trace.setpoint[k]
-        return apart, np.asarray(is_free)
+        return apart, np.asarray(is_free), turns_alike
+
+    def _turns_alike(self, own: View, k: int) -> Marks:
+        if not (angles := self._design.wiring.angles):
+            return np.array(True)
+        of_run = self._view
+        differs = abs(own.sample_turns - np.asarray(of_run.sample_turns)[k])
+        if np.ndim(own.prior_turns):
+            differs = differs + abs(own.prior_turns - np.asarray(of_run.prior_turns)[k])
+        return np.asarray((differs < angles.periods / 2).all(axis=-1))

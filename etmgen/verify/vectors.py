@@ -8,6 +8,7 @@ from etmgen.codegen.extras import ExactTick, Vector
 from etmgen.design import Design
 from etmgen.formats import FloatFormat
 from etmgen.model.run_time_signals import RunTimeSignal, signals_of
+from etmgen.model.wiring import Ends
 from etmgen.numeric import Array, at_least
 from etmgen.reference.averages import averages_after
 from etmgen.reference.controller import ReferenceController, law_of
@@ -113,7 +114,7 @@ def _outcomes(design: Design, ticks: Ticks) -> tuple[Marks, Marks, Array, Array]
     clear &= ~margins.may_fault & (trace.status != Status.FAULT) & (trace.t[:-1, None] > 0)
     clear &= ~margins.rounding.shift.any(axis=-1)
 
-    if limits := design.wiring.limits:
+    if limits := ticks.limits:
         distance = np.minimum(abs(wanted - limits.least), abs(wanted - limits.most))
         is_new = (abs(command - before.u_held) > _CLEARANCE * margins.input).any(axis=-1)
         clear &= (distance > _CLEARANCE * margins.input).all(axis=-1)
@@ -122,7 +123,7 @@ def _outcomes(design: Design, ticks: Ticks) -> tuple[Marks, Marks, Array, Array]
     of_memory = margins.memory
     if lead := ticks.lead:
         is_made = updates & ~before.must_update
-        clear &= ~is_made | _is_clear(design, lead)
+        clear &= ~is_made | _is_clear(design, lead, ticks.limits)
         takes = _takes_offer(ticks, updates)
         command = np.where(takes[..., None], lead.offer.u, command)
         memory = np.where(takes, lead.offer.assessment.options.if_held, memory)
@@ -130,14 +131,16 @@ def _outcomes(design: Design, ticks: Ticks) -> tuple[Marks, Marks, Array, Array]
         of_memory = np.where(takes, lead.memory, of_memory)
     u = np.where(updates[..., None], command, before.u_held)
     estimator = ticks.law.remembered(before, u, updates)
-    averages = averages_after(design, before.averages, wanted, u)
+    averages = averages_after(design, before.averages, wanted, u, ticks.limits)
     expected = np.concatenate([u, memory[..., None], estimator, averages], axis=-1)
 
     u_error = of_command * updates[..., None]
     spill = abs(ticks.law.remembered(before, u + u_error, updates) - estimator)
     estimator_error = margins.rounding.estimator + design.n_inputs * spill
     averages_error = errors_of_averages(design, ticks, u)
-    averages_error += abs(averages_after(design, before.averages, wanted, u + u_error) - averages)
+    averages_error += abs(
+        averages_after(design, before.averages, wanted, u + u_error, ticks.limits) - averages
+    )
     parts = [u_error, of_memory[..., None], estimator_error, averages_error]
     format = FloatFormat(design.precision)
     tolerance = 2 * np.concatenate(parts, axis=-1) + format.error(2) * abs(expected)
@@ -145,10 +148,10 @@ def _outcomes(design: Design, ticks: Ticks) -> tuple[Marks, Marks, Array, Array]
     return updates, clear, rounded, tolerance + 2 * format.tiny
 
 
-def _is_clear(design: Design, lead: OfferMargins) -> Marks:
+def _is_clear(design: Design, lead: OfferMargins, limits: Ends | None) -> Marks:
     """Whether the answer to the offer is far from borderline."""
     offer = lead.offer
     is_clear = abs(offer.assessment.options.slack) > _CLEARANCE * lead.slack
-    least, most = design.wiring.limits or (-design.sample_limit, design.sample_limit)
+    least, most = limits or (-design.sample_limit, design.sample_limit)
     distance = np.minimum(abs(offer.u - least), abs(offer.u - most))
     return np.asarray(is_clear & (distance > _CLEARANCE * lead.input).all(axis=-1))

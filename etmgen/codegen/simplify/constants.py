@@ -18,6 +18,7 @@ from etmgen.step.program import (
     Clamp,
     Compare,
     Condition,
+    Constant,
     Gate,
     If,
     InOrder,
@@ -29,6 +30,7 @@ from etmgen.step.program import (
     Sum,
     Term,
     Variable,
+    Wrap,
     rounded_terms,
     writes,
 )
@@ -70,9 +72,9 @@ def _leaves_zero(statement: Statement, target: Variable, zeros: Constants) -> Ar
         case Assign(_, value) if not isinstance(statement, InOrder):
             for term in rounded_terms(_folded(value, zeros), target.format):
                 is_zero &= ~term.matrix.any(axis=1)
-        case Clamp(_, least, most):
+        case Clamp(_, Constant() as least, Constant() as most):
             is_zero &= (least.values <= 0) & (most.values >= 0)
-        case Gate():
+        case Gate() | Wrap():
             pass
         case _:
             is_zero[:] = False

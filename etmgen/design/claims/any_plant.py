@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from etmgen.design.claims.guarantee import Condition, Figure, Guarantee
+from etmgen.design.claims.safe_input import safe_on_fault
 from etmgen.design.common.design import Design
 
 
@@ -49,6 +50,7 @@ def on_any_plant(design: Design) -> Iterator[Guarantee]:
     spec = design.spec
     if design.traits.has_eta:
         yield NonNegativeEta()
+    yield from safe_on_fault(design)
     if ticks := design.wiring.silent_ticks:
         of_nodes = spec.sends == "measurement"
         yield LongestSilence(ticks=ticks, longest_tick=spec.longest_tick, of_nodes=of_nodes)

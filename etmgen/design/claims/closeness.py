@@ -130,7 +130,9 @@ class Closeness(Guarantee):
 
 
 def closeness(design: FeedbackDesign) -> Closeness:
+    of_angles = (Condition.TWIN_SHORT_WAY,) if design.wiring.angles else ()
     return Closeness(
+        conditions=(*Closeness.conditions, *of_angles),
         signals=LoopSignals.of(design),
         distances=design.band.strays,
         rounding=design.band.rounding,

@@ -6,14 +6,13 @@ from etmgen.design.claims.closeness import closeness
 from etmgen.design.claims.equations import equations
 from etmgen.design.claims.faults import linear_faults
 from etmgen.design.claims.guarantee import Wording, in_order
-from etmgen.design.claims.limits import suspending_limits
+from etmgen.design.claims.limits import can_be_limited, no_limit_text, suspending_limits
 from etmgen.design.common.statement import listed
 from etmgen.design.linear.design import FeedbackDesign
 
 
 def deadband_wording(design: FeedbackDesign) -> Wording:
     spec = design.spec
-    wiring = design.wiring
     claims = whole_loop.as_sure_as_the_set(design, [closeness(design)])
     claims += [linear_faults(design), *on_any_plant(design), *suspending_limits(design)]
     widths = listed(spec.banded, [f"{width:.6g}" for width in design.band.widths])
@@ -27,7 +26,7 @@ def deadband_wording(design: FeedbackDesign) -> Wording:
     return Wording(
         guarantees=in_order(claims),
         assumptions=whole_loop.assumptions(
-            design, "input of either loop at a limit" if wiring.limits else ""
+            design, no_limit_text(design, " of either loop") if can_be_limited(design) else ""
         ),
         definitions="",
         figures=figures,

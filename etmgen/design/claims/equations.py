@@ -1,6 +1,6 @@
 """A controller with a state, as the header spells it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,25 @@ _MOST_EQUATION_ENTRIES = 80
 
 
 def equations(design: FeedbackDesign) -> list[str]:
+    return [*_linear(design), *_beyond_linear(design)]
+
+
+def _beyond_linear(design: FeedbackDesign) -> Iterator[str]:
+    if (gains := design.loop.compensator) is None:
+        return
+    wiring = design.wiring
+    if design.spec.controller.feedforward:
+        yield "with the feedforward added to the wanted input"
+    for each in gains.integrals:
+        if np.isfinite(each.least):
+            name = "integral[0]" if each.entry is None else f"filter[{each.entry}]"
+            yield f"with {name} then kept from {each.least + 0.0:.9g} to {each.most + 0.0:.9g}"
+    if wiring.angles:
+        period = wiring.angles.periods.min()
+        yield f"with an angle's error and differences taken the short way, modulo {period:.9g}"
+
+
+def _linear(design: FeedbackDesign) -> list[str]:
     """A controller with a state, in the names of its C."""
     if (gains := design.loop.compensator) is None:
         return []

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from etmgen.design.bounds.region import Unclamped
-from etmgen.design.claims.guarantee import ClaimStatus, Figure, Guarantee, rounded_down
+from etmgen.design.claims.guarantee import ClaimStatus, Figure, Guarantee, rounded_down, rounded_up
 from etmgen.design.claims.terms import LoopSignals, Terms, summed, term_figures
+from etmgen.design.common.design import Design
 from etmgen.design.common.statement import listed
 from etmgen.design.linear.design import FeedbackDesign
-from etmgen.numeric import Array, at_most
+from etmgen.numeric import Array, at_least, at_most
 from etmgen.spec.signals import Signal
 
 _ALWAYS = "The input never leaves its limits."
@@ -43,16 +44,38 @@ class SuspendingLimits(InputLimits):
 
     bounds_start_anew: bool
     stops_windup: bool = False
+    has_ends: bool = True
+    inputs: Sequence[Signal] = ()
+    most_changes: Sequence[float] = ()
+    """Of each input in a tick, if there is a rate limit."""
+    has_safe_input: bool = False
+    caps_integral: bool = False
 
     @property
     def statement(self) -> str:
-        text = f"{_ALWAYS} No bound applies while it is at one"
-        text += ", and each starts anew afterwards." if self.bounds_start_anew else "."
+        sentences = [_ALWAYS] if self.has_ends else []
+        if self.most_changes:
+            changes = listed(self.inputs, [at_least(each) for each in self.most_changes])
+            but = "its rounding and the safe input" if self.has_safe_input else "its rounding"
+            sentences.append(f"In a tick the input changes by at most {changes}, but for {but}.")
+        if self.caps_integral:
+            sentences.append("The integral stays within integral_limits.")
+        acts = (
+            "one of these limits acts"
+            if self.most_changes or self.caps_integral
+            else "it is at one"
+        )
+        after = ", and each starts anew afterwards" if self.bounds_start_anew else ""
+        sentences.append(f"No bound applies while {acts}{after}.")
         if self.stops_windup:
-            text += (
-                " While the wanted input is beyond a limit, the integral does not grow that way."
+            sentences.append(
+                "While the wanted input is beyond a limit, the integral does not grow that way."
             )
-        return text
+        return " ".join(sentences)
+
+    def figures(self) -> Iterator[Figure]:
+        for signal, change in zip(self.inputs, self.most_changes, strict=False):
+            yield rounded_up(f"most change of {signal.name}", change, signal.unit)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -121,14 +144,38 @@ class UnclampedUnderBound(UnclampedRegion):
 
 
 def suspending_limits(design: FeedbackDesign) -> Iterator[Guarantee]:
-    if design.wiring.limits:
-        compensator = design.loop.compensator
-        integrates = bool(compensator and compensator.integrates)
-        yield SuspendingLimits(bounds_start_anew=True, stops_windup=integrates)
+    wiring = design.wiring
+    if not can_be_limited(design):
+        return
+    compensator = design.loop.compensator
+    yield SuspendingLimits(
+        bounds_start_anew=True,
+        stops_windup=bool(compensator and compensator.integrates and wiring.is_limited),
+        has_ends=wiring.limits is not None,
+        inputs=design.spec.inputs,
+        most_changes=wiring.rate_limit.change.tolist() if wiring.rate_limit else (),
+        has_safe_input=design.spec.plant.safe_input is not None,
+        caps_integral=design.spec.controller.caps_integral,
+    )
+
+
+def can_be_limited(design: Design) -> bool:
+    return design.wiring.is_limited or design.spec.controller.caps_integral
+
+
+def no_limit_text(design: Design, of: str = "") -> str:
+    """The condition of the bounds, after "no". `of` says of which loop."""
+    plain = not (design.wiring.rate_limit or design.spec.controller.caps_integral)
+    return (
+        f"input{of} at a limit" if plain else f"limit of G10 that acts{of.replace('of', 'in', 1)}"
+    )
 
 
 def region_limits(design: FeedbackDesign) -> Iterator[Guarantee]:
     """Of a gain on the state."""
+    if design.wiring.rate_limit or design.spec.controller.feedforward:
+        yield from suspending_limits(design)
+        return
     region = design.quadratic.unclamped
     if region is None:
         return

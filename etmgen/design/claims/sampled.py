@@ -1,6 +1,7 @@
 """The claims and the figures of a sampled design."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from etmgen.design.claims import linear_text, whole_loop
 from etmgen.design.claims.any_plant import on_any_plant
@@ -10,8 +11,8 @@ from etmgen.design.claims.disturbances import disturbance_bound, loop_start, ste
 from etmgen.design.claims.equations import equations
 from etmgen.design.claims.faults import linear_faults
 from etmgen.design.claims.features import feature_guarantees, unprinted_guarantees
-from etmgen.design.claims.guarantee import Guarantee, Wording, in_order
-from etmgen.design.claims.limits import suspending_limits
+from etmgen.design.claims.guarantee import Condition, Guarantee, Wording, in_order
+from etmgen.design.claims.limits import can_be_limited, no_limit_text, suspending_limits
 from etmgen.design.claims.settling import compensator_settling
 from etmgen.design.linear.views import SampledDesign
 
@@ -26,10 +27,11 @@ def sampled_wording(design: SampledDesign) -> Wording:
         always += suspending_limits(design)
         on_the_set += _of_compensator(design)
         absent = "disturbance but those named"
-        if wiring.limits:
-            absent += ", and no input is at a limit"
+        if can_be_limited(design):
+            absent += f", and no {no_limit_text(design).replace(' at a', ' is at a')}"
     else:
         on_the_set += feature_guarantees(design)
+    on_the_set = [_under_wiring(design, claim) for claim in on_the_set]
     matrices = {name: getattr(design, name) for name in "ABKPM" if getattr(design, name).size}
     matrices |= {"Q": design.loop.weights.Q, "R": design.loop.weights.R}
     if spec.observer and design.loop.gains.L is not None:
@@ -44,6 +46,18 @@ def sampled_wording(design: SampledDesign) -> Wording:
         equations=equations(design),
         continuous_rule_applies=False,
     )
+
+
+def _under_wiring(design: SampledDesign, claim: Guarantee) -> Guarantee:
+    """V has the whole loop, so a bound can start anew from any state."""
+    if Condition.UNCLAMPED not in claim.conditions:
+        return claim
+    wiring = design.wiring
+    if wiring.angles:
+        claim = replace(claim, conditions=(*claim.conditions, Condition.SHORT_WAY))
+    if wiring.angles or wiring.rate_limit or design.spec.controller.feedforward:
+        claim = replace(claim, starts_anew=True)
+    return claim
 
 
 def _figures(design: SampledDesign) -> Iterator[tuple[str, str]]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from etmgen.design.claims import linear_text
-from etmgen.design.claims.guarantee import Guarantee
+from etmgen.design.claims.guarantee import Condition, Guarantee
 from etmgen.design.common import statement
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.numeric import Array, at_most, counted
@@ -55,7 +55,22 @@ def assumptions(design: FeedbackDesign, absent: str | None = None) -> list[str]:
     is_offset = design.wiring.x_op.any() or design.wiring.u_op.any()
     if spec.uncertain and is_offset and not design.loop.compensator and design.traits.rests_on_v:
         found.append("all plants of the set rest at one operating point, with the same input")
-    return [*found, *linear_text.arithmetic_assumptions(design)]
+    return [*found, *_of_angles(design), *linear_text.arithmetic_assumptions(design)]
+
+
+def _of_angles(design: FeedbackDesign) -> Iterator[str]:
+    if not (angles := design.wiring.angles):
+        return
+    if design.traits.rests_on_v:
+        yield f"angles and their setpoints count the short way, and {Condition.SHORT_WAY.value}"
+    else:
+        yield f"{Condition.TWIN_SHORT_WAY.value}, as they do unless an error is near half a turn"
+    ranges = design.wiring.ranges
+    if ranges is None or np.isinf(ranges.samples.most[angles.is_angle]).any():
+        yield (
+            "an angle with no range, and its setpoint, are within a turn of the operating point "
+            "(further out, their rounding adds as noise does)"
+        )
 
 
 def loop_figures(design: FeedbackDesign) -> Iterator[tuple[str, str]]:

@@ -52,7 +52,7 @@ def loop_assumptions(
 ) -> list[str]:
     if absent is None:
         absent = "noise or disturbance, and no input is clamped"
-        absent = absent if wiring.limits else "noise, disturbance or input limit"
+        absent = absent if wiring.is_limited else "noise, disturbance or input limit"
     sample = "the output" if spec.plant.num else "y = Cx" if spec.plant.C else "x"
     acts = f"{wiring.delay:.15g} s later" if wiring.delay else "at once"
     return [

@@ -18,6 +18,12 @@ def tick_at(time: float, step: float) -> int:
     return math.ceil(min(time / step * (1 - 1e-12), _NEVER))
 
 
+def _span(time: float, duration: float | None, step: float) -> tuple[int, int]:
+    """The first tick of an event, and the first one after it."""
+    start = tick_at(time, step)
+    return start, start + max(1, tick_at(duration, step)) if duration else _NEVER
+
+
 class Timeline:
     """The scenario's disturbances, and the signals that firmware sets, by tick."""
 
@@ -28,8 +34,7 @@ class Timeline:
         self.jumps: dict[int, Array] = {}
         spans = []
         for each in spec.scenario.disturbances:
-            start = tick_at(each.time, step)
-            end = start + max(1, tick_at(each.duration, step)) if each.duration else _NEVER
+            start, end = _span(each.time, each.duration, step)
             rate = np.array(spread(each.input, spec.inputs) + spread(each.rate, spec.states))
             spans.append((start, end, rate))
             # The state at tick 0 is the initial one, so a jump then comes a tick later.
@@ -46,8 +51,10 @@ class Timeline:
         """Each signal's new value, at the ticks where it gets one."""
         self.setpoints = self.signals[SETPOINT]
         moves = {tick for changes in self.signals.values() for tick in changes}
-        self.changes = np.array(sorted({*self._edges, *moves} - {_NEVER}))
-        """The ticks from which the load and the signals stay as they are."""
+        self._faults = [_span(f.time, f.duration, step) for f in spec.scenario.sensor_faults]
+        of_faults = (tick for span in self._faults for tick in span)
+        self.changes = np.array(sorted({*self._edges, *moves, *of_faults} - {_NEVER}))
+        """The ticks from which the load, the signals and the sensors' health stay as they are."""
 
         self.after_disturbance: tuple[float, float] | None = None
         """From the first disturbance to the next change of a signal, in seconds."""
@@ -63,6 +70,10 @@ class Timeline:
 
     def setpoint(self, tick: int) -> Array:
         return self.value(SETPOINT, tick)
+
+    def is_faulty(self, tick: int) -> bool:
+        """Whether every sample of that tick is bad."""
+        return any(start <= tick < end for start, end in self._faults)
 
     def load(self, ticks: int | NDArray[np.intp]) -> tuple[Array, Array]:
         """What is added to u, and to dx/dt, during each tick."""

@@ -72,6 +72,8 @@ class Program:
     message: tuple[Variable, ...] = ()
     """The fields that a link carries."""
     prediction: Prediction | None = None
+    faults: Variable | None = None
+    """The count of bad samples in a row, if there is a safe input."""
     can_fault: bool = True
     """False where every sample is good: in integers, with ranges that are all of int16."""
 

@@ -86,8 +86,17 @@ def carry_of(statement: Accumulate) -> Array:
 @dataclass(frozen=True)
 class Clamp:
     target: Variable
-    least: Constant
-    most: Constant
+    least: Variable
+    most: Variable
+
+
+@dataclass(frozen=True)
+class Wrap:
+    """Takes whole periods off each entry, which leaves it within half of one."""
+
+    target: Variable
+    period: Constant
+    """Infinite for an entry that is no angle."""
 
 
 @dataclass(frozen=True)
@@ -96,8 +105,8 @@ class Gate:
 
     target: Variable
     level: Variable
-    least: Constant
-    most: Constant
+    least: Variable
+    most: Variable
 
 
 @dataclass(frozen=True)
@@ -147,7 +156,7 @@ class Call:
         return self.bound.get(parameter, parameter)
 
 
-Computation = Assign | Scale | Accumulate | Clamp | Gate | Evaluate
+Computation = Assign | Scale | Accumulate | Clamp | Wrap | Gate | Evaluate
 Statement = Computation | If | Call
 
 
@@ -181,6 +190,8 @@ def reads(item: Statement | Condition) -> Iterator[Variable]:
             yield from (base, change, remainder)
         case Clamp(target, least, most):
             yield from (target, least, most)
+        case Wrap(target, period):
+            yield from (target, period)
         case Gate(target, level, least, most):
             yield from (target, level, least, most)
         case Evaluate(_, formula, arguments):

@@ -82,6 +82,8 @@ class Constant(Variable):
     value: Array | float
     macros: tuple[str, ...] = ()
     """Each entry's name in the header, if it is public."""
+    is_inline: bool = False
+    """The C then spells each entry where it is used, and skips those that are infinite."""
 
     @cached_property
     def values(self) -> Array:

@@ -18,7 +18,7 @@ def find_compensator(spec: Spec, wiring: Wiring, model: SampledModel) -> Compens
     measured = _measured(wiring)
     error = np.hstack([-measured, np.eye(len(measured))])
     if controller.pids:
-        return pid_compensator(next(iter(controller.pids.values())), error, model.step)
+        return pid_compensator(spec, wiring, measured)
     if controller.num:
         return transfer_compensator(controller, error, model.step)
     return with_integral(spec, wiring, model, error)

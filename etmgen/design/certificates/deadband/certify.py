@@ -36,6 +36,14 @@ _EXPLANATION = (
     "With w = u_held - wanted, the input is kept while every entry of w is within its deadband. "
     "The loop is then the one that updates at every tick, with an error of at most that in u."
 )
+_NARROWED_BY_THE_RATE = (
+    "The deadband is half of what plant.rate_limit allows in a tick, though the tolerance has room "
+    "for more. With a wider one that limit would act on most updates, and no bound would apply."
+)
+_TOO_WIDE_FOR_THE_RATE = (
+    "The deadband is half or more of what plant.rate_limit allows in a tick, so that limit may "
+    "act on most updates. No bound applies while it does."
+)
 _WITH_MEMORY = (
     "With w = u_held - wanted, the input is kept while every entry of w, low-pass filtered, is "
     "within its deadband. So noise that the plant would average away sends nothing."
@@ -109,7 +117,7 @@ def certify_deadband(spec: Spec, checks_widths: bool = True, proves: bool = True
         floor=format.tiny,
         tolerance_level=float(np.max(per_width @ widths / sizes)) ** 2,
         sample_limit=limit,
-        notes=(*overrides_in_use(spec.trigger)[1], *_notes(loop, found, tolerance)),
+        notes=(*overrides_in_use(spec.trigger)[1], *_notes(loop, found, tolerance, widths)),
     )
 
 
@@ -151,7 +159,15 @@ def deadband_widths(spec: Spec, per_width: Array, room: Array) -> Array:
     if not (most := shares.max(axis=0)).all():
         cause = f"{spec.banded[int(most.argmin())].name} moves nothing that has a tolerance"
         raise InputError.at("trigger.tolerance", cause, "add one, or give trigger.deadband")
-    return np.array([float(at_most(width, 3)) for width in equal_shares(shares)])
+    widths = np.minimum(equal_shares(shares), widest_for_the_rate(spec))
+    return np.array([float(at_most(width, 3)) for width in widths])
+
+
+def widest_for_the_rate(spec: Spec) -> Array | float:
+    """An update must make up the width and a tick's change. Else the limit would act on each."""
+    if spec.plant.rate_limit is None or spec.sends == "measurement":
+        return math.inf
+    return np.array(spread(spec.plant.rate_limit, spec.inputs)) * spec.target.step / 2
 
 
 def equal_shares(shares: Array) -> Array:
@@ -179,9 +195,14 @@ def require_within(
         raise InputError.at(key, cause, "give only one of deadband and tolerance", offer)
 
 
-def _notes(loop: FeedbackLoop, found: Strays, tolerance: Array) -> list[str]:
+def _notes(loop: FeedbackLoop, found: Strays, tolerance: Array, widths: Array) -> list[str]:
     precision = loop.spec.target.precision
     wider = "`precision: float64`, or " if precision == "float32" else ""
     note = f"The tolerance cannot be guaranteed in {precision} at likely setpoints: G17 "
     note += f"says what rounding adds. Try {wider}a longer step."
-    return [note] if (found.usual > tolerance / 4).any() else []
+    notes = [note] if (found.usual > tolerance / 4).any() else []
+    if (widths > 0.99 * widest_for_the_rate(loop.spec)).any():
+        notes.append(
+            _TOO_WIDE_FOR_THE_RATE if loop.spec.trigger.deadband else _NARROWED_BY_THE_RATE
+        )
+    return notes
