@@ -56,6 +56,9 @@ class Wiring:
     """The most ticks from one update to the next."""
     first_input: Array
     """The operating point's, in the target's type."""
+    sample_zero: Array | float = 0.0
+    setpoint_zero: Array | float = 0.0
+    """What those signals count from. Only `Counts.from_zeros` gives a wiring that has these."""
 
     @classmethod
     def of(cls, spec: Spec, x_op: Array, u_op: Array) -> Self:
@@ -82,8 +85,12 @@ class Wiring:
         )
 
     @property
+    def resting_sample(self) -> Array:
+        return self.C @ self.x_op - self.sample_zero
+
+    @property
     def first_setpoint(self) -> Array:
-        return self.tracked @ self.x_op
+        return self.tracked @ self.x_op - self.setpoint_zero
 
     def within_range(self, deviations: Array, share: float = 0.3) -> Array:
         """Each drawn in until its sample uses at most that share of its room; turned if need be."""

@@ -63,7 +63,7 @@ class Compensation(Feedback):
         """Rows over the sample, the setpoint and the filter, or over the first of those."""
         wiring = self.wiring
         signals = [self.ports.sample, self.setpoint]
-        point = np.append(wiring.C @ wiring.x_op, wiring.first_setpoint)[: rows.shape[1]]
+        point = np.append(wiring.resting_sample, wiring.first_setpoint)[: rows.shape[1]]
         near = rows[:, : len(point)]
         # Where the terms cancel, only the doubles' rounding is left of them.
         constant = offset - near @ point

@@ -79,7 +79,7 @@ class Estimation(Feedback):
         state = self._estimator.per_setpoint.state
         # Where the terms cancel, only the doubles' rounding is left of them.
         is_there = abs(wiring.C @ state) > 4 * EPS * (abs(wiring.C) @ abs(state))
-        at_rest = (wiring.C @ state * is_there) @ self.setpoint + wiring.C @ wiring.x_op
+        at_rest = (wiring.C @ state * is_there) @ self.setpoint + wiring.resting_sample
         if not at_rest.terms:
             return sample
         meaning = "The sample, less its value at the steady state."

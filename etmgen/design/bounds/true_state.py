@@ -122,7 +122,8 @@ class Analysis:
         per_move = np.linalg.norm(self._root @ steady, axis=0) + of_error.level @ move_error
         pairs = (self._jump.error, per_jump), (of_error.error @ move_error, per_move)
         ratios = [e / np.maximum(level, 1e-300) for e, level in (*pairs, self._unseen[::-1])]
-        levels = self._solve(rounding, effect, max(np.max(each, initial=0.0) for each in ratios))
+        error_per_bound = max(np.max(each, initial=0.0) for each in ratios)
+        levels = self._solve(rounding, effect, error_per_bound, step.feedback.wiring.u_op)
         if levels is None:
             return None
         constant, per_bound, per_level = (float(levels[k][0]) for k in ("one", "bound", "level"))
@@ -147,7 +148,7 @@ class Analysis:
         setpoint: Form = {"setpoint": np.eye(len(wiring.tracked))}
         prior: Form = {"x": np.eye(n), "q": into_prior.T}
         given: dict[object, Form] = {
-            ports.sample: {**sample, ONE: (wiring.C @ wiring.x_op)[:, None]},
+            ports.sample: {**sample, ONE: estimation.wiring.resting_sample[:, None]},
             estimation.setpoint: setpoint,
             estimation.prediction: prior,
             estimation.load: {"q": into_load.T},
@@ -186,9 +187,12 @@ class Analysis:
         return rounding, Effect(level + always.level + first.level, always.error + first.error)
 
     def _solve(
-        self, rounding: RoundingErrors, effect: Effect, error_per_bound: float
+        self, rounding: RoundingErrors, effect: Effect, error_per_bound: float, resting_input: Array
     ) -> dict[str, Array] | None:
-        """What rounding adds to sqrt(V), per unit of each thing that sets their size."""
+        """What rounding adds to sqrt(V), per unit of each thing that sets their size.
+
+        `resting_input` counts from the same zero as the step's own input.
+        """
         wiring = self._wiring
         model = self._model
         m = len(self._wiring.u_op)
@@ -218,7 +222,7 @@ class Analysis:
         x = self._errors.resting_state @ q
         steady_input = abs(self._estimator.per_setpoint.input)
         causes = {
-            "one": by(ONE, 1) + by_input @ abs(wiring.u_op)[:, None],
+            "one": by(ONE, 1) + by_input @ abs(resting_input)[:, None],
             "setpoint": by("setpoint", len(wiring.tracked)) + by_input @ steady_input,
             "input": by("input", m) + by("new_input", m) + by_input,
             "level": carry * by_state,

@@ -24,7 +24,7 @@ class LoopRoundingErrors:
         m, views = loop.rule_gain.shape
         s = np.eye(closed.size)
         n = len(wiring.x_op)
-        first = wiring.first_setpoint[:, None]
+        first = feedback.wiring.first_setpoint[:, None]
         steady = loop.per_setpoint
         edges = np.cumsum([n, *(field.length for field in feedback.fields)])
         places = np.split(s, edges)[1:-1]
@@ -38,7 +38,7 @@ class LoopRoundingErrors:
 
         setpoint: Form = {"setpoint": np.eye(len(first))}
         sample: Form = {"s": wiring.C @ s[:n], "setpoint": wiring.C @ steady.state}
-        sample = {**sample, ONE: (wiring.C @ wiring.x_op)[:, None]}
+        sample = {**sample, ONE: feedback.wiring.resting_sample[:, None]}
         given: dict[object, Form] = {
             ports.sample: {"sample": np.eye(len(wiring.C))} if by_size else sample,
             feedback.setpoint: {**setpoint, ONE: first - feedback.setpoint_origin[:, None]},
