@@ -121,3 +121,5 @@ class Fixed:
     least: tuple[int, ...] = ()
     most: tuple[int, ...] = ()
     """The ends within which a field stays, where those are narrower than its type's."""
+    zeros: tuple[float, ...] = ()
+    """The value at zero counts, of a sample, a setpoint or an input. No statement depends on it."""

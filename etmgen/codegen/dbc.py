@@ -8,7 +8,7 @@ from etmgen.codegen.link import sent_signals, stem_of
 from etmgen.design import Design
 from etmgen.design.common.link import CLASSIC_CAN_BYTES, Link, Sender
 from etmgen.design.record import GENERATOR, spec_digest
-from etmgen.step.integer.ports import units_of
+from etmgen.step.integer.ports import units_of, zeros_of
 
 _FRAME_FORMATS = [
     "StandardCAN",
@@ -107,9 +107,11 @@ def _values(design: Design, link: Link, sender: Sender) -> list[tuple[str, str]]
     for field, start in link.layout(sender):
         for index, signal in enumerate(sent_signals(design, sender, field)):
             factor = float(units_of(field)[index]) if design.counts else 1
+            zero = float(zeros_of(field)[index]) if design.counts else 0.0
+            offset = repr(zero) if zero else "0"
             unit = _in_ascii(signal.unit)
             place = f"{8 * start + bits * index}|{bits}@1-"
-            found.append((signal.name, f'{place} ({factor!r},0) [0|0] "{unit}"'))
+            found.append((signal.name, f'{place} ({factor!r},{offset}) [0|0] "{unit}"'))
     return found
 
 

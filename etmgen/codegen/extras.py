@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-import numpy as np
-
 from etmgen.codegen.printer import Printer
 from etmgen.codegen.render import design_context, render, render_c
 from etmgen.codegen.spelling import literal
@@ -78,7 +76,7 @@ def library_files(design: Design) -> dict[str, str]:
 def _first_input(design: Design) -> list[str]:
     values = design.wiring.first_input
     counts = design.counts
-    values = np.rint(values / counts.per_input) if counts else values
+    values = counts.of_input(values) if counts else values
     return [literal(value, design.program.command.format) for value in values]
 
 

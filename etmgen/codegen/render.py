@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 
@@ -14,6 +15,7 @@ from etmgen.design import Design
 from etmgen.design.claims.wording import wording_of
 from etmgen.design.record import GENERATOR, spec_digest
 from etmgen.design.summary import summary_rows
+from etmgen.spec.integers import gives_zeros
 from etmgen.spec.signals import Signal
 from etmgen.step.program import Constant
 
@@ -83,18 +85,25 @@ def _named_signals(design: Design) -> list[tuple[str, str, Sequence[Signal]]]:
     return [(word, array, signals) for word, array, signals in groups if signals]
 
 
-def counted_signals(design: Design) -> list[tuple[str, Signal, float]]:
-    """The word in their macros, the signal, and the size of a count."""
+class CountedSignal(NamedTuple):
+    word: str
+    """In its macros."""
+    signal: Signal
+    size: float
+    zero: float
+
+
+def counted_signals(design: Design) -> list[CountedSignal]:
     if not (counts := design.counts):
         return []
     groups = (
-        ("SAMPLE", design.spec.outputs, counts.per_sample),
-        ("INPUT", design.spec.inputs, counts.per_input),
+        ("SAMPLE", design.spec.outputs, counts.per_sample, counts.sample_zero),
+        ("INPUT", design.spec.inputs, counts.per_input, counts.input_zero),
     )
     return [
-        (word, signal, float(size))
-        for word, signals, sizes in groups
-        for signal, size in zip(signals, sizes, strict=True)
+        CountedSignal(word, signal, float(size), float(zero))
+        for word, signals, sizes, zeros in groups
+        for signal, size, zero in zip(signals, sizes, zeros, strict=True)
     ]
 
 
@@ -114,6 +123,7 @@ def design_context(design: Design) -> dict[str, object]:
         "real": REAL_TYPES.get(design.precision),
         "number": type_name(design.program.sample.format),
         "counted": counted_signals(design),
+        "has_zeros": gives_zeros(design.spec),
         "explanation": design.program.explanation,
         "macros": _macros(design),
         "can_fault": _can_fault(design),

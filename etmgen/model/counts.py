@@ -1,7 +1,7 @@
-"""Samples and inputs as int16 counts. Zero counts is zero."""
+"""Samples and inputs as int16 counts: a value is its zero, plus its counts times their size."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,14 +15,28 @@ from etmgen.spec.signals import Signal, spread
 
 LEAST = -(2**15)
 MOST = 2**15 - 1
+# In counts. A design is made in doubles, which must resolve a small part of a count at the zero.
+_FARTHEST_ZERO = 1e9
+
+
+class _Keys(NamedTuple):
+    size: str
+    zero: str
+    ends: str
+
+
+_SAMPLE_KEYS = _Keys("target.counts.samples", "target.counts.sample_zero", "plant.sample_range")
+_INPUT_KEYS = _Keys("target.counts.inputs", "target.counts.input_zero", "plant.input_limits")
 
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """The size of one count of each signal, and its ends in counts."""
+    """The size of one count of each signal, its value at zero counts, and its ends in counts."""
 
     per_sample: Array
     per_input: Array
+    sample_zero: Array
+    input_zero: Array
     sensors: list[int]
     """Which measurement each value of the setpoint is. It has that one's counts."""
     samples: Ends
@@ -32,8 +46,10 @@ class Counts:
     def of(cls, spec: Spec, wiring: Wiring) -> Self:
         assert wiring.ranges and wiring.limits
         given = spec.target.counts
-        ranges = wiring.ranges.samples
-        limits = wiring.limits
+        sample_zero = np.array(spread(given.sample_zero, spec.outputs))
+        input_zero = np.array(spread(given.input_zero, spec.inputs))
+        ranges = Ends(*(end - sample_zero for end in wiring.ranges.samples))
+        limits = Ends(*(end - input_zero for end in wiring.limits))
         # The last count stays free, so that a saturated sample is a fault. Inputs keep a bit
         # spare, so that the difference of two still fits.
         widest = np.maximum(abs(np.array(limits)).max(axis=0), limits.most - limits.least)
@@ -45,27 +61,51 @@ class Counts:
         inputs = Ends(
             np.ceil(limits.least / per_input - slack), np.floor(limits.most / per_input + slack)
         )
-        _require_fit("samples", "sample_range", samples, per_sample, spec.outputs)
-        _require_fit("inputs", "input_limits", inputs, per_input, spec.inputs)
+        _require_fit(_SAMPLE_KEYS, samples, per_sample, sample_zero, spec.outputs)
+        _require_fit(_INPUT_KEYS, inputs, per_input, input_zero, spec.inputs)
         is_measured = (wiring.tracked[:, None] == wiring.C).all(axis=-1)
         if not is_measured.any(axis=1).all():
             cause = "in int16 it must be a measurement, whose counts and range it then has"
             raise InputError.at(
                 "controller.setpoint", cause, "name a measured signal, or use float32"
             )
-        return cls(per_sample, per_input, [*map(int, is_measured.argmax(axis=1))], samples, inputs)
+        sensors = [*map(int, is_measured.argmax(axis=1))]
+        return cls(per_sample, per_input, sample_zero, input_zero, sensors, samples, inputs)
 
     @property
     def per_setpoint(self) -> Array:
         return self.per_sample[self.sensors]
 
+    @property
+    def setpoint_zero(self) -> Array:
+        return self.sample_zero[self.sensors]
+
+    def of_sample(self, sample: Array) -> Array:
+        """The nearest counts."""
+        return nearest(sample - self.sample_zero, self.per_sample)
+
+    def of_input(self, u: Array) -> Array:
+        """The nearest counts."""
+        return nearest(u - self.input_zero, self.per_input)
+
+    def sample_at(self, counts: Array) -> Array:
+        return self.sample_zero + counts * self.per_sample
+
+    def input_at(self, counts: Array) -> Array:
+        return self.input_zero + counts * self.per_input
+
     def sensed(self, sample: Array) -> Array:
-        return nearest(sample, self.per_sample) * self.per_sample
+        """To the nearest counts, in the spec's units."""
+        return self.sample_at(self.of_sample(sample))
+
+    def rounded_input(self, u: Array) -> Array:
+        """To the nearest counts, in the spec's units."""
+        return self.input_at(self.of_input(u))
 
     def exclude(self, sample: Array) -> NDArray[np.bool]:
         """For each sample along the last axis, whether its counts are outside their ends."""
         with np.errstate(over="ignore", invalid="ignore"):
-            counts = np.rint(sample / self.per_sample)
+            counts = np.rint((sample - self.sample_zero) / self.per_sample)
         return np.asarray(
             ~((self.samples.least <= counts) & (counts <= self.samples.most)).all(axis=-1)
         )
@@ -73,16 +113,37 @@ class Counts:
     def snapped(self, wiring: Wiring) -> Wiring:
         """With the ends that the counts can express, in the spec's units."""
         least, most = self.samples
-        samples = Ends((least - 0.499) * self.per_sample, (most + 0.499) * self.per_sample)
-        limits = Ends(*(end * self.per_input for end in self.inputs))
-        first = np.clip(nearest(wiring.u_op, self.per_input) * self.per_input, *limits)
+        samples = Ends(self.sample_at(least - 0.499), self.sample_at(most + 0.499))
+        limits = Ends(*(self.input_at(end) for end in self.inputs))
+        first = np.clip(self.rounded_input(wiring.u_op), *limits)
         return replace(wiring, limits=limits, ranges=self._ranges(samples), first_input=first)
+
+    def without_zeros(self) -> Self:
+        """The same counts, for signals that count from their zeros already."""
+        return replace(
+            self,
+            sample_zero=np.zeros_like(self.sample_zero),
+            input_zero=np.zeros_like(self.input_zero),
+        )
+
+    def from_zeros(self, wiring: Wiring) -> Wiring:
+        """Snapped, and with each signal less its zero. The integer step is built on this one.
+
+        A zero then only moves the operating point, so it costs the C no bits and no operations.
+        """
+        moved = replace(
+            wiring,
+            u_op=wiring.u_op - self.input_zero,
+            sample_zero=self.sample_zero,
+            setpoint_zero=self.setpoint_zero,
+        )
+        return self.without_zeros().snapped(moved)
 
     def in_counts(self, wiring: Wiring) -> Wiring:
         """An end that no int16 can pass is left out."""
         least, most = self.samples
         samples = Ends(np.where(least > LEAST, least, -np.inf), np.where(most < MOST, most, np.inf))
-        first = nearest(wiring.first_input, self.per_input)
+        first = self.of_input(wiring.first_input)
         return replace(wiring, limits=self.inputs, ranges=self._ranges(samples), first_input=first)
 
     def _ranges(self, samples: Ends) -> SampleRanges:
@@ -105,20 +166,27 @@ def _sizes(given: list[float], widest: Array) -> Array:
 
 
 def _require_fit(
-    key: str, of: str, ends: Ends, per_count: Array, signals: tuple[Signal, ...]
+    keys: _Keys, ends: Ends, per_count: Array, zeros: Array, signals: tuple[Signal, ...]
 ) -> None:
-    for signal, least, most in zip(signals, *ends, strict=True):
+    for signal, least, most, size, zero in zip(signals, *ends, per_count, zeros, strict=True):
+        about_zero = f" about its zero of {zero:.10g}" if zero else ""
         if least < LEAST or most > MOST:
-            cause = (
-                f"plant.{of} takes {signal.name} from {least:.0f} to {most:.0f} counts, past int16"
-            )
-            offer = _coarser_counts(f"target.counts.{key}", ends, per_count)
-            raise InputError.at(f"target.counts.{key}", cause, "narrow the range", offer)
+            cause = f"{keys.ends} takes {signal.name} from {least:.0f} to {most:.0f} counts"
+            fix = "narrow the range"
+            if most - least <= MOST - LEAST:
+                fix += f", or give a value at zero counts that is nearer to it, as {keys.zero}"
+            offer = _coarser_counts(keys.size, ends, per_count)
+            raise InputError.at(keys.size, f"{cause}{about_zero}, past int16", fix, offer)
         if least >= most:
-            cause = f"plant.{of} leaves {signal.name} less than one count"
-            raise InputError.at(
-                f"target.counts.{key}", cause, "give the size of one count, in its unit"
-            )
+            cause = f"{keys.ends} leaves {signal.name} less than one count{about_zero}"
+            fix = "give the size of one count, in its unit"
+            if zero:
+                fix += f", and check {keys.zero}"
+            raise InputError.at(keys.size, cause, fix)
+        if abs(zero) > _FARTHEST_ZERO * size:
+            cause = f"that of {signal.name} is {abs(zero) / size:.3g} counts, too many for doubles"
+            fix = f"write the plant with {signal.name} counted from that value"
+            raise InputError.at(keys.zero, cause, fix)
 
 
 def _coarser_counts(key: str, ends: Ends, per_count: Array) -> Offer:

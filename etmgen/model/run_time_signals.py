@@ -50,6 +50,10 @@ class RunTimeSignal(ABC):
     def per_count(self, counts: Counts) -> Array:
         """The size of one count of each entry."""
 
+    def zero(self, counts: Counts) -> Array:
+        """The value of each entry at zero counts."""
+        return np.zeros_like(self.per_count(counts))
+
     def end_macros(self, spec: Spec, wiring: Wiring, word: str) -> tuple[str, ...]:
         """The macros that the header already has for its MIN or MAX, if any."""
         return ()
@@ -78,9 +82,12 @@ class RunTimeSignal(ABC):
         least, most = self.ends(counts.in_counts(wiring)) or (-unbounded, unbounded)
         return Ends(least.clip(LEAST, MOST), most.clip(LEAST, MOST))
 
+    def in_counts(self, values: Array, counts: Counts) -> Array:
+        return nearest(values - self.zero(counts), self.per_count(counts))
+
     def rounded(self, values: Array, counts: Counts) -> Array:
         """To the nearest counts, in the spec's units."""
-        return nearest(values, self.per_count(counts)) * self.per_count(counts)
+        return self.zero(counts) + self.in_counts(values, counts) * self.per_count(counts)
 
 
 class Setpoint(RunTimeSignal):
@@ -103,6 +110,9 @@ class Setpoint(RunTimeSignal):
 
     def per_count(self, counts: Counts) -> Array:
         return counts.per_setpoint
+
+    def zero(self, counts: Counts) -> Array:
+        return counts.setpoint_zero
 
     def end_macros(self, spec: Spec, wiring: Wiring, word: str) -> tuple[str, ...]:
         assert wiring.ranges

@@ -54,12 +54,18 @@ static void apply_or_else(const rows_t *map, const rows_t *other, const double *
 }
 
 /* The nearest whole count, as a converter gives it: it saturates, and NaN reads lowest. */
-static void in_counts(double *restrict value, double size, double rest)
+static void in_counts(double *restrict value, double size, double zero, double rest)
 {
     EACH {
-        const double count = rint((value[l] + rest) / size), low = count > -32768 ? count : -32768;
-        value[l] = (low < 32767 ? low : 32767) * size - rest;
+        const double count = rint((value[l] + rest - zero) / size);
+        const double low = count > -32768 ? count : -32768;
+        value[l] = zero + (low < 32767 ? low : 32767) * size - rest;
     }
+}
+
+static void input_in_counts(const loop_t *p, double *restrict value, int j)
+{
+    in_counts(value, p->per_input[j], p->input_zero[j], p->resting_input[j]);
 }
 
 static void sense(const loop_t *p, lanes *w, const double *noise, const int *draw)
@@ -70,7 +76,7 @@ static void sense(const loop_t *p, lanes *w, const double *noise, const int *dra
         const double quantum = p->quantum[j], rest = p->resting_sample[j];
         if (noise) EACH y[l] += noise[draw[l] * p->outputs + j];
         if (quantum > 0) EACH y[l] = rint((y[l] + rest) / quantum) * quantum - rest;
-        if (p->per_sample) in_counts(y, p->per_sample[j], rest);
+        if (p->per_sample) in_counts(y, p->per_sample[j], p->sample_zero[j], rest);
     }
 }
 
@@ -140,7 +146,7 @@ static void dither(const loop_t *p, lanes *w, const double *clamped, double *res
             const int leaves_band = (fabs(z) > w[at->widths + j][l]) & (clamped[l] == 0);
             u[l] -= leaves_band ? copysign(p->per_input[j], z) : 0;
         }
-        in_counts(u, p->per_input[j], p->resting_input[j]);
+        input_in_counts(p, u, j);
         EACH differs[l] = u[l] != w[at->kept + j][l] ? 1 : differs[l];
     }
 }
@@ -160,7 +166,7 @@ static void settle(const loop_t *p, lanes *w, const options_t *o, const double *
             clamped[l] = command[l] != wanted ? 1 : clamped[l];
             beyond[l] = wanted - command[l];
         }
-        if (p->per_input) in_counts(command, p->per_input[j], p->resting_input[j]);
+        if (p->per_input) input_in_counts(p, command, j);
         EACH differs[l] = (command[l] != w[at->kept + j][l]) | (is_free > 0) ? 1 : differs[l];
         memcpy(w[at->beyond + j], beyond, sizeof beyond);
         memcpy(w[at->after + j], command, sizeof command);
@@ -210,7 +216,7 @@ static void try_offer(const loop_t *p, lanes *w, const double *fresh)
     apply(&p->offer, w);
     for (int j = 0; p->per_input && j < p->inputs; j++) {
         EACH w[at->stale + j][l] -= w[at->offer + j][l];
-        in_counts(w[at->offer + j], p->per_input[j], p->resting_input[j]);
+        input_in_counts(p, w[at->offer + j], j);
         EACH w[at->stale + j][l] += w[at->offer + j][l];
     }
     /* The rule starts from the memory that it had before this tick. */

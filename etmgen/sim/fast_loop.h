@@ -64,6 +64,7 @@ typedef struct {
     const int *guarded;
     const double *least_sound, *most_sound, *least, *most, *quantum, *resting_sample;
     const double *per_sample, *per_input; /* the size of an int16 count, or null */
+    const double *sample_zero, *input_zero; /* with those, the value at zero counts */
     const double *resting_input;
 } loop_t;
 

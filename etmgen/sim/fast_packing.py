@@ -94,6 +94,8 @@ class PackedLoop:
             "quantum": pack.array(np.array(spread(quantum, design.spec.outputs))),
             "per_sample": pack.array(design.counts.per_sample if design.counts else None),
             "per_input": pack.array(design.counts.per_input if design.counts else None),
+            "sample_zero": pack.array(design.counts.sample_zero if design.counts else None),
+            "input_zero": pack.array(design.counts.input_zero if design.counts else None),
             "resting_input": pack.array(wiring.u_op),
             "resting_sample": pack.array(wiring.C @ wiring.x_op),
         }

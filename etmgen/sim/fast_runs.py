@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from etmgen.design import as_linear
 from etmgen.design.common.timeline import Timeline
-from etmgen.model.counts import nearest
+from etmgen.model.run_time_signals import SETPOINT
 from etmgen.numeric import Array
 from etmgen.progress import Progress
 from etmgen.reference.averages import Averages
@@ -165,7 +165,7 @@ class CompiledRuns:
             if not ReferenceController(design).set_setpoint(new):
                 raise RefusedSetpoint(f"the controller refuses the setpoint {new}")
             counts = design.counts
-            stored = nearest(new, counts.per_setpoint) * counts.per_setpoint if counts else new
+            stored = SETPOINT.rounded(new, counts) if counts else new
             self._put("fields", law_of(design).shifted(self._get("fields"), stored - self._stored))
             self._setpoint = new
             self._stored = stored

@@ -18,7 +18,7 @@ def integer_problems(spec: Spec) -> Iterator[Problem]:
     counts = spec.target.counts
     trigger = spec.trigger
     if spec.target.precision != "int16":
-        if counts.samples or counts.inputs:
+        if counts.samples or counts.inputs or gives_zeros(spec):
             yield Problem(
                 "target.counts", "is for integers", "set `precision: int16`, or remove it"
             )
@@ -45,6 +45,14 @@ def integer_problems(spec: Spec) -> Iterator[Problem]:
         yield Problem("trigger.tolerance", cause, fix, offers=offers)
     yield from misfits("target.counts.samples", counts.samples, spec.outputs)
     yield from misfits("target.counts.inputs", counts.inputs, spec.inputs)
+    yield from misfits("target.counts.sample_zero", counts.sample_zero, spec.outputs)
+    yield from misfits("target.counts.input_zero", counts.input_zero, spec.inputs)
+
+
+def gives_zeros(spec: Spec) -> bool:
+    """Whether the header and the record state each signal's value at zero counts."""
+    counts = spec.target.counts
+    return counts.sample_zero is not None or counts.input_zero is not None
 
 
 def _share_of_the_range(spec: Spec, ends: Sequence[Sequence[float]]) -> Offer:

@@ -14,6 +14,7 @@ from etmgen.model.counts import MOST, Counts
 from etmgen.numeric import Array
 from etmgen.offers import Offer, Sacrifice, as_list, rising
 from etmgen.spec import Spec
+from etmgen.spec.integers import gives_zeros
 from etmgen.spec.usual_offers import deadband_rule, other_step, scaled_tolerance, with_the_deadband
 
 # A tolerance that a refusal offers is this much more than the least, so that it is of some use.
@@ -64,7 +65,7 @@ def in_integers(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) ->
 
 def _narrowed_limits(real: FeedbackDesign, counts: Counts) -> Iterator[str]:
     """No bound applies beyond the last whole count, so a limit between two must not go unsaid."""
-    ends = np.array(counts.inputs) * counts.per_input
+    ends = counts.input_at(np.array(counts.inputs))
     lost = abs(ends - np.array(real.wiring.limits)).max(axis=0)
     is_narrowed = lost > _UNNOTICED * (ends[1] - ends[0])
     for signal, (least, most), narrowed in zip(real.spec.inputs, ends.T, is_narrowed, strict=True):
@@ -78,7 +79,7 @@ def _narrowed_limits(real: FeedbackDesign, counts: Counts) -> Iterator[str]:
 def _past_int16(spec: Spec, counts: Counts, limit: PrecisionLimit) -> InputError:
     step = spec.target.step
     in_floats: dict[str, str | None] = {"target.precision": "float32"}
-    if spec.target.counts.samples or spec.target.counts.inputs:
+    if spec.target.counts.samples or spec.target.counts.inputs or gives_zeros(spec):
         in_floats["target.counts"] = None
     return InputError.at(
         "target.precision",

@@ -41,10 +41,9 @@ class IntegerLowering:
         self._lead = real.lead
         self.wiring = counts.snapped(real.wiring)
         gain = real.loop.rule_gain
-        ports = Ports(real.spec, self.wiring.first_input, math.inf, gain.shape[1])
-        feedback = feedback_of(
-            ports, self.wiring, real.loop.model, real.loop.gains, remainders=True
-        )
+        from_zeros = counts.from_zeros(real.wiring)
+        ports = Ports(real.spec, from_zeros.first_input, math.inf, gain.shape[1])
+        feedback = feedback_of(ports, from_zeros, real.loop.model, real.loop.gains, remainders=True)
         # Of this step, only what comes before and after the rule is used.
         self.step = LinearStep(feedback, every_tick(feedback, gain), "")
         fields = feedback.fields
@@ -63,6 +62,7 @@ class IntegerLowering:
         self.sizes = Sizes(
             sizes[ports.sample] + counts.per_sample, moves, sizes[ports.u_held], reach.sizes
         )
+        """As the step has them: a sample and an input count from their zeros."""
         self.field_units: Array = np.concatenate([[], *(units_of(whole.whole[f]) for f in fields)])
 
         given: dict[object, Form] = {

@@ -13,7 +13,6 @@ from etmgen.design.link.timeout import timeout_notes, timeout_ticks
 from etmgen.design.search.budget import Budget, OutOfTime
 from etmgen.errors import InputError
 from etmgen.formats import FloatFormat
-from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.spec.signals import spread
 from etmgen.step.constants import rounded_constants, with_tolerance
@@ -46,7 +45,7 @@ def with_link(design: Design, budget: Budget) -> Design:
     safe = None
     if spec.link.safe_input is not None:
         safe = np.array(spread(spec.link.safe_input, spec.inputs))
-        safe = nearest(safe, counts.per_input) if counts else safe
+        safe = counts.of_input(safe) if counts else safe
         safe = np.clip(safe, *(own_wiring.limits or (-np.inf, np.inf)))
     timeout = timeout_ticks(design)
     link = Link(

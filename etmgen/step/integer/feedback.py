@@ -48,7 +48,10 @@ class Resolution(Enum):
 
 
 class IntegerFeedback:
-    """`field_sizes` bound the fields whatever the samples. Raises PrecisionLimit."""
+    """`field_sizes` bound the fields whatever the samples. Raises PrecisionLimit.
+
+    The signals of `real` count from their zeros, and so do all values and sizes here.
+    """
 
     def __init__(
         self,
@@ -59,9 +62,9 @@ class IntegerFeedback:
         resolution: Resolution,
     ) -> None:
         self.real = real
-        self.counts = counts
+        self.counts = counts.without_zeros()
         given = real.ports
-        self.wiring = counts.in_counts(real.wiring)
+        self.wiring = self.counts.in_counts(real.wiring)
         self.ports = ports = IntegerPorts(given, counts, self.wiring)
         names = ("sample", "command", "u_held", "wanted")
         self.whole: dict[Variable, Variable] = {getattr(given, n): getattr(ports, n) for n in names}
@@ -76,7 +79,7 @@ class IntegerFeedback:
         for signal in real.stored:
             self._store_in_counts(signal)
         first = real.wiring.first_setpoint
-        self.setpoint_error = abs(first - SETPOINT.rounded(first, counts))
+        self.setpoint_error = abs(first - SETPOINT.rounded(first, self.counts))
         self._setting = [each for stored in real.stored.values() for each in stored.on_set]
 
         [as_given] = wanted.block.body

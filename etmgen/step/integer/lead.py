@@ -9,7 +9,7 @@ from etmgen.model.wiring import Ends
 from etmgen.numeric import Array
 from etmgen.step.integer import scaling
 from etmgen.step.integer.feedback import IntegerFeedback
-from etmgen.step.integer.ports import ends_of, fixed, units_of
+from etmgen.step.integer.ports import ends_of, fixed, units_of, zeros_of
 from etmgen.step.integer.rules import IntegerDecision
 from etmgen.step.integer.shares import MOST_CUT, FilterShare, rounded
 from etmgen.step.lead import Leading, Offering, earlier, with_lead
@@ -67,9 +67,12 @@ class IntegerLead:
         fineness = np.maximum(2.0 ** (np.floor(np.log2(MOST / widest)) + bits), ports.fineness)
         units = units_of(ports.command) / fineness
         least, most = self._feedback.counts.inputs
-        like = fixed(ports.wanted, 32, units, Ends(least * fineness, most * fineness))
+        zeros = zeros_of(ports.command)
+        like = fixed(ports.wanted, 32, units, Ends(least * fineness, most * fineness), zeros)
         first = ZERO + self._feedback.wiring.first_input * fineness
         scale = f"A count is {', '.join(f'{unit:.9g}' for unit in units)}."
+        if zeros.any():
+            scale += " It has the input's zero."
         means = [like.like("mean", f"The running mean of the wanted input. {scale}", first)]
         if self.gains.slope:
             meaning = "The running mean of that. The difference of the two shows the slope."

@@ -25,12 +25,13 @@ class IntegerPorts(Ports):
         self.guards = ()
         is_state = self.sample is self.state
         span = counts.inputs.most - counts.inputs.least
-        self.sample = fixed(self.sample, 16, counts.per_sample)
+        self.sample = fixed(self.sample, 16, counts.per_sample, zeros=counts.sample_zero)
         self.state = self.sample if is_state else self.state
         for signal, argument in self.arguments.items():
-            self.arguments[signal] = fixed(argument, 16, signal.per_count(counts))
-        self.command = fixed(self.command, 16, counts.per_input)
-        self.u_held = fixed(self.u_held, 16, counts.per_input, counts.inputs)
+            zeros = signal.zero(counts)
+            self.arguments[signal] = fixed(argument, 16, signal.per_count(counts), zeros=zeros)
+        self.command = fixed(self.command, 16, counts.per_input, zeros=counts.input_zero)
+        self.u_held = fixed(self.u_held, 16, counts.per_input, counts.inputs, counts.input_zero)
         self.u_held = replace(self.u_held, initial=ZERO + wiring.first_input)
         widest = np.maximum(span, abs(np.array(counts.inputs)).max(axis=0))
         self.fineness: Array = 2.0 ** np.floor(np.log2(MOST / widest)).clip(0)
@@ -49,14 +50,25 @@ class IntegerPorts(Ports):
         return Joined([])
 
 
-def fixed(like: Variable, bits: int, units: Array, ends: Ends | None = None) -> Variable:
+def fixed(
+    like: Variable, bits: int, units: Array, ends: Ends | None = None, zeros: Array | None = None
+) -> Variable:
     """A field's `ends` are those that it keeps between ticks."""
     least, most = (tuple(map(int, end)) for end in ends) if ends else ((), ())
-    return replace(like, format=Fixed(bits, tuple(map(float, units)), least, most), units=())
+    at_zero = () if zeros is None else tuple(map(float, zeros))
+    format = Fixed(bits, tuple(map(float, units)), least, most, at_zero)
+    return replace(like, format=format, units=())
 
 
 def units_of(variable: Variable) -> Array:
     return np.array(variable.format.units) if isinstance(variable.format, Fixed) else np.ones(1)
+
+
+def zeros_of(variable: Variable) -> Array:
+    """The value of each entry at zero counts."""
+    if isinstance(variable.format, Fixed) and variable.format.zeros:
+        return np.array(variable.format.zeros)
+    return np.zeros_like(units_of(variable))
 
 
 def ends_of(variable: Variable) -> Ends:

@@ -13,7 +13,7 @@ from etmgen.spec.sections import ControllerSection, LinkSection
 from etmgen.step.assembly import Law, assemble
 from etmgen.step.constants import Constants
 from etmgen.step.deadband import filtered_test
-from etmgen.step.integer.ports import fixed, units_of
+from etmgen.step.integer.ports import fixed, units_of, zeros_of
 from etmgen.step.integer.ranges import prove_no_overflow
 from etmgen.step.integer.shares import FilterShare
 from etmgen.step.linear import Increments
@@ -79,7 +79,8 @@ class NodePorts(Ports):
         size = Size(f"{name.upper()}_NY", len(rows)) if name else whole.size
         self.sample = replace(self.sample, name="y", size=size)
         if isinstance(whole.format, Fixed):
-            self.sample = fixed(self.sample, 16, units_of(whole)[[*rows]])
+            zeros = zeros_of(whole)[[*rows]]
+            self.sample = fixed(self.sample, 16, units_of(whole)[[*rows]], zeros=zeros)
         self.state = self.view = self.sample
         self.command = self.sample.like("received")
         self.wanted = self.sample.like("wanted")
