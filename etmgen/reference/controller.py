@@ -141,9 +141,8 @@ class ReferenceController(SignalSetters):
         counts = self.design.counts
         if link is None or link.safe_input is None:
             return u.copy()
-        return np.where(
-            is_healthy[..., None], u, link.safe_input * (counts.per_input if counts else 1)
-        )
+        safe = counts.input_at(link.safe_input) if counts else link.safe_input
+        return np.where(is_healthy[..., None], u, safe)
 
     def _step(self, sample: Array) -> Statuses:
         u_before = self._u_held

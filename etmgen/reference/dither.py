@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.reference.averages import Averages, low_pass
 from etmgen.reference.linear import DeadbandLaw
@@ -20,9 +19,9 @@ def dithered(law: DeadbandLaw, averages: Array, wanted: Array) -> Array:
     filtered_w = Averages.split(design, averages).filtered_w
     if not filtered_w.shape[-1]:
         return wanted
-    count = nearest(wanted, counts.per_input)
-    if_nearest = low_pass(filtered_w, count * counts.per_input - wanted, design.memory_share)
+    count = counts.of_input(wanted)
+    if_nearest = low_pass(filtered_w, counts.input_at(count) - wanted, design.memory_share)
     leaves_band = abs(if_nearest) > law.widths
     count -= np.where(leaves_band, np.sign(if_nearest), 0.0)
     is_within = (np.clip(wanted, *design.wiring.limits) == wanted).all(axis=-1, keepdims=True)
-    return np.where(is_within, count * counts.per_input, wanted)
+    return np.where(is_within, counts.input_at(count), wanted)

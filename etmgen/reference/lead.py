@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from etmgen.design import FeedbackDesign
-from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before, ReferenceLaw, is_out_of_range
 from etmgen.reference.averages import Averages, with_wanted
@@ -60,7 +59,7 @@ def judged(law: FeedbackLaw, before: Before, unrounded: Array) -> LeadOffer:
     """The rule's answer to holding that input, from the memory that it had before this tick."""
     u = unrounded
     if counts := law.design.counts:
-        u = nearest(unrounded, counts.per_input) * counts.per_input
+        u = counts.rounded_input(unrounded)
     if limits := law.design.wiring.limits:
         can_be_sent = np.asarray(((limits.least <= u) & (u <= limits.most)).all(axis=-1))
     else:

@@ -7,7 +7,6 @@ import numpy as np
 
 from etmgen.design import Design
 from etmgen.design.common.link import Sender
-from etmgen.model.counts import nearest
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.averages import low_pass
 from etmgen.reference.interface import Marks
@@ -44,7 +43,7 @@ class Predictor:
             self._steady + self._state @ design.K.T, *(design.wiring.limits or (None, np.inf))
         )
         if counts := design.counts:
-            u = nearest(u, counts.per_input) * counts.per_input
+            u = counts.rounded_input(u)
         return np.asarray(u)
 
 
@@ -97,6 +96,8 @@ class Nodes:
         share = self._link.senders[0].share
         self.eta = np.full(shape, share.eta0 if share else 0.0)
         self._sent, self._received = np.zeros((2, *runs, design.n_outputs))
+        if design.counts:
+            self._sent += design.counts.sample_zero
         self._filtered_w = np.zeros((*runs, design.n_outputs))
         self._must = np.full(shape, True)
         self._silence = np.zeros(shape)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from etmgen.design import Design
-from etmgen.model.counts import nearest
 from etmgen.numeric import Array
 from etmgen.reference.interface import Marks
 
@@ -70,5 +69,5 @@ def settle(
     command = np.clip(wanted, *design.wiring.limits)
     memory = np.where(update & (command != wanted).any(axis=-1), options.if_clamped, memory)
     if counts := design.counts:
-        command = nearest(command, counts.per_input) * counts.per_input
+        command = counts.rounded_input(command)
     return update & (forced | (command != u_held).any(axis=-1)), memory, command

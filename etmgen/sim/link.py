@@ -28,7 +28,8 @@ def safe_input(design: Design) -> Array | None:
     """In the spec's units."""
     if design.link is None or design.link.safe_input is None:
         return None
-    return design.link.safe_input * (design.counts.per_input if design.counts else 1.0)
+    safe = design.link.safe_input
+    return design.counts.input_at(safe) if design.counts else safe
 
 
 def timeout_ticks(design: Design, is_periodic: bool) -> float:

@@ -14,7 +14,9 @@ LAST_CAN_ID = 0x7FF
 # NAME_NODE.h and the macros of a node would clash with others that etmgen writes.
 _TAKEN = ("receiver", "self_test", "link", "channel", "status")
 # What stands in a macro before the name of a signal or a node.
-_MACRO_WORDS = "state|output|input|setpoint|deadband|node|(sample|input)_(min|max|per_count|counts)"
+_MACRO_WORDS = (
+    "state|output|input|setpoint|deadband|node|(sample|input)_(min|max|per_count|counts|zero)"
+)
 
 
 def with_rule_for_nodes(spec: Spec) -> Spec:

@@ -4,7 +4,7 @@ import numpy as np
 
 from etmgen.codegen.extras import ExactTick
 from etmgen.design import Design
-from etmgen.model.counts import MOST, nearest
+from etmgen.model.counts import MOST
 from etmgen.model.run_time_signals import first_values
 from etmgen.reference.controller import law_of
 from etmgen.reference.interface import Status
@@ -36,7 +36,7 @@ def record_exact_ticks(design: Design) -> list[ExactTick]:
 
     for tick in range(_TICKS):
         x = states[tick] if tick % _BETWEEN_JUMPS == 0 and tick < len(states) else x
-        sample = nearest(wiring.C @ x, counts.per_sample)
+        sample = counts.of_sample(wiring.C @ x)
         ends = {
             _TICKS - 6: np.minimum(counts.samples.most + 1, MOST),
             _TICKS - 3: counts.samples.least,
@@ -44,12 +44,12 @@ def record_exact_ticks(design: Design) -> list[ExactTick]:
         sample = ends.get(tick, sample)
         if tick == _TICKS // 2:
             signals = {signal: signal.trial_values(wiring, states[1]) for signal in signals}
-        in_counts = {each: nearest(signals[each], each.per_count(counts)) for each in signals}
+        in_counts = {each: each.in_counts(signals[each], counts) for each in signals}
         for setter in program.setters:
             values = interpreted(setter.block, fields(), [in_counts[setter.signal]])
         values = interpreted(program.step, fields(), [sample])
         status, u = (values[each] for each in program.step.outputs)
         memory = values[program.memory][0] if program.memory else 0.0
         ticks.append(ExactTick(sample, in_counts, u, memory, Status(int(status[0])).name))
-        x = environment.advance(tick, x, status.astype(np.int8), u * counts.per_input)
+        x = environment.advance(tick, x, status.astype(np.int8), counts.input_at(u))
     return ticks

@@ -15,6 +15,7 @@ from etmgen.codegen.spelling import type_name
 from etmgen.design import Design
 from etmgen.errors import InputError
 from etmgen.formats import FloatFormat
+from etmgen.spec.integers import gives_zeros
 from etmgen.step.program import Block, Constant, Format, Variable, Whole
 
 PREFIX = "etmgen_harness_"
@@ -90,10 +91,13 @@ class Harness:
         stated = {"STEP_SECONDS": design.step, "X_LIMIT": design.sample_limit}
         constants = (each for group in program.macros for each in group)
         self.macros = {each: stated[each.name] for each in constants if each.name in stated}
-        for word, signal, size in counted_signals(design):
-            name = f"{word}_PER_COUNT_{signal.name.upper()}"
-            if end or f"{design.name.upper()}_{name}" in words:
-                self.macros[Constant(name, FloatFormat("float32"), value=size)] = size
+        for word, signal, size, zero in counted_signals(design):
+            of_signal = {f"{word}_PER_COUNT_{signal.name.upper()}": size}
+            if gives_zeros(design.spec):
+                of_signal[f"{word}_ZERO_{signal.name.upper()}"] = zero
+            for name, value in of_signal.items():
+                if end or f"{design.name.upper()}_{name}" in words:
+                    self.macros[Constant(name, FloatFormat("float32"), value=value)] = value
 
         self.path = scratch / "etmgen-harness.c"
         sizes = (each.size for function in functions for each in function.variables if each.size)

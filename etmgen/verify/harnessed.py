@@ -21,7 +21,7 @@ from etmgen.model.counts import nearest
 from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
 from etmgen.reference.interface import SignalSetters, Statuses, as_sample, as_signal
-from etmgen.step.integer.ports import units_of
+from etmgen.step.integer.ports import units_of, zeros_of
 from etmgen.step.program import Variable
 from etmgen.verify.exact import ExactCheck
 from etmgen.verify.harness import Harness, PublicFunction, c_type, shape_of
@@ -44,16 +44,16 @@ def find_source(design: Design, directory: Folder | None, scratch: Path, stem: s
 def to_c(values: ArrayLike, variable: Variable) -> NDArray[Any]:
     """From the spec's units to the variable's own type."""
     if isinstance(variable.format, Fixed):
-        values = nearest(np.asarray(values), units_of(variable))
+        values = nearest(np.asarray(values) - zeros_of(variable), units_of(variable))
     with np.errstate(all="ignore"):
         return np.asarray(values).astype(c_type(variable.format).dtype)
 
 
 def from_c(values: NDArray[Any], variable: Variable) -> Array:
     """From the variable's own type to the spec's units."""
-    return np.asarray(
-        values.astype(np.float64) * units_of(variable).reshape(shape_of(variable) and (-1,))
-    )
+    shape = shape_of(variable) and (-1,)
+    scaled = values.astype(np.float64) * units_of(variable).reshape(shape)
+    return np.asarray(zeros_of(variable).reshape(shape) + scaled)
 
 
 class HarnessedController(SignalSetters):

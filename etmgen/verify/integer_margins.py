@@ -3,7 +3,7 @@
 import numpy as np
 
 from etmgen.design import FeedbackDesign
-from etmgen.model.counts import nearest
+from etmgen.model.run_time_signals import SETPOINT
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before
 from etmgen.reference.averages import Averages, average_sizes
@@ -29,8 +29,9 @@ def integer_margins(
         shift[..., :n] += figures.move_share * abs(moves) @ abs(design.loop.per_setpoint.state.T)
         # The C's first move starts from the count that is nearest to the first setpoint.
         first = design.wiring.first_setpoint
-        count = counts.per_setpoint
-        of_origin = abs(design.loop.per_setpoint.state) @ abs(first - nearest(first, count) * count)
+        of_origin = abs(design.loop.per_setpoint.state) @ abs(
+            first - SETPOINT.rounded(first, counts)
+        )
         shift[..., :n] += has_moved * (figures.field_units[:n] + of_origin)
     on_view, on_wanted, on_fields = (shift @ each.T for each in figures.per_field)
     of_input = figures.sent_errors + on_wanted
@@ -81,5 +82,5 @@ def integer_offer_error(design: FeedbackDesign, offer: LeadOffer, margins: Margi
         error = error + on_view @ abs(lead.gain - design.loop.rule_gain).T
     size = counts.per_input
     error = error + 1e-9 * size
-    ends = [nearest(offer.unrounded + side * error, size) * size for side in (-1, 1)]
+    ends = [counts.rounded_input(offer.unrounded + side * error) for side in (-1, 1)]
     return np.asarray(np.maximum(offer.u - ends[0], ends[1] - offer.u) + 1e-9 * size)

@@ -56,6 +56,8 @@ class NodeCheck:
             first = {name: 0 * each[0] for name, each in link.items()}
             self._last = first | {"faults": first["faults"] + 1}
             self._last["eta"] += share.eta0 if share else 0.0
+            if design.counts:
+                self._last["sent"] = first["sent"] + design.counts.sample_zero
             self._silence = np.zeros_like(first["eta"])
         before = {
             name: np.concatenate([[self._last[name]], each[:-1]]) for name, each in link.items()

@@ -144,7 +144,8 @@ class SettingsTrial:
             return None
         sizes = deviation[:, None, None] * scales
         count = quantum[rows, None]
-        resting = (design.wiring.C @ design.wiring.x_op)[rows, None]
+        zero = design.counts.sample_zero if design.counts else 0.0
+        resting = (design.wiring.resting_sample - zero)[rows, None]
 
         def noise_on(sample: Array) -> Array:
             noise = (sizes * random.standard_normal((len(sizes), runs, 1))).reshape(sample.shape)

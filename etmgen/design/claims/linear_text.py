@@ -8,6 +8,7 @@ from etmgen.design.common.design import Design
 from etmgen.design.common.statement import listed
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.numeric import Array
+from etmgen.spec.integers import gives_zeros
 
 _MOST_PRINTED_STATES = 6
 
@@ -55,6 +56,9 @@ def feature_figures(design: FeedbackDesign) -> Iterator[tuple[str, str]]:
     if counts := design.counts:
         sizes = [f"{size:.10g}" for size in (*counts.per_sample, *counts.per_input)]
         yield "a count", listed([*spec.outputs, *spec.inputs], sizes)
+        if gives_zeros(spec):
+            zeros = [f"{zero:.10g}" for zero in (*counts.sample_zero, *counts.input_zero)]
+            yield "0 counts", listed([*spec.outputs, *spec.inputs], zeros)
     if source := not design.loop.compensator and design.loop.estimator.source:
         yield "observer", f"{source}; measures {', '.join(each.name for each in spec.outputs)}"
     if spec.tracked:

@@ -118,7 +118,9 @@ class FeedbackDesign(Design):
 
     @property
     def has_preprocessing(self) -> bool:
-        return not self.parts.feedback.is_plain
+        # Where the counts' zeros are the operating point, the converters subtract it for the step.
+        has_operating_point = self.wiring.x_op.any() or self.wiring.u_op.any()
+        return bool(has_operating_point or not self.parts.feedback.is_plain)
 
     def steady_state(self, setpoint: Array) -> Array:
         moved = setpoint - self.wiring.first_setpoint
