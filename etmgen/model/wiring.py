@@ -85,6 +85,9 @@ class Wiring:
     safe: SafeInput | None = None
     """Only where the step itself sends it, and not the receiver of a link."""
     caps_integrals: bool = True
+    sample_zero: Array | float = 0.0
+    setpoint_zero: Array | float = 0.0
+    """What those signals count from. Only `Counts.from_zeros` gives a wiring that has these."""
 
     @classmethod
     def of(cls, spec: Spec, x_op: Array, u_op: Array) -> Self:
@@ -133,8 +136,12 @@ class Wiring:
         return Ends(*np.clip(ends, *self.limits)) if self.limits else ends
 
     @property
+    def resting_sample(self) -> Array:
+        return self.C @ self.x_op - self.sample_zero
+
+    @property
     def first_setpoint(self) -> Array:
-        return self.tracked @ self.x_op
+        return self.tracked @ self.x_op - self.setpoint_zero
 
     def within_range(self, deviations: Array, share: float = 0.3) -> Array:
         """Each drawn in until its sample uses at most that share of its room; turned if need be."""

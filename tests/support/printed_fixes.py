@@ -18,11 +18,14 @@ def with_fix(spec, fix):
     for key in removed[1].split(" and ") if removed else ():
         section, name = key.split(".")
         del spec[section][name]
-    settings = re.findall(r"(?:set|and) `([^`]+)`(?: under ([\w.]+))?", fix)
+    settings = re.findall(r"(?:set|and) `([^`]+)`(?: under ([\w.\[\]]+))?", fix)
     assert removed or settings, fix
     for line, place in settings:
         inside = spec
         for section in filter(None, place.split(".")):
+            if entry := re.fullmatch(r"(\w+)\[(\d+)\]", section):
+                inside = inside[entry[1]][int(entry[2]) - 1]
+                continue
             inside[section] = inside.get(section) or {}
             inside = inside[section]
         inside.update(yaml.load(line, yaml.BaseLoader))
