@@ -8,6 +8,8 @@ plant:
   outputs: {temperature: degC}
   operating_point: {u: 20, y: 56}   # where the test began
   input_limits: [[0, 100]]
+  sample_range: [[0, 300]]          # a loose or shorted sensor reads outside this
+  safe_input: 0                     # and the heater then goes off
 controller: {pid: {kp: 2, ti: 120 s}}
 uncertain: {input_gain: 20%}
 trigger: {rule: auto, tolerance: 0.5, max_silence: 2 min}

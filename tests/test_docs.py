@@ -182,10 +182,20 @@ def combined(row, column, controller):
             trigger |= {
                 "lead": {"mean": 0.3} if "Ki" in column or "pid" in column else {"horizon": 1}
             }
+        case "[`rate_limit`](real-loops.md#limits)":
+            plant["rate_limit"] = 10
+        case "[`safe_input`](real-loops.md#a-sensor-that-fails)":
+            plant["safe_input"] = 0
+        case "[`wrap`](real-loops.md#angles)":
+            plant |= {"A": "[0 1; 0 -3]", "wrap": {"x1": 360}}
+        case "[`feedforward`](real-loops.md#feedforward)":
+            controller["feedforward"] = True
+        case "a setpoint for every state":
+            controller |= {"feedforward": True, "setpoint": ["x1", "x2"]}
         case _:
             assert row == "plant as `A`, `B`"
     if "pid" in column and "num" not in plant:
-        controller["setpoint"] = ["x1"]
+        controller.setdefault("setpoint", ["x1"])
     spec = {"name": "loop", "plant": plant, "controller": controller, "trigger": trigger}
     return spec | others | {"target": target}
 

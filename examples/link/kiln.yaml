@@ -8,6 +8,7 @@ plant:
   outputs: {temperature: K}
   input_limits: [[0, 100]]
   sample_range: [[-20, 300]]
+  safe_input: 0       # the heater is off while the sensor has failed, or is silent
 controller:
   pid: {kp: 0.8, ti: 100 s}
 uncertain:
@@ -19,7 +20,6 @@ target:
   step: 1 s
 link:
   sends: measurement
-  safe_input: 0       # the heater is off while the sensor is silent
 scenario:             # for simulate and compare
   duration: 30 min
   noise: 0.1

@@ -8,6 +8,7 @@ plant:
   operating_point: {u: 0, y: 20}    # off, at the room's temperature
   sample_range: [[5, 120]]          # a sensor that is shorted or loose reads outside this
   input_limits: [[0, 100]]
+  safe_input: 0                     # and the heater then goes off
 controller: {pid: {kp: 3, ti: 8 s}}
 uncertain: {input_gain: 20%}
 trigger: {rule: deadband, tolerance: 1}

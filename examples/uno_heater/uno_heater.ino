@@ -33,9 +33,7 @@ ISR(TIMER1_COMPA_vect)
 ISR(TIMER1_COMPB_vect)
 {
     if (status == HEATER_UPDATE) {
-        analogWrite(HEATER_PIN, power[0]);
-    } else if (status == HEATER_FAULT) {
-        analogWrite(HEATER_PIN, 0); // Without a sensor, off is safer than the held power.
+        analogWrite(HEATER_PIN, power[0]); // It is 0 once the sensor has failed for three ticks.
     }
 }
 
