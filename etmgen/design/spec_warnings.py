@@ -7,7 +7,7 @@ from etmgen.spec.z_coefficients import look_sampled, z_notes
 
 
 def discrete_warnings(spec: Spec) -> tuple[str, ...]:
-    """For what is read in continuous time, and looks as if it were in discrete time."""
+    """For what is read in continuous time and looks discrete, or the other way round."""
     return (*_matrix_warnings(spec), *z_notes(spec).values())
 
 

@@ -12,6 +12,8 @@ from etmgen.spec.model import Spec
 from etmgen.spec.pid import gain_problems, loop_problems
 from etmgen.spec.realisation import degree, fraction_problems
 from etmgen.spec.sections import ControllerSection
+from etmgen.spec.z_integrator import read_denominator
+from etmgen.spec.z_polynomials import divided, exact, has_root_at, roots
 
 _KINDS = ("K", "lqr", "dlqr", "poles", "pid", "num", "feedback")
 # How far an integrator may be moved, as shares of the speed of the slowest zero.
@@ -40,6 +42,15 @@ def choice_problems(controller: ControllerSection) -> Iterator[Problem]:
         yield from gain_problems(controller)
     elif controller.num:
         yield from _compensator(controller)
+    if controller.sample_time and not (controller.num or controller.den):
+        yield _needless_sample_time()
+
+
+def _needless_sample_time() -> Problem:
+    key = "controller.sample_time"
+    cause = "it says that num and den are in z, and the controller has none"
+    offer = Offer.of(Sacrifice.NOTHING, "run the controller at target.step", {key: None})
+    return Problem(key, cause, "give num and den", offers=(offer,))
 
 
 def _compensator(controller: ControllerSection) -> Iterator[Problem]:
@@ -47,17 +58,51 @@ def _compensator(controller: ControllerSection) -> Iterator[Problem]:
     den = controller.den
     if den is None:
         yield Problem("controller.den", "is missing", "add it beside num; [1] for a plain gain")
-    elif problems := [*fraction_problems("controller", num, den)]:
+    elif problems := [*fraction_problems("controller", num, den, bool(controller.sample_time))]:
         yield from problems
+    elif controller.sample_time:
+        yield from _compensator_in_z(num, den)
     elif not num[-1]:
         cause = "it has a zero at s = 0, so it would ignore a constant error"
         yield Problem(
             "controller.num", cause, "cancel that factor of s, or give it some gain there"
         )
     elif degree(den) > 1 and not any(den[-2:]):
-        cause = "it integrates twice, and only one integrator can be kept from winding up"
-        fix = "take one integrator out of the controller"
-        yield Problem("controller.den", cause, fix, offers=(_leaking_integrators(num, den),))
+        yield _integrates_twice(_leaking_integrators(num, den))
+
+
+def _compensator_in_z(num: Sequence[float], den: Sequence[float]) -> Iterator[Problem]:
+    integrators = read_denominator(den).integrators
+    if has_root_at(num, 1):
+        cause = "its coefficients add up to zero. That is a zero at z = 1, so it would "
+        cause += "cancel the integrator" if integrators else "ignore a constant error"
+        fix = "cancel that factor of z - 1, or give the coefficients more digits"
+        yield Problem("controller.num", cause, fix)
+    elif integrators > 1:
+        yield _integrates_twice(_leaking_integrators_in_z(num, den, integrators))
+
+
+def _integrates_twice(offer: Offer) -> Problem:
+    cause = "it integrates twice, and only one integrator can be kept from winding up"
+    fix = "take one integrator out of the controller"
+    return Problem("controller.den", cause, fix, offers=(offer,))
+
+
+def _leaking_integrators_in_z(
+    num: Sequence[float], den: Sequence[float], integrators: int
+) -> Offer:
+    others = exact(den)
+    for _ in range(integrators):
+        others = divided(others, 1)[0]
+    slowest = abs(roots(num) - 1).min(initial=1.0)
+    fixes = []
+    for share in _LEAKS:
+        pole = 1 - float(f"{share * slowest:.1g}")
+        moved = np.convolve(np.array(others, float), np.poly([1.0] + [pole] * (integrators - 1)))
+        words = f"move all but one of the poles at z = 1 to {pole:.12g}"
+        fixes.append(Fix(words, {"controller.den": as_list(moved.tolist())}))
+    untried = "move all but one of the poles at z = 1 slightly inside the unit circle"
+    return Offer(Sacrifice.CONTROLLER, untried, fixes)
 
 
 def _leaking_integrators(num: Sequence[float], den: Sequence[float]) -> Offer:
@@ -118,7 +163,7 @@ def _on_error(spec: Spec) -> Iterator[Problem]:
 
 
 def _discrete(spec: Spec) -> Iterator[Problem]:
-    if spec.controller.lqr:
+    if spec.controller.lqr and not spec.plant.num:
         cause = "is for a continuous plant, and this one is Ad and Bd"
         yield Problem("controller.lqr", cause, "write dlqr, which sums the cost over the ticks")
     of_observer = spec.observer.poles if spec.observer else None

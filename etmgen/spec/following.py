@@ -17,6 +17,7 @@ from etmgen.spec.parameters import derived_formulas
 from etmgen.spec.sampled import MAX_DEAD_TICKS
 from etmgen.spec.sections import Plant, Uncertain
 from etmgen.spec.spreads import Spread
+from etmgen.spec.usual_offers import is_step_fixed
 
 _GRID_POINTS = 1024
 _MOST_POINTS_PER_AXIS = 33
@@ -139,7 +140,8 @@ class Following:
         elif ticks > MAX_DEAD_TICKS * (1 + 1e-9):
             cause = f"over its parameters' ranges it reaches {most:.4g} s. That is {ticks:.4g} "
             cause += f"ticks over all inputs, and may be {MAX_DEAD_TICKS}"
-            yield Problem(key, cause, f"{narrow}, or use a longer step")
+            fix = narrow if is_step_fixed(spec) else f"{narrow}, or use a longer step"
+            yield Problem(key, cause, fix)
 
     def _too_narrow(
         self, key: str, spread: Spread, nominal: float, formula: Expression

@@ -237,7 +237,7 @@ def _with_true_plant(data: _Data, problems: list[Problem]) -> _Data:
 def _plant_alone(data: _Data, parameters: Parameters) -> tuple[Spec | None, list[Problem]]:
     """A discrete plant needs its step too."""
     plant = data.get("plant")
-    is_discrete = isinstance(plant, Mapping) and "Ad" in plant
+    is_discrete = isinstance(plant, Mapping) and ("Ad" in plant or "sample_time" in plant)
     target = {"target": data.get("target")} if is_discrete else {}
     return _model({**_STAND_INS, **target, "plant": plant}, parameters)
 

@@ -32,9 +32,9 @@ def polynomial_refusal(value: object) -> InputError | None:
     if "," in text or not (variable := _VARIABLE.search(text)):
         return None
     cause = f"{excerpt(text)} is written in {variable[0]}, and only coefficients are read"
-    fix = "list them from the highest power of s down"
+    fix = f"list them from the highest power of {variable[0]} down"
     if variable[0] == "z":
-        fix += ". Those in z are not read yet: a discrete plant is Ad, Bd and C with a sample_time"
+        fix += ", as [1, -0.9] for z - 0.9, and give sample_time beside them"
     elif coefficients := _coefficients(text):
         fix += f": [{', '.join(f'{each:.12g}' for each in coefficients)}]"
     else:

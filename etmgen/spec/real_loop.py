@@ -19,7 +19,7 @@ def real_loop_problems(spec: Spec) -> list[Problem]:
     """For a spec whose matrices fit each other."""
     if problems := [*_names(spec)]:
         return problems
-    parts = (_amounts, _timing, _tustin, _limits, _ranges, _observer, _setpoint)
+    parts = (_amounts, _timing, _controller_step, _tustin, _limits, _ranges, _observer, _setpoint)
     return [problem for part in (*parts, _feedforward, _scenario) for problem in part(spec)]
 
 
@@ -56,20 +56,38 @@ def _timing(spec: Spec) -> Iterator[Problem]:
         yield Problem("target.delay", cause, fix)
     if spec.plant.Ad:
         yield from _whole_ticks(spec)
-    elif spec.plant.sample_time and spec.plant.num:
-        cause = "num and den are in s, and a transfer function in z is not read from them"
-        fix = "give a discrete plant as Ad, Bd and C, as from tf2ss; or, for one in s, remove it"
-        yield Problem("plant.sample_time", cause, fix)
     elif spec.plant.sample_time:
-        cause = "is for a plant that is given as Ad and Bd"
+        cause = "is for a plant that is given as Ad and Bd, or as num and den in z"
         yield Problem("plant.sample_time", cause, "remove it; the tick is target.step")
     if silence and not 1 - 1e-9 <= (ticks := silence / spec.longest_tick) <= MAX_SILENT_TICKS:
         cause = f"{silence:g} s is {ticks:.3g} steps, not from 1 to {MAX_SILENT_TICKS:,}"
         yield Problem("trigger.max_silence", cause, "give the longest silence in seconds")
 
 
+def _controller_step(spec: Spec) -> Iterator[Problem]:
+    step = spec.target.step
+    own = spec.controller.sample_time
+    if not (own and spec.controller.num) or math.isclose(own, step, rel_tol=1e-6):
+        return
+    cause = f"the coefficients are for a tick of {own:g} s, but target.step is {step:g} s"
+    fix = "work them out again for target.step, or give the compensator in s"
+    # With no sample_time of its own, a discrete plant would silently become another.
+    would_change_plant = spec.plant.Ad and not spec.plant.sample_time
+    offers = () if would_change_plant else (_step_of(spec, "the controller", own),)
+    yield Problem("controller.sample_time", cause, fix, offers=offers)
+
+
+def _step_of(spec: Spec, owner: str, sample_time: float) -> Offer:
+    changes = {"target.step": f"{sample_time:.9g}"}
+    if spec.target.delay > sample_time:
+        changes["target.delay"] = changes["target.step"]
+    return Offer.of(Sacrifice.HARDWARE, f"take {owner}'s step", changes)
+
+
 def _tustin(spec: Spec) -> Iterator[Problem]:
     """Tustin's method divides by den(2/step)."""
+    if spec.controller.sample_time:
+        return
     pole = 2 / spec.target.step
     value = 0.0
     for coefficient in spec.controller.den or ():
@@ -85,7 +103,7 @@ def _whole_ticks(spec: Spec) -> Iterator[Problem]:
     true = spec.scenario.plant
     if own and not math.isclose(own, step, rel_tol=1e-6):
         cause = f"the model was sampled at {own:g} s, but target.step is {step:g} s"
-        offer = Offer.of(Sacrifice.HARDWARE, "take the model's step", {"target.step": f"{own:.9g}"})
+        offer = _step_of(spec, "the model", own)
         fix = "sample the continuous model at target.step"
         yield Problem("plant.sample_time", cause, fix, offers=(offer,))
     for key, time in (
@@ -95,7 +113,8 @@ def _whole_ticks(spec: Spec) -> Iterator[Problem]:
     ):
         if abs(time / step - round(time / step)) > 1e-9 * time / step:
             cause = f"it is {time / step:.4g} ticks, and a discrete plant knows only whole ones"
-            yield Problem(key, cause, "round it to whole ticks, or give the plant as A and B")
+            continuous = "in s" if spec.plant.num else "as A and B"
+            yield Problem(key, cause, f"round it to whole ticks, or give the plant {continuous}")
 
 
 def _limits(spec: Spec) -> Iterator[Problem]:

@@ -6,15 +6,24 @@ loads mean the same for every plant, and only the way to take a step differs.
 
 import math
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 from etmgen.errors import Problem
 from etmgen.spec.expression import OPERATORS, Operation, Varying
 from etmgen.spec.matrices import Rows
 from etmgen.spec.model import Spec
 from etmgen.spec.sections import OperatingPoint, Plant
+from etmgen.spec.z_polynomials import (
+    centres_for,
+    exact,
+    expanded,
+    expanded_without_rounding,
+    link_scales,
+)
 
 _FORMS = (("A", "B"), ("Ad", "Bd"), ("num", "den"), ("dynamics",))
 MAX_ORDER = 20
+_PAD = "for coefficients of z^-1, pad the shorter list with zeros at its end"
 
 
 def form_problems(plant: Plant) -> Iterator[Problem]:
@@ -52,11 +61,16 @@ def _resting_output_problems(plant: Plant) -> Iterator[Problem]:
 def _transfer_problems(
     plant: Plant, num: Sequence[float], den: Sequence[float]
 ) -> Iterator[Problem]:
-    if problems := [*fraction_problems("plant", num, den)]:
+    if problems := [*fraction_problems("plant", num, den, bool(plant.sample_time))]:
         yield from problems
     elif not den[-degree(den) - 1]:
         cause = "its first coefficient is zero for the nominal plant alone, so the order changes"
         yield Problem("plant.den", cause, "give that coefficient a range on one side of zero")
+    elif degree(num) == degree(den) and plant.sample_time:
+        cause = "it has the degree of den, so y[k] would depend on u[k], which is computed from it"
+        fix = "sample the plant with a zero-order hold, or add a tick of delay with a zero at the "
+        fix += f"end of den; {_PAD}, and keep the zero that num starts with"
+        yield Problem("plant.num", cause, fix)
     elif degree(num) == degree(den):
         yield Problem(
             "plant.num",
@@ -72,14 +86,18 @@ def _transfer_problems(
 
 
 def fraction_problems(
-    section: str, num: Sequence[float], den: Sequence[float]
+    section: str, num: Sequence[float], den: Sequence[float], is_in_z: bool
 ) -> Iterator[Problem]:
-    order = "list the coefficients from the highest power of s down"
+    order = f"list the coefficients from the highest power of {'z' if is_in_z else 's'} down"
     for key, values in (("num", num), ("den", den)):
         if degree(values) < 0:
             yield Problem(f"{section}.{key}", "is zero", order)
             return
-    if degree(num) > degree(den):
+    if degree(num) > degree(den) and is_in_z:
+        cause = f"it is not causal: num has degree {degree(num)}, and den only {degree(den)}, so "
+        cause += "its output would need a later tick's input"
+        yield Problem(f"{section}.num", cause, f"{order}; {_PAD}")
+    elif degree(num) > degree(den):
         cause = f"the transfer function is improper: num has degree {degree(num)}, "
         cause += f"and den only {degree(den)}"
         fix = f"{order}, and check that the two are not swapped; a derivative needs a filter in den"
@@ -107,7 +125,17 @@ def realised(spec: Spec) -> Spec:
         return spec.changed("plant", A=A, B=_divided(plant.Bd, step), operating_point=point)
     if not (plant.num and plant.den):
         return spec
-    A, B = _observer_form(plant.num, plant.den)
+    if plant.sample_time:
+        in_a_tick, Bd = _observer_form_in_z(plant.num, plant.den)
+        Ad = tuple(
+            tuple(float(entry) + (i == j) for j, entry in enumerate(row))
+            for i, row in enumerate(in_a_tick)
+        )
+        spec = spec.changed("plant", Ad=Ad, Bd=Bd)
+        A = _divided(in_a_tick, step)
+        B = _divided(Bd, step)
+    else:
+        A, B = _observer_form(plant.num, plant.den)
     C = ((1.0, *[0.0] * (len(A) - 1)),)
     point = _with_resting_state(plant.operating_point, len(A))
     return spec.changed("plant", A=A, B=B, C=C, operating_point=point)
@@ -135,6 +163,43 @@ def _observer_form(num: Sequence[float], den: Sequence[float]) -> tuple[Rows, Ro
         for row, a in enumerate(lower)
     )
     return A, tuple((scaled(b, row, 1),) for row, b in enumerate([*[0.0] * n, *num][-n:]))
+
+
+def _observer_form_in_z(num: Sequence[float], den: Sequence[float]) -> tuple[Rows, Rows]:
+    """Ad - I and Bd. The first state is the output, and the others are scaled to its size."""
+    n = degree(den)
+    centres = centres_for(exact(den))
+    scales = link_scales(exact(den), centres)
+    a = _in_basis(den, centres)
+    b = _in_basis(num, centres)
+    changes = []
+    Bd = []
+    divisor = den[-n - 1]
+    for row, place in enumerate(reversed(range(n))):
+        entries = [0.0] * n
+        entries[row] = centres[place] - 1.0
+        if row + 1 < n:
+            entries[row + 1] = scales[place]
+        entries[0] = _combined("-", entries[0], _combined("/", a[place], divisor))
+        changes.append(tuple(entries))
+        Bd.append((_combined("/", b[place], divisor),))
+        divisor = _combined("*", divisor, scales[place])
+    return tuple(changes), tuple(Bd)
+
+
+def _in_basis(coefficients: Sequence[float], centres: Sequence[int]) -> list[float]:
+    """The fixed coefficients are added up exactly. The uncertain ones keep their formulas."""
+    fixed = exact([0.0 if isinstance(each, Varying) else each for each in coefficients])
+    sums = [float(each) for each in expanded_without_rounding(fixed, centres)]
+    for power, coefficient in enumerate(reversed(coefficients)):
+        if not isinstance(coefficient, Varying):
+            continue
+        weights = expanded([Fraction(1), *[Fraction(0)] * power], centres)
+        for place, weight in enumerate(weights):
+            if weight:
+                term = _combined("*", float(weight), coefficient)
+                sums[place] = _combined("+", sums[place], term)
+    return sums
 
 
 def _divided(rows: Sequence[Sequence[float]], by: float) -> Rows:

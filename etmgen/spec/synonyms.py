@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from etmgen.spec.z_coefficients import FOR_A_CONTROLLER
-
 _DEAD_TIME = "write `dead_time`, the time until an input starts to act"
-_TRANSFER_FUNCTION = "give its coefficients as `num` and `den`, from the highest power of s down"
+_TRANSFER_FUNCTION = (
+    "give its coefficients as `num` and `den`, from the highest power of s down; or of z, with "
+    "`sample_time`"
+)
 _LAG = "write a gain K with a time constant tau as `num: [K], den: [tau, 1]`"
 _PID_GAINS = "A PID's gains are `kp`, `ki` and `kd`"
 _LIMITS = "limits saturation sat umin umax outputlimits actuatorlimits"
@@ -41,8 +42,8 @@ _SYNONYMS = {
         "tf transferfunction zpk zeros": _TRANSFER_FUNCTION,
         "gain": "write `K` with its `law` for a gain on the state, or `pid: {kp: 2}`",
         "reference ref sp": "write `setpoint`",
-        "ts dt sampletime samplingtime": "the tick is target.step. num and den are in s, and z is "
-        f"not read yet: {FOR_A_CONTROLLER}",
+        "ts dt sampletime samplingtime": "write `sample_time` if num and den are in z. The tick "
+        "is target.step",
         _LIMITS: "the limits are plant.input_limits",
     },
     "controller.pid": {

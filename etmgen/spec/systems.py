@@ -17,7 +17,7 @@ _MODEL_KEYS = ("A", "B", "Ad", "Bd", "num", "den", "dynamics")
 def with_system_unpacked(data: _Data) -> _Data:
     """`plant` may be such an object, or have one as `system` beside its other keys."""
     if hasattr(data.get("controller"), "dt"):
-        fix = "pass its coefficients in s, as {'num': [...], 'den': [...]}"
+        fix = "pass its coefficients, as {'num': [...], 'den': [...]}, with 'sample_time' if in z"
         raise InputError.at("controller", "only the plant can be a system object", fix)
     plant = data.get("plant")
     others = dict(plant) if isinstance(plant, Mapping) else {}
@@ -53,6 +53,9 @@ def _refuse_second_model(system: Any, others: _Data, data: _Data) -> None:
         if key in others:
             fix = "remove it, or change the system itself"
             raise InputError.at(f"plant.{key}", "`system` already gives the model", fix)
+    if "sample_time" in others and not system.dt:
+        fix = "remove it, since the tick is target.step; or sample the system"
+        raise InputError.at("plant.sample_time", "`system` is continuous", fix)
     if "sample_time" not in others or not system.dt or system.dt is True:
         return
     parameters = read_parameters(data.get("parameters") or {})[0]

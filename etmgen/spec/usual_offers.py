@@ -15,9 +15,13 @@ def step_fix(spec: Spec, step: float, words: str = "") -> Fix:
     return Fix(words or f"use a step of {step:g} s", changes)
 
 
+def is_step_fixed(spec: Spec) -> bool:
+    """At another step, a discrete plant or a compensator in z would be another one."""
+    return bool(spec.plant.Ad or spec.controller.sample_time)
+
+
 def other_step(spec: Spec, steps: Iterable[float], untried: str, words: str = "") -> Offer:
-    """A discrete plant has no fixes: at another step, its matrices would be another plant's."""
-    fixes = [] if spec.plant.Ad else [step_fix(spec, step, words) for step in steps]
+    fixes = [] if is_step_fixed(spec) else [step_fix(spec, step, words) for step in steps]
     return Offer(Sacrifice.HARDWARE, untried, fixes)
 
 

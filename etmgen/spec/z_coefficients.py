@@ -1,22 +1,17 @@
-"""Signs that a model or a compensator is in z, though it is read in s."""
+"""Signs that a model or a compensator is in z though it is read in s, or the other way round."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from etmgen.errors import Problem
 from etmgen.spec.model import Spec
-
-Roots = NDArray[np.complex128]
+from etmgen.spec.z_polynomials import Roots, roots
 
 # Rounded coefficients move an integrator's pole a little off z = 1.
 _UNIT_CIRCLE = 1.05
 _CLEARLY_RIGHT = 0.05
-
-FOR_A_PLANT = "give it as Ad, Bd and C with its sample_time, as from tf2ss"
-FOR_A_CONTROLLER = "convert it to s at its sample_time, as with d2c(C, 'tustin'), or give a pid"
 
 
 def look_sampled(poles: Roots) -> bool:
@@ -31,22 +26,32 @@ def look_sampled(poles: Roots) -> bool:
 
 
 def z_notes(spec: Spec) -> dict[str, str]:
-    """By section, for each transfer function that looks like one in z."""
+    """By section, for each transfer function that looks like one in the other variable."""
     notes = {}
     for section, plant in (("plant", spec.plant), ("scenario.plant", spec.scenario.plant)):
-        if plant and plant.den and look_sampled(poles := _roots(plant.den)):
+        if not (plant and plant.den):
+            continue
+        poles = roots(plant.den)
+        if spec.plant.sample_time:
+            if _look_continuous(poles):
+                notes[section] = _looks_like_s(section, "no pole")
+        elif look_sampled(poles):
             sign = f"it has a pole at {_rightmost(poles)}, which is unstable in s"
-            notes[section] = _note(section, sign, FOR_A_PLANT)
+            notes[section] = _looks_like_z(section, sign, spec.target.step)
     controller = spec.controller
     if controller.num and controller.den:
-        found = _sign_in_a_compensator(_roots(controller.num), _roots(controller.den))
-        if found:
-            notes["controller"] = _note("controller", found, FOR_A_CONTROLLER)
+        zeros = roots(controller.num)
+        poles = roots(controller.den)
+        if controller.sample_time:
+            if _look_continuous(np.append(zeros, poles)):
+                notes["controller"] = _looks_like_s("controller", "no pole or zero")
+        elif found := _sign_in_a_compensator(zeros, poles):
+            notes["controller"] = _looks_like_z("controller", found, spec.target.step)
     return notes
 
 
 def with_z_hints(spec: Spec, problems: Sequence[Problem]) -> list[Problem]:
-    """Coefficients that are refused in s may be good ones in z."""
+    """Coefficients that are refused in one variable may be good ones in the other."""
     if not any(problem.key.endswith((".num", ".den")) for problem in problems):
         return list(problems)
     notes = z_notes(spec)
@@ -76,19 +81,26 @@ def _sign_in_a_compensator(zeros: Roots, poles: Roots) -> str | None:
     )
 
 
-def _note(section: str, sign: str, fix: str) -> str:
+def _look_continuous(found: Roots) -> bool:
+    """All lie on the left. Delays and averages do too, but at zero or on the unit circle."""
+    is_usual_in_z = (found == 0) | np.isclose(abs(found), 1)
+    return bool((found.real <= 0).all() and not is_usual_in_z.all())
+
+
+def _looks_like_z(section: str, sign: str, step: float) -> str:
     return (
-        f"{section}.num and den look like coefficients in z: {sign}. They are read in s, and z is "
-        f"not read yet. If they are in z, this is another loop: {fix}."
+        f"{section}.num and den look like coefficients in z: {sign}. They are read in s. If they "
+        f"are in z, this is another loop: add `sample_time: {step:.9g}` under "
+        f"{section.removeprefix('scenario.')}."
     )
 
 
-@np.errstate(all="ignore")
-def _roots(coefficients: Sequence[float]) -> Roots:
-    try:
-        return np.roots(coefficients).astype(complex)
-    except np.linalg.LinAlgError:  # their ratios overflow
-        return np.zeros(0, complex)
+def _looks_like_s(section: str, missing: str) -> str:
+    return (
+        f"{section}.num and den look like coefficients in s: {missing} has a positive real part. "
+        f"They are read in z. If they are in s, this is another loop: remove "
+        f"{section.removeprefix('scenario.')}.sample_time."
+    )
 
 
 def _rightmost(roots: Roots) -> str:

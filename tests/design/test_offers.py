@@ -133,7 +133,23 @@ CASES = [
     ),
     case("_usual_filter", changed(LAG, controller={"pid": {"kp": 2, "kd": 1}}), "`filter: 0.05`"),
     case("_poles_in_z", changed(DISCRETE, controller={"poles": [-2]}), "`poles: [0.818731]`"),
-    case("_whole_ticks", changed(DISCRETE, plant={"sample_time": 0.2}), "`step: 0.2`"),
+    case("_step_of", changed(DISCRETE, plant={"sample_time": 0.2}), "`step: 0.2`"),
+    case(
+        "_step_of",
+        LAG | {"controller": {"num": [1.1, -1], "den": [1, -1], "sample_time": 0.07}},
+        "`step: 0.07`",
+    ),
+    case(
+        "_needless_sample_time",
+        changed(LAG, controller={"sample_time": 0.07}),
+        "remove controller.sample_time",
+    ),
+    case(
+        "_leaking_integrators_in_z",
+        changed(LAG, target={"step": 0.1})
+        | {"controller": {"num": [3, -5.9, 2.901], "den": [1, -2, 1], "sample_time": 0.1}},
+        "z = 1 to 0.99",
+    ),
     case("_share_of_the_range", WHOLE | {"trigger": {}}, "`tolerance: {y1: 0.04}`"),
     case("_longer_steps", LONG_WAIT, "a step of 1.01 s"),
     case("other_step", changed(LONG_WAIT, target={"delay": 1}), "a step of 1.01 s"),

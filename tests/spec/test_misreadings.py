@@ -168,7 +168,7 @@ def test_other_doubtful_whole_numbers_are_refused(text, key, words):
         ("ti: 120", "I: 0.1", "`ki`"),
         ("ti: 120", "D: 1", "`kd`"),
         ("ti: 120", "Tn: 120", "`ti`"),
-        (PID, "num: [1], den: [1], sample_time: 2", "z is not read yet"),
+        (PID, "num: [1], den: [1], Ts: 2", "`sample_time`"),
         ("0.5}", "0.5, heartbeat: 60}", "`max_silence`"),
         ("[120, 1]", '"120s+1"', "[120, 1]"),
         ("[120, 1]", "[120 s + 1]", "[120, 1]"),

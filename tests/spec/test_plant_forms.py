@@ -100,7 +100,7 @@ BAD = [
     (pid(ki=1, td=1, filter=0.1), "controller.pid.kp", "td acts through kp"),
     (pid(kp=1, ki=1, ti=1), "controller.pid.ti", "the same term"),
     ({"plant": control.c2d(G, 0.1)}, "plant.sample_time", "sampled at 0.1 s"),
-    ({"plant": LAGS["plant"] | {"sample_time": STEP}}, "plant.sample_time", "are in s"),
+    ({"plant": {"system": G, "sample_time": STEP}}, "plant.sample_time", "is continuous"),
     ({"plant": control.c2d(G, STEP, "tustin")}, "plant", "lower degree"),
     ({"plant": control.frd(G, [1, 2])}, "plant", "neither matrices nor"),
     ({"controller": G}, "controller", "only the plant"),

@@ -13,7 +13,8 @@ from etmgen.numeric import at_most
 from etmgen.offers import Fix, Offer, Sacrifice, as_list, falling
 from etmgen.spec import Spec
 from etmgen.spec.narrowing import narrower_ranges
-from etmgen.spec.usual_offers import other_step
+from etmgen.spec.usual_offers import is_step_fixed, other_step
+from etmgen.spec.z_polynomials import has_root_at
 from etmgen.synthesis.periodic import longest_period
 
 _HALVINGS = 10
@@ -35,8 +36,13 @@ def unstable(loop: FeedbackLoop) -> InputError:
             "uncertain", cause, fix, narrower_ranges(spec, spec.trigger.traits.rests_on_v)
         )
     key = next((k for k in ("pid", "num", "K") if getattr(controller, k)), None)
+    if _rings_at_half_the_rate(loop):
+        cause = "its pole at z = -1 rings at half the tick rate, and the loop does not damp that. "
+        cause += "Tustin's method gives such a pole for a derivative with no filter"
+        fix = "filter the derivative, or take it as the difference of two samples"
+        return InputError.at("controller.den", cause, fix)
     if decay == 0 and controller.own_state:
-        return _never_fades(f"controller.{key}")
+        return _never_fades(spec, f"controller.{key}")
     cause = f"at {loop.step:g} s the loop is unstable even if every tick updates"
     grows = -decay / 2 / loop.step
     cause += f": an error doubles every {math.log(2) / grows:.3g} s" if -decay > 1e-12 else ""
@@ -66,17 +72,28 @@ def unstable(loop: FeedbackLoop) -> InputError:
     return InputError.at(f"controller.{key}" if key else "controller", cause, fix, *offers)
 
 
-def _never_fades(key: str) -> InputError:
+def _rings_at_half_the_rate(loop: FeedbackLoop) -> bool:
+    """Whether the compensator has a pole at z = -1, and the loop's worst mode is that one."""
+    controller = loop.spec.controller
+    if not (controller.sample_time and controller.den and has_root_at(controller.den, -1)):
+        return False
+    closed = loop.closed
+    poles = 1 + np.linalg.eigvals(closed.change_at(loop.plants.nominal)[:, : closed.size])
+    return bool(poles[np.argmax(abs(poles))].real < 0)
+
+
+def _never_fades(spec: Spec, key: str) -> InputError:
     cause = "the loop has a mode that never fades, even if every tick updates: an integrator that "
     cause += "the feedback cannot see or cannot move"
-    fix = "if the plant has a zero at s = 0, it cannot hold a setpoint, so drop the integral "
+    rest = "z = 1" if spec.plant.Ad else "s = 0"
+    fix = f"if the plant has a zero at {rest}, it cannot hold a setpoint, so drop the integral "
     fix += "action; if a state such as a position drifts unmeasured, leave it out of the model"
     return InputError.at(key, cause, fix)
 
 
 def _stable_step(loop: FeedbackLoop) -> float:
     spec = loop.spec
-    if spec.plant.Ad or spec.controller.dlqr:
+    if is_step_fixed(spec) or spec.controller.dlqr:
         return 0.0
     if not (spec.controller.own_state or spec.plant.dead_time):
         system = loop.system._replace(A=loop.model.at_rest[0], B=loop.model.at_rest[1])

@@ -1,21 +1,32 @@
-"""A compensator that is given by num and den."""
+"""A compensator that is given by num and den, in s or in z.
+
+An integrator is split off. The rest is a chain: the error filtered, and its differences.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from etmgen.numeric import Array
 from etmgen.spec.sections import ControllerSection
+from etmgen.spec.z_integrator import read_denominator
+from etmgen.spec.z_polynomials import centres_for, divided, exact, expanded, link_scales
 from etmgen.synthesis.compensator import TUSTIN, Compensator
+from etmgen.synthesis.compensators.difference_equation import difference_equation
 
 
 def transfer_compensator(controller: ControllerSection, error: Array, step: float) -> Compensator:
     assert controller.num and controller.den
+    if controller.sample_time:
+        return _in_z(controller.num, controller.den, error)
     num, den = (Polynomial(each[::-1]).trim() for each in (controller.num, controller.den))
-    return _transfer_function(num, den, error, step)
+    return _in_s(num, den, error, step)
 
 
-def _transfer_function(num: Polynomial, den: Polynomial, error: Array, step: float) -> Compensator:
-    """An integrator is split off. The rest is a chain: the error filtered, and its differences."""
+def _in_s(num: Polynomial, den: Polynomial, error: Array, step: float) -> Compensator:
     s = Polynomial([0.0, 1.0])
     ki = 0.0
     source = f"a compensator of order {den.degree()}, {TUSTIN}"
@@ -37,27 +48,99 @@ def _transfer_function(num: Polynomial, den: Polynomial, error: Array, step: flo
     b = in_differences(num)
     speed = abs(a[0] / a[-1]) ** (1 / max(order, 1))
     a, b = (each * speed ** np.arange(order + 1) / a[0] for each in (a, b))
-    # Each link of the chain as a row over a. The last is how fast the filter's last entry changes.
+    return _chain(
+        source,
+        error,
+        a,
+        b,
+        scales=[speed * step] * order,
+        centres=[1] * order,
+        integration=ki * step,
+        integrated_at_once=ki * step / 2,
+    )
+
+
+def _in_z(given_num: Sequence[float], given_den: Sequence[float], error: Array) -> Compensator:
+    """In exact fractions up to the chain, since slow poles and zeros cancel most digits."""
+    denominator = read_denominator(given_den)
+    num = exact(given_num)
+    den = list(denominator.coefficients)
+    while not (num[-1] or den[-1]):  # zeros that pad both
+        del num[-1], den[-1]
+    source = f"a compensator of order {len(den) - 1} in z"
+    as_written = difference_equation(num, den, bool(denominator.integrators))
+    notes = list(denominator.notes)
+    if len(given_num) < len(den):
+        notes.append(
+            f"controller.num is shorter than den, so u[k] starts from e[k-{len(den) - len(num)}]. "
+            "If they are coefficients of z^-1, pad num with zeros at its end."
+        )
+
+    integration = Fraction(0)
+    if denominator.integrators:
+        den = divided(den, 1)[0]
+        integration = sum(num, Fraction(0)) / sum(den)
+        num = [Fraction(0)] * (len(den) + 1 - len(num)) + num
+        rest = [own - integration * other for own, other in zip(num, [0, *den], strict=True)]
+        num = divided(rest, 1)[0]
+    centres = centres_for(den)
+    scales = link_scales(den, centres)
+    sizes = np.cumprod([1.0, *scales])
+    at_rest = sum(den)
+    a = sizes * [float(each / at_rest) for each in expanded(den, centres)]
+    b = sizes * [float(each / at_rest) for each in expanded(num, centres)]
+    chain = _chain(
+        source, error, a, b, scales=scales, centres=centres, integration=float(integration)
+    )
+    return replace(chain, notes=tuple(notes), as_written=as_written)
+
+
+def _chain(
+    source: str,
+    error: Array,
+    a: Array,
+    b: Array,
+    *,
+    scales: Sequence[float],
+    centres: Sequence[int],
+    integration: float,
+    integrated_at_once: float = 0.0,
+) -> Compensator:
+    """Link i + 1 is (z - centres[i]) / scales[i] times link i. The filter has all but the last.
+
+    `a` times the links is the error, with a[0] = 1. `b` times the links is the wanted input, less
+    the integral and `integrated_at_once` times the error.
+    """
+    order = len(centres)
+    # Each link as a row over the sample, the setpoint and the filter.
     e = np.pad(error, ((0, 0), (0, order)))
     chain = np.eye(order, e.size, error.size)
     chain = np.vstack([chain, (e - a[:-1] @ chain) / a[-1]])
-    sees_error = int(ki != 0)
+    sees_error = int(integration != 0)
     if sees_error:
         # With the error in v, the first link need not be read.
-        gain = np.append(b[0] + ki * step / 2, b[1:] - b[0] * a[1:])
+        gain = np.append(b[0] + integrated_at_once, b[1:] - b[0] * a[1:])
         direct = 0 * e
     else:
         gain = b[1:]
         direct = b[0] * chain[:1]
-    changes = (f"the change of filter[{index}], scaled" for index in range(order))
+    meanings = ["the error"] if sees_error else []
+    from_view = np.zeros((order, len(gain)))
+    for index, (scale, centre) in enumerate(zip(scales, centres, strict=True)):
+        from_view[index, sees_error + index] = scale
+        if centre:
+            meanings.append(f"the change of filter[{index}], scaled")
+        else:
+            meanings.append(f"the next value of filter[{index}]")
+            from_view[index, sees_error + index - 1] = -1.0
     return Compensator(
         source=source,
-        meanings=(*(["the error"] if sees_error else []), *changes),
+        meanings=tuple(meanings),
         view=np.vstack([e[:sees_error], chain[1:]]),
         gain=gain[None],
         direct=direct,
-        integration=ki * step * np.eye(sees_error, len(gain)),
-        from_view=speed * step * np.eye(order, len(gain), sees_error),
+        integration=integration * np.eye(sees_error, len(gain)),
+        from_view=from_view,
         from_signals=np.zeros((order, e.size)),
         from_input=np.zeros((order, 1)),
         settled=np.eye(order, 1) @ error,
