@@ -54,11 +54,12 @@ def _as_read(spec: Spec) -> Iterator[tuple[str, str]]:
     controller = spec.controller
     parts = []
     if plant.num and plant.den:
-        parts.append(f"the plant {fraction_text(plant.num, plant.den)}")
+        parts.append(f"the plant {fraction_text(plant.num, plant.den, bool(plant.sample_time))}")
         if plant.dead_time:
             parts[0] += f" with a dead time of {plant.dead_time:.6g} s"
     if controller.num and controller.den:
-        parts.append(f"the controller {fraction_text(controller.num, controller.den)}")
+        text = fraction_text(controller.num, controller.den, bool(controller.sample_time))
+        parts.append(f"the controller {text}")
     if parts:
         yield "read as", f"{', and '.join(parts)}."
 

@@ -13,6 +13,7 @@ from etmgen.spec.narrowing import narrower_ranges
 from etmgen.spec.usual_offers import (
     deadband_hint,
     deadband_rule,
+    is_step_fixed,
     other_step,
     wider_float,
     with_the_deadband,
@@ -67,7 +68,9 @@ def no_certificate(problem: SampledProblem) -> InputError:
             why += " or more on each plant that was tried. But all need to share one V, and the "
             why += f"search for it failed{plant}"
     offers = []
-    fix = "use a gain with more margin, or a shorter step"
+    fix = "use a gain with more margin"
+    if not is_step_fixed(spec):
+        fix += ", or a shorter step"
     if every_tick > 0 and not (spec.uncertain and spec.uncertain.step):
         fix += deadband_hint(spec)
         offers.append(deadband_rule(spec, "needs no V"))
