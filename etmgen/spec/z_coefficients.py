@@ -37,7 +37,7 @@ def z_notes(spec: Spec) -> dict[str, str]:
                 notes[section] = _looks_like_s(section, "no pole")
         elif look_sampled(poles):
             sign = f"it has a pole at {_rightmost(poles)}, which is unstable in s"
-            notes[section] = _looks_like_z(section, sign, spec.target.step)
+            notes[section] = _looks_like_z(section, sign)
     controller = spec.controller
     if controller.num and controller.den:
         zeros = roots(controller.num)
@@ -46,7 +46,7 @@ def z_notes(spec: Spec) -> dict[str, str]:
             if _look_continuous(np.append(zeros, poles)):
                 notes["controller"] = _looks_like_s("controller", "no pole or zero")
         elif found := _sign_in_a_compensator(zeros, poles):
-            notes["controller"] = _looks_like_z("controller", found, spec.target.step)
+            notes["controller"] = _looks_like_z("controller", found)
     return notes
 
 
@@ -87,10 +87,10 @@ def _look_continuous(found: Roots) -> bool:
     return bool((found.real <= 0).all() and not is_usual_in_z.all())
 
 
-def _looks_like_z(section: str, sign: str, step: float) -> str:
+def _looks_like_z(section: str, sign: str) -> str:
     return (
         f"{section}.num and den look like coefficients in z: {sign}. They are read in s. If they "
-        f"are in z, this is another loop: add `sample_time: {step:.9g}` under "
+        "are in z, this is another loop: add their `sample_time` under "
         f"{section.removeprefix('scenario.')}."
     )
 
@@ -98,7 +98,7 @@ def _looks_like_z(section: str, sign: str, step: float) -> str:
 def _looks_like_s(section: str, missing: str) -> str:
     return (
         f"{section}.num and den look like coefficients in s: {missing} has a positive real part. "
-        f"They are read in z. If they are in s, this is another loop: remove "
+        "They are read in z. If they are in s, this is another loop: remove "
         f"{section.removeprefix('scenario.')}.sample_time."
     )
 

@@ -48,7 +48,7 @@ def divided(polynomial: Exact, centre: int) -> tuple[Exact, Fraction]:
 def centres_for(den: Exact) -> list[int]:
     """One for each pole. The first is always 1, so that the first coefficient is that at rest."""
     order = len(den) - 1
-    slow = max(np.count_nonzero(roots(den).real > 0.5), 1)
+    slow = max(int((roots(den).real > 0.5).sum()), 1)
     return [int(place < slow) for place in range(order)]
 
 

@@ -81,7 +81,8 @@ def _in_z(given_num: Sequence[float], given_den: Sequence[float], error: Array) 
         den = divided(den, 1)[0]
         integration = sum(num, Fraction(0)) / sum(den)
         num = [Fraction(0)] * (len(den) + 1 - len(num)) + num
-        rest = [own - integration * other for own, other in zip(num, [0, *den], strict=True)]
+        padded = [Fraction(0), *den]
+        rest = [own - integration * other for own, other in zip(num, padded, strict=True)]
         num = divided(rest, 1)[0]
     centres = centres_for(den)
     scales = link_scales(den, centres)
