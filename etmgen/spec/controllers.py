@@ -127,7 +127,7 @@ def controller_problems(spec: Spec) -> Iterator[Problem]:
     """For a spec whose matrices fit each other."""
     controller = spec.controller
     plant = spec.plant
-    if controller.acts_on_error:
+    if controller.pids or controller.num:
         yield from _on_error(spec)
     elif plant.num and (keys := [k for k in ("K", "lqr", "dlqr") if getattr(controller, k)]):
         fix = "use pid, num with den, or poles with an observer; or give the plant as A and B"
