@@ -12,6 +12,7 @@ from etmgen.design.bounds.settling import offset_share
 from etmgen.design.claims.closeness import Closeness
 from etmgen.design.claims.decay import Decay
 from etmgen.design.claims.disturbances import DisturbanceBound
+from etmgen.design.claims.following import Following
 from etmgen.design.claims.guarantee import Condition, Wording
 from etmgen.design.claims.nonlinear_decay import NonlinearDecay
 from etmgen.design.claims.terms import as_given
@@ -139,7 +140,10 @@ def _settling(design: Design, claims: Wording) -> str:
         return _closeness(linear, closeness)
     decay = claims.find(Decay)
     assert decay
-    return _decay(linear, decay, claims.find(DisturbanceBound))
+    text = _decay(linear, decay, claims.find(DisturbanceBound))
+    if following := claims.find(Following):
+        text += f" {_following(following)}"
+    return text
 
 
 def _closeness(design: FeedbackDesign, claim: Closeness) -> str:
@@ -167,6 +171,21 @@ def _decay(design: FeedbackDesign, claim: Decay, disturbances: DisturbanceBound 
     return " ".join([promise, *_offsets(design), more])
 
 
+def _following(claim: Following) -> str:
+    sentences = ["This is for no feedforward."]
+    if claim.signals.tracked:
+        sentences = ["This is for a feedforward that takes the model from setpoint to setpoint."]
+    if causes := claim.lasting_causes:
+        sentences.append(f"With {causes}, the bound grows with those signals.")
+    per_error = claim.extents * claim.per_wrong_feedforward.max()
+    unit = claim.signals.inputs[0].unit if len(claim.signals.inputs) == 1 else ""
+    sentences.append(
+        f"Each {unit or 'unit'} by which the feedforward is off adds up to "
+        f"{_amounts(claim.shown, per_error)} (G20)."
+    )
+    return " ".join(sentences)
+
+
 # Its search over the set is slow, and the summary, the header and the report all ask.
 @lru_cache(maxsize=2)
 def _offset_share(design: FeedbackDesign) -> float:
@@ -185,10 +204,17 @@ def _offsets(design: FeedbackDesign) -> Iterator[str]:
     names = " or ".join(signal.name for signal in spec.tracked)
     # These bounds count from where the loop rests if every tick updates.
     counts_from_rest = bool(design.loop.compensator) or design.traits.has_width
-    if counts_from_rest and not design.loop.removes_offset:
+    if design.traits.has_width and design.loop.follows_feedforward:
+        yield "That loop follows the setpoint only as well as the feedforward suits the plant."
+    elif spec.controller.feedforward and counts_from_rest and not design.loop.removes_offset:
+        yield "The feedforward moves where the loop rests."
+    # The plant cannot rest at a reference, so that has no offset as a share of it.
+    if counts_from_rest and not (design.loop.removes_offset or spec.has_reference):
         share = _offset_share(design)
         if share > _NOTABLE_SHARE:
             how = " (checked numerically)" if spec.uncertain else ""
+            if spec.controller.feedforward:
+                how = f" with no feedforward{how}"
             yield (
                 f"Nothing is integrated, so {names} also rests off the setpoint, by up to "
                 f"{_percent(share)} of {setpoint}{how}."
@@ -196,7 +222,9 @@ def _offsets(design: FeedbackDesign) -> Iterator[str]:
     share = design.certificate.offset_per_setpoint(design)
     if share <= _NOTABLE_SHARE:
         return
-    if spec.uncertain and not (counts_from_rest or design.loop.removes_offset):
+    if spec.uncertain and spec.has_reference and not counts_from_rest:
+        yield "A plant other than the model adds to that, in proportion to the setpoint (G8)."
+    elif spec.uncertain and not (counts_from_rest or design.loop.removes_offset):
         yield (
             f"On a plant other than the model, {names} may rest further off, by up to "
             f"{_percent(share)} of {setpoint}."

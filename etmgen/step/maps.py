@@ -29,6 +29,10 @@ def tick_maps(feedback: Feedback, K: Array) -> TickMaps:
     ports = feedback.ports
     fields = feedback.fields
     given = [ports.sample, *fields, ports.u_held, ports.wanted, feedback.setpoint]
+    feedforwards = 0
+    if feedback.feedforward:
+        given.append(feedback.feedforward)
+        feedforwards = feedback.feedforward.length
     edges = np.cumsum([variable.length for variable in given])
     values = dict(zip(given, np.hsplit(np.eye(edges[-1]), edges[:-1]), strict=True))
     values[feedback.started] = np.ones(1)
@@ -40,4 +44,4 @@ def tick_maps(feedback: Feedback, K: Array) -> TickMaps:
     run.values |= {ports.u_held: run[ports.wanted], ports.wanted: wanted}
     run.execute(feedback.remember)
     stored = np.hstack([view[:, :0], *(run[field] for field in fields)])
-    return TickMaps(view.T, wanted.T, stored.T)
+    return TickMaps(view.T, wanted.T, stored.T, feedforwards)

@@ -28,7 +28,8 @@ class RoundingErrors:
     """One tick in exact arithmetic, with an error wherever the C rounds. The sample's is first.
 
     `given` has the sample and the fields, and `new_input` is the input after the decision.
-    With `of_setpoint`, the error of the stored setpoint is one of them.
+    With `of_setpoint`, the error of the stored setpoint is one of them. Another signal that
+    firmware sets counts at the ends of its range, unless `given` has it too.
     """
 
     def __init__(
@@ -43,7 +44,8 @@ class RoundingErrors:
         self._errors = step.errors
         self._angles = feedback.wiring.angles
         self._forms: dict[object, Form] = {ONE: {ONE: np.ones((1, 1))}, **given}
-        self._largest = _largest_other_signals(feedback)
+        others = _largest_other_signals(feedback)
+        self._largest = {field: size for field, size in others.items() if field not in given}
         self._forms |= {field: {field: np.eye(field.length)} for field in self._largest}
         self.all: list[RoundingError] = []
         for bound in self._errors.of_sample(ports.sample):
@@ -51,6 +53,11 @@ class RoundingErrors:
         if of_setpoint and ports.setpoint.length:
             stored = self.add(self.of_setpoint(ports.setpoint.length))
             self._forms[feedback.setpoint] = {**given[feedback.setpoint], **stored}
+        for field in others:
+            if field in given:
+                # The caller may have had more digits than the setter takes.
+                for bound in self._errors.of_sample(field):
+                    self._round(field, bound)
         for field in feedback.fields if feedback.keeps_remainders else ():
             self._round(field, self._errors.of_reading(field))
         self._at_start: dict[object, Form] = {}
@@ -101,7 +108,7 @@ class RoundingErrors:
         return np.vstack([np.sum(each, axis=0) for each in parts])
 
     def _at_largest_signals(self, bound: list[tuple[Array, Form]]) -> list[tuple[Array, Form]]:
-        """The caller has terms for the setpoint alone, so any other signal becomes a constant."""
+        """A signal for which the caller has no term becomes a constant."""
         terms: list[tuple[Array, Form]] = []
         for by, form in bound:
             terms.append((by, {key: form[key] for key in form if key not in self._largest}))

@@ -11,6 +11,7 @@ from etmgen.design.claims.guarantee import Condition
 from etmgen.design.common.timeline import Timeline
 from etmgen.model.angles import short_way
 from etmgen.model.matrices import EPS
+from etmgen.model.run_time_signals import FEEDFORWARD
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.estimator import ReferenceEstimator
 from etmgen.reference.interface import Marks, Status
@@ -35,6 +36,10 @@ class Measurement:
     """For each run, V at the first tick, where V(0) is after the delay."""
     load: Array | None = None
     """On each input, where V counts from the rest under that load."""
+    mismatch: Array | None = None
+    """Where the model took the last tick's steady state, less this tick's."""
+    input_change: Array | None = None
+    """Of the steady input with the feedforward, since the last tick."""
     rounding: Array | None = None
     """What this run's own rounding can add to sqrt(V) in the tick, where that is known."""
     broken: Mapping[Condition, Marks] = field(default_factory=dict)
@@ -51,6 +56,11 @@ class Measure(Protocol):
     def see(self, ticks: Ticks, applies: Marks) -> Measurement:
         """`applies` marks the ticks that meet the conditions which the trace itself shows."""
         ...
+
+
+def feedforward_of(ticks: Ticks) -> Array:
+    """With no entries if the design has none."""
+    return ticks.before.other_signals.get(FEEDFORWARD, ticks.trace.u[..., :0])
 
 
 def plant_rounding(design: FeedbackDesign) -> float:
@@ -154,7 +164,7 @@ class ModelRestLevel:
 
 
 class PlantRestLevel:
-    """V of the whole loop, from where each run's own plant rests under the setpoint and load."""
+    """V of the whole loop, from where each run's own plant rests under the signals and the load."""
 
     subject = "V"
 
@@ -166,7 +176,8 @@ class PlantRestLevel:
         self._timeline = timeline
         if points is None:
             points = design.loop.plants.nominal[None]
-        self._rests = design.loop.closed.rests(points)
+        closed = design.loop.closed
+        self._rests = np.concatenate([closed.rests(points), closed.feedforward_rests(points)], -1)
 
     def see(self, ticks: Ticks, applies: Marks) -> Measurement:
         design = self.design
@@ -205,7 +216,7 @@ class PlantRestLevel:
 
     def _loop_rest(self, ticks: Ticks) -> Array:
         moved = ticks.trace.setpoint - self.design.wiring.first_setpoint
-        causes = np.concatenate([moved, self._load(ticks)], axis=-1)
+        causes = np.concatenate([moved, self._load(ticks), feedforward_of(ticks)], axis=-1)
         return (self._rests @ causes[..., None])[..., 0]
 
 

@@ -10,11 +10,12 @@ from etmgen.design.claims.closeness import Closeness
 from etmgen.design.claims.cost import CostBound
 from etmgen.design.claims.decay import Decay
 from etmgen.design.claims.disturbances import DisturbanceBound, ObserverStart
+from etmgen.design.claims.following import Following
 from etmgen.design.claims.guarantee import Guarantee, Wording
 from etmgen.design.claims.nonlinear_decay import NonlinearDecay
 from etmgen.numeric import Array
 from etmgen.reference.interface import Marks, Status
-from etmgen.verify.measures import Departures, Measurement
+from etmgen.verify.measures import Departures, Measurement, feedforward_of
 from etmgen.verify.replay import Ticks
 from etmgen.verify.running import RunningValues
 
@@ -31,7 +32,7 @@ class RunningBound(Protocol):
 
 
 class RunningDecay:
-    """G1, with what G11 and G7 add. Jumps and noise count only if `departures` measures them."""
+    """G1, with what G11, G7 and G20 add. Jumps and noise count if `departures` measures them."""
 
     def __init__(
         self, decay: Decay, claims: Wording, step: float, departures: Departures | None = None
@@ -39,6 +40,7 @@ class RunningDecay:
         self._decay = decay
         self._observer = claims.find(ObserverStart)
         self._disturbances = claims.find(DisturbanceBound)
+        self._following = claims.find(Following)
         self._step = step
         self._departures = departures
         self._running = RunningValues()
@@ -67,6 +69,8 @@ class RunningDecay:
             root += self._first_error * np.exp(-self._observer.fade_rate * t)
         if self._disturbances:
             root += self._added(self._disturbances, ticks, measured, restarts)
+        if self._following:
+            root += self._of_following(self._following, ticks, measured, restarts)
         return root, self._rounding(ticks, measured, root)
 
     def _begin(self, measured: Measurement) -> None:
@@ -84,7 +88,11 @@ class RunningDecay:
     ) -> Array:
         running = self._running
         shrink = math.exp(-claim.fade_rate * self._step)
-        events = running.changes("setpoint", ticks.trace.setpoint) @ claim.per_move
+        events = np.zeros(restarts.shape)
+        if claim.has_moves:
+            events += running.changes("setpoint", ticks.trace.setpoint) @ claim.per_move
+        if (per_change := claim.per_feedforward_change) is not None:
+            events += running.changes("feedforward", feedforward_of(ticks)) @ per_change
         if measured.load is not None and claim.per_load_change is not None:
             events += running.changes("load", measured.load) @ claim.per_load_change
         # Those come as the tick begins, and a jump shows at its end.
@@ -94,6 +102,22 @@ class RunningDecay:
             events += self._departures.jumps(ticks, measured.load) @ claim.per_jump
             lasting = running.largest("noise", self._departures.noise(ticks)) @ claim.per_noise
         return running.total("events", np.where(restarts, 0.0, events), shrink, restarts) + lasting
+
+    def _of_following(
+        self, claim: Following, ticks: Ticks, measured: Measurement, restarts: Marks
+    ) -> Array:
+        running = self._running
+        terms = claim.terms
+        shrink = math.exp(-claim.fade_rate * self._step)
+        events = running.changes("reference", ticks.trace.setpoint) @ terms.per_move
+        if measured.mismatch is not None and measured.input_change is not None:
+            events += abs(measured.mismatch) @ terms.per_mismatch
+            events += abs(measured.input_change) @ terms.per_input_change
+        events = np.where(restarts, 0.0, shrink * events)
+        moved = abs(ticks.trace.setpoint - claim.signals.first_setpoint)
+        lasting = running.largest("reference's size", moved) @ terms.per_setpoint
+        lasting += running.largest("added", abs(feedforward_of(ticks))) @ terms.per_feedforward
+        return running.total("mismatches", events, shrink, restarts) + lasting
 
     def _rounding(self, ticks: Ticks, measured: Measurement, root: Array) -> Array:
         """D as it is printed, or less where this run's own signals show it to be."""
@@ -134,10 +158,11 @@ class RunningCost:
         return spent / self._running.total("allowed", allowed, 1.0, begins)
 
     def _restarts(self, ticks: Ticks, measured: Measurement, applies: Marks) -> Marks:
-        """After a tick at which it did not apply, and where the setpoint or the load changes."""
+        """After a tick at which it did not apply, and where a signal or the load changes."""
         running = self._running
         restarts = running.previous("applies", applies.astype(float)) == 0
         restarts |= running.changes("setpoint", ticks.trace.setpoint).any(axis=-1)
+        restarts |= running.changes("feedforward", feedforward_of(ticks)).any(axis=-1)
         if measured.load is not None:
             restarts |= running.changes("load", measured.load).any(axis=-1)
         return np.asarray(restarts)
@@ -181,9 +206,13 @@ def largest_sizes(running: RunningValues, ticks: Ticks, first_setpoint: Array) -
     is_good = (trace.status != Status.FAULT)[..., None]
     inputs = np.maximum(abs(trace.u), abs(ticks.before.u_held))
     fields = np.maximum(abs(trace.estimator[1:]), abs(ticks.before.estimator))
+    feedforward: Array | float = 0.0
+    if feedforward_of(ticks).size:
+        feedforward = running.largest("feedforward's size", abs(feedforward_of(ticks)))
     return Sizes(
         sample=running.largest("sample's size", np.where(is_good, abs(trace.y), 0.0)),
         setpoint=running.largest("setpoint's size", abs(trace.setpoint - first_setpoint)),
         input=running.largest("input's size", inputs),
         fields=running.largest("fields' size", fields),
+        feedforward=feedforward,
     )

@@ -7,6 +7,7 @@ from etmgen.design.claims.cost import CostBound
 from etmgen.design.claims.decay import Decay
 from etmgen.reference.interface import Marks
 from etmgen.verify.bound_checks import BoundCheck
+from etmgen.verify.following import FollowingLevel
 from etmgen.verify.linear_checks import LinearChecks
 from etmgen.verify.measures import Measure, ModelRestLevel, StageCost, loop_state
 from etmgen.verify.replay import Checker, Ticks, Trial
@@ -17,6 +18,8 @@ class SampledChecks(LinearChecks):
     design: SampledDesign
 
     def level(self) -> Measure:
+        if self.design.loop.follows_feedforward:
+            return FollowingLevel(self.design)
         return ModelRestLevel(self.design)
 
     def disturbed(self) -> list[Checker]:
@@ -25,6 +28,8 @@ class SampledChecks(LinearChecks):
     def in_region(self, ticks: Ticks) -> Marks:
         design = self.design
         before = ticks.before
+        if not design.loop.has_region:
+            return np.full(ticks.at_limit.shape, False)
         if not (design.has_preprocessing or design.loop.plants.depth):
             return super().in_region(ticks)
         s = loop_state(
@@ -47,4 +52,14 @@ class SampledChecks(LinearChecks):
         if design.loop.plants.axes:
             checkers["plants"] = BoundCheck("plants", design, Decay, level, points=trial.points)
         checkers["cost"] = BoundCheck("cost", design, CostBound, StageCost(level))
-        return [Trial(trial.environment, trial.runs, checkers)]
+        trials = [Trial(trial.environment, trial.runs, checkers)]
+        if design.loop.follows_feedforward:
+            trials.append(self._following())
+        return trials
+
+    def _following(self) -> Trial:
+        """G20 on the same plants, under a moving setpoint and a feedforward."""
+        trial = SetTrial(self.design, with_events=True, with_load=False)
+        level = FollowingLevel(self.design, trial.points)
+        check = BoundCheck("following", self.design, Decay, level, points=trial.points)
+        return Trial(trial.environment, trial.runs, {"following": check})

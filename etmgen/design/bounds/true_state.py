@@ -34,6 +34,7 @@ class Sizes(NamedTuple):
     setpoint: Array
     input: Array
     fields: Array
+    feedforward: Array | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +54,41 @@ class RoundingTerms:
     per_sample: Array | float = 0.0
     per_field: Array | float = 0.0
     """These two stand in for the four above, where the loop's rest is not known."""
+    per_feedforward: Array | float = 0.0
 
     def at(self, sizes: Sizes) -> Array:
         """The constant, and the terms that follow from the signals' sizes."""
-        factors = self.per_sample, self.per_setpoint, self.per_input, self.per_field
+        factors = (
+            self.per_sample,
+            self.per_setpoint,
+            self.per_input,
+            self.per_field,
+            self.per_feedforward,
+        )
         terms = (np.sum(f * size, axis=-1) for f, size in zip(factors, sizes, strict=True))
         return np.asarray(sum(terms, self.constant))
 
     def at_rest(self, level: float) -> float:
         """Where the bound on sqrt(V) ends for a tolerance's level, before the terms per unit."""
         return math.sqrt(level) * (1 + self.per_level) + self.constant
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MismatchTerms:
+    """What a setpoint and a feedforward add to sqrt(V), for a gain on the state.
+
+    The setpoint has a steady state r and a steady input. With the feedforward, that input is u_r.
+    """
+
+    per_mismatch: Array
+    """Of each entry of Ad r + Bd u_r - r_next. This and the next two fade."""
+    per_input_change: Array
+    """Of u_r, from which the inputs that are on their way count."""
+    per_move: Array
+    """Of the setpoint, beyond its mismatch: rounding, and the rest of a plant that differs."""
+    per_setpoint: Array
+    """This and the next last, and go by the largest size so far."""
+    per_feedforward: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +106,10 @@ class Bounds:
     """Of a load on each input: of its size, or with integral action of its change."""
     rest_shift: Array | float = 0.0
     """Per unit of setpoint, the sqrt(V) by which a plant's rest can differ from the model's."""
+    per_feedforward_change: Array | None = None
+    """For a controller with a state, whose rest the feedforward moves."""
+    mismatch: MismatchTerms | None = None
+    """For a gain on the state with feedforward."""
 
 
 class Analysis:

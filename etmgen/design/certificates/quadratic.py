@@ -111,7 +111,7 @@ class QuadraticCertificate(Certificate):
             entries |= {"push_rate": bounds.rate, "per_jump": bounds.per_jump}
             entries |= {"per_setpoint_move": bounds.per_move, "per_noise": bounds.per_noise}
         entries |= self.loop.setpoint_entries()
-        if self.unclamped:
+        if self.unclamped and self.loop.has_region:
             entries["region_level"] = self.unclamped.level
             entries["region_alone"] = self.region_alone(design)
         if self.suggested_tolerance is not None:

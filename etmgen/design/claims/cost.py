@@ -37,6 +37,14 @@ class CostBound(Guarantee):
             f"{start} + {at_least(envelope.rate)} t * {level}. It is the sum over the ticks of "
             "(x'Qx + u'Ru) times the step, with x and u counted from rest."
         )
+        if Condition.NO_MISMATCH in self.conditions:
+            same = "the feedforward stays as it is"
+            if self.has_setpoint:
+                same = "the setpoint and the feedforward stay as they are"
+            return f"{text} It holds while {same} at t = 0, and {Condition.NO_MISMATCH.value}."
+        if Condition.SAME_FEEDFORWARD in self.conditions:
+            same = "the setpoint, the load and the feedforward stay as they are"
+            return f"{text} It holds while {same} at t = 0."
         if not self.has_setpoint:
             return text
         if Condition.SAME_REST in self.conditions:
@@ -59,6 +67,10 @@ def cost_bound(design: FeedbackDesign) -> Iterator[Guarantee]:
     conditions: tuple[Condition, ...] = FROM_THE_MODELS_REST
     if design.loop.compensator:
         conditions = (*FROM_THE_PLANTS_REST, Condition.SAME_REST)
+    if design.spec.controller.feedforward:
+        conditions = (*conditions, Condition.SAME_FEEDFORWARD)
+    if design.loop.follows_feedforward:
+        conditions = (*conditions, Condition.NO_MISMATCH)
     yield CostBound(
         conditions=conditions,
         starts_anew=design.loop.compensator is not None,

@@ -23,6 +23,7 @@ from etmgen.design.linear.design import FeedbackDesign
 from etmgen.numeric import Array, at_least, at_most
 
 FROM_THE_MODELS_REST = (Condition.UNCLAMPED, Condition.IN_RANGE, Condition.SAME_SETPOINT)
+FROM_A_MOVING_REFERENCE = (Condition.UNCLAMPED, Condition.IN_RANGE)
 FROM_THE_PLANTS_REST = (Condition.UNCLAMPED, Condition.GOOD_SAMPLES, Condition.DELIVERED)
 
 
@@ -148,7 +149,8 @@ class RoundedDecay(Decay):
         terms = self.rounding_terms()
         text = f"D = {summed(terms)}, where peak is the largest that {peak} has been"
         if len(terms) > 2:
-            text += ", and |...| is the largest size so far of that input or setpoint"
+            signal = "signal" if self.signals.feedforwards else "input or setpoint"
+            text += f", and |...| is the largest size so far of that {signal}"
         return text
 
 
@@ -191,13 +193,19 @@ class WholeLoopDecay(RoundedDecay):
     @property
     def statement(self) -> str:
         rest = "the plant's own rest" if self.integrates else "the model's rest"
+        added = "D"
+        if self.signals.feedforwards:
+            rest = "r and u_r of G20"
+            if self.integrates:
+                rest = "the plant's own rest with no feedforward (for an input, that plus the feedforward)"
+            added = "F (G20) + D"
         causes = "Rounding adds"
         if self.leaves_offset:
             causes = "Rounding, and the offset that a plant other than the model is left with, add"
         return (
             f"{whole_loop.for_all(self.over_a_set, 'at')} every tick, sqrt(V) <= "
-            f"sqrt({self.envelope.text}) + D. V = s'Ps, where s is {self.loop_state}, counted from "
-            f"{rest}. {causes} {self.rounding_text('the rest of this bound')}."
+            f"sqrt({self.envelope.text}) + {added}. V = s'Ps, where s is {self.loop_state}, "
+            f"counted from {rest}. {causes} {self.rounding_text('the rest of this bound')}."
         )
 
 
@@ -220,8 +228,9 @@ class CompensatorDecay(Decay):
         added = summed(terms)
         if len(terms) > 1:
             added += f", where {SIZES}"
+        causes = whole_loop.constant_causes(bool(self.signals.feedforwards))
         return (
-            f"{whole_loop.for_all(self.over_a_set, 'under any constant setpoint and load')}, at "
+            f"{whole_loop.for_all(self.over_a_set, causes)}, at "
             f"every tick, sqrt(V) <= sqrt({self.envelope.text}) + D. V = s'Ps, where s is "
             f"{self.loop_state}, counted from where the loop would rest with an update at every "
             f"tick. Rounding adds D = {added}."
@@ -265,7 +274,11 @@ def sampled_decay(design: FeedbackDesign) -> Guarantee:
             loop_state=loop_state,
         )
     integrates = bool(design.loop.estimator.load_gain)
+    conditions: tuple[Condition, ...] = FROM_THE_MODELS_REST
+    if design.loop.follows_feedforward:
+        conditions = FROM_A_MOVING_REFERENCE
     return WholeLoopDecay(
+        conditions=conditions,
         envelope=Envelope.of(design),
         rounding=bounds.rounding,
         signals=LoopSignals.of(design),

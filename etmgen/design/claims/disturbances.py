@@ -45,6 +45,9 @@ class DisturbanceBound(Guarantee):
     is_jump_in_v: bool
     """Whether a jump adds no more than its own sqrt(V), which is sharper than `per_jump`."""
     fades_after_delay: bool
+    per_feedforward_change: Array | None = None
+    has_moves: bool = True
+    """If not, G20 says what a move of the setpoint adds."""
 
     @property
     def statement(self) -> str:
@@ -54,11 +57,14 @@ class DisturbanceBound(Guarantee):
         else:
             events = "A jump of the true state at a tick adds to G1's bound on sqrt(V) at most "
             events += per_unit(signals.states, self.per_jump)
-        if signals.tracked:
+        if signals.tracked and self.has_moves:
             events += f"; a move of the setpoint adds {per_unit(signals.tracked, self.per_move)}"
         if self.per_load_change is not None:
             change = per_unit(signals.inputs, self.per_load_change)
             events += f"; a change of a constant load adds {change}"
+        if self.per_feedforward_change is not None:
+            change = per_unit(signals.inputs, self.per_feedforward_change)
+            events += f"; a change of the feedforward adds {change}"
         since = "that tick"
         if self.fades_after_delay:
             since = "the moment at which that tick's update acts"
@@ -74,9 +80,12 @@ class DisturbanceBound(Guarantee):
         signals = self.signals
         if not self.is_jump_in_v:
             yield from per_unit_figures("jump of", signals.states, self.per_jump)
-        yield from per_unit_figures("move of the setpoint of", signals.tracked, self.per_move)
+        if self.has_moves:
+            yield from per_unit_figures("move of the setpoint of", signals.tracked, self.per_move)
         if self.per_load_change is not None:
             yield from per_unit_figures("change of load on", signals.inputs, self.per_load_change)
+        if (per_change := self.per_feedforward_change) is not None:
+            yield from per_unit_figures("change of feedforward on", signals.inputs, per_change)
         yield rounded_down("rate", self.fade_rate, "1/s")
         yield from per_unit_figures("noise on", signals.outputs, self.per_noise)
         if self.per_lasting_load is not None:
@@ -96,6 +105,8 @@ def disturbance_bound(design: FeedbackDesign, bounds: Bounds) -> DisturbanceBoun
         per_lasting_load=None,
         is_jump_in_v=False,
         fades_after_delay=False,
+        per_feedforward_change=bounds.per_feedforward_change,
+        has_moves=bounds.mismatch is None,
     )
     if design.loop.compensator:
         return claim
@@ -213,6 +224,8 @@ class StepResponse(Guarantee):
         for signal, extent in zip(signals.tracked, self.extents, strict=True):
             fading = named(signals.tracked, extent * bound.per_move, move, "|move|")
             fading += named(signals.inputs, extent * bound.per_load_change, change, "|change|")
+            if (per_change := bound.per_feedforward_change) is not None:
+                fading += signals.feedforward_terms(extent * per_change, "change of ")
             noise = named(signals.outputs, extent * bound.per_noise, "|noise on {}|", "|noise|")
             yield signal, fading, noise
 
@@ -224,8 +237,11 @@ class StepResponse(Guarantee):
             f"exp(-{at_most(self.of_root.fade_rate)} t) + {summed(noise)} of {aim}"
             for signal, fading, noise in self._parts()
         ]
+        change = "a change of the load"
+        if self.of_root.signals.feedforwards:
+            change += " or of the feedforward"
         return (
-            "From rest, t seconds after a move of the setpoint or a change of the load, "
+            f"From rest, t seconds after a move of the setpoint or {change}, "
             f"{'; '.join(parts)}. |noise| is its largest size."
         )
 

@@ -25,6 +25,8 @@ class Condition(Enum):
     TWIN_SHORT_WAY = "both loops take each angle the same way round"
     SAME_SETPOINT = "the setpoint stays as it is"
     SAME_REST = "the setpoint and the load stay as they are"
+    SAME_FEEDFORWARD = "the feedforward stays as it is"
+    NO_MISMATCH = "G20 adds nothing"
     START_IN_LEVEL_SET = "the start is in G1's level set"
     TIMELY_LINK = "the clocks are within 5%, and no message is later than stated"
 

@@ -50,6 +50,8 @@ class SuspendingLimits(InputLimits):
     """Of each input in a tick, if there is a rate limit."""
     has_safe_input: bool = False
     caps_integral: bool = False
+    takes_over: bool = False
+    has_link: bool = False
 
     @property
     def statement(self) -> str:
@@ -58,6 +60,10 @@ class SuspendingLimits(InputLimits):
             changes = listed(self.inputs, [at_least(each) for each in self.most_changes])
             but = "its rounding and the safe input" if self.has_safe_input else "its rounding"
             sentences.append(f"In a tick the input changes by at most {changes}, but for {but}.")
+            if self.takes_over:
+                sentences.append("After take_over, that counts from the input that it was given.")
+            if self.has_link:
+                sentences.append("After a lost message, the receiver's input can change by more.")
         if self.caps_integral:
             sentences.append("The integral stays within integral_limits.")
         acts = (
@@ -156,6 +162,8 @@ def suspending_limits(design: FeedbackDesign) -> Iterator[Guarantee]:
         most_changes=wiring.rate_limit.change.tolist() if wiring.rate_limit else (),
         has_safe_input=design.spec.plant.safe_input is not None,
         caps_integral=design.spec.controller.caps_integral,
+        takes_over=design.program.take_over is not None,
+        has_link=design.spec.link is not None,
     )
 
 
@@ -173,7 +181,7 @@ def no_limit_text(design: Design, of: str = "") -> str:
 
 def region_limits(design: FeedbackDesign) -> Iterator[Guarantee]:
     """Of a gain on the state."""
-    if design.wiring.rate_limit or design.spec.controller.feedforward:
+    if not design.loop.has_region:
         yield from suspending_limits(design)
         return
     region = design.quadratic.unclamped

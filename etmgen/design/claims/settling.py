@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from etmgen.design.bounds.true_state import Bounds
 from etmgen.design.claims import whole_loop
 from etmgen.design.claims.decay import FROM_THE_MODELS_REST, FROM_THE_PLANTS_REST
+from etmgen.design.claims.following import following
 from etmgen.design.claims.guarantee import Condition, Figure, Guarantee, rounded_up
 from etmgen.design.claims.terms import (
     LoopSignals,
@@ -36,13 +37,17 @@ class ToleranceBound(Guarantee):
     """Where sqrt(V) ends with the rounding ahead of the rule. Empty if there is none."""
     watched: Sequence[Signal]
     deviations: Sequence[float]
+    has_feedforward: bool = False
 
     @property
     def statement(self) -> str:
         within = f"the deviations are at most {at_least_each(self.watched, self.deviations)}"
         if not self.root_terms:
             return f"G1's bound ends at V = {at_least(self.level)}, where {within}."
-        end = f"With no load, in the long run sqrt(V) <= {summed(self.root_terms)}"
+        scope = "With no load"
+        if self.has_feedforward:
+            scope += ", and apart from what G20 adds"
+        end = f"{scope}, in the long run sqrt(V) <= {summed(self.root_terms)}"
         if len(self.root_terms) == 1:
             return f"{end}, rounding included. There {within}."
         return f"{end}, rounding included. At the first term {within}, and they grow in proportion."
@@ -70,6 +75,7 @@ def tolerance_bound(design: FeedbackDesign) -> Iterator[Guarantee]:
         root_terms=root_terms,
         watched=design.spec.watched,
         deviations=[as_given(end * extent) for extent in extents],
+        has_feedforward=design.loop.follows_feedforward,
     )
 
 
@@ -98,6 +104,7 @@ class IntegralSettling(LoadSettling):
     conditions: tuple[Condition, ...] = (Condition.UNCLAMPED, Condition.SAME_REST)
     covers_any_load: bool
     """If not, only loads that come in with an input."""
+    has_feedforward: bool = False
 
     @property
     def statement(self) -> str:
@@ -106,9 +113,13 @@ class IntegralSettling(LoadSettling):
         if self.covers_any_load:
             load = "a constant load"
             other = "; b is any load on dx/dt that does not come in with an input"
+        further = "The further terms"
+        if self.has_feedforward:
+            load += " and a constant feedforward"
+            further = "Integral action does not undo the feedforward. The other terms"
         return (
-            f"Under {load}, if no input is clamped, {self.offsets_text('the setpoint')}. The "
-            f"further terms are for rounding, by the sizes at rest{other}."
+            f"Under {load}, if no input is clamped, {self.offsets_text('the setpoint')}. "
+            f"{further} are for rounding, by the sizes at rest{other}."
         )
 
 
@@ -119,6 +130,9 @@ def integral_settling(design: FeedbackDesign) -> Iterator[Guarantee]:
     signals = LoopSignals.of(design)
     rounding = bounds.rounding
     terms = [SizeTerm(rounding.at_rest(design.tolerance_level or design.floor))]
+    if claim := following(design):
+        per_feedforward = rounding.per_feedforward + claim.per_constant_feedforward
+        rounding = replace(rounding, per_feedforward=per_feedforward)
     terms += signals.size_terms(rounding)
     terms += signals.load_terms(rounding.per_input_load)
     if rounding.per_load is not None:
@@ -130,6 +144,7 @@ def integral_settling(design: FeedbackDesign) -> Iterator[Guarantee]:
             for signal, extent in zip(signals.tracked, extents, strict=True)
         ],
         covers_any_load=rounding.per_load is not None,
+        has_feedforward=claim is not None,
     )
 
 
@@ -143,10 +158,13 @@ class CompensatorSettling(LoadSettling):
     others: Sequence[Signal]
     """Those with a tolerance and no setpoint."""
     other_deviations: Sequence[float]
+    has_feedforward: bool = False
 
     @property
     def statement(self) -> str:
-        scope = whole_loop.for_all(self.over_a_set, "under any constant setpoint and load")
+        scope = whole_loop.for_all(
+            self.over_a_set, whole_loop.constant_causes(self.has_feedforward)
+        )
         aim = "the setpoint" if self.integrates else "its rest"
         sentences = [f"{scope}, {self.offsets_text(aim)}."]
         if self.in_counts:
@@ -183,7 +201,13 @@ def compensator_settling(design: FeedbackDesign, bounds: Bounds) -> CompensatorS
     if design.tolerance_level:
         rows = [row for row, signal in enumerate(signals.watched) if signal not in signals.tracked]
     deviations = end * design.quadratic.extent(design.wiring.watched[rows])
+    has_feedforward = design.spec.controller.feedforward
+    conditions = CompensatorSettling.conditions
+    if has_feedforward:
+        conditions = (*conditions, Condition.SAME_FEEDFORWARD)
     return CompensatorSettling(
+        conditions=conditions,
+        has_feedforward=has_feedforward,
         offsets=offsets,
         over_a_set=whole_loop.is_over_a_set(design),
         integrates=design.loop.compensator.integrates,

@@ -10,6 +10,7 @@ from etmgen.design.bounds.true_state import RoundingTerms, Sizes
 from etmgen.design.claims.guarantee import Figure, rounded_up
 from etmgen.design.common.design import Design
 from etmgen.design.common.statement import listed
+from etmgen.model.run_time_signals import FEEDFORWARD
 from etmgen.numeric import Array, at_least
 from etmgen.spec.signals import Signal
 
@@ -42,6 +43,8 @@ class LoopSignals:
     inputs: Sequence[Signal]
     tracked: Sequence[Signal]
     watched: Sequence[Signal]
+    feedforwards: Sequence[Signal]
+    """The inputs, if firmware adds a feedforward to them."""
     first_setpoint: Array
     fields: Sequence[tuple[str, int]]
     """The controller's fields in the struct, each with its length."""
@@ -58,6 +61,7 @@ class LoopSignals:
             inputs=spec.inputs,
             tracked=spec.tracked,
             watched=spec.watched,
+            feedforwards=FEEDFORWARD.signals(spec),
             first_setpoint=wiring.first_setpoint,
             fields=[(field.name, field.length) for field in design.program.estimator],
             resting_sizes=Sizes(
@@ -80,6 +84,14 @@ class LoopSignals:
     def load_terms(self, factors: Array) -> Terms:
         return named(self.inputs, factors, "|load on {}|", "|load on u|")
 
+    def feedforward_terms(self, factors: Array | float, of: str = "") -> Terms:
+        """`of` goes ahead of the word, as in "change of "."""
+        if not self.feedforwards:
+            return []
+        many = f"|{of}feedforward|"
+        one = many if len(self.feedforwards) == 1 else f"|{of}feedforward on {{}}|"
+        return named(self.feedforwards, factors + np.zeros(len(self.feedforwards)), one, many)
+
     def size_terms(self, rounding: RoundingTerms, scale: float = 1.0) -> Terms:
         """Those of the rounding that grow with the signals."""
         return notable(self.all_size_terms(rounding, scale))
@@ -89,6 +101,7 @@ class LoopSignals:
         terms = named(self.outputs, per_sample, "|{}|", "|sample|")
         terms += self.setpoint_terms(rounding.per_setpoint)
         terms += named(self.inputs, rounding.per_input, "|{}|", "|u|")
+        terms += self.feedforward_terms(rounding.per_feedforward)
         per_field = rounding.per_field + np.zeros(sum(length for _, length in self.fields))
         start = 0
         for name, length in self.fields:

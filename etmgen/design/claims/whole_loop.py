@@ -22,6 +22,12 @@ def for_all(over_a_set: bool, then: str) -> str:
     return f"For every plant of the set, {then}" if over_a_set else then.capitalize()
 
 
+def constant_causes(has_feedforward: bool) -> str:
+    if has_feedforward:
+        return "under any constant setpoint, load and feedforward"
+    return "under any constant setpoint and load"
+
+
 def state_text(design: FeedbackDesign) -> str:
     parts = ["the true state", *(f"the struct's {f.name}" for f in design.program.estimator)]
     depth = design.loop.plants.depth

@@ -68,6 +68,16 @@ class FeedbackLoop:
         return self.compensator.integrates if self.compensator else self.estimator.load_gain > 0
 
     @property
+    def follows_feedforward(self) -> bool:
+        """A gain on the state expects what its feedforward does, so no integral undoes that."""
+        return self.spec.controller.feedforward and not self.compensator
+
+    @property
+    def has_region(self) -> bool:
+        """Whether a small V can keep the input off its limits. A feedforward takes it anywhere."""
+        return not (self.wiring.rate_limit or self.spec.controller.feedforward)
+
+    @property
     def moving_inputs(self) -> NDArray[np.bool]:
         """One that nothing moves may rest on its limit without being clamped."""
         if self.compensator:

@@ -5,6 +5,7 @@ import numpy as np
 from etmgen.design.bounds.true_state import RoundingTerms, with_feedback
 from etmgen.design.loop.feedback_loop import FeedbackLoop
 from etmgen.numeric import Array
+from etmgen.step.errors import FloatErrors
 from etmgen.step.linear import LinearStep
 from etmgen.step.program import ONE
 from etmgen.step.rounding_errors import Form, RoundingErrors
@@ -33,6 +34,7 @@ class LoopRoundingErrors:
             "sample": len(wiring.C),
             "setpoint": len(first),
             "input": m,
+            "feedforward": m,
             "s": closed.size,
         }
 
@@ -45,6 +47,9 @@ class LoopRoundingErrors:
             ports.u_held: {"input": np.eye(m)},
         }
         given |= {field: {"s": rows} for field, rows in zip(feedback.fields, places, strict=True)}
+        # In integers every signal has a range, and all rounding is stated as one constant.
+        if feedback.feedforward and isinstance(step.errors, FloatErrors):
+            given[feedback.feedforward] = {"feedforward": np.eye(m)}
         self.errors = rounding = RoundingErrors(
             step, given, {"new_input": np.eye(m)}, of_setpoint=True
         )
@@ -88,5 +93,6 @@ class LoopRoundingErrors:
             per_input=weights @ (self.by("input") + self.by("new_input")),
             per_sample=weights @ self.by("sample"),
             per_field=weights @ self.by("s")[:, self._fields],
+            per_feedforward=weights @ self.by("feedforward"),
         )
         return terms, weights[: self._sizes["sample"]]

@@ -24,6 +24,8 @@ class TickMaps(NamedTuple):
     """What the rule is given."""
     wanted: Array
     stored: Array
+    feedforwards: int = 0
+    """So many columns come after those of r."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ class Loop:
     """What a setpoint, counted from the operating point, adds to `fixed`, `drive` and `seen` z."""
     of_noise: tuple[Array, Array, Array]
     """The same for an error of the sample."""
+    of_feedforward: tuple[Array, Array, Array]
+    """The same for the feedforward. They have no columns if there is none."""
 
     @classmethod
     def of(cls, plants: PlantSet, maps: TickMaps, C: Array) -> Self:
@@ -61,7 +65,8 @@ class Loop:
         drive = np.vstack([x, inputs])
         seen = np.vstack([maps.view @ given, w])
         of_z = slice(size + m)
-        of_setpoint = slice(size + m, edges[-1])
+        of_setpoint = slice(size + m, edges[-1] - maps.feedforwards)
+        of_added = slice(of_setpoint.stop, edges[-1])
         of_noise = slice(edges[-1], None)
         return cls(
             plants,
@@ -74,6 +79,7 @@ class Loop:
             input=u[:, of_z],
             of_setpoint=(fixed[:, of_setpoint], drive[:, of_setpoint], seen[:, of_setpoint]),
             of_noise=(fixed[:, of_noise], drive[:, of_noise], seen[:, of_noise]),
+            of_feedforward=(fixed[:, of_added], drive[:, of_added], seen[:, of_added]),
         )
 
     @property
@@ -98,15 +104,21 @@ class Loop:
 
     def rests(self, points: Array) -> Array:
         """For each plant, where (s, u) rests per unit of each setpoint, and then of each load."""
-        moves = self.plants.moves(points)
         fixed, drive, _ = self.of_setpoint
+        return self._rests(points, fixed, drive, self.loaded)
+
+    def feedforward_rests(self, points: Array) -> Array:
+        """The same per unit of each feedforward. Unlike a load, it is part of u."""
+        fixed, drive, _ = self.of_feedforward
+        return self._rests(points, fixed, drive, self.loaded[:, :0])
+
+    def _rests(self, points: Array, fixed: Array, drive: Array, loads: Array) -> Array:
+        moves = self.plants.moves(points)
         n = len(self.state)
-        drives = np.hstack([drive, self.loaded])
-        forcing = np.pad(fixed, ((0, 0), (0, self.inputs))) + self.into @ moves @ drives
+        for_loads = ((0, 0), (0, loads.shape[1]))
+        forcing = np.pad(fixed, for_loads) + self.into @ moves @ np.hstack([drive, loads])
         s = -np.linalg.solve(self.changes(moves)[..., : self.size], forcing)
-        u = self.input[:, : self.size] @ s + np.pad(
-            drive[n : n + self.inputs], ((0, 0), (0, self.inputs))
-        )
+        u = self.input[:, : self.size] @ s + np.pad(drive[n : n + self.inputs], for_loads)
         return np.concatenate([s, u], axis=-2)
 
     @property
@@ -145,6 +157,7 @@ class Loop:
             into=np.vstack([self.into, outputs]),
             of_setpoint=(longer(self.of_setpoint[0]), *self.of_setpoint[1:]),
             of_noise=(longer(self.of_noise[0]), self.of_noise[1], self.of_noise[2]),
+            of_feedforward=(longer(self.of_feedforward[0]), *self.of_feedforward[1:]),
             drive=wider(self.drive),
             seen=wider(self.seen),
             state=wider(self.state),
@@ -163,7 +176,13 @@ class Loop:
         fixed = root @ self.fixed @ ball
         into = root @ self.into
         return replace(
-            self, fixed=fixed, into=into, of_setpoint=of_setpoint, of_noise=of_noise, **rows
+            self,
+            fixed=fixed,
+            into=into,
+            of_setpoint=of_setpoint,
+            of_noise=of_noise,
+            of_feedforward=(root @ self.of_feedforward[0], *self.of_feedforward[1:]),
+            **rows,
         )
 
 

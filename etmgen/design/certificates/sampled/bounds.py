@@ -1,11 +1,17 @@
 """What rounding, noise, loads and setpoints add to sqrt(V), for every plant of the set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from etmgen.design.bounds.region import Unclamped
-from etmgen.design.bounds.true_state import Bounds, RoundingTerms, lengths, with_feedback
+from etmgen.design.bounds.true_state import (
+    Bounds,
+    MismatchTerms,
+    RoundingTerms,
+    lengths,
+    with_feedback,
+)
 from etmgen.design.certificates.sampled.search import Found
 from etmgen.design.loop.feedback_loop import FeedbackLoop
 from etmgen.design.loop.rounding_errors import LoopRoundingErrors
@@ -46,7 +52,18 @@ class SetAnalysis:
             return None
         per_move, per_load = np.split(lengths((root @ rests).T)[:, 0] + offsets, [count])
         per_jump = lengths(root.T)[: len(closed.state), 0]
-        return Bounds(self._rate, 0.0, per_jump, per_move, found[1], found[0], per_load)
+        bounds = Bounds(self._rate, 0.0, per_jump, per_move, found[1], found[0], per_load)
+        if loop.spec.controller.feedforward:
+            return replace(bounds, per_feedforward_change=self._per_feedforward_change(errors))
+        return bounds
+
+    def _per_feedforward_change(self, errors: LoopRoundingErrors) -> Array:
+        """As for a load, but the inputs that are on their way rest elsewhere."""
+        closed = self.loop.closed
+        rests = closed.feedforward_rests(closed.plants.nominal[None])[0, : closed.size]
+        at_rest = closed.drive[:, : closed.size] @ rests + closed.of_feedforward[1]
+        offsets = self._gains(errors, at_rest, closed.inputs)[1]
+        return np.asarray(lengths((self.found.forms.root @ rests).T)[:, 0] + offsets)
 
     def _of_state_feedback(self, step: LinearStep, estimator: Estimator) -> Bounds | None:
         closed = self.loop.closed
@@ -85,21 +102,58 @@ class SetAnalysis:
             per_bound=share,
             per_level=share,
             per_input_load=share * load,
+            per_feedforward=weights @ errors.by("feedforward"),
         )
         sizes = lengths(certificate.root.T)[:, 0]
         moved = certificate.root @ self.loop.initial_maps.setpoint
         per_move = lengths(moved.T)[:, 0] + adapts * offset
+        of_rounding = np.zeros(count)
         if estimator.predicts:
-            per_move += errors.errors.move_share * sizes[n : 2 * n] @ abs(steady.state)
+            of_rounding = errors.errors.move_share * sizes[n : 2 * n] @ abs(steady.state)
+        mismatch = None
+        if self.loop.spec.controller.feedforward:
+            # The prediction is rounded by its size before the move, which is no longer that of s.
+            mismatch = self._mismatch(estimator, adapts * offset + 2 * of_rounding)
         return Bounds(
             rate=self._rate,
             per_unseen=0.0,
             per_jump=sizes[:n],
-            per_move=per_move,
+            per_move=per_move + of_rounding,
             per_noise=weights[: len(self.loop.wiring.C)],
             rounding=rounding,
             per_load=load * (1 + share * (not adapts)),
             rest_shift=adapts * offset,
+            mismatch=mismatch,
+        )
+
+    def _mismatch(self, estimator: Estimator, per_move: Array) -> MismatchTerms:
+        loop = self.loop
+        closed = loop.closed
+        root = self.found.forms.root
+        m = closed.inputs
+        steady = estimator.per_setpoint
+        n, count = steady.state.shape
+        on_their_way = np.tile(np.eye(m), (closed.plants.depth, 1))
+        on_their_way = np.pad(on_their_way, ((closed.size - len(on_their_way), 0), (0, 0)))
+
+        # The rule compares r with the state after the delay, by when the model has moved on.
+        delay = loop.model.delay
+        of_setpoint = np.zeros((n, count))
+        if loop.spec.has_reference:
+            of_setpoint = (delay.transition - np.eye(n)) @ steady.state
+        drift = np.hstack([of_setpoint, delay.from_input])
+        misreadings = np.vstack([drift, -loop.rule_gain @ drift])
+        no_pushes = np.zeros((closed.size, count + m))
+        # A plant that differs makes something else of the feedforward than the model does.
+        of_delay, of_plant = error_gains(
+            self.found.forms, self.found.cover, no_pushes, misreadings, closed.loaded, m
+        )
+        return MismatchTerms(
+            per_mismatch=lengths((root @ loop.initial_maps.known).T)[:, 0],
+            per_input_change=lengths((root @ on_their_way).T)[:, 0],
+            per_move=per_move,
+            per_setpoint=of_delay[:count],
+            per_feedforward=of_delay[count:] + of_plant,
         )
 
     @property

@@ -49,6 +49,6 @@ class SampledCertificate(QuadraticCertificate):
         if self.bounds and design.spec.features:
             entries["per_input_load"] = self.bounds.per_load
             entries["per_noise"] = [float(at_least(each, 3)) for each in self.bounds.per_noise]
-        if (alone := self.region_alone(design)) is not None:
+        if self.loop.has_region and (alone := self.region_alone(design)) is not None:
             entries["region_alone"] = [float(at_most(each, 3)) for each in alone]
         return entries
