@@ -5,6 +5,7 @@ import numpy as np
 from etmgen.design import SampledDesign
 from etmgen.design.claims.guarantee import Condition
 from etmgen.numeric import Array
+from etmgen.reference.estimator import ReferenceEstimator
 from etmgen.reference.interface import Marks
 from etmgen.reference.plant import LinearPlant
 from etmgen.verify.measures import Measurement, feedforward_of, loop_state, plant_rounding
@@ -24,6 +25,7 @@ class FollowingLevel:
         self.slack = plant_rounding(design)
         self._design = design
         self._model = LinearPlant.of(design)
+        self._estimator = ReferenceEstimator(design)
         self._running = RunningValues()
         loop = design.loop
         of_setpoint = np.s_[..., : loop.closed.size, : len(design.wiring.tracked)]
@@ -42,6 +44,7 @@ class FollowingLevel:
         r = design.steady_state(trace.setpoint)
         u_r = design.wiring.u_op + moved @ design.loop.per_setpoint.input.T + feedforward
         onward = self._model(r, u_r)
+        from_point = r - design.wiring.x_op
 
         inputs = ticks.recent - feedforward[:, :, None]
         earlier = inputs[:, :, 1:]
@@ -64,6 +67,7 @@ class FollowingLevel:
             start=level(before - own_rest),
             mismatch=running.previous("onward", onward) - r,
             input_change=running.changes("u_r", u_r),
+            drift=self._estimator.ahead(from_point, u_r - design.wiring.u_op) - from_point,
             # After the safe input, the first good sample sets the prediction again.
             broken={Condition.IN_RANGE: starts_again},
         )

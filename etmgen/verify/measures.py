@@ -40,6 +40,8 @@ class Measurement:
     """Where the model took the last tick's steady state, less this tick's."""
     input_change: Array | None = None
     """Of the steady input with the feedforward, since the last tick."""
+    drift: Array | None = None
+    """How far that input moves the model from the steady state during the delay."""
     rounding: Array | None = None
     """What this run's own rounding can add to sqrt(V) in the tick, where that is known."""
     broken: Mapping[Condition, Marks] = field(default_factory=dict)

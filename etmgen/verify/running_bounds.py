@@ -114,9 +114,9 @@ class RunningDecay:
             events += abs(measured.mismatch) @ terms.per_mismatch
             events += abs(measured.input_change) @ terms.per_input_change
         events = np.where(restarts, 0.0, shrink * events)
-        moved = abs(ticks.trace.setpoint - claim.signals.first_setpoint)
-        lasting = running.largest("reference's size", moved) @ terms.per_setpoint
-        lasting += running.largest("added", abs(feedforward_of(ticks))) @ terms.per_feedforward
+        lasting = running.largest("added", abs(feedforward_of(ticks))) @ terms.per_feedforward
+        if measured.drift is not None:
+            lasting += running.largest("drift", abs(measured.drift)) @ terms.per_drift
         return running.total("mismatches", events, shrink, restarts) + lasting
 
     def _rounding(self, ticks: Ticks, measured: Measurement, root: Array) -> Array:

@@ -40,6 +40,9 @@ class SetTrial:
         if not with_load:
             scenario = scenario.model_copy(update={"disturbances": ()})
         source += _events_text(scenario)
+        if scenario.feedforward:
+            # From rest, the bound has no room left over from the start.
+            initial[1::_STARTS_PER_CORNER] = design.wiring.x_op
         self.runs = replace(runs, initial=initial, source=f"seeded states, on {source}")
         self.plant = ManyPlants(design, self.points)
         tried = replace(design, spec=design.spec.model_copy(update={"scenario": scenario}))
@@ -74,11 +77,13 @@ def _events(design: FeedbackDesign, initial: Array, duration: float) -> Scenario
             middle = (limits.least + limits.most) / 2 - wiring.u_op
             move = np.linalg.lstsq(per_setpoint, middle / 2, rcond=1e-9)[0]
     moves = {duration / 10: move}
-    feedforwards = {}
+    feedforwards: dict[float, Array] = {}
     if design.loop.follows_feedforward:
         moves, feedforwards = _profile(design, deviations[0] / 2, duration)
         # Then a setpoint that the feedforward does not suit.
         moves[0.8 * duration] = move
+    elif design.spec.controller.feedforward:
+        feedforwards[duration / 20] = 2 * load
     if design.spec.controller.feedforward:
         feedforwards |= {0.4 * duration: load, 0.6 * duration: -load, 0.8 * duration: 0 * load}
     setpoints = {time: _setpoint(wiring, each) for time, each in moves.items() if each.size}

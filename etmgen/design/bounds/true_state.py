@@ -86,9 +86,10 @@ class MismatchTerms:
     """Of u_r, from which the inputs that are on their way count."""
     per_move: Array
     """Of the setpoint, beyond its mismatch: rounding, and the rest of a plant that differs."""
-    per_setpoint: Array
-    """This and the next last, and go by the largest size so far."""
+    per_drift: Array
+    """Of how far the model moves from r during the delay. It goes by the largest size so far."""
     per_feedforward: Array
+    """Likewise, for a plant that differs."""
 
 
 @dataclass(frozen=True, eq=False)

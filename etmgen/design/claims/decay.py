@@ -197,7 +197,7 @@ class WholeLoopDecay(RoundedDecay):
         if self.signals.feedforwards:
             rest = "r and u_r of G20"
             if self.integrates:
-                rest = "the plant's own rest with no feedforward (for an input, that plus the feedforward)"
+                rest = "the plant's own rest with no feedforward, plus the feedforward for inputs"
             added = "F (G20) + D"
         causes = "Rounding adds"
         if self.leaves_offset:

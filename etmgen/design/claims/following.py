@@ -40,6 +40,7 @@ class Following(Guarantee):
     """Of F, by which it makes D grow."""
     from_input: Array
     """Bd."""
+    from_input_in_delay: Array
     shown: Sequence[Signal]
     """The signals in whose units the bound is stated."""
     extents: Array
@@ -57,7 +58,8 @@ class Following(Guarantee):
     def per_constant_feedforward(self) -> Array:
         """What it adds to sqrt(V) in the long run, at a setpoint at which the model can rest."""
         of_mismatch = self._pile_up * self.terms.per_mismatch @ abs(self.from_input)
-        return np.asarray((1 + self.rounding_share) * (of_mismatch + self.terms.per_feedforward))
+        lasting = self.terms.per_drift @ abs(self.from_input_in_delay) + self.terms.per_feedforward
+        return np.asarray((1 + self.rounding_share) * (of_mismatch + lasting))
 
     @property
     def per_wrong_feedforward(self) -> Array:
@@ -82,7 +84,7 @@ class Following(Guarantee):
         return notable(terms)
 
     def _lasting(self) -> Terms:
-        terms = self.signals.setpoint_terms(self.terms.per_setpoint)
+        terms = named(self.signals.states, self.terms.per_drift, "|drift of {}|", "|drift|")
         return notable(terms + self.signals.feedforward_terms(self.terms.per_feedforward))
 
     def _in_the_long_run(self) -> Iterator[tuple[Signal, Terms, Terms]]:
@@ -106,10 +108,9 @@ class Following(Guarantee):
             f"exp(-{at_most(self.fade_rate)} t).",
         ]
         if lasting := self._lasting():
-            sentences.append(
-                f"For {self.lasting_causes}, F also has {summed(lasting)}, by the largest sizes so "
-                "far."
-            )
+            sentences.append(f"F also has {summed(lasting)}, by the largest sizes so far.")
+        if self.terms.per_drift.any():
+            sentences.append("The drift is how far u_r moves the model from r during the delay.")
         rows = [*self._in_the_long_run()]
         added = "; ".join(f"{with_unit(summed(terms), s)} to {s.name}" for s, terms, _ in rows)
         wrong = "; ".join(f"{with_unit(summed(terms), s)} to {s.name}" for s, _, terms in rows)
@@ -140,6 +141,7 @@ def following(design: FeedbackDesign) -> Following | None:
         step=design.step,
         rounding_share=bounds.rounding.per_bound,
         from_input=design.loop.model.whole.from_input,
+        from_input_in_delay=design.loop.model.delay.from_input,
         shown=[spec.watched[row] for row in rows],
         extents=design.quadratic.extent(design.wiring.watched[rows]),
         has_steady_input=bool(design.loop.per_setpoint.input.any()),

@@ -30,7 +30,8 @@ class SafeOnFault(Guarantee):
         return (
             f"After {counted(self.ticks, 'bad sample')} in a row, "
             f"{self.ticks * self.longest_tick:.6g} s from the last good one, the step returns "
-            f"UPDATE with the safe input, {safe}. It holds that until a good sample {recovery}."
+            f"UPDATE with the safe input, {safe}, as the one exception to G3. It holds that "
+            f"until a good sample {recovery}."
         )
 
     def figures(self) -> Iterator[Figure]:

@@ -167,7 +167,8 @@ def widest_for_the_rate(spec: Spec) -> Array | float:
     """An update must make up the width and a tick's change. Else the limit would act on each."""
     if spec.plant.rate_limit is None or spec.sends == "measurement":
         return math.inf
-    return np.array(spread(spec.plant.rate_limit, spec.inputs)) * spec.target.step / 2
+    rates: Array = np.array(spread(spec.plant.rate_limit, spec.inputs))
+    return rates * spec.target.step / 2
 
 
 def equal_shares(shares: Array) -> Array:

@@ -113,7 +113,7 @@ class SetAnalysis:
         mismatch = None
         if self.loop.spec.controller.feedforward:
             # The prediction is rounded by its size before the move, which is no longer that of s.
-            mismatch = self._mismatch(estimator, adapts * offset + 2 * of_rounding)
+            mismatch = self._mismatch(adapts * offset + 2 * of_rounding)
         return Bounds(
             rate=self._rate,
             per_unseen=0.0,
@@ -126,24 +126,19 @@ class SetAnalysis:
             mismatch=mismatch,
         )
 
-    def _mismatch(self, estimator: Estimator, per_move: Array) -> MismatchTerms:
+    def _mismatch(self, per_move: Array) -> MismatchTerms:
         loop = self.loop
         closed = loop.closed
         root = self.found.forms.root
         m = closed.inputs
-        steady = estimator.per_setpoint
-        n, count = steady.state.shape
+        n = len(closed.state)
         on_their_way = np.tile(np.eye(m), (closed.plants.depth, 1))
         on_their_way = np.pad(on_their_way, ((closed.size - len(on_their_way), 0), (0, 0)))
 
         # The rule compares r with the state after the delay, by when the model has moved on.
-        delay = loop.model.delay
-        of_setpoint = np.zeros((n, count))
-        if loop.spec.has_reference:
-            of_setpoint = (delay.transition - np.eye(n)) @ steady.state
-        drift = np.hstack([of_setpoint, delay.from_input])
+        drift = np.eye(n) if loop.wiring.delay else np.zeros((n, n))
         misreadings = np.vstack([drift, -loop.rule_gain @ drift])
-        no_pushes = np.zeros((closed.size, count + m))
+        no_pushes = np.zeros((closed.size, n))
         # A plant that differs makes something else of the feedforward than the model does.
         of_delay, of_plant = error_gains(
             self.found.forms, self.found.cover, no_pushes, misreadings, closed.loaded, m
@@ -152,8 +147,8 @@ class SetAnalysis:
             per_mismatch=lengths((root @ loop.initial_maps.known).T)[:, 0],
             per_input_change=lengths((root @ on_their_way).T)[:, 0],
             per_move=per_move,
-            per_setpoint=of_delay[:count],
-            per_feedforward=of_delay[count:] + of_plant,
+            per_drift=of_delay,
+            per_feedforward=of_plant,
         )
 
     @property
