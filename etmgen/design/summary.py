@@ -12,7 +12,7 @@ from etmgen.design.bounds.settling import offset_share
 from etmgen.design.claims.closeness import Closeness
 from etmgen.design.claims.decay import Decay
 from etmgen.design.claims.disturbances import DisturbanceBound
-from etmgen.design.claims.following import Following
+from etmgen.design.claims.following import FollowingBound
 from etmgen.design.claims.guarantee import Condition, Wording
 from etmgen.design.claims.nonlinear_decay import NonlinearDecay
 from etmgen.design.claims.terms import as_given
@@ -141,7 +141,7 @@ def _settling(design: Design, claims: Wording) -> str:
     decay = claims.find(Decay)
     assert decay
     text = _decay(linear, decay, claims.find(DisturbanceBound))
-    if following := claims.find(Following):
+    if following := claims.find(FollowingBound):
         text += f" {_following(following)}"
     return text
 
@@ -171,7 +171,7 @@ def _decay(design: FeedbackDesign, claim: Decay, disturbances: DisturbanceBound 
     return " ".join([promise, *_offsets(design), more])
 
 
-def _following(claim: Following) -> str:
+def _following(claim: FollowingBound) -> str:
     sentences = ["This is for no feedforward."]
     if claim.signals.tracked:
         sentences = ["This is for a feedforward that takes the model from setpoint to setpoint."]

@@ -10,7 +10,7 @@ from etmgen.design.claims.closeness import Closeness
 from etmgen.design.claims.cost import CostBound
 from etmgen.design.claims.decay import Decay
 from etmgen.design.claims.disturbances import DisturbanceBound, ObserverStart
-from etmgen.design.claims.following import Following
+from etmgen.design.claims.following import FollowingBound
 from etmgen.design.claims.guarantee import Guarantee, Wording
 from etmgen.design.claims.nonlinear_decay import NonlinearDecay
 from etmgen.numeric import Array
@@ -40,7 +40,7 @@ class RunningDecay:
         self._decay = decay
         self._observer = claims.find(ObserverStart)
         self._disturbances = claims.find(DisturbanceBound)
-        self._following = claims.find(Following)
+        self._following = claims.find(FollowingBound)
         self._step = step
         self._departures = departures
         self._running = RunningValues()
@@ -104,7 +104,7 @@ class RunningDecay:
         return running.total("events", np.where(restarts, 0.0, events), shrink, restarts) + lasting
 
     def _of_following(
-        self, claim: Following, ticks: Ticks, measured: Measurement, restarts: Marks
+        self, claim: FollowingBound, ticks: Ticks, measured: Measurement, restarts: Marks
     ) -> Array:
         running = self._running
         terms = claim.terms

@@ -152,7 +152,7 @@ def failures(design):
 @pytest.mark.parametrize(
     ("spec", "terms", "share"),
     [
-        (LIFT, ["per_mismatch"], 0.5),
+        (LIFT, ["per_mismatch"], 0.1),
         (DELAYED, ["per_drift", "per_input_change"], 0.01),
         (INTEGRATING, ["per_mismatch", "per_feedforward"], 0.05),
     ],

@@ -27,7 +27,7 @@ from etmgen.spec.signals import Signal
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Following(Guarantee):
+class FollowingBound(Guarantee):
     number = "G20"
     name = "following"
 
@@ -125,7 +125,7 @@ class Following(Guarantee):
             yield from term_figures(signal.name, terms + of_error, signal.unit)
 
 
-def following(design: FeedbackDesign) -> Following | None:
+def following(design: FeedbackDesign) -> FollowingBound | None:
     bounds = design.quadratic.bounds
     if not (bounds and bounds.mismatch):
         return None
@@ -134,7 +134,7 @@ def following(design: FeedbackDesign) -> Following | None:
     if not len(rows):
         rows = np.arange(len(spec.watched))
     rows = rows[:MOST_NAMED]
-    return Following(
+    return FollowingBound(
         signals=LoopSignals.of(design),
         terms=bounds.mismatch,
         fade_rate=bounds.rate / 2,
