@@ -49,6 +49,8 @@ class ReferenceController(SignalSetters):
     def __init__(self, design: Design) -> None:
         self.design = design
         self._law = law_of(design)
+        gains = self._law.design.loop.compensator if isinstance(self._law, FeedbackLaw) else None
+        self._takes_over = gains is not None and gains.integrates
         self.losses: Losses | None = None
         """For such a link. Those of a held input are the environment's."""
         self.reset()
@@ -125,7 +127,7 @@ class ReferenceController(SignalSetters):
     def _waits(self) -> Marks | bool:
         """Whether it must take over from the safe input before it runs again."""
         safe = self.design.wiring.safe
-        return self._faults == safe.ticks if safe and self.design.program.take_over else False
+        return self._faults == safe.ticks if safe and self._takes_over else False
 
     def _watch_faults(self, safe: SafeInput, status: Statuses) -> Statuses:
         design = self.design

@@ -184,9 +184,9 @@ def _feedforward(spec: Spec) -> Iterator[Problem]:
     if changes and not spec.controller.feedforward:
         fix = "add `feedforward: true` under controller"
         yield Problem("scenario.feedforward", "the controller has no feedforward", fix)
-    if spec.has_reference and spec.controller.integral_time:
-        cause = "it cannot remove the offset of every state, and the setpoint names them all"
-        yield Problem("controller.integral_time", cause, "set at most one value for each input")
+    if spec.controller.feedforward and spec.controller.integral_time:
+        cause = "it would carry a load that controller.feedforward carries too, and leave an offset"
+        yield Problem("controller.integral_time", cause, "integrate the error, with K and Ki")
     for index, change in enumerate(changes, 1):
         yield from misfits(f"scenario.feedforward[{index}].value", change.value, spec.inputs)
 

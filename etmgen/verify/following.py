@@ -4,7 +4,6 @@ import numpy as np
 
 from etmgen.design import SampledDesign
 from etmgen.design.claims.guarantee import Condition
-from etmgen.numeric import Array
 from etmgen.reference.estimator import ReferenceEstimator
 from etmgen.reference.interface import Marks
 from etmgen.reference.plant import LinearPlant
@@ -21,18 +20,12 @@ class FollowingLevel:
 
     subject = "V"
 
-    def __init__(self, design: SampledDesign, points: Array | None = None) -> None:
+    def __init__(self, design: SampledDesign) -> None:
         self.slack = plant_rounding(design)
         self._design = design
         self._model = LinearPlant.of(design)
         self._estimator = ReferenceEstimator(design)
         self._running = RunningValues()
-        loop = design.loop
-        of_setpoint = np.s_[..., : loop.closed.size, : len(design.wiring.tracked)]
-        # With integral action, each plant has a rest of its own.
-        self._own_rests = np.zeros_like(loop.rests[of_setpoint])
-        if loop.removes_offset and points is not None:
-            self._own_rests = (loop.closed.rests(points) - loop.rests)[of_setpoint]
 
     def see(self, ticks: Ticks, applies: Marks) -> Measurement:
         design = self._design
@@ -60,11 +53,10 @@ class FollowingLevel:
             before[0] += (trace.x[0] - r[0]) @ (maps.first - np.eye(*maps.first.shape)).T
             starts_again[0] = False
             running.begin("onward", r[0])
-        own_rest = (self._own_rests @ moved[..., None])[..., 0]
         level = design.certificate.loop_level
         return Measurement(
-            value=level(after - own_rest),
-            start=level(before - own_rest),
+            value=level(after),
+            start=level(before),
             mismatch=running.previous("onward", onward) - r,
             input_change=running.changes("u_r", u_r),
             drift=self._estimator.ahead(from_point, u_r - design.wiring.u_op) - from_point,

@@ -60,6 +60,6 @@ class SampledChecks(LinearChecks):
     def _following(self) -> Trial:
         """G20 on the same plants, under a moving setpoint and a feedforward."""
         trial = SetTrial(self.design, with_events=True, with_load=False)
-        level = FollowingLevel(self.design, trial.points)
+        level = FollowingLevel(self.design)
         check = BoundCheck("following", self.design, Decay, level, points=trial.points)
         return Trial(trial.environment, trial.runs, {"following": check})

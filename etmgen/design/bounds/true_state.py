@@ -85,7 +85,7 @@ class MismatchTerms:
     per_input_change: Array
     """Of u_r, from which the inputs that are on their way count."""
     per_move: Array
-    """Of the setpoint, beyond its mismatch: rounding, and the rest of a plant that differs."""
+    """Of the setpoint, beyond its mismatch: the rounding of the prediction's shift."""
     per_drift: Array
     """Of how far the model moves from r during the delay. It goes by the largest size so far."""
     per_feedforward: Array

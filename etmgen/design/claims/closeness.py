@@ -42,7 +42,6 @@ class Closeness(Guarantee):
     """Of the slowest mode of the loop that updates at every tick."""
     over_a_set: bool
     removes_offset: bool
-    feedforward_leaves_offset: bool = False
     in_counts: bool
     has_memory: bool = False
     """After a gap, the bound then grows by the share of its width that the memory holds."""
@@ -95,8 +94,6 @@ class Closeness(Guarantee):
         stable = "stable"
         if self.removes_offset:
             stable += ", and leaves no offset under a constant load"
-            if self.feedforward_leaves_offset:
-                stable += " and no feedforward"
         mode = "slowest mode, on the plants tried," if self.over_a_set else "slowest mode"
         sentences = [
             f"{whole_loop.for_all(self.over_a_set, causes)}, {within} of the loop that updates at "
@@ -144,7 +141,6 @@ def closeness(design: FeedbackDesign) -> Closeness:
         fade_rate=design.band.every_tick_rate / 2,
         over_a_set=whole_loop.is_over_a_set(design),
         removes_offset=design.loop.removes_offset,
-        feedforward_leaves_offset=design.loop.follows_feedforward,
         in_counts=design.counts is not None,
         has_memory=design.memory_share < 1,
         counts_are_noise=design.integers is not None and design.integers.counts_are_noise,

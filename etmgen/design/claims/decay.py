@@ -196,8 +196,6 @@ class WholeLoopDecay(RoundedDecay):
         added = "D"
         if self.signals.feedforwards:
             rest = "r and u_r of G20"
-            if self.integrates:
-                rest = "the plant's own rest with no feedforward, plus the feedforward for inputs"
             added = "F (G20) + D"
         causes = "Rounding adds"
         if self.leaves_offset:

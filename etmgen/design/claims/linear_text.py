@@ -17,7 +17,7 @@ def model_text(design: Design) -> str:
     plant = design.spec.plant
     if plant.dynamics:
         return "its linearisation"
-    text = "x(k+1) = Ad x + Bd u" if plant.Ad else "num/den" if plant.num else "dx/dt = Ax + Bu"
+    text = "num/den" if plant.num else "x(k+1) = Ad x + Bd u" if plant.Ad else "dx/dt = Ax + Bu"
     if design.spec.dependence.dead_time is not None:
         text += f" behind a dead time that follows its parameters (nominally {plant.dead_time:g} s)"
     elif plant.dead_time:

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from etmgen.design.bounds.true_state import Bounds
 from etmgen.design.claims import whole_loop
 from etmgen.design.claims.decay import FROM_THE_MODELS_REST, FROM_THE_PLANTS_REST
-from etmgen.design.claims.following import following
 from etmgen.design.claims.guarantee import Condition, Figure, Guarantee, rounded_up
 from etmgen.design.claims.terms import (
     LoopSignals,
@@ -104,7 +103,6 @@ class IntegralSettling(LoadSettling):
     conditions: tuple[Condition, ...] = (Condition.UNCLAMPED, Condition.SAME_REST)
     covers_any_load: bool
     """If not, only loads that come in with an input."""
-    has_feedforward: bool = False
 
     @property
     def statement(self) -> str:
@@ -113,13 +111,9 @@ class IntegralSettling(LoadSettling):
         if self.covers_any_load:
             load = "a constant load"
             other = "; b is any load on dx/dt that does not come in with an input"
-        further = "The further terms"
-        if self.has_feedforward:
-            load += " and a constant feedforward"
-            further = "Integral action does not undo the feedforward. The other terms"
         return (
-            f"Under {load}, if no input is clamped, {self.offsets_text('the setpoint')}. "
-            f"{further} are for rounding, by the sizes at rest{other}."
+            f"Under {load}, if no input is clamped, {self.offsets_text('the setpoint')}. The "
+            f"further terms are for rounding, by the sizes at rest{other}."
         )
 
 
@@ -130,9 +124,6 @@ def integral_settling(design: FeedbackDesign) -> Iterator[Guarantee]:
     signals = LoopSignals.of(design)
     rounding = bounds.rounding
     terms = [SizeTerm(rounding.at_rest(design.tolerance_level or design.floor))]
-    if claim := following(design):
-        per_feedforward = rounding.per_feedforward + claim.per_constant_feedforward
-        rounding = replace(rounding, per_feedforward=per_feedforward)
     terms += signals.size_terms(rounding)
     terms += signals.load_terms(rounding.per_input_load)
     if rounding.per_load is not None:
@@ -144,7 +135,6 @@ def integral_settling(design: FeedbackDesign) -> Iterator[Guarantee]:
             for signal, extent in zip(signals.tracked, extents, strict=True)
         ],
         covers_any_load=rounding.per_load is not None,
-        has_feedforward=claim is not None,
     )
 
 

@@ -69,7 +69,7 @@ class FeedbackLoop:
 
     @property
     def follows_feedforward(self) -> bool:
-        """A gain on the state expects what its feedforward does, so no integral undoes that."""
+        """Whether it is a gain on the state with a feedforward, which no integral undoes."""
         return self.spec.controller.feedforward and not self.compensator
 
     @property

@@ -113,7 +113,7 @@ class SetAnalysis:
         mismatch = None
         if self.loop.spec.controller.feedforward:
             # The prediction is rounded by its size before the move, which is no longer that of s.
-            mismatch = self._mismatch(adapts * offset + 2 * of_rounding)
+            mismatch = self._mismatch(2 * of_rounding)
         return Bounds(
             rate=self._rate,
             per_unseen=0.0,

@@ -28,6 +28,7 @@ from etmgen.formats import FloatFormat, PrecisionLimit
 from etmgen.model.matrices import EPS
 from etmgen.numeric import Array
 from etmgen.spec import Spec
+from etmgen.spec.usual_offers import is_step_fixed
 from etmgen.step.constants import rounded_constants
 from etmgen.synthesis.certificate import RuleForms
 from etmgen.synthesis.power_law import PowerLaw
@@ -65,7 +66,8 @@ def certify_sampled(spec: Spec, budget: Budget, first_rates: Sequence[float] = (
         cause = f"no certificate was found within {budget.seconds:g} s"
         fix = "raise it, or give fewer ranges"
         if spec.plant.dead_time:
-            fix += "; or use a longer step, or `rule: deadband`"
+            longer = "" if is_step_fixed(spec) else "a longer step, or "
+            fix += f"; or use {longer}`rule: deadband`"
         raise InputError.at("lyapunov.time_limit", cause, fix) from None
     if solved is None:
         raise no_certificate(problem)
