@@ -127,10 +127,9 @@ def accumulate_lines(statement: Accumulate, spell: Expressions, indent: str) -> 
         old, by, rest = (
             spell.entry(v, row) for v in (statement.base, statement.change, statement.remainder)
         )
-        most = format.most[row]
         bits = carry.bit_length() - 1
         total = f"{old} + {by if carry == 1 else 'carried'}"
-        call = spell.helper("clamped", total, str(-most), str(most))
+        call = spell.helper("clamped", total, str(format.least[row]), str(format.most[row]))
         pieces = f"(int16_t){call}".replace(", ", ",\n").splitlines()
         if carry == 1:
             # The change is in whole counts, so the remainder stays zero.

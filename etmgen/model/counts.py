@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.errors import InputError
-from etmgen.model.wiring import Ends, SampleRanges, Wiring
+from etmgen.model.wiring import Ends, RateLimit, SampleRanges, Wiring
 from etmgen.numeric import Array, at_least
 from etmgen.offers import Offer, Sacrifice, as_list
 from etmgen.spec import Spec
@@ -17,6 +17,10 @@ LEAST = -(2**15)
 MOST = 2**15 - 1
 # In counts. A design is made in doubles, which must resolve a small part of a count at the zero.
 _FARTHEST_ZERO = 1e9
+# Half a turn each way must fit an int16.
+_MOST_PER_TURN = 2**16
+# The C takes turns off one at a time.
+_MOST_TURNS_IN_RANGE = 16
 
 
 class _Keys(NamedTuple):
@@ -55,7 +59,12 @@ class Counts:
         widest = np.maximum(abs(np.array(limits)).max(axis=0), limits.most - limits.least)
         per_sample = _sizes(spread(given.samples, spec.outputs), abs(np.array(ranges)).max(axis=0))
         per_input = _sizes(spread(given.inputs, spec.inputs), widest)
+        periods = wiring.angles.periods if wiring.angles else np.full(len(per_sample), np.inf)
+        per_sample = _whole_turns(spec, per_sample, periods, ranges)
         samples = Ends(*np.rint(np.array(ranges) / per_sample))
+        # An encoder that fills an int16 reads the top of its range as the bottom.
+        fills_int16 = (samples.least == LEAST) & (np.rint(periods / per_sample) == _MOST_PER_TURN)
+        samples = Ends(samples.least, samples.most - (fills_int16 & (samples.most == MOST + 1)))
         # So that a count of 100/255, given to a few digits, still reaches 255.
         slack = np.where(spread(given.inputs, spec.inputs), 1e-3, 0.0)
         inputs = Ends(
@@ -65,10 +74,14 @@ class Counts:
         _require_fit(_INPUT_KEYS, inputs, per_input, input_zero, spec.inputs)
         is_measured = (wiring.tracked[:, None] == wiring.C).all(axis=-1)
         if not is_measured.any(axis=1).all():
+            name = spec.tracked[int(is_measured.any(axis=1).argmin())].name
             cause = "in int16 it must be a measurement, whose counts and range it then has"
+            cause += f", and {name} is none"
             raise InputError.at(
                 "controller.setpoint", cause, "name a measured signal, or use float32"
             )
+        if wiring.rate_limit:
+            _require_a_count_a_tick(wiring.rate_limit.change, per_input, spec.inputs)
         sensors = [*map(int, is_measured.argmax(axis=1))]
         return cls(per_sample, per_input, sample_zero, input_zero, sensors, samples, inputs)
 
@@ -116,7 +129,16 @@ class Counts:
         samples = Ends(self.sample_at(least - 0.499), self.sample_at(most + 0.499))
         limits = Ends(*(self.input_at(end) for end in self.inputs))
         first = np.clip(self.rounded_input(wiring.u_op), *limits)
-        return replace(wiring, limits=limits, ranges=self._ranges(samples), first_input=first)
+        wiring = replace(wiring, limits=limits, ranges=self._ranges(samples), first_input=first)
+        if safe := wiring.safe:
+            nearest_safe = np.clip(self.rounded_input(safe.input), *limits)
+            wiring = replace(wiring, safe=safe._replace(input=nearest_safe))
+        if rate := wiring.rate_limit:
+            change = _whole_counts(rate.change, self.per_input) * self.per_input
+            wiring = replace(wiring, rate_limit=RateLimit(change, rate.format, self.rounded_input))
+        if angles := wiring.angles:
+            wiring = replace(wiring, angles=replace(angles, least=samples.least, most=samples.most))
+        return wiring
 
     def without_zeros(self) -> Self:
         """The same counts, for signals that count from their zeros already."""
@@ -137,6 +159,8 @@ class Counts:
             sample_zero=self.sample_zero,
             setpoint_zero=self.setpoint_zero,
         )
+        if safe := wiring.safe:
+            moved = replace(moved, safe=safe._replace(input=safe.input - self.input_zero))
         return self.without_zeros().snapped(moved)
 
     def in_counts(self, wiring: Wiring) -> Wiring:
@@ -144,7 +168,18 @@ class Counts:
         least, most = self.samples
         samples = Ends(np.where(least > LEAST, least, -np.inf), np.where(most < MOST, most, np.inf))
         first = self.of_input(wiring.first_input)
-        return replace(wiring, limits=self.inputs, ranges=self._ranges(samples), first_input=first)
+        wiring = replace(
+            wiring, limits=self.inputs, ranges=self._ranges(samples), first_input=first
+        )
+        if safe := wiring.safe:
+            wiring = replace(wiring, safe=safe._replace(input=self.of_input(safe.input)))
+        if rate := wiring.rate_limit:
+            change = _whole_counts(rate.change, self.per_input)
+            wiring = replace(wiring, rate_limit=RateLimit(change, rate.format))
+        if angles := wiring.angles:
+            periods = np.rint(angles.periods / self.per_sample)
+            wiring = replace(wiring, angles=replace(angles, periods=periods, least=least, most=most))
+        return wiring
 
     def _ranges(self, samples: Ends) -> SampleRanges:
         setpoints = Ends(*(end[self.sensors] for end in samples))
@@ -163,6 +198,44 @@ def _sizes(given: list[float], widest: Array) -> Array:
     return np.array(
         [g or float(at_least(w / (MOST - 1), 4)) for g, w in zip(given, widest, strict=True)]
     )
+
+
+def _whole_counts(change: Array, per_count: Array) -> Array:
+    """Rounded down, and no more than two int16 can be apart."""
+    return np.asarray(np.minimum(np.floor(change / per_count * (1 + 1e-12)), MOST - LEAST))
+
+
+def _require_a_count_a_tick(change: Array, per_input: Array, inputs: tuple[Signal, ...]) -> None:
+    for signal, counts, is_lost in zip(
+        inputs, change / per_input, _whole_counts(change, per_input) < 1, strict=True
+    ):
+        if is_lost:
+            cause = f"it allows {signal.name} {counts:.3g} of a count in a tick, so it cannot move"
+            fix = f"use finer counts ({_INPUT_KEYS.size}), or a longer step"
+            raise InputError.at("plant.rate_limit", cause, fix)
+
+
+def _whole_turns(spec: Spec, sizes: Array, periods: Array, ranges: Ends) -> Array:
+    """The same sizes, with a whole number of counts in each period. By default, a power of two."""
+    sizes = sizes.copy()
+    given = spread(spec.target.counts.samples, spec.outputs)
+    for index in np.flatnonzero(np.isfinite(periods)):
+        name = spec.outputs[index].name
+        period = periods[index]
+        if (ranges.most[index] - ranges.least[index]) / period > _MOST_TURNS_IN_RANGE:
+            cause = f"in int16, that of the angle {name} may span {_MOST_TURNS_IN_RANGE} turns"
+            raise InputError.at(_SAMPLE_KEYS.ends, cause, "narrow it, or use float32")
+        per_turn = period / sizes[index]
+        if not given[index]:
+            per_turn = min(2.0 ** np.floor(np.log2(per_turn)), _MOST_PER_TURN)
+        whole = np.rint(per_turn)
+        if abs(per_turn - whole) > 1e-3 or not 2 <= whole <= _MOST_PER_TURN:
+            cause = f"a turn of {name} (plant.wrap) is {per_turn:.9g} counts, and must be a whole "
+            cause += f"number of them from 2 to {_MOST_PER_TURN:,}"
+            fix = "write the size as the period over the counts in a turn"
+            raise InputError.at(_SAMPLE_KEYS.size, cause, fix)
+        sizes[index] = period / whole
+    return sizes
 
 
 def _require_fit(

@@ -1,7 +1,7 @@
 """How a controller is connected to its plant: what it reads, what it may send, and when."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -46,11 +46,15 @@ class RateLimit(NamedTuple):
     change: Array
     """The most of each input in a tick."""
     format: FloatFormat
+    to_counts: Callable[[Array], Array] | None = None
+    """In int16, gives the nearest input that whole counts can express."""
 
     def about(self, u_held: Array) -> Ends:
         """Rounded as the C's sums are."""
         with np.errstate(over="ignore", invalid="ignore"):
             ends = np.array([u_held - self.change, u_held + self.change])
+            if self.to_counts:
+                return Ends(*self.to_counts(ends))
             return Ends(*ends.astype(self.format.precision).astype(float))
 
 

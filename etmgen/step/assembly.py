@@ -202,6 +202,7 @@ def _setter(
     value = ports.arguments[signal]
     is_good = [ports.usable(value)]
     if ends := signal.ends(wiring):
+        ends = ports.limits_of_signal(ends)
         least = _end(value, "MIN", ends.least, signal.end_macros(ports.spec, wiring, "MIN"))
         most = _end(value, "MAX", ends.most, signal.end_macros(ports.spec, wiring, "MAX"))
         is_good += _within(value, least, most)

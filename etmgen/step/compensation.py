@@ -103,7 +103,8 @@ class Compensation(Feedback):
             gap = self.setpoint.like("gap")
             period = self.wiring.angles.periods.min(keepdims=True)
             body.append(Assign(gap, self._of_signals(self._gains.view[[entry]])))
-            body += into_same_turn(prior, gap, period, np.eye(prior.length, 1))
+            self.same_turn = into_same_turn(prior, gap, period, np.eye(prior.length, 1))
+            body += self.same_turn
         meaning = "The filter's state. The first sample sets it, so that the start has no kick."
         self.sense.append(block("read_filter", meaning, *body, gives=[prior]))
 
@@ -194,8 +195,9 @@ class Compensation(Feedback):
             if gains.first is not None:
                 self.on_take_over.append(Assign(self.started, ONE))
         of_given, of_filter = np.hsplit(gains.feedback, [given])
-        if capped := self._capped(self.filter):
-            self.on_take_over += capped
+        if gains.outer_integrals:
+            # From the filter as it is stored, so that neither a cap nor rounding gives a bump.
+            self.on_take_over += self._capped(self.filter)
             rest = self._of_signals(-of_given, -self.wiring.u_op) - of_filter @ self.filter
         else:
             rest = self._of_signals(-(of_given + of_filter @ gains.settled), -self.wiring.u_op)

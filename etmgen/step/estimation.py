@@ -99,7 +99,8 @@ class Estimation(Feedback):
             Assign(innovation, measured - self.wiring.C @ prior),
         ]
         if angles := self.wiring.angles:
-            body += into_same_turn(prior, innovation, angles.periods, angles.directions)
+            self.same_turn = into_same_turn(prior, innovation, angles.periods, angles.directions)
+            body += self.same_turn
         meaning = "The innovation is how far the sample is from what the model expected."
         gives = [prior] if self.keeps_remainders else []
         estimate = measured

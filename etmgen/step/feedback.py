@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from etmgen.model.run_time_signals import FEEDFORWARD, SETPOINT, RunTimeSignal
 from etmgen.model.sampled import SampledModel
@@ -35,6 +36,15 @@ class StoredSignal:
     """What the setter does with a good value. With no statements, there is no setter."""
 
 
+class SameTurn(NamedTuple):
+    """Statements that move a prior by whole turns, in their order."""
+
+    keep: Assign
+    wrap: Wrap
+    find_turns: Assign
+    move: Assign
+
+
 class Feedback(ABC):
     """The wanted input is a gain times `state`, plus `steady_input`.
 
@@ -51,6 +61,8 @@ class Feedback(ABC):
     """Whether a check of `state` is also one of the sample and the steady input."""
     prior: Variable
     """The first field as this tick uses it, which the first sample may have set."""
+    same_turn: SameTurn | None = None
+    """The part of `sense` that brings an angle of the prior near its sample."""
 
     def __init__(self, ports: Ports, wiring: Wiring, remainders: bool, started: str) -> None:
         self.ports = ports
@@ -126,16 +138,16 @@ def inline_constant(name: str, like: Variable, values: Array) -> Constant:
     return Constant(name, like.format, like.size, value=values, is_inline=True)
 
 
-def into_same_turn(prior: Variable, gap: Variable, periods: Array, moves: Array) -> list[Statement]:
+def into_same_turn(prior: Variable, gap: Variable, periods: Array, moves: Array) -> SameTurn:
     """`gap` is a sample less what `prior` expects, and `moves` are of `prior` per unit of it.
 
     Afterwards the two are in the same turn. They differ by whole turns once an error has passed
     half of one, or the setpoint has passed the angle's end.
     """
     turns = gap.like("turns")
-    return [
+    return SameTurn(
         Assign(turns, ZERO + gap),
         wrapped(gap, periods),
         Assign(turns, turns - gap, "Mostly zero."),
         Assign(prior, prior + moves @ turns),
-    ]
+    )

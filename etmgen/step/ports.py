@@ -99,6 +99,10 @@ class Ports:
         meaning = "The inputs that the rate limit allows on this tick."
         return [block("find_limits", meaning, *body, gives=self._reachable)]
 
+    def limits_of_signal(self, ends: Ends) -> Ends:
+        """As a setter checks them."""
+        return ends
+
     def usable(self, value: Variable) -> Condition:
         return Usable(value, self.sample_limit)
 

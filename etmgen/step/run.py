@@ -67,6 +67,10 @@ class Run:
                 result = self[base] + self[change]
             case program.Clamp(target, least, most):
                 result = np.clip(self[target], self[least], self[most])
+            case program.Wrap(target, period) if isinstance(target.format, Fixed):
+                is_angle = np.isfinite(period.values)
+                turn = np.where(is_angle, period.values, 1.0)
+                result = self[target] - is_angle * turn * ((self[target] + turn // 2) // turn)
             case program.Wrap(target, period):
                 result = short_way(self[target], period.values)
             case program.Gate(target, level, least, most):

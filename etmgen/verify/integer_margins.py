@@ -1,5 +1,7 @@
 """How far integer C may be from the Python rule in doubles, and on which side."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from etmgen.design import FeedbackDesign
@@ -8,8 +10,9 @@ from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before
 from etmgen.reference.averages import Averages, average_sizes
 from etmgen.reference.estimator import View
+from etmgen.reference.interface import Marks
 from etmgen.reference.lead import LeadOffer
-from etmgen.reference.linear import DeadbandLaw
+from etmgen.reference.linear import DeadbandLaw, FeedbackLaw
 from etmgen.verify.feedback_errors import at_the_limits
 from etmgen.verify.margins import Margins, TickErrors
 
@@ -33,6 +36,9 @@ def integer_margins(
             first - SETPOINT.rounded(first, counts)
         )
         shift[..., :n] += has_moved * (figures.field_units[:n] + of_origin)
+    if len(figures.turn_errors):
+        has_turned = np.any(view.prior_turns, axis=-1, keepdims=True)
+        shift[..., : len(figures.turn_errors)] += has_turned * figures.turn_errors
     on_view, on_wanted, on_fields = (shift @ each.T for each in figures.per_field)
     of_input = figures.sent_errors + on_wanted
     errors = TickErrors(
@@ -51,14 +57,36 @@ def integer_margins(
         memory = none
         slack = (design.memory_share * (figures.w_errors + on_wanted) / widths).max(axis=-1)
     never = np.full(none.shape, False)
-    return Margins(
-        slack,
-        memory,
-        of_input,
-        never,
-        never,
-        *at_the_limits(design, before, view, of_input, errors),
+    unknown, errors = at_the_limits(design, before, view, of_input, errors)
+    if design.wiring.angles:
+        either_way = may_turn_either_way(design, before, shift)
+        unknown = unknown | either_way
+        errors = replace(errors, estimator=np.where(either_way[..., None], np.inf, errors.estimator))
+    return Margins(slack, memory, of_input, never, never, unknown, errors)
+
+
+def may_turn_either_way(design: FeedbackDesign, before: Before, shift: Array) -> Marks:
+    """Where an angle is so near half a turn that the C's rounding decides which way is short.
+
+    `shift` is what the fields may be off by ahead of the tick.
+    """
+    angles = design.wiring.angles
+    figures = design.integers
+    counts = design.counts
+    assert angles and figures and counts
+    # Half a count each for the sample, the setpoint and two sums.
+    error = 2 * counts.per_sample
+    if count := len(figures.turn_errors):
+        of_prior = (shift + figures.field_units)[..., :count]
+        on_sample = np.eye(1, count) if design.loop.compensator else abs(design.wiring.C)
+        error = error + of_prior @ on_sample.T
+    law = FeedbackLaw(design)
+    below, above = (
+        law.view(replace(before, sample=before.sample + side * error * angles.is_angle))
+        for side in (-1, 1)
     )
+    apart = abs(above.sample_turns - below.sample_turns) + abs(above.prior_turns - below.prior_turns)
+    return np.asarray((apart > angles.periods.min() / 2).any(axis=-1))
 
 
 def integer_average_errors(design: FeedbackDesign, of_input: Array) -> Averages:

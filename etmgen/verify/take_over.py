@@ -91,4 +91,8 @@ def errors_of_taking_over(design: FeedbackDesign, before: Before) -> Array:
     if figures := design.integers:
         errors += 2 * figures.field_units
         errors[..., -design.n_inputs :] += figures.sent_errors
+        if gains.outer_integrals:
+            # The integral makes up for what the filter is rounded by.
+            of_filter = abs(gains.feedback[:, given.shape[-1] :])
+            errors[..., -1:] += errors[..., :-1] @ of_filter.T
     return np.asarray(errors)

@@ -11,6 +11,7 @@ from etmgen.design.linear.design import FeedbackDesign
 from etmgen.errors import InputError
 from etmgen.formats import PrecisionLimit
 from etmgen.model.counts import MOST, Counts
+from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
 from etmgen.offers import Offer, Sacrifice, as_list, rising
 from etmgen.spec import Spec
@@ -23,6 +24,8 @@ _ROOM = 1.3
 _MOST_WIDENING = 10
 # Of the span of the limits. The default counts lose less.
 _UNNOTICED = 1e-4
+# Of the rate limit.
+_UNNOTICED_RATE = 0.02
 _MEMORY_TICKS = (4, 16, 64)
 
 
@@ -53,13 +56,15 @@ def in_integers(real: FeedbackDesign, spec: Spec, may_be_finest: bool = True) ->
         "harm. A wider tolerance avoids that."
     )
     notes = [note] if fit.usual_share > 1.1 * HARMLESS else []
+    notes += _narrowed_limits(real, fit.lowering.counts)
+    notes += _slowed_rates(real, fit.lowering.wiring)
     return replace(
         design,
         spec=spec,
         wiring=fit.lowering.wiring,
         counts=fit.lowering.counts,
         parts=fit.lowering.step,
-        notes=(*design.notes, *notes, *_narrowed_limits(real, fit.lowering.counts)),
+        notes=(*design.notes, *notes),
     )
 
 
@@ -73,6 +78,21 @@ def _narrowed_limits(real: FeedbackDesign, counts: Counts) -> Iterator[str]:
             yield (
                 f"In whole counts, the limits of {signal.name} are {least:.6g} and {most:.6g}. "
                 "The guarantees speak of these."
+            )
+
+
+def _slowed_rates(real: FeedbackDesign, in_counts: Wiring) -> Iterator[str]:
+    asked = real.wiring.rate_limit
+    kept = in_counts.rate_limit
+    if not (asked and kept and in_counts.limits):
+        return
+    span = in_counts.limits.most - in_counts.limits.least
+    shares = kept.change / np.minimum(asked.change, span)
+    for signal, share in zip(real.spec.inputs, shares, strict=True):
+        if share < 1 - _UNNOTICED_RATE:
+            yield (
+                f"In whole counts a tick, {signal.name} changes at only {share:.0%} of "
+                "plant.rate_limit. Finer counts of the input, or a longer step, lose less."
             )
 
 

@@ -148,6 +148,9 @@ class DeadbandFit:
         widths = deadband_widths(spec, band.per_width, self._tolerance - self._taken)
         if not spec.trigger.deadband:
             widths = widths + band.least
+            if (rate := self.lowering.wiring.rate_limit) and not self._on_samples:
+                # As in floats, but of the whole counts that are left of the rate limit.
+                widths = np.minimum(widths, np.maximum(rate.change / 2, band.least))
         if (widths < band.least).any():
             wider = as_list(at_least(each, 3) for each in np.maximum(widths, band.least))
             offer = Offer.of(Sacrifice.NOTHING, "widen it", {"trigger.deadband": wider})

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from etmgen.design.bounds.true_state import Sizes
-from etmgen.design.integer.sizes import field_sizes
+from etmgen.design.integer.sizes import field_sizes, half_turns
 from etmgen.design.linear.design import FeedbackDesign, IntegerFigures
 from etmgen.formats import PrecisionLimit
 from etmgen.model.counts import Counts
@@ -59,9 +59,8 @@ class IntegerLowering:
         first = self.wiring.first_setpoint
         assert self.wiring.ranges
         moves = abs(np.array(self.wiring.ranges.setpoints) - first).max(axis=0)
-        self.sizes = Sizes(
-            sizes[ports.sample] + counts.per_sample, moves, sizes[ports.u_held], reach.sizes
-        )
+        of_sample = sizes[ports.sample] + counts.per_sample + half_turns(self.wiring)
+        self.sizes = Sizes(of_sample, moves, sizes[ports.u_held], reach.sizes)
         """As the step has them: a sample and an input count from their zeros."""
         self.field_units: Array = np.concatenate([[], *(units_of(whole.whole[f]) for f in fields)])
 
@@ -153,6 +152,7 @@ class IntegerLowering:
             self._per_field,
             counts_are_noise=self.counts_are_noise,
             offer_errors=self.offer_errors(lead) if lead else 0 * sent,
+            turn_errors=self.feedback.turn_errors,
             mean_errors=lead.mean_error if lead else 0 * sent,
         )
 

@@ -39,6 +39,8 @@ class IntegerFigures:
     offer_errors: Array
     mean_errors: Array
     """Of a lead's offer before it is rounded to counts, and of one step of a mean."""
+    turn_errors: Array
+    """Of the first field, on a tick that moves an angle in it by whole turns."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

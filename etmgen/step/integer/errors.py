@@ -54,5 +54,9 @@ class IntegerErrors:
     def of_sum(self, statement: Assign) -> ErrorBound:
         return self._feedback.losses[statement]
 
+    def of_wrap(self, reach: Array) -> Array:
+        """A period is a whole number of counts."""
+        return np.zeros_like(reach)
+
     def of_accumulating(self, length: int) -> tuple[Array, Array]:
         return np.zeros((length, length)), np.zeros((length, length))

@@ -14,18 +14,23 @@ from etmgen.numeric import Array
 from etmgen.step.errors import ErrorBound
 from etmgen.step.feedback import Feedback
 from etmgen.step.integer import scaling, two_words
+from etmgen.step.integer.angles import IntegerAngles, no_loss
 from etmgen.step.integer.ports import IntegerPorts, bits_of, fixed, units_of
 from etmgen.step.program import (
     ONE,
     ZERO,
     Accumulate,
     Assign,
+    Block,
     Call,
+    Clamp,
+    Constant,
     Gate,
     If,
     Statement,
     Variable,
     Whole,
+    Wrap,
     block,
     nested,
 )
@@ -88,6 +93,11 @@ class IntegerFeedback:
         everything = [*nested(parts, into_calls=True)]
         self._sums = [each for each in everything if isinstance(each, Accumulate)]
         self._sensing = [*nested(real.sense, into_calls=True)]
+        self._caps = {each.target: each for each in everything if isinstance(each, Clamp)}
+        self._periods = {s.target: s.period.values for s in everything if isinstance(s, Wrap)}
+        self._angles: dict[Variable, IntegerAngles] = {}
+        self._blocks: dict[Block, Call] = {}
+        """Those that are lowered already, since one may be called twice."""
         self._first_remainder: Variable | None = None
         """The remainder that keeps the second word of a field's first value, if one does."""
         if resolution is Resolution.FINEST:
@@ -96,12 +106,21 @@ class IntegerFeedback:
         self._choose_scales([each for each in everything if isinstance(each, Assign)], field_sizes)
         if resolution is Resolution.FINEST:
             self._refine_wanted(wanted)
+        self._turning: Mapping[Statement, Statement] = {}
+        self.turn_errors = np.zeros(0)
+        """The most that the first field is rounded by on a tick that moves it by whole turns."""
+        if turn := real.same_turn:
+            angles = self._angles[turn.wrap.target]
+            self._turning, self.turn_errors = angles.into_same_turn(turn, self.whole, self.sizes)
         reading = self._read_low_words() if self._has_two_words and real.fields else []
         self.sense = [*reading, *self.lowered(real.sense)]
         [self.find_wanted] = self.lowered([wanted])
         self.remember = self.lowered(real.remember)
         self.on_set = {signal: self.lowered(each.on_set) for signal, each in real.stored.items()}
+        # Only a tick reads the second word of a field.
+        lows_of_fields = {f: self.lows.pop(f) for f in real.fields if f in self.lows}
         self.on_take_over = self.lowered(real.on_take_over)
+        self.lows |= lows_of_fields
         self.on_clamp = self.lowered(real.on_clamp)
         self.losses[as_given] = self.losses[wanted.block.body[0]]
 
@@ -140,8 +159,8 @@ class IntegerFeedback:
         real = self.real
         for field, size in field_sizes.items():
             units = self._units(field, size)
-            most = np.ceil(size / units)
-            self.whole[field] = _with_scale(fixed(field, 16, units, Ends(-most, most)))
+            ends = self._capped(field, np.ceil(size / units), units)
+            self.whole[field] = _with_scale(fixed(field, 16, units, ends))
         for each in self._sums:
             if each.base not in self.whole:
                 self.whole[each.base] = replace(each.base, format=self.whole[each.target].format)
@@ -159,12 +178,52 @@ class IntegerFeedback:
             if target in self.whole or target in remainders or isinstance(target.format, Whole):
                 continue
             self._ends[target] = _ends_of(statement, self._ends)
-            if target in in_setters:
+            if target in self._periods:
+                self._scale_angles(target)
+            elif target in in_setters:
                 self.whole[target] = fixed(target, 32, in_setters[target].per_count(self.counts))
             elif target not in changes:
                 self.whole[target] = fixed(target, 16, self._units(target, self.sizes[target]))
         for remainder in remainders:
             self._scale_changes([s for s in self._sums if s.remainder is remainder], assigns)
+        self._scale_gated([each for each in assigns if each.target in changes])
+
+    def _capped(self, field: Variable, most: Array, units: Array) -> Ends:
+        """A field is clamped to its ends wherever it is written, so a cap is just such an end.
+
+        It is the nearest count. The remainder is within half of one, so the clamp never acts on an
+        integral that is inside the spec's own cap.
+        """
+        ends = np.array([-most, most])
+        if cap := self._caps.get(field):
+            assert isinstance(cap.least, Constant) and isinstance(cap.most, Constant)
+            ends = np.rint(np.array([cap.least.values, cap.most.values]) / units).clip(-most, most)
+        return Ends(*ends)
+
+    def _scale_angles(self, target: Variable) -> None:
+        """An angle is never coarser than its sample, so that its period is whole."""
+        periods = self._periods[target]
+        is_angle = np.isfinite(periods)
+        before = self.sizes[target]
+        self._ends[target] = Ends(*np.where(is_angle, [-periods / 2, periods / 2], self._ends[target]))
+        units = self._units(target, self.sizes[target])
+        units = np.where(is_angle, np.minimum(units, self._base_units(target)), units)
+        self.whole[target] = fixed(target, 16, units)
+        self._angles[target] = IntegerAngles(self.whole[target], periods)
+        if (turn := self.real.same_turn) and turn.wrap.target is target:
+            turns = turn.keep.target
+            most = before + self.sizes[target]
+            self._ends[turns] = Ends(-most, most)
+            self.whole[turns] = fixed(turns, 32, units)
+
+    def _scale_gated(self, of_changes: Sequence[Assign]) -> None:
+        """What a gate lets into an entry of a change is as fine as that entry, in one word."""
+        gated = {each.target for each in self.real.on_clamp if isinstance(each, Gate)}
+        for statement in of_changes:
+            for matrix, source, _ in statement.value.terms:
+                if source in gated:
+                    units = units_of(self.whole[statement.target])[abs(matrix).argmax(axis=0)]
+                    self.whole[source] = fixed(source, 32, units)
 
     def _scale_changes(self, sums: Sequence[Accumulate], assigns: Sequence[Assign]) -> None:
         """All that is added to one field is as fine as the coarsest of it must be."""
@@ -188,6 +247,10 @@ class IntegerFeedback:
 
     def _units(self, variable: Variable, size: Array) -> Array:
         """A power of two times the count of its like, so that plain sums need no product."""
+        base = self._base_units(variable)
+        return np.asarray(base * scaling.power_of_two_above(size / base / _FULL))
+
+    def _base_units(self, variable: Variable) -> Array:
         counts = self.counts
         C = self.real.wiring.C
         macro = variable.size and variable.size.macro
@@ -198,7 +261,7 @@ class IntegerFeedback:
             base = counts.per_sample
         elif macro == "NX":
             base = counts.per_sample[abs(C).argmax(axis=0)]
-        return np.asarray(base * scaling.power_of_two_above(size / base / _FULL))
+        return base
 
     def _refine_wanted(self, find_wanted: Call) -> None:
         [statement] = find_wanted.block.body
@@ -223,17 +286,27 @@ class IntegerFeedback:
         whole = self.whole
         lows = self.lows
         match statement:
+            case Call(called) if called in self._blocks:
+                return [self._blocks[called]]
             case Call(called):
                 body = self.lowered(called.body)
                 outputs = [word[v] for v in called.outputs for word in (whole, lows) if v in word]
-                return [block(called.name, called.comment, *body, gives=outputs)]
+                self._blocks[called] = block(called.name, called.comment, *body, gives=outputs)
+                return [self._blocks[called]]
             case If(condition, then, otherwise):
                 return [If(condition, self.lowered(then), self.lowered(otherwise))]
             case Accumulate(target, base, change, remainder):
                 return [Accumulate(whole[target], whole[base], whole[change], whole[remainder])]
             case Gate(target):
-                limits = self.ports.limits(self.counts.inputs)
+                limits = self.ports.limits_now(self.wiring)
                 return [Gate(whole[target], self.ports.wanted, *limits)]
+            case Clamp():
+                return []  # The cap is an end of the field.
+            case Wrap(target):
+                return self._angles[target].wrap
+            case Assign() if statement in self._turning:
+                self.losses[statement] = no_loss(statement)
+                return [self._turning[statement]]
             case Assign(target) if isinstance(target.format, Whole):
                 return [statement]
             case Assign(target) if target is self._first_remainder and statement in self._sensing:
@@ -275,6 +348,8 @@ class IntegerFeedback:
         elif is_kept and target in lows and not target.initial:
             before.append(Assign(lows[target], ZERO))
         self.losses[statement] = loss
+        if target in self._angles:
+            scale = replace(scale, target=self._angles[target].unwrapped)
         clamps = is_kept and not isinstance(statement.value, Variable) and bool(real.fields)
         return [*before, replace(scale, clamps=clamps)]
 

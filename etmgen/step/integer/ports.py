@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from etmgen.formats import Fixed, FloatFormat
-from etmgen.model.counts import MOST, Counts
+from etmgen.model.counts import LEAST, MOST, Counts
 from etmgen.model.wiring import Ends, Wiring
 from etmgen.numeric import Array
 from etmgen.step.ports import Ports
-from etmgen.step.program import ZERO, Condition, Constant, Joined, Variable
+from etmgen.step.program import ZERO, Condition, Constant, Joined, Scale, Statement, Variable, block
 
 
 class IntegerPorts(Ports):
@@ -36,15 +36,49 @@ class IntegerPorts(Ports):
         widest = np.maximum(span, abs(np.array(counts.inputs)).max(axis=0))
         self.fineness: Array = 2.0 ** np.floor(np.log2(MOST / widest)).clip(0)
         self.wanted = fixed(self.wanted, 32, counts.per_input / self.fineness)
+        self._reachable = self.wanted.like("lowest"), self.wanted.like("highest")
+        self._reachable_counts = self.u_held.like("lowest_count"), self.u_held.like("highest_count")
 
     def refine_wanted(self, factors: Array) -> None:
         """Makes `wanted` finer by these powers of two. It is never coarser than a count."""
         self.fineness = np.maximum(self.fineness * factors, 1.0)
         self.wanted = fixed(self.wanted, 32, units_of(self.command) / self.fineness)
+        self._reachable = self.wanted.like("lowest"), self.wanted.like("highest")
 
     def limits(self, ends: Ends, like: Variable | None = None) -> tuple[Constant, Constant]:
         finer = self.fineness if like is None else 1.0
         return super().limits(Ends(ends.least * finer, ends.most * finer), like)
+
+    def limits_now(self, wiring: Wiring, like: Variable | None = None) -> tuple[Variable, Variable]:
+        if wiring.rate_limit and like:
+            return self._reachable_counts
+        return super().limits_now(wiring, like)
+
+    def find_limits(self, wiring: Wiring) -> list[Statement]:
+        """They are whole counts, so no rounding of an input between them can pass them."""
+        if wiring.rate_limit is None:
+            return []
+        change = wiring.rate_limit.change
+        unshifted = (0,) * len(change)
+        lowest, highest = self._reachable_counts
+        body = [
+            Scale(lowest, self.u_held - change, unshifted, clamps=True),
+            Scale(highest, self.u_held + change, unshifted, clamps=True),
+        ]
+        for fine, count in zip(self._reachable, self._reachable_counts, strict=True):
+            body.append(Scale(fine, np.diag(self.fineness) @ count, unshifted))
+        gives = [*self._reachable]
+        if self.spec.trigger.lead:
+            gives += self._reachable_counts
+        meaning = "The inputs that the rate limit allows on this tick."
+        return [block("find_limits", meaning, *body, gives=gives)]
+
+    def limits_of_signal(self, ends: Ends) -> Ends:
+        """The C spells them as int16, or leaves out a side that no int16 can pass."""
+        least = ends.least.clip(LEAST) if (ends.least > LEAST).any() else ends.least - np.inf
+        most = ends.most.clip(max=MOST) if (ends.most < MOST).any() else ends.most + np.inf
+        is_finite = np.isfinite(np.array(ends))
+        return Ends(*np.where(is_finite, [least, most], np.array(ends)))
 
     def usable(self, value: Variable) -> Condition:
         return Joined([])

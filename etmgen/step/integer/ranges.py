@@ -72,7 +72,12 @@ def _follow(statements: Sequence[Statement], known: _Known, ever: _Known) -> _Kn
     for statement in statements:
         match statement:
             case program.Call(called):
-                known = _follow(called.body, known, ever)
+                given = {name: _ends(each, known) for name, each in statement.bound.items()}
+                after = _follow(called.body, known | given, ever)
+                # Outside the call, a parameter's name means what it did before.
+                known = {v: ends for v, ends in after.items() if v not in given} | {
+                    v: known[v] for v in given if v in known
+                }
             case program.If(condition, then, otherwise):
                 one = _follow(then, _narrowed(known, condition, True), ever)
                 other = _follow(otherwise, _narrowed(known, condition, False), ever)
@@ -122,7 +127,13 @@ def _result(statement: program.Computation, known: _Known) -> Ends:
             _require(Ends(-carried, carried + 2**15), type_ends(32, target.length), base.name)
             return ends_of(target)
         case program.Clamp(_, least, most):
-            found = np.array(_ends(target, known)).clip(least.values, most.values)
+            found = np.array(_ends(target, known)).clip(_ends(least, known), _ends(most, known))
+        case program.Wrap(_, period):
+            found = np.array(_ends(target, known))
+            half = period.values / 2
+            is_angle = np.isfinite(half)
+            _require(Ends(*(is_angle * found)), type_ends(31, target.length), target.name)
+            found = np.where(is_angle, [-np.floor(half), np.ceil(half) - 1], found)
         case program.Gate():
             least_now, most_now = _ends(target, known)
             return Ends(least_now.clip(max=0), most_now.clip(0))
@@ -134,12 +145,13 @@ def _narrowed(known: _Known, condition: Condition, holds: bool) -> _Known:
         case Joined(conditions, anywhere) if anywhere != holds:
             for each in conditions:
                 known = _narrowed(known, each, holds)
-        case Compare(Variable(format=Fixed()) as left, relation, Constant() as right, anywhere) if (
+        case Compare(Variable(format=Fixed()) as left, relation, Variable() as right, anywhere) if (
             anywhere != holds and relation in _OPPOSITE
         ):
             least, most = _ends(left, known)
             is_above = (relation if holds else _OPPOSITE[relation])[0] == ">"
-            end = np.maximum(least, right.values) if is_above else np.minimum(most, right.values)
+            other = _ends(right, known)
+            end = np.maximum(least, other.least) if is_above else np.minimum(most, other.most)
             return known | {left: Ends(end, most) if is_above else Ends(least, end)}
         case Compare(left, _, right) if isinstance(
             first := next(program.reads(condition)).format, Fixed

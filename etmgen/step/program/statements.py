@@ -92,7 +92,10 @@ class Clamp:
 
 @dataclass(frozen=True)
 class Wrap:
-    """Takes whole periods off each entry, which leaves it within half of one."""
+    """Takes whole periods off each entry, which leaves it within half of one.
+
+    In integers, exactly half a period becomes minus half.
+    """
 
     target: Variable
     period: Constant
