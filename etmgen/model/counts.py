@@ -178,7 +178,9 @@ class Counts:
             wiring = replace(wiring, rate_limit=RateLimit(change, rate.format))
         if angles := wiring.angles:
             periods = np.rint(angles.periods / self.per_sample)
-            wiring = replace(wiring, angles=replace(angles, periods=periods, least=least, most=most))
+            wiring = replace(
+                wiring, angles=replace(angles, periods=periods, least=least, most=most)
+            )
         return wiring
 
     def _ranges(self, samples: Ends) -> SampleRanges:

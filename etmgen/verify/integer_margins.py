@@ -61,7 +61,9 @@ def integer_margins(
     if design.wiring.angles:
         either_way = may_turn_either_way(design, before, shift)
         unknown = unknown | either_way
-        errors = replace(errors, estimator=np.where(either_way[..., None], np.inf, errors.estimator))
+        errors = replace(
+            errors, estimator=np.where(either_way[..., None], np.inf, errors.estimator)
+        )
     return Margins(slack, memory, of_input, never, never, unknown, errors)
 
 
@@ -85,7 +87,8 @@ def may_turn_either_way(design: FeedbackDesign, before: Before, shift: Array) ->
         law.view(replace(before, sample=before.sample + side * error * angles.is_angle))
         for side in (-1, 1)
     )
-    apart = abs(above.sample_turns - below.sample_turns) + abs(above.prior_turns - below.prior_turns)
+    apart = np.abs(above.sample_turns - below.sample_turns)
+    apart = apart + np.abs(above.prior_turns - below.prior_turns)
     return np.asarray((apart > angles.periods.min() / 2).any(axis=-1))
 
 

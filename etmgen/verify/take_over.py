@@ -91,6 +91,9 @@ def errors_of_taking_over(design: FeedbackDesign, before: Before) -> Array:
     if figures := design.integers:
         errors += 2 * figures.field_units
         errors[..., -design.n_inputs :] += figures.sent_errors
+        if gains.outer_integrals or gains.caps(wiring):
+            # An integral can then be much finer than the counts that it is found from.
+            errors += figures.take_over_errors
         if gains.outer_integrals:
             # The integral makes up for what the filter is rounded by.
             of_filter = abs(gains.feedback[:, given.shape[-1] :])

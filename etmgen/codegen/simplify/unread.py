@@ -32,7 +32,7 @@ def without_unread(functions: Sequence[Block]) -> list[Block]:
         rows = range(target.length)
         if target not in local or isinstance(statement, InOrder):
             return [*rows]
-        return [row for row in rows if (target, row) in read]
+        return [row for row in rows if (target, row) in read and not _keeps(statement, row)]
 
     # Reading an entry makes its own sources needed, so go on until nothing is added.
     count = -1
@@ -55,6 +55,18 @@ def without_unread(functions: Sequence[Block]) -> list[Block]:
                 yield statement
 
     return rewritten(functions, lambda body: [*kept(body)])
+
+
+def _keeps(statement: Assign | Scale, row: int) -> bool:
+    """Whether it only gives that entry the value that it has, which is within any clamp."""
+    if not isinstance(statement, Scale) or statement.takes_size or statement.takes_low:
+        return False
+    used = [term for term in statement.value.terms if term.matrix[row].any()]
+    if statement.shifts[row] or len(used) != 1:
+        return False
+    matrix, source, factor = used[0]
+    is_itself = source is statement.target and factor is None
+    return is_itself and np.array_equal(matrix[row], np.eye(source.length)[row])
 
 
 def _read_by_sum(statement: Assign | Scale, rows: list[int]) -> Iterator[_Entry]:

@@ -18,9 +18,10 @@ from etmgen.step.integer.increments import Misreadings
 from etmgen.step.integer.lead import IntegerLead
 from etmgen.step.integer.ports import units_of
 from etmgen.step.integer.rules import IntegerDecision, IntegerRule
+from etmgen.step.integer.scaling import total_loss
 from etmgen.step.linear import LinearStep
 from etmgen.step.ports import Ports
-from etmgen.step.program import ONE
+from etmgen.step.program import ONE, Assign, nested
 from etmgen.step.rounding_errors import Form, RoundingErrors
 
 
@@ -132,6 +133,20 @@ class IntegerLowering:
         errors += (1 + 2 * abs(gains.slope)) * of_mean
         return np.asarray(errors + abs(lead.gain_change @ of_view).sum(axis=1))
 
+    def _take_over_errors(self) -> Array:
+        whole = self.feedback
+        real = whole.real
+        errors = {field: np.zeros(field.length) for field in real.fields}
+        errors[real.ports.sample] = self.step.errors.of_sample(real.ports.sample)[-1].absolute
+        errors[real.setpoint] = self.step.errors.of_setpoint
+        for statement in nested(real.on_take_over, into_calls=True):
+            if isinstance(statement, Assign) and statement in whole.losses:
+                total = total_loss(statement, whole.losses[statement], whole.sizes)
+                for matrix, source, _ in statement.value.terms:
+                    total = total + abs(matrix) @ errors.get(source, np.zeros(source.length))
+                errors[statement.target] = total
+        return np.concatenate([[], *(errors[field] for field in real.fields)])
+
     def figures(
         self,
         sent: Array,
@@ -153,6 +168,7 @@ class IntegerLowering:
             counts_are_noise=self.counts_are_noise,
             offer_errors=self.offer_errors(lead) if lead else 0 * sent,
             turn_errors=self.feedback.turn_errors,
+            take_over_errors=self._take_over_errors(),
             mean_errors=lead.mean_error if lead else 0 * sent,
         )
 

@@ -91,7 +91,7 @@ def _of_compensator(
         own[0] = filtered + half_turns(design.wiring).max()
     is_bounded = np.isfinite(own)
     free = [each for entry, each in gains.outer_integrals.items() if not is_bounded[entry]]
-    is_free = np.isin(np.arange(count), [each.entry for each in free])
+    is_free = np.isin(np.arange(count), [*gains.outer_integrals]) & ~is_bounded
     is_stable = ~is_bounded & ~is_free
     if len(free) > 1:
         raise _unbounded(design, free[0])
@@ -103,8 +103,7 @@ def _of_compensator(
     columns += [] if gains.from_w is None else [gains.from_w * given.span]
     columns.append(of_filter[:, is_bounded] * own[is_bounded])
     starts = [gains.settled * outside, *([] if gains.first is None else [gains.first * given.y])]
-    at_rest = np.zeros(count)
-    """The filter, per unit of the free integral."""
+    at_rest = np.zeros(count)  # the filter, per unit of the free integral
     if free:
         driven = of_filter[:, is_free][:, 0] * is_stable
         at_rest = np.linalg.solve(np.eye(count) - onward, driven) + is_free

@@ -41,6 +41,8 @@ class IntegerFigures:
     """Of a lead's offer before it is rounded to counts, and of one step of a mean."""
     turn_errors: Array
     """Of the first field, on a tick that moves an angle in it by whole turns."""
+    take_over_errors: Array
+    """Of the fields, as take_over sets them."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -40,15 +40,12 @@ class IntegerAngles:
         turns = whole[real.keep.target]
         difference = _unshifted(turns, turns, less=self._within_turn)
         move, loss = scaling.scaled(real.move, whole, sizes)
-        error = loss.absolute
-        for by, term in zip(loss.of_terms, real.move.value.terms, strict=True):
-            error = error + by @ sizes[term.source]
         lowered: dict[Statement, Scale] = {
             real.keep: _unshifted(turns, self.unwrapped),
             real.find_turns: replace(difference, comment=real.find_turns.comment),
             real.move: replace(move, clamps=True),
         }
-        return lowered, error
+        return lowered, scaling.total_loss(real.move, loss, sizes)
 
 
 def no_loss(statement: Assign) -> ErrorBound:

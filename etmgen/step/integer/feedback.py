@@ -205,7 +205,9 @@ class IntegerFeedback:
         periods = self._periods[target]
         is_angle = np.isfinite(periods)
         before = self.sizes[target]
-        self._ends[target] = Ends(*np.where(is_angle, [-periods / 2, periods / 2], self._ends[target]))
+        self._ends[target] = Ends(
+            *np.where(is_angle, [-periods / 2, periods / 2], self._ends[target])
+        )
         units = self._units(target, self.sizes[target])
         units = np.where(is_angle, np.minimum(units, self._base_units(target)), units)
         self.whole[target] = fixed(target, 16, units)

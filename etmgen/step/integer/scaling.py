@@ -125,6 +125,15 @@ def loss_of(
     return ErrorBound(of_terms, of_constant[:, 0] + of_rounding)
 
 
+def total_loss(statement: Assign, loss: ErrorBound, sizes: Mapping[Variable, Array]) -> Array:
+    """With each source at its largest."""
+    total = loss.absolute
+    for by, term in zip(loss.of_terms, statement.value.terms, strict=True):
+        if term.source is not ONE:
+            total = total + by @ sizes[term.source]
+    return total
+
+
 def _shift(row: Array, weights: Array, most: int) -> int:
     def error(shift: int) -> float:
         return float(abs(np.rint(row * 2**shift) / 2**shift - row) @ weights + 0.5 * (shift > 0))
