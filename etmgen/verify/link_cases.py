@@ -32,7 +32,9 @@ def wandering_samples(design: Design, runs: int) -> Callable[[int], Array]:
     starts = undisturbed_runs(design).initial - design.wiring.x_op
     swing = np.resize(starts, (runs, design.n_states)) @ design.wiring.C.T / 2
     middle = design.wiring.C @ design.wiring.x_op
-    return lambda tick: middle + swing * np.cos(0.07 * tick)
+    # A sender says nothing on a bad sample, so the ends would differ after its restart.
+    least, most = design.wiring.ranges.samples if design.wiring.ranges else (-np.inf, np.inf)
+    return lambda tick: np.clip(middle + swing * np.cos(0.07 * tick), least, most)
 
 
 class _Script:

@@ -143,6 +143,7 @@ VERIFIED = COUNTED | {
     "rate, smoothed": changed(COUNTED["rate"], trigger=SMOOTHED),
     "rate behind a node": COUNTED["rate"] | {"link": {"sends": "measurement"}},
     "cap over a link": changed(COUNTED["cap"], trigger={"max_silence": 1}) | {"link": {}},
+    "observer, predicted": COUNTED["observer"] | {"link": {"sends": "prediction"}},
     "angle, dynamic": changed(in_counts(TURRET), trigger=DYNAMIC),
     "cascade, dynamic": changed(COUNTED["cascade"], trigger=DYNAMIC),
 }
