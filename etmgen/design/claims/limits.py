@@ -59,7 +59,7 @@ class SuspendingLimits(InputLimits):
             but = "its rounding and the safe input" if self.has_safe_input else "its rounding"
             sentences.append(f"In a tick the input changes by at most {changes}, but for {but}.")
         if self.caps_integral:
-            sentences.append("The integral stays within integral_limits.")
+            sentences.append("The integral stays within integral_limits, but for its rounding.")
         acts = (
             "one of these limits acts"
             if self.most_changes or self.caps_integral
