@@ -21,7 +21,7 @@ class Condition(Enum):
     IN_RANGE = "every sample is within its range"
     GOOD_SAMPLES = "no sample is bad"
     DELIVERED = "every update arrives"
-    SHORT_WAY = "no error or change of an angle reaches half a turn"
+    SHORT_WAY = "no error or change of an angle comes within its rounding of half a turn"
     TWIN_SHORT_WAY = "both loops take each angle the same way round"
     SAME_SETPOINT = "the setpoint stays as it is"
     SAME_REST = "the setpoint and the load stay as they are"
