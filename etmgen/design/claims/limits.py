@@ -65,7 +65,7 @@ class SuspendingLimits(InputLimits):
             if self.has_link:
                 sentences.append("After a lost message, the receiver's input can change by more.")
         if self.caps_integral:
-            sentences.append("The integral stays within integral_limits.")
+            sentences.append("The integral stays within integral_limits, but for its rounding.")
         acts = (
             "one of these limits acts"
             if self.most_changes or self.caps_integral

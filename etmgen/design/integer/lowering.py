@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from etmgen.design.bounds.true_state import Sizes
-from etmgen.design.integer.sizes import field_sizes
+from etmgen.design.integer.sizes import field_sizes, half_turns
 from etmgen.design.linear.design import FeedbackDesign, IntegerFigures
 from etmgen.formats import PrecisionLimit
 from etmgen.model.counts import Counts
@@ -18,9 +18,10 @@ from etmgen.step.integer.increments import Misreadings
 from etmgen.step.integer.lead import IntegerLead
 from etmgen.step.integer.ports import units_of
 from etmgen.step.integer.rules import IntegerDecision, IntegerRule
+from etmgen.step.integer.scaling import total_loss
 from etmgen.step.linear import LinearStep
 from etmgen.step.ports import Ports
-from etmgen.step.program import ONE
+from etmgen.step.program import ONE, Assign, nested
 from etmgen.step.rounding_errors import Form, RoundingErrors
 
 
@@ -59,9 +60,8 @@ class IntegerLowering:
         first = self.wiring.first_setpoint
         assert self.wiring.ranges
         moves = abs(np.array(self.wiring.ranges.setpoints) - first).max(axis=0)
-        self.sizes = Sizes(
-            sizes[ports.sample] + counts.per_sample, moves, sizes[ports.u_held], reach.sizes
-        )
+        of_sample = sizes[ports.sample] + counts.per_sample + half_turns(self.wiring)
+        self.sizes = Sizes(of_sample, moves, sizes[ports.u_held], reach.sizes)
         """As the step has them: a sample and an input count from their zeros."""
         self.field_units: Array = np.concatenate([[], *(units_of(whole.whole[f]) for f in fields)])
 
@@ -133,6 +133,20 @@ class IntegerLowering:
         errors += (1 + 2 * abs(gains.slope)) * of_mean
         return np.asarray(errors + abs(lead.gain_change @ of_view).sum(axis=1))
 
+    def _take_over_errors(self) -> Array:
+        whole = self.feedback
+        real = whole.real
+        errors = {field: np.zeros(field.length) for field in real.fields}
+        errors[real.ports.sample] = self.step.errors.of_sample(real.ports.sample)[-1].absolute
+        errors[real.setpoint] = self.step.errors.of_setpoint
+        for statement in nested(real.on_take_over, into_calls=True):
+            if isinstance(statement, Assign) and statement in whole.losses:
+                total = total_loss(statement, whole.losses[statement], whole.sizes)
+                for matrix, source, _ in statement.value.terms:
+                    total = total + abs(matrix) @ errors.get(source, np.zeros(source.length))
+                errors[statement.target] = total
+        return np.concatenate([[], *(errors[field] for field in real.fields)])
+
     def figures(
         self,
         sent: Array,
@@ -153,6 +167,8 @@ class IntegerLowering:
             self._per_field,
             counts_are_noise=self.counts_are_noise,
             offer_errors=self.offer_errors(lead) if lead else 0 * sent,
+            turn_errors=self.feedback.turn_errors,
+            take_over_errors=self._take_over_errors(),
             mean_errors=lead.mean_error if lead else 0 * sent,
         )
 
