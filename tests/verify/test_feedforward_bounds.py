@@ -31,7 +31,6 @@ LIFT = {
 }
 DELAYED = changed(LIFT, target={"delay": STEP})
 UNCERTAIN = changed(LIFT, uncertain={"input_gain": "20%"})
-INTEGRATING = changed(UNCERTAIN, controller={"setpoint": ["height"], "integral_time": 0.5})
 NUMBER = r"(\d[\d.]*(?:e[-+]\d+)?)"
 
 
@@ -117,13 +116,9 @@ def test_the_right_feedforward_keeps_about_the_tolerance_and_none_does_not():
     assert share_of_printed_bound(LIFT, 0.0)[1] > 0.0125
 
 
-def test_g12_covers_the_offset_that_integral_action_leaves_of_a_feedforward():
-    design = design_of(INTEGRATING)
-    offset = abs(follow(design, np.zeros((500, 1)), np.full((500, 1), 10.0))[-100:, 0])
-    g12 = statement(design, "G12")
-    first = float(re.search("within " + NUMBER, g12)[1])
-    per_feedforward = float(re.search(NUMBER + r" \|feedforward\|", g12)[1])
-    assert 2 * first < offset.min() and offset.max() < first + 10 * per_feedforward
+def test_integral_time_is_refused_since_it_would_leave_an_offset():
+    (problem,) = problems_of(changed(LIFT, controller={"setpoint": ["height"], "integral_time": 1}))
+    assert problem.key == "controller.integral_time" and "feedforward" in problem.cause
 
 
 def test_the_deadband_sizes_its_rounding_by_a_feedforward_that_has_no_range():
@@ -154,9 +149,9 @@ def failures(design):
     [
         (LIFT, ["per_mismatch"], 0.1),
         (DELAYED, ["per_drift", "per_input_change"], 0.01),
-        (INTEGRATING, ["per_mismatch", "per_feedforward"], 0.05),
+        (UNCERTAIN, ["per_mismatch", "per_feedforward"], 0.01),
     ],
-    ids=["reference", "delay", "integral"],
+    ids=["reference", "delay", "set"],
 )
 def test_verify_fails_with_g20_shrunk(spec, terms, share):
     design = design_of(spec)
