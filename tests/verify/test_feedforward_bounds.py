@@ -12,6 +12,7 @@ import etmgen
 from etmgen.design.claims.closeness import Closeness
 from etmgen.design.claims.wording import wording_of
 from etmgen.design.summary import summary_rows
+from tests.support import problems_of
 from tests.support.compensators import LAGS, LEAD, LQI, OBSERVED, changed, held_plant, statement
 
 STEP = 0.02
