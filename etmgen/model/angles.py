@@ -66,6 +66,10 @@ class Angles:
         return np.isfinite(self.periods)
 
     @property
+    def reads_every_angle(self) -> NDArray[np.bool]:
+        return self.is_angle & (self.most - self.least >= _WHOLE_CIRCLE * self.periods)
+
+    @property
     def reach(self) -> Array:
         """The size up to which the bounds cover an angle's rounding. Zero for other signals."""
         ends = np.maximum(abs(self.least), abs(self.most))
@@ -76,8 +80,7 @@ class Angles:
         least = np.where(self.is_angle, self.least, 0.0)
         most = np.where(self.is_angle, self.most, 0.0)
         read = values - whole_turns(values - (least + most) / 2, self.periods)
-        sees_all = most - least >= _WHOLE_CIRCLE * self.periods
-        return np.where(sees_all, read.clip(least, most), read)
+        return np.where(self.reads_every_angle, read.clip(least, most), read)
 
     def nearest_state(self, x: Array, errors: Array) -> Array:
         """The same state of the plant, in the turn in which these measured errors are least."""

@@ -139,6 +139,7 @@ class _Runs:
             *parts,
             x[:, :0],
             x[:, :0] > 0,
+            is_capped=np.full(len(x), False),
         )
         samples = [now, *self._on_the_grid(path, eta, reach)]
 

@@ -3,8 +3,7 @@
 static void limit_input(const loop_t *p, lanes *u)
 {
     for (int j = 0; j < p->inputs; j++) {
-        if (p->least) EACH u[j][l] = u[j][l] < p->least[j] ? p->least[j] : u[j][l];
-        if (p->most) EACH u[j][l] = u[j][l] > p->most[j] ? p->most[j] : u[j][l];
+        if (p->least) clip(u[j], p->least[j], p->most[j]);
         if (p->per_input) input_in_counts(p, u[j], j);
     }
 }

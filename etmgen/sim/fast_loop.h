@@ -18,6 +18,7 @@ typedef struct {
     int interval, updated, eta, tick_cost, tick_energy, x, applied, next, sample, fields, change;
     int held, after, wanted, beyond, before, history, error, missed, level, excess, peaks;
     int averages, next_averages, offer, stale;
+    int least, most, most_change, turns, faults, is_capped;
     int memory, must_update, started, silence, last_update, phase;
     int cost, energy, updates;
     int weight, allowance, widths, per_tick, gain;
@@ -49,13 +50,45 @@ typedef struct {
     const double *least_sound, *most_sound; /* of a node's samples */
 } link_t;
 
+/* An entry of `fields` that stands still while it would push its input further past a limit. */
+typedef struct {
+    int field, input;
+    double sign; /* of what it does to that input */
+} integral_t;
+
+/* `gaps` gives angles into `turns`. Once those are whole turns, `shift` takes them off. */
+typedef struct {
+    rows_t gaps, shift;
+} turning_t;
+
+typedef struct {
+    const double *periods;               /* by sample; null if there are no angles */
+    const double *middle, *least, *most; /* of what a sensor reads, not from the operating point */
+    turning_t sample;                    /* into `near_sample`, the short way from its setpoint */
+    turning_t fields;                    /* what the controller expected, the short way from that */
+    turning_t state;                     /* `next`, the short way from the steady state */
+} angles_t;
+
+typedef struct {
+    int ticks; /* so many faults in a row send the safe input; 0 if there is none */
+    int takes_over, averages;
+    double first_memory;
+    const double *input, *first_averages, *safe_averages, *least_sound, *most_sound;
+    rows_t settled_filter, matching_integral; /* the fields that take over, into `change` */
+} safe_t;
+
 typedef struct {
     int slots, states, inputs, outputs, fields, setpoints, history, integrals;
     int rule, timing, silent_ticks, reports_losses, guards, keeps_peaks, clamps_first;
+    int is_limited, limits_rate, limits_are_floats;
     double rho, fresh_limit;
     double memory_share; /* of a deadband; 1 is no memory. Its filtered w comes first in `averages` */
     places_t at;
     link_t link;
+    angles_t angles;
+    safe_t safe;
+    const integral_t *integral;
+    const double *least_field, *most_field; /* the caps, or null */
     rows_t sense, view, first_view, change, first_change, plant, errors;
     rows_t fresh, held, level, cost, true_level;
     rows_t average, clamped_average; /* into `next_averages`; empty if there are none */
@@ -68,9 +101,11 @@ typedef struct {
     const double *resting_input;
 } loop_t;
 
-/* A stretch of ticks in which the setpoint and the load stay as they are. */
+/* A stretch of ticks in which the signals, the load and the sensors' health stay as they are. */
 typedef struct {
     int first, ticks, groups, draws, traced;
+    int is_faulty;                /* whether every sensor reads `bad_sample` */
+    double bad_sample;
     const double *noise;          /* by tick, draw and output, or null */
     const unsigned char *dropped; /* by tick, draw and sender, or null */
     double *trace;                /* the first `traced` slots, by tick, slot, group and lane */

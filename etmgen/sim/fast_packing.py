@@ -7,13 +7,16 @@ import numpy as np
 import scipy.linalg
 
 from etmgen.design import FeedbackDesign
+from etmgen.model.run_time_signals import FEEDFORWARD
 from etmgen.numeric import Array
 from etmgen.reference.averages import average_sizes
 from etmgen.reference.linear import increment_form
 from etmgen.reference.sampling import hold_transition
 from etmgen.sim.batch import Batch
+from etmgen.sim.fast_angles import packed_angles
 from etmgen.sim.fast_library import Library
 from etmgen.sim.fast_link import link_slots, packed_link
+from etmgen.sim.fast_safe_input import packed_safe_input
 from etmgen.sim.fast_slots import Packer, Slots
 from etmgen.sim.fixed_step import TickCost
 from etmgen.sim.linear_parts import PlantRows, average_rows, law_rows
@@ -47,13 +50,14 @@ class PackedLoop:
         self.slots = slots = _slots(design, len(law.view), len(law.change), history)
         if design.spec.sends != "prediction":
             slots.at["kept"] = slots.at["held"]
+        if not wiring.angles:
+            slots.at["near_sample"] = slots.at["sample"]
         self._has_rule = design.traits.rests_on_v and not node_names(design)
         """Whether the controller has a rule that rests on a certificate."""
         self._pack = pack = Packer(library, slots)
         self.exact_cost = _tick_cost(judge) if batch.has_exact_cost else None
         rows = slots.rows
         constants = library.functions
-        limits = wiring.limits
         root = design.certificate.state_root if with_level else np.zeros((0, n))
         timing = "WIDTH" if design.traits.has_width else "RULE"
         timing = {Periods: "PERIOD", Widths: "WIDTH"}.get(type(batch.timing), timing)
@@ -63,7 +67,6 @@ class PackedLoop:
         )
         self._averages = not (is_plain_deadband or timing == "PERIOD")
         """Whether the design's memory and lead have a part in these runs."""
-        gains = design.loop.compensator
         quantum = design.spec.scenario.quantisation
         places = (name for name, _ in library.ffi.typeof("places_t").fields)
         fields = {
@@ -74,7 +77,6 @@ class PackedLoop:
             "fields": len(law.change),
             "setpoints": r,
             "history": history,
-            "integrals": len(gains.integration) if gains and limits else 0,
             "rule": getattr(constants, f"RULE_{design.rule.upper()}"),
             "timing": getattr(constants, f"BY_{timing}"),
             "silent_ticks": min(wiring.silent_ticks or 0, batch.ticks + 1),
@@ -84,13 +86,13 @@ class PackedLoop:
             "rho": math.exp(-design.lambda_ * design.step),
             "at": {name: slots.at[name].start for name in places},
             "link": packed_link(design, pack, slots, timing == "PERIOD", self._sound_samples()),
+            "angles": packed_angles(design, pack, slots),
+            "safe": packed_safe_input(design, pack, slots, self._sound_samples()),
             "sense": pack.map(sample=wiring.C @ rows("x")),
             "plant": pack.map(next=plant.carrier @ rows("x", "history") + rows("moved")),
             "errors": self._errors(),
             "cost": self._cost(),
             "true_level": pack.form(root.T @ root, rows("error")),
-            "least": pack.array(limits.least - wiring.u_op if limits else None),
-            "most": pack.array(limits.most - wiring.u_op if limits else None),
             "quantum": pack.array(np.array(spread(quantum, design.spec.outputs))),
             "per_sample": pack.array(design.counts.per_sample if design.counts else None),
             "per_input": pack.array(design.counts.per_input if design.counts else None),
@@ -99,13 +101,44 @@ class PackedLoop:
             "resting_input": pack.array(wiring.u_op),
             "resting_sample": pack.array(wiring.C @ wiring.x_op),
         }
-        self.loop = library.ffi.new("loop_t *", fields | self._controller() | self._guards())
+        fields |= self._controller() | self._limits() | self._integrals() | self._guards()
+        self.loop = library.ffi.new("loop_t *", fields)
+
+    def _limits(self) -> dict[str, object]:
+        wiring = self._design.wiring
+        packed: dict[str, object] = {"is_limited": wiring.is_limited}
+        if wiring.limits:
+            packed["least"] = self._pack.array(wiring.limits.least - wiring.u_op)
+            packed["most"] = self._pack.array(wiring.limits.most - wiring.u_op)
+        if wiring.rate_limit:
+            packed["limits_rate"] = True
+            packed["limits_are_floats"] = wiring.rate_limit.format.precision == "float32"
+        return packed
+
+    def _integrals(self) -> dict[str, object]:
+        """Their anti-windup and their caps."""
+        wiring = self._design.wiring
+        gains = self._design.loop.compensator
+        packed: dict[str, object] = {}
+        if gains and gains.integrates and wiring.is_limited:
+            integrals: list[dict[str, object]] = [
+                {"field": len(gains.settled) + index, "input": index, "sign": 1.0}
+                for index in range(len(gains.integration))
+            ]
+            for entry, outer in gains.outer_integrals.items():
+                integrals.append({"field": entry, "input": 0, "sign": outer.sign})
+            packed["integrals"] = len(integrals)
+            packed["integral"] = self._pack.structs("integral_t", integrals)
+        if gains and (caps := gains.caps(wiring)):
+            packed["least_field"] = self._pack.array(caps.least)
+            packed["most_field"] = self._pack.array(caps.most)
+        return packed
 
     def _controller(self) -> dict[str, object]:
         design = self._design
         pack = self._pack
         rows = self.slots.rows
-        given = rows("sample", "setpoint", "fields", "held", "after")
+        given = rows("near_sample", "setpoint", "feedforward", "fields", "held", "after")
         gain = design.loop.rule_gain
         maps: dict[str, object] = {"fresh_limit": math.inf}
         counted_from = gain
@@ -243,7 +276,7 @@ def _slots(design: FeedbackDesign, views: int, fields: int, history: int) -> Slo
         return dict.fromkeys(names.split(), size)
 
     return Slots(
-        each("interval updated eta tick_cost tick_energy", 1)
+        each("interval updated eta tick_cost tick_energy is_capped", 1)
         | {"x": n, "applied": m, "node_sends": len(node_names(design))}
         | {"error": n, "missed": r, "level": 1, "peaks": n + r + 1}
         | {"sample": design.n_outputs, "setpoint": r, "aim": r, "view": views, "history": history}
@@ -251,9 +284,11 @@ def _slots(design: FeedbackDesign, views: int, fields: int, history: int) -> Slo
         | each("next next_error steady_state moved drift", n)
         | each("held after wanted beyond steady stale fresh before excess resting_input", m)
         | each("averages next_averages", sum(average_sizes(design)))
-        | {"offer": m}
+        | each("offer least most most_change", m)
+        | {"feedforward": len(FEEDFORWARD.signals(design.spec))}
+        | each("near_sample turns", design.n_outputs if design.wiring.angles else 0)
         | {"widths": len(design.spec.banded)}
         | link_slots(design)
-        | each("memory must_update started silence last_update phase", 1)
+        | each("memory must_update started silence last_update phase faults", 1)
         | each("cost energy updates weight allowance per_tick gain", 1)
     )

@@ -12,19 +12,21 @@ from numpy.typing import NDArray
 
 from etmgen.design import as_linear
 from etmgen.design.common.timeline import Timeline
-from etmgen.model.run_time_signals import SETPOINT
+from etmgen.model.run_time_signals import FEEDFORWARD, SETPOINT
 from etmgen.numeric import Array
 from etmgen.progress import Progress
 from etmgen.reference.averages import Averages
 from etmgen.reference.controller import ReferenceController, law_of
+from etmgen.reference.interface import set_signal
 from etmgen.sim.batch import Batch
+from etmgen.sim.environment import bad_sample
 from etmgen.sim.fast_library import Library
 from etmgen.sim.fast_packing import PackedLoop
 from etmgen.sim.linear_parts import PlantRows
 from etmgen.sim.link import sender_count
 from etmgen.sim.loop import RefusedSetpoint
 from etmgen.sim.samples import Listener, Samples
-from etmgen.sim.scenario_environment import random_sources
+from etmgen.sim.scenario_environment import near_setpoint, random_sources
 from etmgen.sim.tally import Tally
 from etmgen.sim.timings import Periods, Tunings, Widths, node_level
 from etmgen.spec.signals import spread
@@ -130,7 +132,14 @@ class CompiledRuns:
             "weight": 1 + theta / design.step,
             "allowance": level * -math.expm1(-design.lambda_ * design.step),
         }
+        least, most = wiring.limits or (-math.inf, math.inf)
+        values["least"] = least - wiring.u_op
+        values["most"] = most - wiring.u_op
+        if wiring.rate_limit:
+            values["most_change"] = wiring.rate_limit.change
         if isinstance(timing, Periods):
+            if rate_limit := timing.rate_limit(design):
+                values["most_change"] = rate_limit.change[runs]
             values["per_tick"] = np.minimum(design.step / timing.periods[runs, None], 1.0)
             values["phase"] = (timing.phases[runs, None] + 1e-9) % 1.0
         elif isinstance(timing, Widths):
@@ -169,6 +178,14 @@ class CompiledRuns:
             self._put("fields", law_of(design).shifted(self._get("fields"), stored - self._stored))
             self._setpoint = new
             self._stored = stored
+        if (new := timeline.signals.get(FEEDFORWARD, {}).get(tick)) is not None:
+            if not set_signal(ReferenceController(design), FEEDFORWARD, new):
+                raise RefusedSetpoint(f"the controller refuses the feedforward {new}")
+            counts = design.counts
+            self._put("feedforward", FEEDFORWARD.rounded(new, counts) if counts else new)
+        if wiring.angles:
+            x = near_setpoint(design, self._get("x") + wiring.x_op, self._setpoint)
+            self._put("x", x - wiring.x_op)
         load = timeline.load(tick)
         steady = design.steady_state(self._setpoint) - wiring.x_op
         resting = self._batch.resting_input(np.array([tick]), self._batch.runs)[0, self._runs]
@@ -196,7 +213,11 @@ class CompiledRuns:
             dropped = self._for_losses.random((ticks, draws, sender_count(self._design))) < share
             buffers["dropped"] = ffi.from_buffer("unsigned char[]", dropped)
         sizes = {"first": first, "ticks": ticks, "groups": groups, "draws": draws, "traced": traced}
-        stretch = ffi.new("stretch_t *", sizes | buffers)
+        sensors = {
+            "is_faulty": self._timeline.is_faulty(first),
+            "bad_sample": bad_sample(self._design),
+        }
+        stretch = ffi.new("stretch_t *", sizes | sensors | buffers)
         work = ffi.from_buffer("double[]", self._work)
         self._library.functions.etmgen_run(self._packed.loop, stretch, work)
         return trace[..., : len(self._runs)].swapaxes(1, 2)
@@ -207,7 +228,7 @@ class CompiledRuns:
         ticks, runs, _ = trace.shape
         rows = trace.reshape(ticks * runs, -1)
         at = self._at
-        gaps, updated, eta, cost, energy = rows[:, : at["x"].start].T
+        gaps, updated, eta, cost, energy, is_capped = rows[:, : at["x"].start].T
         return Samples(
             run=np.tile(self._runs, ticks),
             t=np.repeat(np.arange(first, first + ticks, dtype=float) * design.step, runs),
@@ -221,6 +242,7 @@ class CompiledRuns:
             energy=design.step * energy,
             setpoint=np.tile(self._setpoint, (len(rows), 1)),
             node_sends=rows[:, at["node_sends"]] > 0,
+            is_capped=is_capped > 0,
         )
 
     def _last_samples(self) -> Samples:

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from etmgen.design import Design, as_linear
+from etmgen.design import Design, FeedbackDesign, as_linear
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.controller import ReferenceController
-from etmgen.reference.interface import Status
+from etmgen.reference.interface import Marks, Status
+from etmgen.reference.linear import FeedbackLaw
 from etmgen.reference.many_plants import ManyPlants
 from etmgen.reference.quadrature import held_cost
 from etmgen.reference.sampling import hold_transition
@@ -16,7 +17,7 @@ from etmgen.sim.batch import Batch
 from etmgen.sim.link import Watchdog, node_names, safe_input, timeout_ticks
 from etmgen.sim.loop import run_in_chunks
 from etmgen.sim.samples import Samples
-from etmgen.sim.scenario_environment import ScenarioEnvironment, true_matrices
+from etmgen.sim.scenario_environment import ScenarioEnvironment, near_setpoint, true_matrices
 from etmgen.sim.timings import Periods
 
 
@@ -60,7 +61,8 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
         if exact_cost:
             cost = exact_cost(error, steady, applied, environment.timeline.load(tick_numbers))
         else:
-            ends = judge.cost_rate(error), judge.cost_rate(trace.x[1:] - x_op - steady)
+            following = near_setpoint(design, trace.x[1:], trace.setpoint)
+            ends = judge.cost_rate(error), judge.cost_rate(following - x_op - steady)
             cost = design.step * (ends[0] + ends[1]) / 2
         excess = trace.applied - batch.resting_input(tick_numbers[:, 0], len(runs))
         if judge.effort_weight is not None:
@@ -79,11 +81,18 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
             energy=design.step * np.vecdot(excess, excess).ravel(),
             setpoint=trace.setpoint.reshape(count * len(runs), -1),
             node_sends=sends.reshape(count * len(runs), nodes) > 0,
+            is_capped=_is_capped(design, trace.estimator[1:]).ravel(),
         )
     end = np.full(len(runs), trace.t[-1])
     x = trace.x[-1]
     last = Samples.plain(runs, end, x, trace.applied[-1], eta[-1], x - x_op - steady[-1])
     yield replace(last, setpoint=trace.setpoint[-1], node_sends=np.full((len(runs), nodes), False))
+
+
+def _is_capped(design: Design, estimator: Array) -> Marks:
+    if isinstance(design, FeedbackDesign) and design.spec.controller.caps_integral:
+        return np.broadcast_to(FeedbackLaw(design).is_at_cap(estimator), estimator.shape[:-1])
+    return np.full(estimator.shape[:-1], False)
 
 
 class TickCost:

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from etmgen.design import Design, FeedbackDesign, as_linear
-from etmgen.model.run_time_signals import other_signals_of
+from etmgen.model.run_time_signals import FEEDFORWARD, other_signals_of
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Before
 from etmgen.reference.averages import Averages, average_sizes, averages_after
@@ -23,8 +23,10 @@ _AnyDesign = TypeVar("_AnyDesign", bound=Design)
 # What the matrices and the compiled loop account for. Whatever else a spec has, they do not.
 _SECTIONS = "name parameters plant controller observer uncertain cost lyapunov trigger target"
 _FEATURES = """plant.C plant.Ad plant.dead_time plant.operating_point plant.input_limits
-    plant.sample_range controller.setpoint trigger.tolerance trigger.max_silence target.delay"""
-_EFFECTS = "noise quantisation disturbances setpoints lost_updates plant"
+    plant.sample_range controller.setpoint trigger.tolerance trigger.max_silence target.delay
+    plant.wrap plant.rate_limit plant.safe_input controller.feedforward
+    controller.pid.integral_limits controller.pid.measures"""
+_EFFECTS = "noise quantisation disturbances setpoints feedforward sensor_faults lost_updates plant"
 _RULES = "dynamic static envelope deadband"
 _LINKS = "link input prediction measurement"
 _KNOWN = {
@@ -35,7 +37,7 @@ _KNOWN = {
 
 def is_plain_linear(design: Design) -> bool:
     spec = design.spec
-    if other_signals_of(spec):
+    if any(signal is not FEEDFORWARD for signal in other_signals_of(spec)):
         return False
     used = {name for name, value in spec if value} | {*spec.features, *spec.effects}
     used.add(spec.sends or "input")
@@ -43,7 +45,7 @@ def is_plain_linear(design: Design) -> bool:
 
 
 class LawRows(NamedTuple):
-    """Over the sample, the setpoint, the fields, the input that is held, and the one after."""
+    """Over the sample, setpoint, any feedforward, fields, the held input, and the one after."""
 
     view: Array
     """What the rule is given."""
@@ -57,10 +59,13 @@ class LawRows(NamedTuple):
 def law_rows(design: Design, started: bool = True) -> LawRows:
     law = FeedbackLaw(as_linear(_centred(design)))
     m = design.n_inputs
-    ends = np.cumsum([design.n_outputs, len(design.wiring.tracked), law.estimator_size, m, m])
-    sample, setpoint, fields, held, after = np.hsplit(np.eye(ends[-1]), ends[:-1])
+    signals = len(design.wiring.tracked), len(FEEDFORWARD.signals(design.spec))
+    ends = np.cumsum([design.n_outputs, *signals, law.estimator_size, m, m])
+    sample, setpoint, feedforward, fields, held, after = np.hsplit(np.eye(ends[-1]), ends[:-1])
     flags = np.full(ends[-1], started)
     before = Before(sample, held, np.zeros(ends[-1]), fields, flags, flags, setpoint)
+    if feedforward.size:
+        before = replace(before, other_signals={FEEDFORWARD: feedforward})
     view = law.view(before)
     change = law.remembered(before, after, flags) - fields if law.estimator_size else fields
     return LawRows(view.state.T, (view.steady_input + 0 * held).T, change.T)

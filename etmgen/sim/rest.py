@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from etmgen.design import Design, as_linear
 from etmgen.design.common.timeline import Timeline
-from etmgen.model.run_time_signals import RunTimeSignal
+from etmgen.model.run_time_signals import FEEDFORWARD, RunTimeSignal
 from etmgen.numeric import Array
 from etmgen.reference.controller import ReferenceController
 from etmgen.reference.interface import Marks, Status, Statuses
@@ -72,7 +72,7 @@ class RestingInput:
         return inputs.reshape(self._count, -1, design.n_inputs).swapaxes(0, 1)
 
     def _solved(self) -> Array | None:
-        """None if some rest lies beyond a limit or a sensor's range."""
+        """None if some rest lies beyond a limit, a cap or a sensor's range."""
         design = self._design
         wiring = self._design.wiring
         timeline = self._timeline
@@ -80,12 +80,19 @@ class RestingInput:
         if self._plants:
             plants = [true._replace(carrier=each) for each in self._plants(1).carriers]
         setpoints = np.array([timeline.setpoint(tick) for tick in timeline.changes])
-        given = setpoints - wiring.first_setpoint, timeline.load(timeline.changes)
+        signals = setpoints - wiring.first_setpoint
+        if FEEDFORWARD in timeline.signals:
+            fed = [timeline.value(FEEDFORWARD, tick) for tick in timeline.changes]
+            signals = np.hstack([signals, fed])
+        given = signals, timeline.load(timeline.changes)
         rests = np.stack([_linear_rests(design, plant, *given) for plant in plants], axis=1)
-        x = rests[..., : design.n_states] + wiring.x_op
-        u = rests[..., design.n_states :] + wiring.u_op
+        x, u, fields = np.split(rests, np.cumsum(design.B.shape), axis=-1)
+        x = x + wiring.x_op
+        u = u + wiring.u_op
+        gains = as_linear(design).loop.compensator
         for ends, values in (
             (wiring.limits, u),
+            (gains and gains.caps(wiring), fields),
             (wiring.ranges and wiring.ranges.samples, x @ wiring.C.T),
         ):
             if ends and ends.exclude(values, design.float_precision).any():
@@ -94,26 +101,29 @@ class RestingInput:
 
 
 def _linear_rests(
-    design: Design, plant: PlantRows, setpoints: Array, loads: tuple[Array, Array]
+    design: Design, plant: PlantRows, signals: Array, loads: tuple[Array, Array]
 ) -> Array:
-    """The state and the input for each setpoint and load. They are 0 if the loop is unstable."""
+    """The state, the input and the fields, for each row of signals and each load.
+
+    The signals are the setpoint and any feedforward. All is 0 if the loop is unstable.
+    """
     law = law_rows(design)
     n, m = design.B.shape
     earlier = max(plant.carrier.shape[1] - n - m, m)
     size = n + len(law.change) + earlier
-    whole = np.eye(size + setpoints.shape[1])
-    x, fields, past, setpoint = np.split(whole, [n, size - earlier, size])
-    known = np.vstack([design.wiring.C @ x, setpoint, fields, past[:m]])
+    whole = np.eye(size + signals.shape[1])
+    x, fields, past, given = np.split(whole, [n, size - earlier, size])
+    known = np.vstack([design.wiring.C @ x, given, fields, past[:m]])
     u = (law.steady + as_linear(design).loop.rule_gain @ law.view)[:, :-m] @ known
     inputs = np.vstack([u, past])
     carried = plant.carrier @ np.vstack([x, inputs])[: plant.carrier.shape[1]]
     change = np.vstack([carried - x, law.change @ np.vstack([known, u]), inputs[:earlier] - past])
     roots = np.linalg.eigvals(change[:, :size])
     if (2 * roots.real + abs(roots) ** 2 > -1e-14).any():
-        return np.zeros((len(setpoints), n + m))
-    forcing = setpoints @ change[:, size:].T + plant.moved_by(loads) @ x[:, :size]
-    rests = np.hstack([-np.linalg.solve(change[:, :size], forcing.T).T, setpoints])
-    return np.asarray(rests @ np.vstack([x, u]).T)
+        return np.zeros((len(signals), n + m + len(fields)))
+    forcing = signals @ change[:, size:].T + plant.moved_by(loads) @ x[:, :size]
+    rests = np.hstack([-np.linalg.solve(change[:, :size], forcing.T).T, signals])
+    return np.asarray(rests @ np.vstack([x, u, fields]).T)
 
 
 class _Frozen(ScenarioEnvironment):
@@ -135,6 +145,9 @@ class _Frozen(ScenarioEnvironment):
 
     def sense(self, tick: int, x: Array) -> Array:
         return Environment.sense(self, tick, x)
+
+    def _with_errors(self, y: Array) -> Array:
+        return y
 
     def requests(self, tick: int) -> Marks:
         return np.full(len(self._ticks), True)

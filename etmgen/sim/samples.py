@@ -35,6 +35,8 @@ class Samples:
     setpoint: Array
     node_sends: NDArray[np.bool]
     """By sensor node, if there are any. `updated` then says whether any of them sends."""
+    is_capped: NDArray[np.bool]
+    """Whether the tick leaves an integral at one of its limits."""
 
     @property
     def messages(self) -> Array:
@@ -56,7 +58,10 @@ class Samples:
         interval = np.full(len(t), np.nan)
         cost, energy = np.zeros((2, len(t)))
         none = x[:, :0]
-        return cls(run, t, x, error, u, eta, updated, interval, cost, energy, none, none > 0)
+        is_capped = np.full(len(t), False)
+        return cls(
+            run, t, x, error, u, eta, updated, interval, cost, energy, none, none > 0, is_capped
+        )
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:

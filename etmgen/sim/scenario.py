@@ -68,8 +68,9 @@ def plan_runs(design: Design, ticked: bool = True) -> Runs:
 
 
 def event_times(spec: Spec) -> dict[str, float]:
-    """Of the disturbances and of the changes of signals, by key."""
+    """Of the disturbances, the sensors' faults and the changes of signals, by key."""
     times = {"disturbances": [each.time for each in spec.scenario.disturbances]}
+    times["sensor_faults"] = [each.time for each in spec.scenario.sensor_faults]
     for signal in signals_of(spec):
         times[signal.scenario_key] = [each.time for each in signal.changes(spec)]
     return {

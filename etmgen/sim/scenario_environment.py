@@ -29,6 +29,14 @@ def random_sources(design: Design) -> list[np.random.Generator]:
     return np.random.default_rng(design.spec.scenario.seed).spawn(2)
 
 
+def near_setpoint(design: Design, x: Array, setpoint: Array) -> Array:
+    """Whole turns of an angle mean nothing, so errors and costs are counted without them."""
+    if not (angles := design.wiring.angles):
+        return x
+    error = x - design.steady_state(setpoint)
+    return angles.nearest_state(x, error @ design.wiring.C.T)
+
+
 def _scaled(plant: PlantStep, gains: Array, design: Design) -> PlantStep:
     u_op = design.wiring.u_op
     return lambda x, *inputs: plant(x, *(u_op + gains[:, None] * (u - u_op) for u in inputs))
@@ -82,11 +90,9 @@ class ScenarioEnvironment(Environment):
         return self._near_setpoint(super().start(x), 0)
 
     def _near_setpoint(self, x: Array, tick: int) -> Array:
-        """Whole turns of an angle mean nothing, so errors and pictures are better without them."""
-        if not (angles := self._wiring.angles):
+        if not self._wiring.angles:
             return x
-        error = x - self.design.steady_state(self.timeline.setpoint(tick))
-        return angles.nearest_state(x, error @ self._wiring.C.T)
+        return near_setpoint(self.design, x, self.timeline.setpoint(tick))
 
     def signals(self, tick: int) -> dict[RunTimeSignal, Array]:
         by_signal = self.timeline.signals

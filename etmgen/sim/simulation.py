@@ -21,6 +21,7 @@ from etmgen.sim.link import holds_input
 from etmgen.sim.rest import RestingInput
 from etmgen.sim.samples import LATE_SHARE, Costs, Figures, Listener, Samples, Statistics
 from etmgen.sim.scenario import Runs, event_times, plan_runs
+from etmgen.sim.scenario_environment import near_setpoint
 from etmgen.sim.tally import Intervals, Span, Tally, cost_ratio, mean_cost
 from etmgen.sim.timings import Timing
 from etmgen.spec import Spec
@@ -216,7 +217,9 @@ class Simulation:
 
     @property
     def start_levels(self) -> Array:
-        return self.judge.V(self.runs.initial - self.design.wiring.x_op)
+        wiring = self.design.wiring
+        starts = near_setpoint(self.design, self.runs.initial, wiring.first_setpoint)
+        return self.judge.V(starts - wiring.x_op)
 
     @property
     def is_ideal(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from etmgen.design import Design
+from etmgen.model.wiring import RateLimit
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment
 from etmgen.reference.controller import ReferenceController, law_of
@@ -20,7 +21,20 @@ class Periods:
     phases: Array
 
     def controller(self, design: Design) -> ReferenceController:
+        if rate_limit := self.rate_limit(design):
+            design = replace(design, wiring=replace(design.wiring, rate_limit=rate_limit))
         return PeriodicController(design, self.periods, self.phases)
+
+    def rate_limit(self, design: Design) -> RateLimit | None:
+        """By run: an update may move the input as far as the design's rate does in a period.
+
+        None if the design's own serves. Behind sensor nodes, the input moves at every tick.
+        """
+        own = design.wiring.rate_limit
+        if own is None or node_names(design):
+            return None
+        ticks = np.maximum(self.periods / design.step, 1.0)
+        return own._replace(change=np.outer(ticks, own.change))
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +133,7 @@ class _DeadbandNodes(ReferenceController):
 
 
 def plain_deadband_clamps_first(design: Design) -> bool:
-    return bool(design.spec.controller.own_state or design.counts)
+    return bool(design.spec.controller.own_state or design.counts or design.wiring.rate_limit)
 
 
 class _DeadbandController(ReferenceController):
@@ -136,6 +150,7 @@ class _DeadbandController(ReferenceController):
         design = self.design
         wanted = assessment.wanted
         asks = abs(self._u_held - wanted) > self._widths
-        if plain_deadband_clamps_first(design) and (limits := design.wiring.limits):
+        limits = design.wiring.limits_after(self._before.u_last)
+        if limits and plain_deadband_clamps_first(design):
             asks |= (wanted < limits.least) | (wanted > limits.most)
         return np.asarray(asks.any(axis=-1))

@@ -12,6 +12,7 @@ from etmgen.sim.samples import Samples
 from etmgen.sim.timings import Periods, Tunings, Widths
 from tests.support import EXACT_CART, PAPER, require, simulation_of
 from tests.support.counted_loops import COUNTED
+from tests.support.firmware_runs import FIRMWARE_RUNS
 from tests.support.leading_loops import LEADING
 from tests.support.simulated_loops import DEADBAND, DISCRETE, EVENTS, LQI, PI, PID
 
@@ -64,6 +65,7 @@ LOOPS = {
     },
 } | {f"ahead: {name}": spec for name, spec in LEADING.items()}
 LOOPS |= {f"in counts: {name}": spec for name, spec in COUNTED.items()}
+LOOPS |= FIRMWARE_RUNS
 
 
 @pytest.fixture(autouse=True)
@@ -104,7 +106,9 @@ def test_it_agrees_with_the_reference(monkeypatch, name):
         )
 
 
-@pytest.mark.parametrize("name", ["clamped", "pi", "two inputs", "bad first samples", "int16"])
+@pytest.mark.parametrize(
+    "name", ["clamped", "pi", "two inputs", "bad first samples", "int16", "cascade with all"]
+)
 def test_each_rival_agrees_with_the_reference(monkeypatch, name):
     simulation = simulation_of(LOOPS[name])
     design, each = simulation.design, len(simulation.runs.initial)
@@ -158,7 +162,7 @@ def test_other_plants_and_gains_agree_with_the_reference(monkeypatch):
     assert fast == slow
 
 
-@pytest.mark.parametrize("name", ["cart", "pi", "pid", "lqi", "discrete"])
+@pytest.mark.parametrize("name", ["cart", "pi", "pid", "lqi", "discrete", "reference"])
 def test_the_solved_rest_is_where_the_loop_settles(monkeypatch, name):
     design, ticks = simulation_of(LOOPS[name]).design, np.array([0, 50, 200, 2000])
     with monkeypatch.context() as patch:

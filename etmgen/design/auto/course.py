@@ -8,6 +8,7 @@ import numpy as np
 
 from etmgen.design.common.timeline import Timeline, tick_at
 from etmgen.design.linear.design import FeedbackDesign
+from etmgen.model.run_time_signals import FEEDFORWARD
 from etmgen.numeric import Array
 from etmgen.spec.sections import Scenario
 from etmgen.synthesis.sampled.holding import longest_period
@@ -42,7 +43,7 @@ class ShortCourse:
         """Several ticks are taken as one, if the loop allows. Then long stretches are cut short."""
         loop = design.loop
         ticks = ticks_of(design.spec.scenario, design.step)
-        stride = math.ceil(ticks / most_decisions)
+        stride = 1 if design.wiring.rate_limit else math.ceil(ticks / most_decisions)
         if stride > 1:
             bearable = longest_period(loop.closed, loop.nominal_decay / 2)
             heartbeat = design.wiring.silent_ticks or math.inf
@@ -59,10 +60,12 @@ class ShortCourse:
         stretches = []
         before = design.wiring.first_setpoint
         for start, length in zip(edges, lengths, strict=False):
-            setpoint = timeline.setpoint(start)
+            setpoint = the_short_way(design, before, timeline.setpoint(start))
             on_input, on_rate = timeline.load(int(start))
             moved = setpoint - design.wiring.first_setpoint
             given = np.concatenate([moved, on_input, loop.model.from_rate @ on_rate])
+            if FEEDFORWARD in timeline.signals:
+                given = np.concatenate([timeline.value(FEEDFORWARD, start), given])
             jump = _jump(design, timeline.jumps.get(start), setpoint - before)
             before = setpoint
             decisions = max(round(min(length, longest)), 1)
@@ -80,6 +83,16 @@ class ShortCourse:
         first = self.stretches[0]
         quiet = Stretch(decisions, self.ticks / decisions, 0 * first.given, 0 * first.jump)
         return ShortCourse((quiet,), 1, self.ticks, has_starts=False)
+
+
+def the_short_way(design: FeedbackDesign, before: Array, setpoint: Array) -> Array:
+    """The same setpoint, within half a turn of the one before. A linear model knows no turns."""
+    wiring = design.wiring
+    if not wiring.angles:
+        return setpoint
+    move = design.loop.per_setpoint.state @ (setpoint - before)
+    turns = move - wiring.angles.nearest_state(move, wiring.C @ move)
+    return np.asarray(setpoint - wiring.tracked @ turns)
 
 
 def ticks_of(scenario: Scenario, step: float) -> int:

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg
 
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.loop.held_model import HeldModel
@@ -16,6 +17,7 @@ _SETPOINT_STEP = 10
 _LOAD_EFFECT = 5
 # Of the room that the limits and the ranges leave.
 _MOST_OF_THE_ROOM = 0.3
+_MOST_OF_A_TURN = 0.25
 # After each event, in time constants of the slowest mode.
 _SETTLING = 5
 _FEWEST_TICKS = 200
@@ -27,7 +29,8 @@ def scenario_to_choose_on(design: FeedbackDesign) -> tuple[Scenario, str]:
     """With words for it. It has a duration."""
     given = design.spec.scenario
     settling = max(math.ceil(2 * _SETTLING / design.loop.nominal_decay), _FEWEST_TICKS)
-    events = [each.time for each in given.disturbances] + [each.time for each in given.setpoints]
+    events = [each.time for each in given.disturbances]
+    events += [each.time for each in (*given.setpoints, *given.feedforward)]
     if events or given.initial:
         duration = given.duration or max(events, default=0.0) + settling * design.step
         return given.model_copy(update={"duration": duration}), "the scenario"
@@ -56,7 +59,7 @@ def _default(design: FeedbackDesign, duration: float) -> tuple[Scenario, str]:
     load = _rounded(_load(design, _sizes(design, wiring.watched)))
     setpoints: tuple[SetpointChange, ...] = ()
     if spec.tracked:
-        step = _rounded(_within_room(design, _SETPOINT_STEP * _sizes(design, wiring.tracked)))
+        step = _rounded(_within_room(design, _setpoint_step(design)))
         value = tuple(wiring.first_setpoint + step)
         setpoints = (SetpointChange.model_construct(time=0.0, value=value),)
         loads = (Disturbance.model_construct(time=duration / 2, input=load),)
@@ -75,6 +78,23 @@ def _sizes(design: FeedbackDesign, rows: Array) -> Array:
     allowed = np.array(spec.watched_tolerances) if spec.trigger.tolerance else design.band.strays
     scale = (allowed / np.sqrt(design.wiring.watched**2 @ variances)).min()
     return np.asarray(scale * np.sqrt(rows**2 @ variances))
+
+
+def _setpoint_step(design: FeedbackDesign) -> Array:
+    """To where the plant can rest, and well within half a turn of an angle."""
+    wiring = design.wiring
+    step = _SETPOINT_STEP * _sizes(design, wiring.tracked)
+    if design.spec.has_reference:
+        hold = design.loop.model.whole
+        n = design.n_states
+        rests = scipy.linalg.null_space(np.hstack([hold.transition - np.eye(n), hold.from_input]))
+        in_steps = wiring.tracked @ rests[:n] / step[:, None]
+        shares = in_steps @ np.linalg.lstsq(in_steps, np.ones(len(step)), rcond=None)[0]
+        step = step * shares.round(6)
+    if wiring.angles:
+        turns = abs(wiring.C @ design.loop.per_setpoint.state @ step) / wiring.angles.periods
+        step = step / max(turns.max() / _MOST_OF_A_TURN, 1.0)
+    return step
 
 
 def _load(design: FeedbackDesign, sizes: Array) -> Array:

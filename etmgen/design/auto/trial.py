@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etmgen.design.auto.course import ShortCourse
+from etmgen.design.auto.course import ShortCourse, the_short_way
 from etmgen.design.auto.widths import WidthEstimate
+from etmgen.design.common.timeline import Timeline
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.linear.short_setups import (
     fittings,
@@ -126,6 +127,10 @@ class SettingsTrial:
     def _starts(self, runs: int, random: np.random.Generator) -> Array:
         design = self.design
         states = np.array(design.spec.scenario.initial or [design.wiring.x_op])
+        if angles := design.wiring.angles:
+            first = design.wiring.first_setpoint
+            aim = design.steady_state(the_short_way(design, first, Timeline(design).setpoint(0)))
+            states = angles.nearest_state(states, (states - aim) @ design.wiring.C.T)
         chosen = np.resize(random.permutation(len(states)), runs)
         return np.asarray((states[chosen] - design.wiring.x_op) @ design.loop.initial_maps.first.T)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from etmgen.design.certificates.deadband.certify import equal_shares
+from etmgen.design.certificates.deadband.certify import equal_shares, widest_for_the_rate
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.linear.short_setups import held_model
 from etmgen.numeric import Array
@@ -28,6 +28,7 @@ class WidthEstimate:
         if design.counts and design.traits.has_width and _has_same_rounding(design):
             self._room -= [terms.constant for terms in design.band.rounding]
             self._room = self._room.clip(1e-3 * tolerance)
+        self._widest = widest_for_the_rate(spec)
         self._least = None
         if design.counts and spec.sends != "measurement":
             self._least = design.counts.per_input / 2
@@ -47,6 +48,7 @@ class WidthEstimate:
             sums = [abs(y + (1 / share - 1) * change).sum(axis=-1) for y, change in self._responses]
             with np.errstate(all="ignore"):
                 widths = equal_shares(np.max(sums, axis=0) / self._room[:, None])
+            widths = np.minimum(widths, self._widest)
             if self._least is not None:
                 widths[widths < self._least * (share if self._dithers else 1.0)] = np.nan
             self._known[share] = widths

@@ -8,7 +8,7 @@ import numpy as np
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.loop.held_model import HeldModel
 from etmgen.design.loop.short_rules import IncrementRule, Marks, ShortLead, WidthRule
-from etmgen.design.loop.short_run import Coasting, Fittings
+from etmgen.design.loop.short_run import Coasting, Fittings, Integrals
 from etmgen.numeric import Array
 from etmgen.spec.sections import Lead
 from etmgen.synthesis.lead import filter_share, gain_for_a_hold
@@ -16,7 +16,14 @@ from etmgen.synthesis.lead import filter_share, gain_for_a_hold
 
 def held_model(design: FeedbackDesign, plant: Array | None = None) -> HeldModel:
     closed = design.loop.closed
-    return HeldModel.of_nodes(closed, plant) if _has_nodes(design) else HeldModel.of(closed, plant)
+    model = HeldModel.of(closed, plant)
+    if design.spec.controller.feedforward:
+        from_w = np.zeros((closed.size, design.n_inputs))
+        gains = design.loop.compensator
+        if gains and gains.from_w is not None:
+            from_w[design.n_states :][: len(gains.from_w)] = gains.from_w
+        model = model.with_feedforward(from_w)
+    return model.behind_nodes() if _has_nodes(design) else model
 
 
 def width_rule(design: FeedbackDesign, widths: Array, shares: Array) -> WidthRule:
@@ -70,16 +77,28 @@ def fittings(design: FeedbackDesign, silent_ticks: Array) -> Fittings:
     if wiring.limits:
         least, most = (np.array(wiring.limits) - wiring.u_op)[..., None]
         limits = least, most
-    integral = None
-    if loop.compensator and loop.compensator.integrates:
-        end = loop.closed.size - loop.plants.depth * design.n_inputs
-        integral = slice(end - design.n_inputs, end)
     coasting = None
     if design.spec.sends == "prediction":
         hold = loop.model.whole
         coasting = Coasting(hold.transition + hold.from_input @ design.K, design.K)
     count = design.counts.per_input[:, None] if design.counts else None
-    return Fittings(limits, integral, silent_ticks, count, coasting)
+    most_change = wiring.rate_limit.change[:, None] if wiring.rate_limit else None
+    return Fittings(limits, _integrals(design), silent_ticks, count, coasting, most_change)
+
+
+def _integrals(design: FeedbackDesign) -> Integrals | None:
+    """In s, the filter and then the integral follow the plant's state."""
+    gains = design.loop.compensator
+    if not (gains and gains.integrates):
+        return None
+    signs = {entry: outer.sign for entry, outer in gains.outer_integrals.items()}
+    signs |= {len(gains.settled) + index: 1.0 for index in range(design.n_inputs)}
+    entries = list(signs)
+    caps = None
+    if ends := gains.caps(design.wiring):
+        caps = ends.least[entries, None], ends.most[entries, None]
+    rows = [design.n_states + entry for entry in entries]
+    return Integrals(rows, np.array([*signs.values()])[:, None], caps)
 
 
 def _has_nodes(design: FeedbackDesign) -> bool:

@@ -1,6 +1,6 @@
 """A linear loop as the short simulation takes it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,7 +14,8 @@ class HeldModel:
     """A loop whose receiver holds what it was last sent.
 
     With s its state, and w the held signal less the wanted one, rows are over (s, w, noise, given).
-    What is given is the setpoint, a load on the input, and what a tick adds to the plant's state.
+    What is given is any feedforward, the setpoint, a load on the input, and what a tick adds to
+    the plant's state.
     """
 
     change: Array
@@ -49,21 +50,38 @@ class HeldModel:
             input=input,
         )
 
-    @classmethod
-    def of_nodes(cls, loop: Loop, plant: Array | None = None) -> Self:
+    def with_feedforward(self, from_w: Array) -> Self:
+        """It acts as w does, but is wanted. `from_w` is what the controller notes of w itself."""
+        assert self.input is not None
+        m = len(self.wanted)
+        of_w = slice(self.size, self.size + m)
+        first_given = of_w.stop + len(self.sample)
+
+        def widened(rows: Array, columns: Array) -> Array:
+            return np.hstack([rows[:, :first_given], columns, rows[:, first_given:]])
+
+        return replace(
+            self,
+            change=widened(self.change, self.change[:, of_w] - from_w),
+            wanted=widened(self.wanted, np.eye(m)),
+            view=widened(self.view, np.zeros((len(self.view), m))),
+            input=widened(self.input, np.eye(m)),
+        )
+
+    def behind_nodes(self) -> Self:
         """The sample is sent, so w acts as noise does."""
-        plain = cls.of(loop, plant)
-        assert plain.input is not None
-        count = len(plain.sample)
+        assert self.input is not None
+        count = len(self.sample)
+        size = self.size
 
         def with_w_as_noise(rows: Array) -> Array:
-            of_s, _, rest = np.hsplit(rows, [loop.size, loop.size + loop.inputs])
+            of_s, _, rest = np.hsplit(rows, [size, size + len(self.wanted)])
             return np.hstack([of_s, rest[:, :count], rest])
 
-        change = with_w_as_noise(plain.change)
-        wanted = np.eye(count, change.shape[1], loop.size + count)
-        wanted[:, : loop.size] = plain.sample
-        return cls(change, wanted, wanted, plain.sample, with_w_as_noise(plain.input))
+        change = with_w_as_noise(self.change)
+        wanted = np.eye(count, change.shape[1], size + count)
+        wanted[:, :size] = self.sample
+        return type(self)(change, wanted, wanted, self.sample, with_w_as_noise(self.input))
 
     @property
     def size(self) -> int:

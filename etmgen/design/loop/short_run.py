@@ -20,6 +20,7 @@ _SPARSE_BELOW = 0.12
 
 NoiseOn = Callable[[Array], Array]
 """The error of each sample, from the sample."""
+Limits = tuple[Array, Array]
 
 
 class Coasting(NamedTuple):
@@ -29,18 +30,28 @@ class Coasting(NamedTuple):
     gain: Array
 
 
+class Integrals(NamedTuple):
+    """The rows of s that stand still while they would wind up, and that stay within their caps."""
+
+    rows: list[int]
+    signs: Array
+    """Of what each does to its input."""
+    caps: Limits | None
+
+
 @dataclass(frozen=True, eq=False)
 class Fittings:
     """What the C does around its rule. Signals are columns, counted from the operating point."""
 
-    limits: tuple[Array, Array] | None = None
-    integral: slice | None = None
-    """The rows of s that stand still while they would wind up."""
+    limits: Limits | None = None
+    integrals: Integrals | None = None
     silent_ticks: Array | float = math.inf
     """The most from one update to the next; for all runs, or for each."""
     count: Array | None = None
     """An update sends whole multiples of this."""
     coasting: Coasting | None = None
+    most_change: Array | None = None
+    """Of the input in a tick. Each tick of a ramp is an update, so it needs a stride of 1."""
 
 
 class Counted(NamedTuple):
@@ -98,11 +109,18 @@ class ShortRun:
             if watched is not None:
                 squares += (watched @ self._all) ** 2
             following = np.asarray(onward @ self._all)
-            if excess is not None and (rows := self._fittings.integral):
-                winds_up = (following[rows] - self.state[rows]) * excess > 0
-                following[rows] = np.where(winds_up, self.state[rows], following[rows])
+            if integrals := self._fittings.integrals:
+                self._restrain(integrals, following, excess)
             self.state[:] = following
         return Counted(updates, squares * stride)
+
+    def _restrain(self, integrals: Integrals, following: Array, excess: Array | None) -> None:
+        rows = integrals.rows
+        if excess is not None:
+            winds_up = integrals.signs * (following[rows] - self.state[rows]) * excess > 0
+            following[rows] = np.where(winds_up, self.state[rows], following[rows])
+        if integrals.caps:
+            following[rows] = following[rows].clip(*integrals.caps)
 
     def _decide(self, ticks: int) -> tuple[Marks, Array | None]:
         """Sets w. Gives who sends and, if any run is clamped, how far beyond the limits each is."""
@@ -111,6 +129,7 @@ class ShortRun:
         wanted = seen[: len(self._w)]
         view = seen[len(self._w) :]
         held = self._kept(wanted, view, ticks)
+        limits = self._limits_after(held)
         w = held - wanted
         keeps, if_held = rule.if_held(self._memory, view, w, ticks)
         sent, if_sent = self._plain_update(wanted, view, ticks)
@@ -122,13 +141,13 @@ class ShortRun:
             offer = self._lead.offer(wanted, view, rule.mirrored(self._memory, w), ticks)
             offer = self._in_counts(offer)
             takes, if_offered = rule.if_held(self._memory, view, offer - wanted, ticks)
-            takes &= is_free & self._is_within_limits(offer)
+            takes &= is_free & _is_within(limits, offer)
             sent = np.where(takes, offer, sent)
             if_sent = np.where(takes, if_offered, if_sent)
         self._memory = np.where(rule.of_memory(keeps), if_held, if_sent)
         self._held = np.where(of_entries(rule.owners, keeps), held, sent)
         sends = ~keeps
-        excess = self._clamp(wanted, held, sends, is_free)
+        excess = self._clamp(limits, wanted, held, sends, is_free)
         self._w[:] = self._held - wanted
         if self._has_heartbeat:
             self._silence = np.where(sends, 0.0, self._silence) + ticks
@@ -140,6 +159,8 @@ class ShortRun:
         """What the receiver applies if nothing is sent."""
         if self._held is None:
             self._predicted = view
+            if self._fittings.most_change is not None:
+                return np.zeros_like(wanted)
             return self._in_counts(wanted)
         if not (coasting := self._fittings.coasting):
             return self._held
@@ -162,23 +183,25 @@ class ShortRun:
         count = self._fittings.count
         return values if count is None else np.round(values / count) * count
 
-    def _is_within_limits(self, values: Array) -> Marks | bool:
-        if self._fittings.limits is None:
-            return True
-        least, most = self._fittings.limits
-        inside = (least <= values) & (values <= most)
-        return inside if len(inside) == 1 else np.asarray(inside.all(axis=0, keepdims=True))
+    def _limits_after(self, held: Array) -> Limits | None:
+        limits = self._fittings.limits
+        change = self._fittings.most_change
+        if change is None:
+            return limits
+        if limits is None:
+            return held - change, held + change
+        return (held - change).clip(*limits), (held + change).clip(*limits)
 
     def _clamp(
-        self, wanted: Array, held: Array, sends: Marks, is_free: Marks | bool
+        self, limits: Limits | None, wanted: Array, held: Array, sends: Marks, is_free: Marks | bool
     ) -> Array | None:
         """Overrules the rule in the runs whose wanted input is beyond the limits."""
-        inside = self._is_within_limits(wanted)
-        if self._fittings.limits is None or np.all(inside):
+        inside = _is_within(limits, wanted)
+        if limits is None or np.all(inside):
             return None
         assert self._held is not None
         beyond = np.logical_not(inside)
-        clamped = wanted.clip(*self._fittings.limits)
+        clamped = wanted.clip(*limits)
         is_new = (clamped != held).any(axis=0) | np.logical_not(is_free)
         np.copyto(sends, is_new, where=beyond)
         np.copyto(self._held, clamped, where=beyond)
@@ -186,3 +209,11 @@ class ShortRun:
         if self._lead:
             self._lead.restart(beyond, clamped)
         return np.asarray(wanted - clamped)
+
+
+def _is_within(limits: Limits | None, values: Array) -> Marks | bool:
+    if limits is None:
+        return True
+    least, most = limits
+    inside = (least <= values) & (values <= most)
+    return inside if len(inside) == 1 else np.asarray(inside.all(axis=0, keepdims=True))
