@@ -14,6 +14,7 @@ from etmgen.design import Design
 from etmgen.design.common.timeline import Timeline
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.interface import Marks
+from etmgen.sim.restraints import has_failed_sensors, moves_at_rate_limit
 from etmgen.sim.samples import Costs, Samples
 from etmgen.sim.scenario_environment import true_matrices
 from etmgen.sim.simulation import Simulation
@@ -34,7 +35,8 @@ def without_fixed_cost(simulation: Simulation) -> Simulation:
     """With the fixed cost left out of its scores, if that is most of the cost."""
     design = simulation.design
     can_be_fixed = (
-        design.wiring.limits is not None
+        design.wiring.is_limited
+        or bool(design.spec.scenario.sensor_faults)
         or _dead_time(design) > 0
         or _uncontrollable_weight(simulation) is not None
     )
@@ -76,11 +78,17 @@ def _measured(simulation: Simulation) -> tuple[Costs, Costs]:
     weight = _uncontrollable_weight(simulation)
     dead_ticks = _dead_ticks(design)
     sums = np.zeros((4, runs))
+    last_inputs = np.tile(design.wiring.first_input, (runs, 1))
 
     def see(samples: Samples) -> None:
         ticks = np.rint(samples.t / design.step).astype(np.intp)
         resting = simulation.rest.at(ticks, 1)[:, 0]
         is_fixed = _is_saturated(design, samples.u, resting) | np.isin(ticks, dead_ticks)
+        # The samples come a whole tick of all runs at a time.
+        inputs = np.vstack([last_inputs, samples.u])
+        last_inputs[:] = inputs[-runs:]
+        is_fixed |= moves_at_rate_limit(design, samples.u, inputs[:-runs])
+        is_fixed |= has_failed_sensors(design, samples)
         cost = np.where(is_fixed, samples.cost, 0.0)
         if weight is not None:
             # The next tick's start is the lower end of a mode that decays, so the first is skipped.

@@ -17,6 +17,7 @@ from etmgen.sim.engine import fast_loop
 from etmgen.sim.link import holds_input, node_names, sender_count
 from etmgen.sim.loop import count_ticks
 from etmgen.sim.samples import Periodic
+from etmgen.sim.scenario import event_times
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.timings import Periods
 
@@ -43,8 +44,7 @@ class SimulatedPeriodic(PeriodSearch):
             PeriodicPoles(design) if holds_input(design) or is_plain_gain else None
         )
         self._poles_decide = bool(poles and poles.is_stable and not scenario.plant)
-        times = [each.time for each in scenario.disturbances] + [s.time for s in scenario.setpoints]
-        events = [tick_at(time, design.step) for time in times]
+        events = [tick_at(time, design.step) for time in event_times(design.spec).values()]
         self._first_event = min((tick for tick in events if 0 < tick < runs.ticks), default=0)
         self._copies = math.ceil(_PHASES / len(runs.initial)) if self._first_event else 1
         """How often each run is made for one period, to have enough phases."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,8 +13,14 @@ from etmgen.design.claims.wording import wording_of
 from etmgen.experiments.recorded_run import RecordedRun
 from etmgen.numeric import at_least
 from etmgen.reference.interface import Marks
+from etmgen.report.signals import limits_condition
+from etmgen.sim.restraints import has_failed_sensors, moves_at_rate_limit
 from etmgen.sim.samples import Samples
 from etmgen.spec.signals import Signal
+
+CLAMPED = "input at its limit"
+AT_RATE = "rate at its limit"
+CAPPED = "integral at its limit"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +32,14 @@ class Band:
     """Whether the design claims this very band."""
     meaning: str
     """What a reader may conclude from it, in sentences."""
-    clamped: Marks
-    """The ticks at which an input of either loop is at a limit, if the guarantee needs none."""
+    limited: Mapping[str, Marks] = field(default_factory=dict)
+    """If the guarantee needs none: by its label, the ticks on which a limit acts in either loop."""
 
 
 def band_of(design: Design, run: RecordedRun) -> Band:
     spec = design.spec
-    never = np.full(len(run.triggered), False)
     if run.every_tick is None:
-        return Band({}, "", False, "", never)
+        return Band({}, "", False, "")
     tolerances = zip(spec.watched, spec.watched_tolerances, strict=True)
     half_widths = {signal: size for signal, size in tolerances if size < math.inf}
     claim = wording_of(design).find(Closeness)
@@ -42,20 +47,26 @@ def band_of(design: Design, run: RecordedRun) -> Band:
         meaning = "The spec has no tolerance, so there is no band."
         if half_widths:
             meaning = _for_scale(design)
-        return Band(half_widths, "tolerance", False, meaning, never)
+        return Band(half_widths, "tolerance", False, meaning)
     name = "tolerance"
     if not half_widths:
         name = "bound"
         bounds = zip(spec.watched, claim.distances, strict=True)
         half_widths = {signal: float(at_least(bound, 3)) for signal, bound in bounds}
-    clamped = _is_clamped(design, run.triggered) | _is_clamped(design, run.every_tick)
+    limited = {}
+    for label, find in ((CLAMPED, _is_clamped), (AT_RATE, _is_at_rate), (CAPPED, _is_capped)):
+        ticks = find(design, run.triggered) | find(design, run.every_tick)
+        # A safe input may lie at a limit, or jump, but that limit is not the cause.
+        ticks &= ~has_failed_sensors(design, run.triggered)
+        if ticks.any():
+            limited[label] = ticks
     promise = f"Whatever those are, the band is guaranteed ({claim.number}, {claim.status})"
-    if design.wiring.limits and not clamped.any():
-        promise += ", while no input is at a limit"
+    if not limited and (condition := limits_condition(spec)):
+        promise += f", {condition}"
     sentences = [f"{promise}."]
-    if gaps := list(_not_covered(design, run.triggered, clamped)):
+    if gaps := list(_not_covered(design, run.triggered, limited)):
         sentences.append(f"That does not cover {'; nor '.join(gaps)}.")
-    return Band(half_widths, name, True, " ".join(sentences), clamped)
+    return Band(half_widths, name, True, " ".join(sentences), limited)
 
 
 def _for_scale(design: Design) -> str:
@@ -69,22 +80,38 @@ def _for_scale(design: Design) -> str:
     )
 
 
-def _not_covered(design: Design, samples: Samples, clamped: Marks) -> Iterator[str]:
+def _not_covered(design: Design, samples: Samples, limited: Mapping[str, Marks]) -> Iterator[str]:
     """What this run has, and the guarantee assumes away."""
     scenario = design.spec.scenario
     wiring = design.wiring
-    if clamped.any():
-        yield "an input at its limit (shaded), until the effect has faded"
+    nouns = {CLAMPED: "an input", AT_RATE: "an input's rate", CAPPED: "an integral"}
+    causes = [nouns[label] for label in limited]
+    if causes:
+        yield f"{' or '.join(causes)} at its limit (shaded), until the effect has faded"
+    if has_failed_sensors(design, samples).any():
+        yield "a failed sensor (shaded), and the recovery from it"
     if scenario.lost_updates:
         yield "lost updates"
     if scenario.plant and design.spec.uncertain:
         yield "scenario.plant, unless it is within `uncertain`"
     elif scenario.plant:
         yield "scenario.plant, which is not the model"
-    if wiring.ranges and wiring.ranges.samples.exclude(samples.x @ wiring.C.T, "float64").any():
+    measured = samples.x @ wiring.C.T
+    if wiring.angles:
+        measured = wiring.angles.read(measured)
+    if wiring.ranges and wiring.ranges.samples.exclude(measured, "float64").any():
         yield "samples outside their range"
     if scenario.quantisation or design.counts:
         yield "the rounding of samples, which differs between these two loops"
+
+
+def _is_at_rate(design: Design, samples: Samples) -> Marks:
+    before = np.vstack([design.wiring.first_input, samples.u[:-1]])
+    return moves_at_rate_limit(design, samples.u, before)
+
+
+def _is_capped(design: Design, samples: Samples) -> Marks:
+    return samples.is_capped
 
 
 def _is_clamped(design: Design, samples: Samples) -> Marks:

@@ -92,6 +92,8 @@ def fixed_cost(simulation: Simulation) -> float | None:
 
 def fixed_cost_notes(simulation: Simulation) -> list[str]:
     where = "at an input limit, in the dead time, or on states that the input cannot move"
+    if simulation.design.spec.scenario.sensor_faults:
+        where = f"while a sensor has failed, {where}"
     if simulation.is_all_fixed:
         return [
             f"Even with an update at every tick, all of the cost is spent {where}. So these runs "

@@ -8,17 +8,24 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
+from matplotlib.ticker import Formatter, FuncFormatter
 
 from etmgen.design import Design
 from etmgen.experiments.recorded_run import RecordedRun
+from etmgen.model.angles import short_way
 from etmgen.numeric import Array, at_least, counted
-from etmgen.report.band import Band, band_of
+from etmgen.reference.interface import Marks
+from etmgen.report.band import AT_RATE, CAPPED, CLAMPED, Band, band_of
 from etmgen.report.figures import BLUE, GREEN, GREY, RED, label_signal, tidy
-from etmgen.report.signals import course_of, has_moved, own_states, regulated
+from etmgen.report.signals import drawn_course, has_moved, own_states, period_of, regulated
+from etmgen.sim.restraints import has_failed_sensors
 from etmgen.sim.samples import Samples
 from etmgen.spec.signals import Signal
 
 EVERY_TICK_LOOK: dict[str, Any] = {"color": "#b4b4b4", "linewidth": 2.8, "zorder": 1.8}
+_SHADES = {CLAMPED: "#fbe3b0", AT_RATE: "#f6cdb8", CAPPED: "#e3daf3"}
+_FAILED_SENSOR = "#dcdcdc"
+_MOST_LEGEND_COLUMNS = 6
 _MOST_OUTPUTS = 3
 # Past this many updates their marks would merge, so their share of the ticks is drawn.
 _MOST_MARKS = 300
@@ -41,8 +48,10 @@ class OutputPlot:
 
     def difference(self, signal: Signal) -> Array:
         assert self.run.every_tick
-        own = course_of(self.design, self.run.triggered, signal)
-        return own.values - course_of(self.design, self.run.every_tick, signal).values
+        own = drawn_course(self.design, self.run.triggered, signal)
+        apart = own.values - drawn_course(self.design, self.run.every_tick, signal).values
+        period = period_of(self.design, signal)
+        return short_way(apart, np.array(period)) if period else apart
 
     def largest_difference(self, signal: Signal) -> float:
         return float(abs(self.difference(signal)).max())
@@ -113,7 +122,7 @@ class OutputPlot:
             entries.values(),
             entries.keys(),
             loc="outside upper center",
-            ncols=len(entries),
+            ncols=min(len(entries), _MOST_LEGEND_COLUMNS),
             frameon=False,
             fontsize=9,
             title=self.headline,
@@ -124,18 +133,20 @@ class OutputPlot:
 
     def _draw_output(self, axes: Axes, signal: Signal) -> None:
         samples = self.run.triggered
-        course = course_of(self.design, samples, signal)
+        course = drawn_course(self.design, samples, signal)
         axes.plot(samples.t, course.values, color=BLUE, linewidth=1.2, label="event-triggered")
         if self.run.every_tick:
-            centre = course_of(self.design, self.run.every_tick, signal).values
+            centre = drawn_course(self.design, self.run.every_tick, signal).values
             axes.plot(samples.t, centre, label="updating at every tick", **EVERY_TICK_LOOK)
             self._draw_band(axes, signal, samples.t, centre)
         if signal in regulated(self.design) or has_moved(course):
             draw_aim(axes, samples, course.aim)
         if self.run.every_tick is None:
             self._dot_updates(axes, course.values)
+        self._shade_faults(axes)
         tidy(axes)
         label_signal(axes, signal)
+        label_turns(axes, self.design, signal)
 
     def _draw_difference(self, axes: Axes, signal: Signal) -> None:
         t = self.run.triggered.t
@@ -144,7 +155,9 @@ class OutputPlot:
         axes.plot(t, difference, color=BLUE, linewidth=1.2)
         self._draw_band(axes, signal, t[[0, -1]], np.zeros(2))
         self._dot_updates(axes, difference)
-        self._shade_clamps(axes)
+        for label, ticks in reversed([*self.band.limited.items()]):
+            self._shade(axes, ticks, _SHADES[label], label)
+        self._shade_faults(axes)
         largest = self.largest_difference(signal)
         title = f"up to {at_least(largest, 2)} {signal.unit}".strip() + " apart"
         if width := self.band.half_widths.get(signal):
@@ -166,20 +179,23 @@ class OutputPlot:
             lines = axes.plot(t, edges, ":", color=GREEN, linewidth=1.2)
             lines[0].set_label(f"{self.band.name}, for scale")
 
-    def _shade_clamps(self, axes: Axes) -> None:
-        if not self.band.clamped.any():
-            return
-        changes = np.flatnonzero(np.diff(self.band.clamped, prepend=False, append=False))
+    def _shade_faults(self, axes: Axes) -> None:
+        ticks = has_failed_sensors(self.design, self.run.triggered)
+        if ticks.any():
+            self._shade(axes, ticks, _FAILED_SENSOR, "sensor failed")
+
+    def _shade(self, axes: Axes, ticks: Marks, colour: str, label: str) -> None:
+        changes = np.flatnonzero(np.diff(ticks, prepend=False, append=False))
         starts, ends = changes.reshape(-1, 2).T * self.design.step
         axes.broken_barh(
             list(zip(starts, ends - starts, strict=True)),
             (0, 1),
             transform=axes.get_xaxis_transform(),
-            color="#fbe3b0",
+            color=colour,
             linewidth=0.6,
             zorder=0.8,
             rasterized=len(starts) > _MOST_MARKS,
-            label="input at its limit",
+            label=label,
         )
 
     def _dot_updates(self, axes: Axes, values: Array) -> None:
@@ -204,6 +220,20 @@ class OutputPlot:
         counts, _ = np.histogram(samples.t, edges, weights=samples.messages)
         axes.stairs(counts / np.diff(edges), edges, fill=True, color=RED)
         axes.set_ylabel("updates\na second")
+
+
+def label_turns(axes: Axes, design: Design, signal: Signal) -> None:
+    """An angle is drawn past the end of its turn, but labelled as its sensor reads it."""
+    period = period_of(design, signal)
+    angles = design.wiring.angles
+    if period is None or angles is None:
+        return
+    least = angles.least[angles.periods == period][0]
+
+    def label(value: float, _: int) -> str:
+        return Formatter.fix_minus(f"{round((value - least) % period + least, 9):.6g}")
+
+    axes.yaxis.set_major_formatter(FuncFormatter(label))
 
 
 def draw_aim(axes: Axes, samples: Samples, aim: Array) -> None:

@@ -12,8 +12,8 @@ from etmgen.design import Design
 from etmgen.experiments.recorded_run import RecordedRun
 from etmgen.numeric import Array
 from etmgen.report.figures import BLUE, GREY, ORANGE, RED, label_signal, new_figure, tidy
-from etmgen.report.output_plot import EVERY_TICK_LOOK, OutputPlot, draw_aim
-from etmgen.report.signals import course_of, has_moved, plotted, regulated
+from etmgen.report.output_plot import EVERY_TICK_LOOK, OutputPlot, draw_aim, label_turns
+from etmgen.report.signals import drawn_course, has_moved, plotted, regulated
 from etmgen.report.statistics import timing
 from etmgen.sim.samples import Samples
 from etmgen.sim.simulation import Simulation
@@ -134,12 +134,13 @@ def _draw_signals(figure: FigureBase, outputs: OutputPlot) -> None:
     panels = _panels(figure, [*states, *_inputs(design)])
     behind: dict[str, Any] = EVERY_TICK_LOOK | {"linewidth": 1.4}
     for axes, signal in zip(panels, states, strict=False):
-        course = course_of(design, samples, signal)
+        course = drawn_course(design, samples, signal)
         axes.plot(samples.t, course.values, color=BLUE, linewidth=1.2)
         if every_tick:
-            axes.plot(samples.t, course_of(design, every_tick, signal).values, **behind)
+            axes.plot(samples.t, drawn_course(design, every_tick, signal).values, **behind)
         if signal in regulated(design) or has_moved(course):
             draw_aim(axes, samples, course.aim)
+        label_turns(axes, design, signal)
     for index, axes in enumerate(panels[len(states) :]):
         axes.step(samples.t, samples.u[:, index], where="post", color=BLUE, linewidth=1.2)
         if every_tick:

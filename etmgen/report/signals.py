@@ -9,6 +9,7 @@ from etmgen.design import Design
 from etmgen.numeric import Array
 from etmgen.report.text import figure
 from etmgen.sim.samples import Samples
+from etmgen.spec import Spec
 from etmgen.spec.signals import Signal
 
 _MOST_LISTED = 8
@@ -50,8 +51,34 @@ def course_of(design: Design, samples: Samples, signal: Signal) -> Course:
     return Course(signal, samples.x @ row, rests @ row)
 
 
+def period_of(design: Design, signal: Signal) -> float | None:
+    """If it is an angle that has a setpoint, or that a sensor reads as it is."""
+    spec = design.spec
+    wiring = design.wiring
+    if not wiring.angles:
+        return None
+    if signal in spec.tracked:
+        row = wiring.tracked[spec.tracked.index(signal)]
+    elif signal in own_states(design):
+        row = np.eye(design.n_states)[spec.states.index(signal)]
+    else:
+        row = wiring.watched[spec.watched.index(signal)]
+    is_its_sensor = (row == wiring.C).all(axis=1) & wiring.angles.turns_freely
+    return float(wiring.angles.periods[is_its_sensor][0]) if is_its_sensor.any() else None
+
+
 def tabulated(design: Design) -> tuple[Signal, ...]:
     return regulated(design) or own_states(design)
+
+
+def drawn_course(design: Design, samples: Samples, signal: Signal) -> Course:
+    """Of one run. An angle goes on past the end of its turn, and so does not jump."""
+    course = course_of(design, samples, signal)
+    period = period_of(design, signal)
+    if period is None:
+        return course
+    values = np.unwrap(course.values, period=period)
+    return Course(signal, values, course.aim + period * np.rint((values - course.values) / period))
 
 
 def errors(
@@ -71,6 +98,18 @@ def errors_text(
     listed = ", ".join(f"{s.name} {figure(value, s.unit)}" for s, value in pairs[:_MOST_LISTED])
     more = ", ..." if len(pairs) > _MOST_LISTED else ""
     return listed + more + (" from the setpoint" if regulated(design) else "")
+
+
+def limits_condition(spec: Spec) -> str:
+    """Under which a band is guaranteed. Empty if nothing has a limit."""
+    limited = []
+    if spec.plant.input_limits:
+        limited.append("input")
+    if spec.plant.rate_limit:
+        limited.append("input's rate")
+    if spec.controller.caps_integral:
+        limited.append("integral")
+    return f"while no {' or '.join(limited)} is at a limit" if limited else ""
 
 
 def has_moved(course: Course) -> bool:

@@ -11,6 +11,7 @@ from etmgen.report import advice
 from etmgen.report.cases import deadband_name
 from etmgen.report.messages import share_of_ticks
 from etmgen.report.pasting import setting_line, trigger_line
+from etmgen.report.signals import limits_condition
 from etmgen.report.text import figure
 from etmgen.sim.samples import Figures, Periodic
 from etmgen.sim.simulation import Simulation
@@ -156,7 +157,8 @@ def offer_terms(offer: DeadbandOffer) -> list[str]:
     spec = offer.design.spec
     bounds = listed(spec.watched, [at_least(bound, 3) for bound in offer.bounds.values()])
     plants = ", on every plant of the set" if spec.uncertain else ""
-    limits = " and while no input is at a limit" if spec.plant.input_limits else ""
+    condition = limits_condition(spec)
+    limits = f" and {condition}" if condition else ""
     terms = [
         f"Its guarantee is a distance from the loop that updates at every tick, and no decay rate: "
         f"at most {bounds}{plants}, apart from rounding{limits} ({offer.status})."

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from etmgen.design import Design, FeedbackDesign, as_linear
+from etmgen.design import Design, as_linear
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.controller import ReferenceController
 from etmgen.reference.interface import Marks, Status
@@ -90,8 +90,10 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
 
 
 def _is_capped(design: Design, estimator: Array) -> Marks:
-    if isinstance(design, FeedbackDesign) and design.spec.controller.caps_integral:
-        return np.broadcast_to(FeedbackLaw(design).is_at_cap(estimator), estimator.shape[:-1])
+    if design.spec.controller.caps_integral:
+        return np.broadcast_to(
+            FeedbackLaw(as_linear(design)).is_at_cap(estimator), estimator.shape[:-1]
+        )
     return np.full(estimator.shape[:-1], False)
 
 

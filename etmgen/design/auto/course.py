@@ -27,6 +27,8 @@ class Stretch:
     """As HeldModel has it."""
     jump: Array
     """Of the loop's state, at its start."""
+    bad_ticks: int = 0
+    """If the sensors have failed: its length. It then has no decisions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,10 @@ class ShortCourse:
                 given = np.concatenate([timeline.value(FEEDFORWARD, start), given])
             jump = _jump(design, timeline.jumps.get(start), setpoint - before)
             before = setpoint
+            # Over other links the input moves while samples are bad, which is left out.
+            if timeline.is_faulty(start) and design.spec.sends in (None, "input"):
+                stretches.append(Stretch(0, of_later_ones, given, jump, round(length * stride)))
+                continue
             decisions = max(round(min(length, longest)), 1)
             # What is cut off is taken to be like the last third of what is run.
             tail = decisions // 3 if length > longest else 0

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etmgen.design.auto.course import ShortCourse, the_short_way
+from etmgen.design.auto.outage import Outage
 from etmgen.design.auto.widths import WidthEstimate
 from etmgen.design.common.timeline import Timeline
 from etmgen.design.linear.design import FeedbackDesign
@@ -82,9 +83,14 @@ class SettingsTrial:
         of_error, of_effort = self._cost_rows
         watched = np.vstack([of_error, of_effort])
         sums = np.zeros((3, runs * count))
+        outage = Outage(design, run)
         for stretch in course.stretches:
             run.state += stretch.jump[:, None] * scales
             run.given[:] = stretch.given[:, None] * scales
+            if stretch.bad_ticks:
+                sums[0] += stretch.weight * outage.last(stretch.bad_ticks)
+                continue
+            sums[0] += stretch.weight * outage.end()
             updates, squares = run.counted(stretch.decisions, course.stride, noise_on, watched)
             parts = updates, *np.split(squares, [len(of_error)])
             with np.errstate(all="ignore"):

@@ -5,7 +5,7 @@ It runs a linear model, many runs side by side along the last axis. Nothing is p
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -114,6 +114,26 @@ class ShortRun:
             self.state[:] = following
         return Counted(updates, squares * stride)
 
+    def hold(self, signal: Array) -> None:
+        """Sends that, whatever the rule says. The rule and the lead start anew from it."""
+        self._held = np.broadcast_to(signal, self._w.shape).copy()
+        self._memory = np.zeros_like(self._memory)
+        if self._lead:
+            self._lead.restart(np.array(True), self._held)
+
+    def excess(self) -> Array:
+        """The held signal less the one that is wanted now."""
+        held = 0.0 if self._held is None else self._held
+        return np.asarray(held - self._model.wanted @ self._all)
+
+    @np.errstate(all="ignore")
+    def skip(self, ticks: int, frozen: slice) -> None:
+        """So many ticks pass with no decision, and with those rows of s as they are."""
+        change = self._model.change.copy()
+        change[frozen] = 0.0
+        self._w[:] = self.excess()
+        self.state[:] = replace(self._model, change=change).over(ticks) @ self._all
+
     def _restrain(self, integrals: Integrals, following: Array, excess: Array | None) -> None:
         rows = integrals.rows
         if excess is not None:
@@ -129,7 +149,7 @@ class ShortRun:
         wanted = seen[: len(self._w)]
         view = seen[len(self._w) :]
         held = self._kept(wanted, view, ticks)
-        limits = self._limits_after(held)
+        limits = self._limits()
         w = held - wanted
         keeps, if_held = rule.if_held(self._memory, view, w, ticks)
         sent, if_sent = self._plain_update(wanted, view, ticks)
@@ -159,8 +179,6 @@ class ShortRun:
         """What the receiver applies if nothing is sent."""
         if self._held is None:
             self._predicted = view
-            if self._fittings.most_change is not None:
-                return np.zeros_like(wanted)
             return self._in_counts(wanted)
         if not (coasting := self._fittings.coasting):
             return self._held
@@ -183,11 +201,13 @@ class ShortRun:
         count = self._fittings.count
         return values if count is None else np.round(values / count) * count
 
-    def _limits_after(self, held: Array) -> Limits | None:
+    def _limits(self) -> Limits | None:
+        """Of this tick."""
         limits = self._fittings.limits
         change = self._fittings.most_change
         if change is None:
             return limits
+        held = np.zeros_like(self._w) if self._held is None else self._held
         if limits is None:
             return held - change, held + change
         return (held - change).clip(*limits), (held + change).clip(*limits)
