@@ -73,6 +73,10 @@ static void move_limits(const loop_t *p, lanes *w)
             least[l] = (p->limits_are_floats ? (float)low : low) - rest;
             most[l] = (p->limits_are_floats ? (float)high : high) - rest;
         }
+        if (p->per_input) {
+            input_in_counts(p, least, j);
+            input_in_counts(p, most, j);
+        }
         if (!p->least) continue;
         clip(least, p->least[j], p->most[j]);
         clip(most, p->least[j], p->most[j]);

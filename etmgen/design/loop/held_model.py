@@ -52,7 +52,6 @@ class HeldModel:
 
     def with_feedforward(self, from_w: Array) -> Self:
         """It acts as w does, but is wanted. `from_w` is what the controller notes of w itself."""
-        assert self.input is not None
         m = len(self.wanted)
         of_w = slice(self.size, self.size + m)
         first_given = of_w.stop + len(self.sample)
@@ -65,7 +64,7 @@ class HeldModel:
             change=widened(self.change, self.change[:, of_w] - from_w),
             wanted=widened(self.wanted, np.eye(m)),
             view=widened(self.view, np.zeros((len(self.view), m))),
-            input=widened(self.input, np.eye(m)),
+            input=None if self.input is None else widened(self.input, np.eye(m)),
         )
 
     def behind_nodes(self) -> Self:
