@@ -34,6 +34,16 @@ from etmgen.spec.signals import spread
 # In one call: the numbers that are drawn or traced, and the ticks of all runs.
 _MOST_VALUES = 100_000
 _MOST_TICKS = 1_000_000
+# In bytes.
+_CACHE_LINE = 64
+
+
+def _aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """The loop is slower where a slot's lanes lie across two cache lines."""
+    size = math.prod(shape)
+    room = np.zeros(size + _CACHE_LINE)
+    first = -room.ctypes.data % _CACHE_LINE // room.itemsize
+    return room[first : first + size].reshape(shape)
 
 
 class CompiledRuns:
@@ -52,7 +62,7 @@ class CompiledRuns:
         self._at = self._packed.slots.at
         self._timeline = Timeline(batch.design)
         lanes = library.functions.LANES
-        self._work = np.zeros((math.ceil(len(runs) / lanes), self._packed.slots.count, lanes))
+        self._work = _aligned_zeros((math.ceil(len(runs) / lanes), self._packed.slots.count, lanes))
         self._for_noise, self._for_losses = random_sources(batch.design)
         self._setpoint = self._stored = batch.design.wiring.first_setpoint
         """As the scenario gives it, and as the controller keeps it."""

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from etmgen.design import Design, as_linear
+from etmgen.design import Design, FeedbackDesign, as_linear
 from etmgen.design.common.timeline import Timeline
 from etmgen.model.run_time_signals import FEEDFORWARD, RunTimeSignal
 from etmgen.numeric import Array
@@ -73,7 +73,7 @@ class RestingInput:
 
     def _solved(self) -> Array | None:
         """None if some rest lies beyond a limit, a cap or a sensor's range."""
-        design = self._design
+        design = as_linear(self._design)
         wiring = self._design.wiring
         timeline = self._timeline
         plants = [true := true_plant_rows(design)]
@@ -89,7 +89,7 @@ class RestingInput:
         x, u, fields = np.split(rests, np.cumsum(design.B.shape), axis=-1)
         x = x + wiring.x_op
         u = u + wiring.u_op
-        gains = as_linear(design).loop.compensator
+        gains = design.loop.compensator
         for ends, values in (
             (wiring.limits, u),
             (gains and gains.caps(wiring), fields),
@@ -101,7 +101,7 @@ class RestingInput:
 
 
 def _linear_rests(
-    design: Design, plant: PlantRows, signals: Array, loads: tuple[Array, Array]
+    design: FeedbackDesign, plant: PlantRows, signals: Array, loads: tuple[Array, Array]
 ) -> Array:
     """The state, the input and the fields, for each row of signals and each load.
 
@@ -114,7 +114,7 @@ def _linear_rests(
     whole = np.eye(size + signals.shape[1])
     x, fields, past, given = np.split(whole, [n, size - earlier, size])
     known = np.vstack([design.wiring.C @ x, given, fields, past[:m]])
-    u = (law.steady + as_linear(design).loop.rule_gain @ law.view)[:, :-m] @ known
+    u = (law.steady + design.loop.rule_gain @ law.view)[:, :-m] @ known
     inputs = np.vstack([u, past])
     carried = plant.carrier @ np.vstack([x, inputs])[: plant.carrier.shape[1]]
     change = np.vstack([carried - x, law.change @ np.vstack([known, u]), inputs[:earlier] - past])
