@@ -24,6 +24,7 @@ Builder = Callable[[Spec, FeedbackDesign | None], FeedbackDesign]
 # Past this many states a certificate on V takes more than seconds, so it is only the last resort.
 _MOST_STATES_FOR_V = 60
 _MOST_STATES_FOR_V_OVER_A_SET = 20
+_MOST_CORNERS_FOR_V = 12
 # A lead seldom divides the messages by more. A rule that is further behind is not searched.
 _MOST_GAIN_OF_LEAD = 3
 # A quick search finds at least about this share of what a thorough one saves.
@@ -104,7 +105,7 @@ def _bases(spec: Spec, build: Builder) -> Iterator[FeedbackDesign]:
     refusals = []
     base = None
     for rule in rules:
-        if base and base.loop.closed.size > most_states:
+        if base and (base.loop.closed.size > most_states or _has_many_plants(base)):
             break
         plain = spec.changed("trigger", rule=rule, memory=trigger.memory or 0.0, lead=lead)
         tries = [plain]
@@ -122,6 +123,13 @@ def _bases(spec: Spec, build: Builder) -> Iterator[FeedbackDesign]:
                 break
     if base is None:
         raise refusals[0]
+
+
+def _has_many_plants(design: FeedbackDesign) -> bool:
+    """A range of dead time is cut at each tick, and V must suit the corners of every piece."""
+    plants = design.loop.plants
+    pieces = len(plants.smooth_pieces[0])
+    return pieces > 1 and pieces * len(plants.corners) > _MOST_CORNERS_FOR_V
 
 
 def _chooses_memory(spec: Spec, has_width: bool) -> bool:

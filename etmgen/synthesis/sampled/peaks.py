@@ -49,6 +49,9 @@ class PeakSearch:
         self._inputs = inputs
         self._blocks = max(64, 8 * 2 ** math.ceil(math.log2(loop.size)))
         self._work = 0.0
+        axes = loop.plants.axes
+        # It takes more work for each piece, which pays where there would be very many.
+        self._takes_differences = len(axes) > 2 and any(axis.key == "dead_time" for axis in axes)
 
     def run(self, proves: bool = True) -> Peaks:
         plants = self._loop.plants
@@ -99,10 +102,14 @@ class PeakSearch:
             centres = plants.moves((low + high) / 2)
             corners = plants.moves(points)[index]
             remainder = self._folded(plants.remainders(low, high).clip(max=1e100).sum(axis=1))
-            reach = self._folded(abs(corners - centres[:, None]).max(axis=1)) + remainder
+            if self._takes_differences:
+                remainder = np.concatenate([remainder, 0 * remainder], axis=-2)
+            reach = self._reach(corners - centres[:, None], centres) + remainder
 
             rows = np.vstack([self._outputs, loop.drive[: len(loop.state) + m, : loop.size]])
             gains = self._summed(centres, rows, np.hstack([self._pushes, loop.into]))
+            if self._takes_differences:
+                gains = np.concatenate([gains, self._of_differences(centres, rows)], axis=-1)
             gains[:, -m:, : self._inputs.shape[1]] += abs(self._inputs)
             of_errors, of_plant = np.split(gains, [self._inputs.shape[1]], axis=-1)
             to_outputs, to_drive = np.split(of_plant, [len(found)], 1)
@@ -118,7 +125,7 @@ class PeakSearch:
             pieces = pieces + int(holds.sum())
 
             flips = [corners[:, ends[:, a]] - corners[:, ~ends[:, a]] for a in range(ends.shape[1])]
-            effects = to_drive @ self._folded(abs(np.array(flips)).max(axis=2))
+            effects = to_drive @ np.array([self._reach(each, centres) for each in flips])
             blame = np.nan_to_num(np.einsum("abii->ba", effects))
             halved = (np.arange(len(plants.axes)) == blame.argmax(axis=1)[:, None])[~holds]
             low = low[~holds]
@@ -126,6 +133,40 @@ class PeakSearch:
             least = np.vstack([least, low, np.where(halved, (low + high) / 2, low)])
             most = np.vstack([most, np.where(halved, (low + high) / 2, high), high])
         return proved, pieces
+
+    def _reach(self, changes: Array, centres: Array) -> Array:
+        """Of each piece: the most that these changes of its moves push, per unit of x and of u.
+
+        A change of the dead time takes from one input what it gives to the next. So it pushes by
+        the difference of two ticks, which the loop mostly cancels. Those get rows of their own.
+        """
+        if not self._takes_differences:
+            return self._folded(abs(changes).max(axis=1))
+        n = len(self._loop.state)
+        m = self._loop.inputs
+        by_age = changes[..., n:].reshape(*changes.shape[:-1], -1, m)
+        acting = (
+            abs(centres[..., n:]).reshape(len(centres), n, -1, m).sum(axis=(1, 3)).argmax(axis=1)
+        )
+        whole = by_age.sum(axis=-2, keepdims=True)
+        is_older = np.arange(by_age.shape[-2]) >= acting[:, None]
+        # Summation by parts, with the whole change on the input that acts most.
+        of_differences = np.cumsum(by_age, axis=-2) - whole * is_older[:, None, None, :, None]
+        plain = np.concatenate([changes[..., :n], whole[..., 0, :]], axis=-1)
+        differenced = np.concatenate(
+            [0 * changes[..., :n], abs(of_differences).sum(axis=-2)], axis=-1
+        )
+        return np.asarray(np.concatenate([abs(plain), differenced], axis=-2).max(axis=1))
+
+    def _of_differences(self, moves: Array, rows: Array) -> Array:
+        """The gains of a push on x that the next tick takes back."""
+        into = self._loop.into
+        changes = self._loop.changes(moves)[..., : self._loop.size]
+        self._work += self._work_for(rows, into) * len(moves)
+        onward = np.eye(self._loop.size) + changes
+        return np.asarray(
+            abs(rows @ into) + summed_sizes(onward, rows, changes @ into, self._blocks)
+        )
 
     def _folded(self, sizes: Array) -> Array:
         """Earlier inputs are no larger than the input can be, so their columns add up."""
