@@ -11,7 +11,8 @@ import etmgen
 from etmgen.rules import RULES
 from tests.support import ROOT
 
-ORDER = "spec model synthesis step design codegen reference sim experiments verify report cli"
+ORDER = """spec identification model synthesis step design codegen reference sim experiments
+    verify report cli"""
 LAYERS = ORDER.split()
 SOURCES = {
     path.relative_to(ROOT / "etmgen").with_suffix("").parts: path.read_text("utf-8")

@@ -11,6 +11,7 @@ import click
 from etmgen.cli import endings
 from etmgen.cli.compare import compare
 from etmgen.cli.design import design
+from etmgen.cli.fit import fit
 from etmgen.cli.init import init, schema
 from etmgen.cli.report import report
 from etmgen.cli.simulate import simulate
@@ -38,7 +39,7 @@ class _Commands(click.Group):
 @click.group(
     "etmgen",
     cls=_Commands,
-    commands=[design, verify, simulate, compare, tune, report, init, schema],
+    commands=[fit, design, verify, simulate, compare, tune, report, init, schema],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="etmgen")

@@ -150,6 +150,7 @@ DESCRIPTIONS = {
         "setpoints": "Changes of the setpoint.",
         "feedforward": "Changes of the feedforward.",
         "sensor_faults": "Times in which every sample is bad.",
+        "log": "A recorded run, whose noise and disturbances are replayed.",
         "lost_updates": "The share of updates that never arrive.",
         "loss_reported": "Whether firmware learns of a loss, and forces an update.",
         "plant": "The true plant, where it differs from the model.",
@@ -162,6 +163,14 @@ DESCRIPTIONS = {
         "jump": "Added to x, once.",
     },
     "SetpointChange": {"time": "When it changes.", "value": "The new value."},
+    "LogSource": {
+        "file": "Its path from the spec's folder.",
+        "time": "The name or the number of that column.",
+        "input": "The name or the number of that column.",
+        "output": "The name or the number of that column.",
+        "setpoint": "The name or the number of that column, to replay the setpoint too.",
+        "step": "The time between rows, for a log with no time.",
+    },
     "SensorFault": {"time": "When it starts.", "duration": "Without it, for ever."},
     "TruePlant": {
         "A": "In place of plant.A.",

@@ -294,6 +294,15 @@ class SensorFault(Section):
     duration: times.Duration | None = None
 
 
+class LogSource(Section):
+    file: signals.Text
+    time: signals.Text | None = None
+    input: signals.Text | None = None
+    output: signals.Text | None = None
+    setpoint: signals.Text | None = None
+    step: times.Period | None = None
+
+
 class TruePlant(Section):
     A: matrices.RowMatrix | None = None
     B: matrices.ColumnMatrix | None = None
@@ -317,6 +326,7 @@ class Scenario(Section):
     setpoints: tuple[SetpointChange, ...] = ()
     feedforward: tuple[SetpointChange, ...] = ()
     sensor_faults: tuple[SensorFault, ...] = ()
+    log: LogSource | None = None
     lost_updates: values.Share = 0.0
     loss_reported: values.Flag = True
     plant: TruePlant | None = None

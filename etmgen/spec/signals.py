@@ -95,6 +95,12 @@ def _amounts(bound: values.Bound | None = None) -> PlainValidator:
     return PlainValidator(read)
 
 
+def _read_text(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+        raise InputError.at("", "expected one name or number", "write it in quotes")
+    return str(value)
+
+
 def _read_tracked(value: object, info: ValidationInfo) -> tuple[str, ...] | matrices.Rows:
     """Names of states, or rows that combine them."""
     entries = [value] if isinstance(value, str) else value
@@ -105,6 +111,7 @@ def _read_tracked(value: object, info: ValidationInfo) -> tuple[str, ...] | matr
     return matrices.read_rows(value, info)
 
 
+Text = Annotated[str, PlainValidator(_read_text), json_types.NUMBER]
 SignalName = Annotated[str, PlainValidator(lambda value: _read_signal(value).name), json_types.NAME]
 Signals = Annotated[tuple[Signal, ...], PlainValidator(_read_signals), json_types.SIGNALS]
 PerSignal = Annotated[Amounts, _amounts(), json_types.PER_SIGNAL]

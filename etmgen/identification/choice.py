@@ -1,0 +1,98 @@
+"""Chooses the simplest kind of plant that is nearly the best."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from etmgen.identification.ranges import scatter
+from etmgen.identification.residual import whitener
+from etmgen.identification.samples import Samples
+from etmgen.identification.search import Problem, Solution, best_of_each_kind, refined
+from etmgen.numeric import Array
+
+# The search runs on about this many groups of rows, and on more if the plant is too fast for those.
+_GROUPS = 1500
+_GROUPS_PER_DELAY = 12
+# A simpler model is taken unless the other leaves under this share of its error.
+_CLEARLY_BETTER = 0.9
+_FAR_BETTER = 0.5
+# An error under this share of the output's range is as good as none.
+_NO_ERROR = 3e-4
+# A figure is taken to be there if it is this many times its scatter.
+_CLEARLY_THERE = 4.5
+
+
+class ModelChoice(NamedTuple):
+    best: Solution
+    plain: Solution
+    """The same kind, with every error weighed alike."""
+    others: list[Array]
+    """The figures that other fits gave."""
+
+
+def choose_model(samples: Samples, is_closed_loop: bool) -> ModelChoice:
+    problem, kinds = _fine_enough(samples)
+    best = _of_the_kinds(kinds)
+    drifting = replace(problem, drifts=True)
+    if _beats(refined(drifting, best.dynamics), best, _CLEARLY_BETTER):
+        drifting_kinds = best_of_each_kind(drifting)
+        other = _of_the_kinds(drifting_kinds)
+        is_pinned_down = abs(other.gain) > 2 * _CLEARLY_THERE * scatter(other)[0]
+        if is_pinned_down and _beats(other, best, _FAR_BETTER):
+            problem, kinds, best = drifting, drifting_kinds, other
+    plain = best
+    if is_closed_loop:
+        # A controller answers the disturbances, which biases a plain fit. It cannot have answered
+        # what is new in them, so that is fitted.
+        for _ in range(2):
+            closest = min(kinds, key=lambda each: each.misfit)
+            weighed = replace(problem, whitener=whitener(closest.residual))
+            kinds = [refined(weighed, each.dynamics, most_steps=15) for each in kinds]
+        best = _of_the_kinds(kinds)
+        plain = refined(problem, best.dynamics)
+    return ModelChoice(best, plain, [plain.figures, *_with_a_lag_as_dead_time(kinds, best)])
+
+
+def _fine_enough(samples: Samples) -> tuple[Problem, list[Solution]]:
+    rows = math.ceil(len(samples.time) / _GROUPS)
+    while True:
+        problem = Problem(samples.grouped(rows))
+        kinds = best_of_each_kind(problem)
+        dynamics = _of_the_kinds(kinds).dynamics
+        needed = max(int(dynamics.delay / samples.interval / _GROUPS_PER_DELAY), 1)
+        if needed >= rows:
+            return problem, kinds
+        rows = max(needed, rows // 8)
+
+
+def _of_the_kinds(kinds: list[Solution]) -> Solution:
+    integrator, one_lag, with_lag, two_lags = kinds
+    settling = two_lags if _needs_its_last_lag(two_lags, one_lag) else one_lag
+    ramping = with_lag if _needs_its_last_lag(with_lag, integrator) else integrator
+    # A lag that is far longer than the log is an integrator, unless the output clearly bends.
+    bends = two_lags.dynamics.lags[0] > _CLEARLY_THERE * scatter(two_lags)[1]
+    bends |= one_lag.dynamics.lags[0] > _CLEARLY_THERE * scatter(one_lag)[1]
+    if _beats(settling, ramping, 1.0 if bends else _FAR_BETTER):
+        return settling
+    return ramping
+
+
+def _needs_its_last_lag(solution: Solution, simpler: Solution) -> bool:
+    is_there = solution.dynamics.lags[-1] > solution.problem.samples.interval / 2
+    return is_there and _beats(solution, simpler, _CLEARLY_BETTER)
+
+
+def _beats(one: Solution, other: Solution, share: float) -> bool:
+    size = np.ptp(other.problem.samples.output)
+    return bool(one.misfit < share * other.misfit and other.misfit > _NO_ERROR * size)
+
+
+def _with_a_lag_as_dead_time(kinds: list[Solution], best: Solution) -> list[Array]:
+    """The figures of the fit that has one more lag, which noise may have hidden."""
+    for each in kinds:
+        is_alike = each.dynamics.integrates == best.dynamics.integrates
+        if is_alike and len(each.dynamics.lags) == len(best.dynamics.lags) + 1:
+            return [np.append(each.figures[:-2], each.figures[-2:].sum())]
+    return []

@@ -1,0 +1,74 @@
+"""A log as the fit takes it: the input as its integral, and the output in groups of rows."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import scipy.ndimage
+
+from etmgen.numeric import Array
+from etmgen.spec.logs.log import Log
+
+# A model is simulated on an even grid, with this many points to a sample but no fewer in all.
+_POINTS_PER_SAMPLE = 2
+_FEWEST_POINTS = 1000
+# A spike is this many times the usual distance from the neighbours, and this share of the range.
+_SPIKE_SIZES = 12
+_SPIKE_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    time: Array
+    output: Array
+    input_time: Array
+    input_integral: Array
+    """Of the input less its first value. A mean over any time follows from it exactly."""
+
+    @classmethod
+    def of(cls, log: Log) -> Self:
+        """Without the rows that have no output, or a spike."""
+        is_there = np.isfinite(log.output)
+        output = log.output[is_there]
+        is_sound = ~_is_spike(output)
+        moved = log.input - log.input[0]
+        integral = np.concatenate([[0.0], np.cumsum(moved[:-1] * np.diff(log.time))])
+        return cls(log.time[is_there][is_sound], output[is_sound], log.time, integral)
+
+    @property
+    def interval(self) -> float:
+        """The mean time between two."""
+        return float(self.time[-1] - self.time[0]) / (len(self.time) - 1)
+
+    @property
+    def grid(self) -> Array:
+        """From the log's start, so that a model meets all that the input did."""
+        count = max(_POINTS_PER_SAMPLE * self.time[-1] / self.interval, _FEWEST_POINTS)
+        return np.linspace(0.0, self.time[-1], math.ceil(count) + 1)
+
+    def mean_inputs(self, edges: Array) -> Array:
+        integral = np.interp(edges, self.input_time, self.input_integral)
+        return np.asarray(np.diff(integral) / np.diff(edges))
+
+    def grouped(self, rows: int) -> Self:
+        """The means of so many rows at a time."""
+        return replace(
+            self, time=group_means(self.time, rows), output=group_means(self.output, rows)
+        )
+
+    def part(self, rows: slice) -> Self:
+        return replace(self, time=self.time[rows], output=self.output[rows])
+
+
+def group_means(values: Array, rows: int) -> Array:
+    """A short group at the end is left out."""
+    return np.asarray(values[: len(values) // rows * rows].reshape(-1, rows).mean(axis=1))
+
+
+def _is_spike(output: Array) -> np.typing.NDArray[np.bool]:
+    """Such as the -127 that a thermometer gives for a failed reading."""
+    usual = scipy.ndimage.median_filter(output, size=5, mode="mirror")
+    distances = abs(output - usual)
+    noise = np.percentile(distances, 80)
+    return np.asarray(distances > max(_SPIKE_SIZES * noise, _SPIKE_SHARE * np.ptp(usual)))

@@ -1,0 +1,1 @@
+"""A recorded run, as a logger or a spreadsheet saved it."""
