@@ -22,6 +22,8 @@ _FAR_BETTER = 0.5
 _NO_ERROR = 3e-4
 # A figure is taken to be there if it is this many times its scatter.
 _CLEARLY_THERE = 4.5
+# In lengths of the log. A drift of the disturbance bends the output as much as a longer one.
+_LONGEST_LAG = 10
 
 
 class ModelChoice(NamedTuple):
@@ -72,11 +74,16 @@ def _of_the_kinds(kinds: list[Solution]) -> Solution:
     settling = two_lags if _needs_its_last_lag(two_lags, one_lag) else one_lag
     ramping = with_lag if _needs_its_last_lag(with_lag, integrator) else integrator
     # A lag that is far longer than the log is an integrator, unless the output clearly bends.
-    bends = two_lags.dynamics.lags[0] > _CLEARLY_THERE * scatter(two_lags)[1]
-    bends |= one_lag.dynamics.lags[0] > _CLEARLY_THERE * scatter(one_lag)[1]
+    bends = _bends(two_lags) or (_bends(one_lag) and one_lag.misfit < with_lag.misfit)
     if _beats(settling, ramping, 1.0 if bends else _FAR_BETTER):
         return settling
     return ramping
+
+
+def _bends(solution: Solution) -> bool:
+    lag = solution.dynamics.lags[0]
+    longest = _LONGEST_LAG * solution.problem.samples.time[-1]
+    return bool(_CLEARLY_THERE * scatter(solution)[1] < lag < longest)
 
 
 def _needs_its_last_lag(solution: Solution, simpler: Solution) -> bool:

@@ -68,13 +68,12 @@ def _looseness(solution: Solution) -> Array:
 
 
 def half_widths(solution: Solution, others: list[Array], interval: float) -> Array:
-    """Of each figure. They hold the `others`, which are the figures of other fits."""
+    """Of each figure. They also reach as far about the `others`, which other fits gave."""
     figures = solution.figures
     floors = _LEAST_SHARE * abs(figures)
     floors[-1] = max(floors[-1], interval, _LEAST_DEAD_TIME_SHARE * solution.dynamics.delay)
-    moves = [abs(each - figures) for each in others]
-    moves += _moves_of_halves(solution)
-    return np.asarray(np.max([floors, _SCATTERS * scatter(solution), *moves], axis=0))
+    own = np.max([floors, _SCATTERS * scatter(solution), *_moves_of_halves(solution)], axis=0)
+    return np.asarray(own + np.max([abs(each - figures) for each in others], axis=0))
 
 
 def _moves_of_halves(solution: Solution) -> Iterator[Array]:

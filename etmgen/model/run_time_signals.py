@@ -27,7 +27,7 @@ class RunTimeSignal(ABC):
     scenario_key: str
     """The scenario's list of its changes, each with a time and a value."""
     range_key: str
-    """The key that gives its range."""
+    """What gives its range, as a refusal words it."""
     size_macro: str
     starts_at: str
     """The first value, as the header words it."""
@@ -132,7 +132,7 @@ class Feedforward(RunTimeSignal):
     name = "feedforward"
     spec_key = "controller.feedforward"
     scenario_key = "feedforward"
-    range_key = "plant.input_limits"
+    range_key = "plus and minus the span of plant.input_limits"
     size_macro = "NU"
     starts_at = "zero"
     bad_value = "no number, or larger than the span of the input's limits"

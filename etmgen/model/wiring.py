@@ -98,6 +98,7 @@ class Wiring:
         target = spec.target
         silence = spec.trigger.max_silence
         format = FloatFormat(target.precision)
+        _require_in_format(spec, format)
         C = np.array(spec.plant.C or np.eye(len(x_op)))
         tracked = _rows(spec, spec.setpoint_entries, C)
         limits = _limits(spec, u_op, format)
@@ -195,6 +196,18 @@ def _limits(spec: Spec, u_op: Array, format: FloatFormat) -> Ends | None:
             "widen them, or give the resting input as plant.operating_point.u",
         )
     return Ends(*format.rounded_inwards(least, most))
+
+
+def _require_in_format(spec: Spec, format: FloatFormat) -> None:
+    """These go into the C as they are written."""
+    pids = spec.controller.pids.items()
+    given = {f"{key}.integral_limits": pid.integral_limits or () for key, pid in pids}
+    given["plant.wrap"] = tuple(spread(spec.plant.wrap, spec.outputs))
+    for key, values in given.items():
+        for value in filter(None, values):
+            if not format.huge**-0.5 < abs(value) < format.huge**0.5:
+                cause = f"{value:g} is too far from 1 for the C to compute with"
+                raise InputError.at(key, cause, "give it in the signal's units, or remove it")
 
 
 def _rate_limit(spec: Spec, inputs: Array, format: FloatFormat) -> RateLimit | None:

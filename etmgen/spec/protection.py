@@ -60,4 +60,6 @@ def safe_value_problems(spec: Spec, key: str, given: Amounts) -> Iterator[Proble
         least = ends[0] if len(ends) > 1 else -ends[0]
         if not (least <= value <= ends[-1] and abs(value) <= _LARGEST_INPUT):
             cause = f"{signal.name} is missing, or outside its limits"
+            if abs(value) > _LARGEST_INPUT:
+                cause = f"that of {signal.name} is over {_LARGEST_INPUT:g} in size"
             yield Problem(key, cause, "give every input a value that it can take")
