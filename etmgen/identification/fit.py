@@ -80,7 +80,7 @@ def fit_log(log: Log) -> Fit:
     """Raises InputError."""
     _require_a_test(log)
     samples = Samples.of(log)
-    moves = np.count_nonzero(np.diff(log.input))
+    moves = int(np.count_nonzero(np.diff(log.input)))
     is_closed_loop = log.setpoint is not None or moves * _ROWS_PER_MOVE > len(log.input)
     with np.errstate(all="ignore"):
         choice = choose_model(samples, is_closed_loop)

@@ -70,9 +70,8 @@ def fit_summary(fit: Fit) -> str:
         f"{name.replace('_', ' ')} {least:.3g} to {most:.3g}{'' if name == 'gain' else ' s'}"
         for name, (least, most) in _named_ranges(fit).items()
     )
-    loop = ", of a closed loop" if fit.is_closed_loop else ""
     rows = {
-        "read": f"{counted(len(log.time), 'row')} over {log.time[-1]:.6g} s{loop}: {columns}.",
+        "read": f"{counted(len(log.time), 'row')} over {log.time[-1]:.6g} s: {columns}.",
         "model": f"{model}. It rests at {y:.4g} with an input of {u:.4g}.",
         "residual": f"{rms(fit.solution.residual):.2g} rms. The sensor has noise of {sensor}.",
         "uncertain": f"{ranges}. This is an estimate, from how well the parts of the log agree. "

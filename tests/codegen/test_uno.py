@@ -120,7 +120,9 @@ def test_the_heater_keeps_its_printed_bound_with_few_updates(image, sketch, gain
 
 def test_a_loose_sensor_turns_the_heater_off_until_it_is_back(image):
     board = Board(image)
-    assert [board(degrees) > 0 for degrees in (30, 0, 124, 30)] == [True, False, False, True]
+    powers = [board(degrees) for degrees in (30, 0, 124, 0, 0, *[30] * 12)]
+    assert powers[0] == powers[1] == powers[2] > 0
+    assert powers[3:6] == [0, 0, 0] and powers[-1] > 0
 
 
 def test_the_heater_links_no_floating_point_and_no_division(image):

@@ -106,3 +106,19 @@ def holds(fit, truth):
         return False
     figures = [truth.gain, *truth.lags[:kept], truth.dead_time + sum(truth.lags[kept:])]
     return bool(((fit.ranges[:, 0] <= figures) & (figures <= fit.ranges[:, 1])).all())
+
+
+def as_csv(log, header="t,u,y", digits=9):
+    rows = np.column_stack([log.time, log.input, log.output])
+    return "\n".join([header, *(",".join(f"{x:.{digits}g}" for x in row) for row in rows)]) + "\n"
+
+
+def oven_log():
+    """examples/oven_log.csv: the oven of examples/oven.yaml, with noise, draughts and counts."""
+    random = np.random.default_rng(1)
+    powers = np.repeat([0.0, 10.0, -5.0], [30, 300, 270])
+    rows = len(powers)
+    disturbance = 0.03 * random.standard_normal(rows) + 0.06 * coloured(random, rows, 20)
+    oven = Truth(1.8, (120.0,), 8.0)
+    log = simulated(oven, 2.0, disturbance, lambda row, _: powers[row], (20.0, 56.0), 1 / 16)
+    return as_csv(log, "time (s),power (%),temperature (degC)")
