@@ -24,6 +24,7 @@ def simulate(
     """Run the scenario of SPEC and print its statistics."""
     from etmgen.codegen.files import staged_file
     from etmgen.experiments.effort import at_every_tick
+    from etmgen.experiments.on_the_log import counted_on_log
     from etmgen.experiments.over_the_set import over_the_set
     from etmgen.report.statistics import Measured, statistics_json, statistics_summary
     from etmgen.report.trace_csv import CsvTrace
@@ -51,7 +52,8 @@ def simulate(
         with showing_progress("updating at every tick") as progress:
             every_tick = at_every_tick(simulation, progress)
         with showing_progress("plants of the set") as progress:
-            measured = Measured(statistics, every_tick, over_the_set(simulation, progress))
+            on_others = over_the_set(simulation, progress)
+        measured = Measured(statistics, every_tick, on_others, counted_on_log(simulation))
         if plot:
             from etmgen.experiments.recorded_run import beside_every_tick
             from etmgen.report.figures import image_bytes

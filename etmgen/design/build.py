@@ -27,6 +27,7 @@ from etmgen.design.search.budget import Budget
 from etmgen.design.spec_warnings import discrete_warnings
 from etmgen.errors import InputError
 from etmgen.formats import FloatFormat, PrecisionLimit
+from etmgen.model.log_replay import replay_of
 from etmgen.progress import Progress, silent
 from etmgen.spec import Spec
 from etmgen.spec.editing import Editor, written_time_limit
@@ -63,11 +64,14 @@ def build_design(
                 design: Design = chosen_design(spec, partial(_candidate, budget, advise))
         else:
             design = _checked_design(spec, budget, ideal, advise, like)
+        replay = replay_of(spec, design.wiring)
     except InputError as error:
         has_offers = any(problem.offers for problem in error.problems)
         trials = _trials(spec, progress, ideal) if advise and has_offers else None
         raise _refusal(spec, with_tried_fixes(error, trials), misreadings) from error.__cause__
     misreadings = spec.reading_notes + misreadings
+    if replay:
+        misreadings += replay.notes
     notes = (*design.notes, *plant_notes(design), *name_notes(spec.name), *misreadings)
     return replace(design, notes=notes, warnings=misreadings)
 

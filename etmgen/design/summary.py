@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from etmgen.design.auto.recording import estimated_on_log
 from etmgen.design.bounds.settling import offset_share
 from etmgen.design.claims.closeness import Closeness
 from etmgen.design.claims.decay import Decay
@@ -41,6 +42,9 @@ def summary_rows(design: Design, with_scenario: bool = True) -> list[tuple[str, 
         rows.append(("updates", _chosen_updates(design.choice)))
     else:
         rows.append(("updates", _updates(design, with_scenario)))
+    if with_scenario and design.spec.scenario.log:
+        outcome = estimated_on_log(as_linear(design))
+        rows.append(("log", outcome.sentence(design.spec.outputs[0], is_counted=False)))
     if not design.is_guaranteed:
         return [*rows, ("settling", "NOT GUARANTEED: a note says why.")]
     return [

@@ -9,6 +9,7 @@ from etmgen.design.claims.wording import wording_of
 from etmgen.design.common.statement import formulas
 from etmgen.design.record import GENERATOR, spec_digest
 from etmgen.design.summary import summary_rows
+from etmgen.experiments.on_the_log import counted_on_log
 from etmgen.experiments.report_runs import ReportRuns
 from etmgen.experiments.setting import Setting
 from etmgen.report import advice, comparison, run_plots, verdict
@@ -27,7 +28,8 @@ def report_html(runs: ReportRuns) -> str:
     simulation = result.simulation
     design = simulation.design
     wording = wording_of(design)
-    measured = Measured(runs.statistics, result.every_tick, result.over_the_set)
+    on_log = counted_on_log(simulation)
+    measured = Measured(runs.statistics, result.every_tick, result.over_the_set, on_log)
     return environment.get_template("report.html.j2").render(
         generator=GENERATOR,
         digest=spec_digest(design),

@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 from etmgen.design import Design
+from etmgen.design.common.log_outcome import LogOutcome
 from etmgen.experiments.effort import effort
 from etmgen.experiments.over_the_set import OverTheSet
 from etmgen.report.messages import message_record, message_rows, share_of_ticks
@@ -21,6 +22,7 @@ class Measured(NamedTuple):
     statistics: Statistics
     every_tick: Periodic | None
     over_the_set: OverTheSet | None
+    on_log: LogOutcome | None = None
 
 
 def timing(simulation: Simulation) -> str:
@@ -44,6 +46,8 @@ def statistics_rows(simulation: Simulation, measured: Measured) -> list[tuple[st
             f"coefficient of variation {figure(statistics.cv_interval)}"
         )
     rows = [("scenario", str(simulation.runs)), ("updates", updates)]
+    if measured.on_log:
+        rows.append(("log", measured.on_log.sentence(design.spec.outputs[0], is_counted=True)))
     if len(statistics.node_updates) > 1:
         intervals += ", between ticks at which any node sends"
     rows += [*message_rows(simulation, statistics), ("intervals", intervals)]
@@ -122,4 +126,7 @@ def statistics_json(simulation: Simulation, measured: Measured) -> str:
     about = {"name": design.name, "rule": design.rule, "continuous": simulation.continuous}
     record = about | statistics_record(design, measured.statistics, measured.every_tick)
     record["uncertain"] = set_record(measured.over_the_set)
+    if outcome := measured.on_log:
+        distance = outcome.distance if math.isfinite(outcome.distance) else None
+        record["log"] = outcome._asdict() | {"distance": distance}
     return json.dumps(record, indent=2, allow_nan=False)

@@ -40,4 +40,6 @@ class Batch:
         true = self.design.spec.scenario.plant
         is_other = self.plants is not None or self.input_gains is not None
         is_plain = not (model.dynamics or model.Ad or model.dead_time or (true and true.dead_time))
+        if self.design.spec.scenario.log:
+            return False
         return self.judge.cost_weight is not None and is_plain and not is_other

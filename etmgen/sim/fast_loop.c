@@ -17,6 +17,11 @@
 static void sense(const loop_t *p, const stretch_t *s, lanes *w, size_t tick, const int *draw)
 {
     const double *noise = s->noise ? s->noise + tick * s->draws * p->outputs : NULL;
+    if (s->logged) {
+        const double *now = s->logged + tick * s->draws, *next = now + s->draws;
+        EACH w[p->at.logged][l] = now[draw[l]];
+        EACH w[p->at.next_logged][l] = next[draw[l]];
+    }
     apply(&p->sense, w);
     for (int j = 0; j < p->outputs; j++) {
         double *y = w[p->at.sample + j];

@@ -21,6 +21,7 @@ typedef struct {
     int least, most, most_change, turns, faults, is_capped;
     int memory, must_update, started, silence, last_update, phase;
     int cost, energy, updates;
+    int logged, next_logged;
     int weight, allowance, widths, per_tick, gain;
     int kept, view, steady, unheard, sender_model, receiver_model;
     int node_sends, node_eta, node_must, node_silence, node_updates, node_filtered, sent, received;
@@ -107,6 +108,7 @@ typedef struct {
     int is_faulty;                /* whether every sensor reads `bad_sample` */
     double bad_sample;
     const double *noise;          /* by tick, draw and output, or null */
+    const double *logged;         /* on the output, by tick and draw, with a tick more; or null */
     const unsigned char *dropped; /* by tick, draw and sender, or null */
     double *trace;                /* the first `traced` slots, by tick, slot, group and lane */
 } stretch_t;

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from etmgen.design import FeedbackDesign
+from etmgen.model.log_replay import replay_of
 from etmgen.model.run_time_signals import FEEDFORWARD
 from etmgen.numeric import Array
 from etmgen.reference.averages import average_sizes
@@ -88,7 +89,7 @@ class PackedLoop:
             "link": packed_link(design, pack, slots, timing == "PERIOD", self._sound_samples()),
             "angles": packed_angles(design, pack, slots),
             "safe": packed_safe_input(design, pack, slots, self._sound_samples()),
-            "sense": pack.map(sample=wiring.C @ rows("x")),
+            "sense": pack.map(sample=wiring.C @ self._as_logged("x", "logged")),
             "plant": pack.map(next=plant.carrier @ rows("x", "history") + rows("moved")),
             "errors": self._errors(),
             "cost": self._cost(),
@@ -239,15 +240,24 @@ class PackedLoop:
             )
         return least - wiring.C @ wiring.x_op, most - wiring.C @ wiring.x_op
 
+    def _as_logged(self, state: str, disturbance: str) -> Array:
+        """That state, with the log's disturbance on its output."""
+        rows = self.slots.rows
+        replay = replay_of(self._design.spec, self._design.wiring)
+        if replay is None:
+            return rows(state)
+        return rows(state) + replay.direction[:, None] * rows(disturbance)
+
     def _errors(self) -> dict[str, object]:
         rows = self.slots.rows
+        x = self._as_logged("x", "logged")
         errors = {
-            "error": rows("x") - rows("steady_state"),
-            "missed": self._design.wiring.tracked @ rows("x") - rows("aim"),
+            "error": x - rows("steady_state"),
+            "missed": self._design.wiring.tracked @ x - rows("aim"),
             "excess": rows("applied") - rows("resting_input"),
         }
         if not self.exact_cost:
-            errors["next_error"] = rows("next") - rows("steady_state")
+            errors["next_error"] = self._as_logged("next", "next_logged") - rows("steady_state")
         return self._pack.map(**errors)
 
     def _cost(self) -> dict[str, object]:
@@ -288,6 +298,7 @@ def _slots(design: FeedbackDesign, views: int, fields: int, history: int) -> Slo
         | {"feedforward": len(FEEDFORWARD.signals(design.spec))}
         | each("near_sample turns", design.n_outputs if design.wiring.angles else 0)
         | {"widths": len(design.spec.banded)}
+        | each("logged next_logged", 1 if design.spec.scenario.log else 0)
         | link_slots(design)
         | each("memory must_update started silence last_update phase faults", 1)
         | each("cost energy updates weight allowance per_tick gain", 1)

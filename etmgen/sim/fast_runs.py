@@ -219,6 +219,9 @@ class CompiledRuns:
             noise = self._for_noise.standard_normal((ticks, draws, len(spec.outputs)))
             noise *= spread(spec.scenario.noise, spec.outputs)
             buffers["noise"] = ffi.from_buffer("double[]", noise)
+        if spec.scenario.log:
+            logged = self._timeline.output_disturbance(first, ticks + 1, draws)
+            buffers["logged"] = ffi.from_buffer("double[]", logged)
         if share := spec.scenario.lost_updates:
             dropped = self._for_losses.random((ticks, draws, sender_count(self._design))) < share
             buffers["dropped"] = ffi.from_buffer("unsigned char[]", dropped)
@@ -242,7 +245,7 @@ class CompiledRuns:
         return Samples(
             run=np.tile(self._runs, ticks),
             t=np.repeat(np.arange(first, first + ticks, dtype=float) * design.step, runs),
-            x=rows[:, at["x"]] + wiring.x_op,
+            x=self._as_logged(trace[..., at["x"]], first).reshape(ticks * runs, -1) + wiring.x_op,
             error=rows[:, at["error"]],
             u=rows[:, at["applied"]] + wiring.u_op,
             eta=eta * (design.traits.has_eta),
@@ -258,7 +261,7 @@ class CompiledRuns:
     def _last_samples(self) -> Samples:
         design = self._design
         wiring = self._design.wiring
-        x = self._get("x")
+        x = self._as_logged(self._get("x")[None], self._batch.ticks)[0]
         end = np.full(len(x), self._batch.ticks * design.step)
         u = self._get("applied") + wiring.u_op
         eta = self._get("memory")[:, 0] * (design.traits.has_eta)
@@ -268,6 +271,10 @@ class CompiledRuns:
         setpoint = np.tile(self._setpoint, (len(x), 1))
         none = self._get("node_sends") < 0
         return replace(last, setpoint=setpoint, node_sends=none)
+
+    def _as_logged(self, x: Array, first: int) -> Array:
+        """For states by tick and run. These runs are whole copies of the scenario's."""
+        return self._timeline.as_logged(x, first, len(self._runs) // len(self._batch.initial))
 
     def _get(self, name: str) -> Array:
         """A copy, by run and entry."""

@@ -52,16 +52,17 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
         update_ticks = np.where(updated, tick_numbers, np.nan)
         latest = np.fmax.accumulate(np.concatenate([last_update, update_ticks]))
         applied = np.concatenate([last_applied, trace.applied])
+        states = environment.timeline.as_logged(trace.x, first, batch.copies)
         first = first + count
         last_update = latest[-1:]
         last_applied = applied[-1:]
         eta = trace.memory if design.traits.has_eta else np.zeros_like(trace.memory)
         steady = design.steady_state(trace.setpoint) - x_op
-        error = trace.x[:-1] - x_op - steady
+        error = states[:-1] - x_op - steady
         if exact_cost:
             cost = exact_cost(error, steady, applied, environment.timeline.load(tick_numbers))
         else:
-            following = near_setpoint(design, trace.x[1:], trace.setpoint)
+            following = near_setpoint(design, states[1:], trace.setpoint)
             ends = judge.cost_rate(error), judge.cost_rate(following - x_op - steady)
             cost = design.step * (ends[0] + ends[1]) / 2
         excess = trace.applied - batch.resting_input(tick_numbers[:, 0], len(runs))
@@ -71,7 +72,7 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
         yield Samples(
             run=np.tile(runs, count),
             t=np.repeat(trace.t[:-1], len(runs)),
-            x=trace.x[:-1].reshape(-1, n),
+            x=states[:-1].reshape(-1, n),
             error=error.reshape(-1, n),
             u=trace.applied.reshape(-1, design.n_inputs),
             eta=eta[:-1].ravel(),
@@ -84,7 +85,7 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
             is_capped=_is_capped(design, trace.estimator[1:]).ravel(),
         )
     end = np.full(len(runs), trace.t[-1])
-    x = trace.x[-1]
+    x = states[-1]
     last = Samples.plain(runs, end, x, trace.applied[-1], eta[-1], x - x_op - steady[-1])
     yield replace(last, setpoint=trace.setpoint[-1], node_sends=np.full((len(runs), nodes), False))
 

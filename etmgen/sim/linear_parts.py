@@ -26,7 +26,8 @@ _FEATURES = """plant.C plant.Ad plant.dead_time plant.operating_point plant.inpu
     plant.sample_range controller.setpoint trigger.tolerance trigger.max_silence target.delay
     plant.wrap plant.rate_limit plant.safe_input controller.feedforward
     controller.pid.integral_limits controller.pid.measures"""
-_EFFECTS = "noise quantisation disturbances setpoints feedforward sensor_faults lost_updates plant"
+_EFFECTS = """noise quantisation disturbances setpoints feedforward sensor_faults log lost_updates
+    plant"""
 _RULES = "dynamic static envelope deadband"
 _LINKS = "link input prediction measurement"
 _KNOWN = {
@@ -112,6 +113,8 @@ class PlantRows(NamedTuple):
 
 @lru_cache(maxsize=4)
 def true_plant_rows(design: Design) -> PlantRows:
+    # Counted from the operating point, the plant would no longer be the one that made the log.
+    design = replace(design, spec=design.spec.changed("scenario", log=None))
     return PlantRows(*ScenarioEnvironment(_centred(design)).as_matrices())
 
 

@@ -49,7 +49,7 @@ def plan_runs(design: Design, ticked: bool = True) -> Runs:
     if scenario.initial is not None:
         initial = np.array(scenario.initial)
         source = "the scenario's states"
-    elif times:
+    elif times or scenario.log:
         initial = design.wiring.x_op[None]
         source = "rest"
     else:
@@ -155,9 +155,11 @@ def _refuse_impossible(design: Design, initial: Array, ticks: int) -> None:
         _refuse_outside(design, "initial", samples, wiring.ranges.samples, "plant.sample_range")
     for signal, changes in Timeline(design).signals.items():
         values = np.array([*changes.values()])
-        _refuse_too_large(design, signal.scenario_key, values)
+        is_logged = changes and not signal.changes(design.spec)
+        key = "log.setpoint" if is_logged else signal.scenario_key
+        _refuse_too_large(design, key, values)
         if changes and (ends := signal.ends(wiring)):
-            _refuse_outside(design, signal.scenario_key, values, ends, signal.range_key)
+            _refuse_outside(design, key, values, ends, signal.range_key)
 
 
 def _refuse_too_large(design: Design, key: str, values: Array) -> None:

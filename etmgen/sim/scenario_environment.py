@@ -102,6 +102,9 @@ class ScenarioEnvironment(Environment):
         return self._lost if self._scenario.loss_reported else None
 
     def sense(self, tick: int, x: Array) -> Array:
+        if self.timeline.replay:
+            by_run = x.reshape(1, -1, x.shape[-1])
+            x = self.timeline.as_logged(by_run, tick, self._copies).reshape(x.shape)
         y = super().sense(tick, x)
         return np.full_like(y, bad_sample(self.design)) if self.timeline.is_faulty(tick) else y
 

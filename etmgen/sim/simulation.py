@@ -236,7 +236,7 @@ class Simulation:
     def is_driven(self) -> bool:
         """Whether something besides the initial state adds to the cost."""
         spec = self.design.spec
-        return bool(spec.scenario.noise or event_times(spec))
+        return bool(spec.scenario.noise or spec.scenario.log or event_times(spec))
 
     def score(self, result: Costed) -> float | None:
         """The cost by which to compare. None if a run diverged."""

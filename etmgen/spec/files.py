@@ -47,7 +47,7 @@ class Files:
     def _read(self, name: str, kind: str, variable: str | None, path: str) -> object:
         key = path.rpartition(".")[2]
         try:
-            file = self._find(name, MAX_FILE_BYTES if kind in _BINARY else MAX_BYTES)
+            file = self.find(name, MAX_FILE_BYTES if kind in _BINARY else MAX_BYTES)
             if kind not in _BINARY:
                 table = read_table(decode(file.read_bytes()), name)
                 self.tables[path] = file.relative_to(self.folder.resolve()).as_posix(), table
@@ -63,7 +63,7 @@ class Files:
             raise InputError.at("", f"{name} cannot be read: {str(error)[:200]}", fix) from None
         return array.ravel() if key in _SQUARE_KEYS and 1 in array.shape else array
 
-    def _find(self, name: str, most_bytes: int) -> Path:
+    def find(self, name: str, most_bytes: int, if_large: str = "save only the model") -> Path:
         file = (self.folder / name.replace("\\", "/")).resolve()
         if not file.is_relative_to(self.folder.resolve()):
             cause = f"{name} is outside the spec's folder"
@@ -72,7 +72,7 @@ class Files:
             raise InputError.at("", f"{name} was not found", "give its path from the spec's folder")
         if file.stat().st_size > most_bytes:
             cause = f"{name} has more than {most_bytes:,} bytes"
-            raise InputError.at("", cause, "save only the model")
+            raise InputError.at("", cause, if_large)
         return file
 
 

@@ -23,12 +23,13 @@ from etmgen.spec.origin import Origin
 from etmgen.spec.parameter_uses import find_uses, frozen_uses
 from etmgen.spec.parameters import read_parameters
 from etmgen.spec.realisation import form_problems, realised
+from etmgen.spec.scenario_log import with_log_read
 from etmgen.spec.systems import with_system_unpacked
 from etmgen.spec.times import read_time
 from etmgen.spec.values import Parameters
 from etmgen.spec.vectors import with_vectors_turned
 from etmgen.spec.whole_numbers import identifier_problems
-from etmgen.spec.written import UnreadSpec, Written
+from etmgen.spec.written import ReadLogs, UnreadSpec, Written
 from etmgen.spec.z_coefficients import with_z_hints
 
 _Data = Mapping[str, object]
@@ -63,11 +64,11 @@ def parse_spec(spec: str | Mapping[str, object]) -> Spec:
     """Validate YAML text, or a mapping with the same keys. Raises InputError."""
     if isinstance(spec, str):
         return _from_text(spec, "<spec>", Path())
-    return _validated(spec, Document(), "", Path())
+    return _validated(spec, Document(), "", Path(), {})
 
 
 def read_written(written: Written) -> Spec:
-    return _validated(written.data, Document(), "", written.folder)
+    return _validated(written.data, Document(), "", written.folder, written.logs)
 
 
 def _from_text(text: str, source: str, folder: Path) -> Spec:
@@ -75,7 +76,7 @@ def _from_text(text: str, source: str, folder: Path) -> Spec:
         document = parse_document(text)
     except InputError as error:
         raise Origin(source).locate(error) from None
-    return _validated(document.root, document, source, folder)
+    return _validated(document.root, document, source, folder, {})
 
 
 @dataclass
@@ -87,13 +88,13 @@ class _Findings:
     comma_notes: list[str] = field(default_factory=list)
 
 
-def _validated(data: object, document: Document, source: str, folder: Path) -> Spec:
+def _validated(data: object, document: Document, source: str, folder: Path, logs: ReadLogs) -> Spec:
     findings = _Findings(list(document.problems))
     if isinstance(data, Mapping):
         data = with_bare_link(data, document.bare_keys)
     spec = None
     try:
-        spec = _build(data, document, folder, findings)
+        spec = _build(data, document, folder, logs, findings)
     except InputError as error:
         findings.problems += error.problems
     origin = Origin(source, document.lines, comma_notes=tuple(findings.comma_notes))
@@ -102,9 +103,9 @@ def _validated(data: object, document: Document, source: str, folder: Path) -> S
         hinted = (_with_comma_hint(each, document.comma_suspects) for each in shown)
         located = origin.locate(InputError(*hinted)).problems
         in_order = sorted(located, key=lambda problem: problem.line or 0)
-        raise UnreadSpec(*in_order).of(Written(data, folder))
+        raise UnreadSpec(*in_order).of(Written(data, folder, logs))
     notes = (*findings.notes, *findings.comma_notes)
-    spec._origin = replace(origin, notes=notes, written=Written(data, folder).edited({}))
+    spec._origin = replace(origin, notes=notes, written=Written(data, folder, logs).edited({}))
     return spec
 
 
@@ -116,7 +117,9 @@ def _with_comma_hint(problem: Problem, suspects: Sequence[str]) -> Problem:
     return replace(problem, fix=f"if its commas are decimal commas, use points; or {problem.fix}")
 
 
-def _build(data: object, document: Document, folder: Path, findings: _Findings) -> Spec | None:
+def _build(
+    data: object, document: Document, folder: Path, logs: ReadLogs, findings: _Findings
+) -> Spec | None:
     if not isinstance(data, Mapping):
         cause = "the spec is empty" if data is None else "the spec is not a set of `key: value`"
         is_path = isinstance(data, str) and data.endswith((".yaml", ".yml", ".json"))
@@ -135,6 +138,10 @@ def _build(data: object, document: Document, folder: Path, findings: _Findings) 
     unread = {problem.key for problem in files.problems}
     found = [each for each in found if each.key.partition("[")[0] not in unread]
     findings.problems += [*files.problems, *refusals, *found]
+    if spec is not None and spec.scenario.log and not findings.problems:
+        spec = with_log_read(spec, files, logs)
+        # The events must lie within the duration, which may be the log's.
+        findings.problems += inconsistencies(spec)
     return spec
 
 

@@ -181,7 +181,7 @@ class Spec(Section):
     def effects(self) -> list[str]:
         """The keys by which its scenario departs from the plant that G1 speaks of."""
         keys = "noise quantisation disturbances setpoints feedforward sensor_faults"
-        keys += " lost_updates plant"
+        keys += " log lost_updates plant"
         effects = [f"scenario.{key}" for key in keys.split() if getattr(self.scenario, key)]
         is_linearised = self.plant.dynamics and not self.has_nonlinear_rule
         return effects + (["plant.dynamics"] if is_linearised else [])

@@ -1,7 +1,7 @@
 """The fields of each section of a spec."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -9,6 +9,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    PrivateAttr,
     Tag,
     model_validator,
 )
@@ -16,6 +17,7 @@ from pydantic import (
 from etmgen.errors import InputError
 from etmgen.rules import RULES, RuleTraits
 from etmgen.spec import formulas, json_types, matrices, ranges, signals, spreads, times, values
+from etmgen.spec.logs.log import Log
 from etmgen.spec.poles import Poles
 from etmgen.spec.whole_numbers import Count, Identifier, Seed
 
@@ -301,6 +303,26 @@ class LogSource(Section):
     output: signals.Text | None = None
     setpoint: signals.Text | None = None
     step: times.Period | None = None
+
+    _rows: Log | None = PrivateAttr(default=None)
+    _first_draw: int = PrivateAttr(default=0)
+
+    @property
+    def rows(self) -> Log:
+        """They are read with the spec."""
+        assert self._rows
+        return self._rows
+
+    @property
+    def first_draw(self) -> int:
+        """That of the first run. Draw 0 is the recording, and the others are shifted in time."""
+        return self._first_draw
+
+    def with_rows(self, rows: Log, first_draw: int = 0) -> Self:
+        copy = self.model_copy()
+        copy._rows = rows
+        copy._first_draw = first_draw
+        return copy
 
 
 class TruePlant(Section):

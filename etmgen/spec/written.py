@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from etmgen.errors import InputError
 from etmgen.offers import Changes
 from etmgen.spec.document import parse_document
+from etmgen.spec.logs.log import Log
 from etmgen.spec.systems import with_system_unpacked
+
+ReadLogs = dict[str, Log]
+"""By what `scenario.log` says."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +21,8 @@ class Written:
     data: object
     folder: Path
     """Where the files that it names are."""
+    logs: ReadLogs = field(default_factory=dict)
+    """Shared with its edited copies, so that none reads a log again."""
 
     def edited(self, changes: Changes) -> "Written":
         """A copy in plain dicts and lists, which shares none with the caller's data."""
@@ -36,7 +42,7 @@ class Written:
                 inside.pop(name, None)
             else:
                 inside.update(parse_document(f"{name}: {text}").root)
-        return Written(root, self.folder)
+        return Written(root, self.folder, self.logs)
 
 
 class UnreadSpec(InputError):

@@ -129,7 +129,8 @@ EXCLUDED = {
 }
 WITHOUT_NUMBERS = """name plant.states plant.inputs plant.outputs controller.law trigger.rule
     controller.pid.derivative_on target.precision link.sends link.nodes scenario.loss_reported
-    controller.pid.measures controller.feedforward"""
+    controller.pid.measures controller.feedforward scenario.log.file scenario.log.time
+    scenario.log.input scenario.log.output scenario.log.setpoint"""
 
 
 def keys_of(section, definitions, prefix=""):
@@ -142,7 +143,15 @@ def keys_of(section, definitions, prefix=""):
 
 def test_every_key_of_the_schema_has_been_decided():
     schema = etmgen.Spec.model_json_schema()
-    assert {*keys_of(schema, schema["$defs"])} == {*DECIDED, *EXCLUDED, *WITHOUT_NUMBERS.split()}
+    decided = {*DECIDED, *EXCLUDED, *WITHOUT_NUMBERS.split(), "scenario.log.step"}
+    assert {*keys_of(schema, schema["$defs"])} == decided
+
+
+def test_the_step_of_a_log_is_a_choice(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "log.csv").write_text("u,y\n" + "0,0\n1,0\n" * 20)
+    log = {"file": "log.csv", "input": "u", "output": "y", "step": "p"}
+    assert etmgen.parse_spec(PID | {"scenario": {"log": log}}).scenario.duration == 39
 
 
 def filled(form, text):

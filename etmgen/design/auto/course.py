@@ -29,6 +29,7 @@ class Stretch:
     """Of the loop's state, at its start."""
     bad_ticks: int = 0
     """If the sensors have failed: its length. It then has no decisions."""
+    first_tick: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,12 @@ class ShortCourse:
         timeline = Timeline(design)
         starts = sorted(t for t in {0, *timeline.changes, *timeline.jumps} if t < ticks)
         most_stretches = most_decisions // _FEWEST_PER_STRETCH
+        if timeline.replay and timeline.replay.setpoints:
+            # A logged setpoint may move at every tick, so it is followed at every decision.
+            moves = {tick - tick % stride for tick in timeline.setpoints if tick < ticks}
+            others = {t for t in starts if t not in timeline.setpoints or t in timeline.jumps}
+            starts = sorted({0, *moves, *others})
+            most_stretches = most_decisions
         edges = np.array([*starts, ticks][: most_stretches + 1])
         lengths = np.diff(edges) / stride
         longest = _longest_within(lengths, most_decisions)
@@ -62,7 +69,10 @@ class ShortCourse:
         stretches = []
         before = design.wiring.first_setpoint
         for start, length in zip(edges, lengths, strict=False):
-            setpoint = the_short_way(design, before, timeline.setpoint(start))
+            seen_at = start
+            if timeline.replay and timeline.replay.setpoints:
+                seen_at = start + stride - 1
+            setpoint = the_short_way(design, before, timeline.setpoint(seen_at))
             on_input, on_rate = timeline.load(int(start))
             moved = setpoint - design.wiring.first_setpoint
             given = np.concatenate([moved, on_input, loop.model.from_rate @ on_rate])
@@ -78,10 +88,11 @@ class ShortCourse:
             # What is cut off is taken to be like the last third of what is run.
             tail = decisions // 3 if length > longest else 0
             head = decisions - tail
-            stretches.append(Stretch(head, of_later_ones, given, jump))
+            stretches.append(Stretch(head, of_later_ones, given, jump, first_tick=start))
             if tail:
                 weight = of_later_ones * (length - head) / tail
-                stretches.append(Stretch(tail, weight, given, np.zeros_like(jump)))
+                later = start + head * stride
+                stretches.append(Stretch(tail, weight, given, 0 * jump, first_tick=later))
         return cls(tuple(stretches), stride, ticks)
 
     def at_rest(self, decisions: int) -> "ShortCourse":

@@ -31,6 +31,8 @@ def scenario_to_choose_on(design: FeedbackDesign) -> tuple[Scenario, str]:
     settling = max(math.ceil(2 * _SETTLING / design.loop.nominal_decay), _FEWEST_TICKS)
     events = [each.time for each in given.disturbances]
     events += [each.time for each in (*given.setpoints, *given.feedforward)]
+    if given.log:
+        return given, "the scenario, with its log shifted in time"
     if events or given.initial:
         duration = given.duration or max(events, default=0.0) + settling * design.step
         return given.model_copy(update={"duration": duration}), "the scenario"

@@ -166,7 +166,8 @@ def _scored(
     """A score is the messages. One that costs more than the first setting ranks behind that."""
     settings = [each for group in groups for each in group]
     outcome = trial.run(settings, course, runs, seed)
-    if course.stride >= _HIDES_NOISE and trial.design.spec.scenario.noise:
+    scenario = trial.design.spec.scenario
+    if course.stride >= _HIDES_NOISE and (scenario.noise or scenario.log):
         # A stride hides a rule that noise sets off at most ticks, so that is counted apart.
         at_rest = trial.run(settings, course.at_rest(_TICKS_AT_REST), runs, seed).messages
         is_often = at_rest > _OFTEN * course.ticks / _TICKS_AT_REST

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etmgen.design.auto.course import ShortCourse, the_short_way
+from etmgen.design.auto.log_draws import LogDraws
 from etmgen.design.auto.outage import Outage
 from etmgen.design.auto.widths import WidthEstimate
 from etmgen.design.common.timeline import Timeline
@@ -22,6 +23,7 @@ from etmgen.design.linear.short_setups import (
 )
 from etmgen.design.loop.short_rules import ShortRule, over_ticks
 from etmgen.design.loop.short_run import NoiseOn, ShortRun
+from etmgen.model.log_replay import replay_of
 from etmgen.numeric import Array, symmetric
 from etmgen.spec.sections import Lead
 from etmgen.spec.signals import spread
@@ -46,6 +48,8 @@ class TrialMeans(NamedTuple):
     effort_ratio: Array
     cost_ratio: Array
     """The same for the squared input, and for the design's cost."""
+    distance: Array
+    """Only of a single run with a log: its output's largest, from that of every tick."""
 
 
 class SettingsTrial:
@@ -68,7 +72,7 @@ class SettingsTrial:
         shares = np.array([filter_share(setting.memory, design.step) for setting in each])
         rule, is_possible = self._rule(each, shares, runs)
         scales = np.ones(runs)
-        if not design.spec.scenario.noise:
+        if not (design.spec.scenario.noise or design.spec.scenario.log):
             scales += _VARIED * random.uniform(-1, 1, runs)
         scales = np.repeat(scales, count)
         starts = np.repeat(self._starts(runs, random), count, axis=0) * scales[:, None]
@@ -79,10 +83,18 @@ class SettingsTrial:
             fittings(design, np.tile(silent_ticks, runs)),
             short_lead(design, [setting.lead for setting in each] * runs),
         )
-        noise_on = self._noise(random, runs, _noise_scales(shares, course.stride))
+        noise_scales = _noise_scales(shares, course.stride)
+        noise_on = self._noise(random, runs, noise_scales)
         of_error, of_effort = self._cost_rows
         watched = np.vstack([of_error, of_effort])
         sums = np.zeros((3, runs * count))
+        distances = np.zeros(runs * count)
+        log = None
+        if replay := replay_of(design.spec, design.wiring):
+            on_error = of_error[:, : design.n_states] @ replay.direction
+            on_watched = np.concatenate([on_error, np.zeros(len(of_effort))])
+            draws = seed * runs + np.arange(runs)
+            log = LogDraws(replay, draws, course.stride, noise_scales, on_watched)
         outage = Outage(design, run)
         for stretch in course.stretches:
             run.state += stretch.jump[:, None] * scales
@@ -91,7 +103,11 @@ class SettingsTrial:
                 sums[0] += stretch.weight * outage.last(stretch.bad_ticks)
                 continue
             sums[0] += stretch.weight * outage.end()
-            updates, squares = run.counted(stretch.decisions, course.stride, noise_on, watched)
+            logged = log.during(stretch) if log else None
+            updates, squares, apart = run.counted(
+                stretch.decisions, course.stride, noise_on, watched, logged
+            )
+            distances = np.maximum(distances, apart)
             parts = updates, *np.split(squares, [len(of_error)])
             with np.errstate(all="ignore"):
                 sums += stretch.weight * np.array([part.sum(axis=0) for part in parts])
@@ -100,7 +116,11 @@ class SettingsTrial:
             messages = np.where(is_possible, messages + len(rule.owners), np.inf)
             cost = error if design.effort_weight is None else error + effort
             return TrialMeans(
-                messages[:-1], *(each[:-1] / each[-1] for each in (error, effort, cost))
+                messages=messages[:-1],
+                error_ratio=error[:-1] / error[-1],
+                effort_ratio=effort[:-1] / effort[-1],
+                cost_ratio=cost[:-1] / cost[-1],
+                distance=distances[-count:-1],
             )
 
     def _rule(

@@ -1,11 +1,13 @@
 """A scenario's events, by tick."""
 
 import math
+from bisect import bisect_right
 
 import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.design.common.design import Design
+from etmgen.model.log_replay import replay_of
 from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal, first_values
 from etmgen.numeric import Array
 from etmgen.spec.signals import spread
@@ -49,7 +51,12 @@ class Timeline:
         self._first = first_values(spec, design.wiring)
         self.signals = {signal: _changes_by_tick(design, signal) for signal in self._first}
         """Each signal's new value, at the ticks where it gets one."""
+        self.replay = replay_of(spec, design.wiring)
+        self._first_draw = spec.scenario.log.first_draw if spec.scenario.log else 0
+        if self.replay and self.replay.setpoints:
+            self.signals[SETPOINT] = self.replay.setpoints
         self.setpoints = self.signals[SETPOINT]
+        self._change_ticks = {signal: sorted(changes) for signal, changes in self.signals.items()}
         moves = {tick for changes in self.signals.values() for tick in changes}
         self._faults = [_span(f.time, f.duration, step) for f in spec.scenario.sensor_faults]
         of_faults = (tick for span in self._faults for tick in span)
@@ -64,12 +71,26 @@ class Timeline:
             self.after_disturbance = first * step, last * step
 
     def value(self, signal: RunTimeSignal, tick: int) -> Array:
-        changes = self.signals[signal]
-        latest = max((each for each in changes if each <= tick), default=-1)
-        return changes.get(latest, self._first[signal])
+        ticks = self._change_ticks[signal]
+        passed = bisect_right(ticks, tick)
+        return self.signals[signal][ticks[passed - 1]] if passed else self._first[signal]
 
     def setpoint(self, tick: int) -> Array:
         return self.value(SETPOINT, tick)
+
+    def output_disturbance(self, first: int, ticks: int, draws: int) -> Array:
+        """What the log adds to the output, by tick and draw."""
+        if self.replay is None:
+            return np.zeros((ticks, draws))
+        return self.replay.at(first + np.arange(ticks), self._first_draw + np.arange(draws))
+
+    def as_logged(self, x: Array, first: int, copies: int = 1) -> Array:
+        """States by tick and run, with the log's disturbance on their output."""
+        if self.replay is None:
+            return x
+        ticks, runs, _ = x.shape
+        added = np.tile(self.output_disturbance(first, ticks, runs // copies), copies)
+        return np.asarray(x + added[..., None] * self.replay.direction)
 
     def is_faulty(self, tick: int) -> bool:
         """Whether every sample of that tick is bad."""

@@ -4,7 +4,7 @@ It runs a linear model, many runs side by side along the last axis. Nothing is p
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -59,6 +59,17 @@ class Counted(NamedTuple):
     """By sender and run."""
     squares: Array
     """By watched row and run, summed over the ticks."""
+    distances: Array
+    """With a log, by run: the largest distance of its output from the last run's."""
+
+
+class Logged(NamedTuple):
+    """A log's disturbance on the one output."""
+
+    values: Iterable[Array]
+    """By decision and run."""
+    on_watched: Array
+    """A column: what one unit of it adds to each watched row."""
 
 
 class ShortRun:
@@ -93,7 +104,12 @@ class ShortRun:
 
     @np.errstate(all="ignore")
     def counted(
-        self, decisions: int, stride: int, noise_on: NoiseOn | None, watched: Array | None = None
+        self,
+        decisions: int,
+        stride: int,
+        noise_on: NoiseOn | None,
+        watched: Array | None = None,
+        logged: Logged | None = None,
     ) -> Counted:
         model = self._model
         dense = model.over(stride)
@@ -101,18 +117,27 @@ class ShortRun:
         onward = scipy.sparse.csr_array(dense) if is_sparse else dense
         updates = np.zeros_like(self._silence)
         squares = np.zeros((0 if watched is None else len(watched), self._all.shape[1]))
+        distances = np.zeros(self._all.shape[1])
+        disturbances = iter(logged.values if logged else ())
+        on_watched: Array | float = 0.0
         for _ in range(decisions):
-            if noise_on:
+            if logged:
+                disturbance = next(disturbances)
+                output = model.sample @ self.state + disturbance
+                self._noise[:] = disturbance + (noise_on(output) if noise_on else 0.0)
+                on_watched = logged.on_watched * disturbance
+                distances = np.maximum(distances, abs(output[0] - output[0, -1]))
+            elif noise_on:
                 self._noise[:] = noise_on(model.sample @ self.state)
             sends, excess = self._decide(stride)
             updates += sends
             if watched is not None:
-                squares += (watched @ self._all) ** 2
+                squares += (watched @ self._all + on_watched) ** 2
             following = np.asarray(onward @ self._all)
             if integrals := self._fittings.integrals:
                 self._restrain(integrals, following, excess)
             self.state[:] = following
-        return Counted(updates, squares * stride)
+        return Counted(updates, squares * stride, distances)
 
     def hold(self, signal: Array) -> None:
         """Sends that, whatever the rule says. The rule and the lead start anew from it."""
