@@ -70,9 +70,8 @@ def build_design(
         trials = _trials(spec, progress, ideal) if advise and has_offers else None
         raise _refusal(spec, with_tried_fixes(error, trials), misreadings) from error.__cause__
     misreadings = spec.reading_notes + misreadings
-    if replay:
-        misreadings += replay.notes
-    notes = (*design.notes, *plant_notes(design), *name_notes(spec.name), *misreadings)
+    of_log = replay.notes if replay else ()
+    notes = (*design.notes, *of_log, *plant_notes(design), *name_notes(spec.name), *misreadings)
     return replace(design, notes=notes, warnings=misreadings)
 
 

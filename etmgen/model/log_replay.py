@@ -22,6 +22,7 @@ from etmgen.spec.sections import TruePlant
 _MOST_GROWTH = 20
 _MOST_TICKS = 50_000_000
 _FIRST_ROWS = 5
+_NOISE_ROWS = 20
 # The log starts elsewhere than the model if it is off by this much noise, and share of its range.
 _OFFSET_NOISES = 4
 _OFFSET_SHARE = 0.02
@@ -131,7 +132,9 @@ def _refuse_divergence(plant: SingleLoopPlant, log: Log) -> None:
 def _starting_offset(left: Array, output: Array) -> float:
     """0 if it could be noise."""
     offset = float(np.median(left[:_FIRST_ROWS]))
-    noise = np.diff(left, prepend=left[0]).std() / math.sqrt(2)
+    # Neighbouring rows would hide noise that is filtered, or that holds for some rows.
+    apart = min(_NOISE_ROWS, len(left) // 10)
+    noise = (left[apart:] - left[: len(left) - apart]).std() / math.sqrt(2)
     is_notable = abs(offset) > max(_OFFSET_NOISES * noise, _OFFSET_SHARE * np.ptp(output))
     return offset if is_notable else 0.0
 

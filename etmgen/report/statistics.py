@@ -8,6 +8,7 @@ from etmgen.design import Design
 from etmgen.design.common.log_outcome import LogOutcome
 from etmgen.experiments.effort import effort
 from etmgen.experiments.over_the_set import OverTheSet
+from etmgen.model.log_replay import replay_of
 from etmgen.report.messages import message_record, message_rows, share_of_ticks
 from etmgen.report.robustness import set_record, set_sentence
 from etmgen.report.signals import errors_text
@@ -75,6 +76,11 @@ def statistics_rows(simulation: Simulation, measured: Measured) -> list[tuple[st
 
 
 def caveats(simulation: Simulation) -> list[str]:
+    replay = replay_of(simulation.design.spec, simulation.design.wiring)
+    return [*(replay.notes if replay else ()), *_caveats_of_the_runs(simulation)]
+
+
+def _caveats_of_the_runs(simulation: Simulation) -> list[str]:
     design = simulation.design
     runs = simulation.runs
     time_constants = design.lambda_ * runs.duration

@@ -66,6 +66,10 @@ class CompiledRuns:
         self._for_noise, self._for_losses = random_sources(batch.design)
         self._setpoint = self._stored = batch.design.wiring.first_setpoint
         """As the scenario gives it, and as the controller keeps it."""
+        self._controller = ReferenceController(batch.design)
+        """Only to say which signals it refuses."""
+        self._law = law_of(batch.design)
+        self._lane_runs = np.arange(self._work[:, 0].size) % len(runs)
         self._start()
 
     def run(self, observers: Sequence[Listener], progress: Progress) -> None:
@@ -181,15 +185,15 @@ class CompiledRuns:
         wiring = self._design.wiring
         timeline = self._timeline
         if (new := timeline.setpoints.get(tick)) is not None:
-            if not ReferenceController(design).set_setpoint(new):
+            if not self._controller.set_setpoint(new):
                 raise RefusedSetpoint(f"the controller refuses the setpoint {new}")
             counts = design.counts
             stored = SETPOINT.rounded(new, counts) if counts else new
-            self._put("fields", law_of(design).shifted(self._get("fields"), stored - self._stored))
+            self._put("fields", self._law.shifted(self._get("fields"), stored - self._stored))
             self._setpoint = new
             self._stored = stored
         if (new := timeline.signals.get(FEEDFORWARD, {}).get(tick)) is not None:
-            if not set_signal(ReferenceController(design), FEEDFORWARD, new):
+            if not set_signal(self._controller, FEEDFORWARD, new):
                 raise RefusedSetpoint(f"the controller refuses the feedforward {new}")
             counts = design.counts
             self._put("feedforward", FEEDFORWARD.rounded(new, counts) if counts else new)
@@ -283,7 +287,12 @@ class CompiledRuns:
 
     def _put(self, name: str, values: NDArray[Any] | float) -> None:
         """The lanes that are left over repeat the first runs, so that they stay as sound."""
-        groups, size, lanes = self._work[:, self._at[name]].shape
-        by_run = np.broadcast_to(values, (len(self._runs), size))
-        by_lane = by_run[np.arange(groups * lanes) % len(by_run)]
-        self._work[:, self._at[name]] = by_lane.reshape(groups, lanes, size).swapaxes(1, 2)
+        slots = self._work[:, self._at[name]]
+        groups, size, lanes = slots.shape
+        given = np.asarray(values)
+        if given.ndim < 2:
+            # The same for all runs. A logged setpoint asks for this thousands of times.
+            slots[:] = given[..., None]
+            return
+        by_lane = np.broadcast_to(given, (len(self._runs), size))[self._lane_runs]
+        slots[:] = by_lane.reshape(groups, lanes, size).swapaxes(1, 2)

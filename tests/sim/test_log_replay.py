@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import scipy.signal
 from click.testing import CliRunner
 
 import etmgen
-from etmgen.cli import main
+from etmgen.cli import commands
 from etmgen.design.auto.recording import estimated_on_log
 from etmgen.design.common.timeline import Timeline
 from etmgen.experiments.on_the_log import counted_on_log
@@ -20,7 +21,7 @@ from etmgen.sim.samples import Samples
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.timings import Periods
 from etmgen.spec.editing import Editor
-from tests.support import assert_verifies, problems_of, require
+from tests.support import problems_of, require
 from tests.support.compensators import changed
 
 STEP = 0.5
@@ -72,7 +73,7 @@ def test_the_known_disturbance_comes_back_and_holds_over_bad_rows():
     expected[[50, 90]] = DISTURBANCE[[49, 89]]
     design = design_of(SPEC)
     assert Timeline(design).replay.disturbance == pytest.approx(expected, abs=1e-10)
-    assert not design.warnings
+    assert not Timeline(design).replay.notes
 
 
 def test_the_response_is_exact_at_uneven_and_repeated_times():
@@ -153,24 +154,41 @@ def test_the_estimate_is_near_the_count_of_the_recording_itself():
 def test_the_commands_give_the_answer(tmp_path):
     (tmp_path / "loop.yaml").write_text(json.dumps(SPEC))
     for command, status in (("design", "(estimated)"), ("simulate", "(counted)")):
-        words = " ".join(CliRunner().invoke(main, [command, "loop.yaml"]).output.split())
+        words = " ".join(CliRunner().invoke(commands, [command, "loop.yaml"]).output.split())
         assert "messages in place of 400" in words and f"every tick {status}" in words
 
 
-def test_it_verifies():
-    assert_verifies(design_of(SPEC))
+def test_the_checks_of_the_scenario_hold_and_can_fail(tmp_path):
+    require("cc")
+    (tmp_path / "loop.yaml").write_text(json.dumps(SPEC))
+    assert CliRunner().invoke(commands, ["design", "loop.yaml"]).exit_code == 0
+    folder = tmp_path / "generated" / "loop"
+    design = design_of(SPEC)
+    verdict = etmgen.verify_design(design, folder)
+    assert verdict and verdict["scenario"].passed and verdict["pushes"].passed
+    # Only the log moves this loop, so only the log can show a deadband that is too wide.
+    source = folder / "loop.c"
+    width = design.band.widths[0]
+
+    def widened(number):
+        is_width = float(number[0]) == pytest.approx(width, rel=1e-4)
+        return repr(20 * float(width)) if is_width else number[0]
+
+    source.write_text(re.sub(r"\d+\.\d+(e-\d+)?", widened, source.read_text()))
+    verdict = etmgen.verify_design(design, folder)
+    assert verdict["scenario"].passed is False and verdict["pushes"].passed is False
 
 
 def test_another_level_is_told_and_gives_no_jump():
     write_step_test(DISTURBANCE + 7)
     design = design_of(SPEC)
-    assert "where the model rests at 20" in design.warnings[0]
+    assert "where the model rests at 20" in " ".join(design.notes)
     assert Timeline(design).replay.disturbance == pytest.approx(DISTURBANCE, abs=0.03)
 
 
 def test_a_slow_log_is_held_and_told():
     design = design_of(changed(SPEC, target={"step": STEP / 5}))
-    assert "one output in 5 ticks" in design.warnings[0]
+    assert "one output in 5 ticks" in " ".join(design.notes)
     assert Timeline(design).replay.disturbance == pytest.approx(np.repeat(DISTURBANCE, 5)[:-4])
 
 

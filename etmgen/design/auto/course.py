@@ -42,11 +42,14 @@ class ShortCourse:
     """Otherwise every run starts at rest."""
 
     @classmethod
-    def of(cls, design: FeedbackDesign, most_decisions: int) -> Self:
+    def of(
+        cls, design: FeedbackDesign, most_decisions: int, most_stride: int | None = None
+    ) -> Self:
         """Several ticks are taken as one, if the loop allows. Then long stretches are cut short."""
         loop = design.loop
         ticks = ticks_of(design.spec.scenario, design.step)
         stride = 1 if design.wiring.rate_limit else math.ceil(ticks / most_decisions)
+        stride = min(stride, most_stride or stride)
         if stride > 1:
             bearable = longest_period(loop.closed, loop.nominal_decay / 2)
             heartbeat = design.wiring.silent_ticks or math.inf

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from etmgen.numeric import at_least, counted, two_digits
 from etmgen.spec.signals import Signal
 
+MOST_ESTIMATED_TICKS = 20_000
+
 
 class LogOutcome(NamedTuple):
     messages: float
@@ -15,6 +17,8 @@ class LogOutcome(NamedTuple):
 
     def sentence(self, output: Signal, is_counted: bool) -> str:
         status = "counted" if is_counted else "estimated"
+        if not is_counted and self.every_tick_messages > MOST_ESTIMATED_TICKS:
+            status = "estimated from a part of it; `etmgen simulate` counts it all"
         if not (math.isfinite(self.distance) and math.isfinite(self.messages)):
             return f"On your own recording this loop would have diverged ({status})."
         sent = counted(round(self.messages), "message")
