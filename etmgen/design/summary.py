@@ -38,12 +38,13 @@ _SELDOM = 500
 def summary_rows(design: Design, with_scenario: bool = True) -> list[tuple[str, str]]:
     """Labelled rows. The header goes without the scenario, so that it does not change with that."""
     rows = [*_as_read(design.spec), ("call", _call(design))]
+    linear = None if design.spec.has_nonlinear_rule else as_linear(design)
     if design.choice and with_scenario:
         rows.append(("updates", _chosen_updates(design.choice)))
     else:
-        rows.append(("updates", _updates(design, with_scenario)))
-    if with_scenario and design.spec.scenario.log:
-        outcome = estimated_on_log(as_linear(design))
+        rows.append(("updates", _updates(design.spec, linear, with_scenario)))
+    if linear and with_scenario and design.spec.scenario.log:
+        outcome = estimated_on_log(linear)
         rows.append(("log", outcome.sentence(design.spec.outputs[0], is_counted=False)))
     if not design.is_guaranteed:
         return [*rows, ("settling", "NOT GUARANTEED: a note says why.")]
@@ -95,15 +96,14 @@ def _chosen_updates(choice: AutoChoice) -> str:
     return f"{text} (estimated)."
 
 
-def _updates(design: Design, with_scenario: bool) -> str:
-    spec = design.spec
+def _updates(spec: Spec, linear: FeedbackDesign | None, with_scenario: bool) -> str:
     count = "`etmgen simulate` counts them."
     if spec.sends == "prediction":
         text = f"only as noise, disturbances and errors of the model cause them; {count}"
-    elif spec.has_nonlinear_rule or spec.sends == "measurement":
+    elif linear is None or spec.sends == "measurement":
         text = count
     else:
-        text = _estimated_rates(as_linear(design), with_scenario)
+        text = _estimated_rates(linear, with_scenario)
     if not (spec.trigger.tolerance or spec.trigger.deadband):
         text += " With no tolerance, any noise keeps it sending at rest, often on most ticks."
     return text

@@ -167,14 +167,8 @@ def test_the_checks_of_the_scenario_hold_and_can_fail(tmp_path):
     verdict = etmgen.verify_design(design, folder)
     assert verdict and verdict["scenario"].passed and verdict["pushes"].passed
     # Only the log moves this loop, so only the log can show a deadband that is too wide.
-    source = folder / "loop.c"
-    width = design.band.widths[0]
-
-    def widened(number):
-        is_width = float(number[0]) == pytest.approx(width, rel=1e-4)
-        return repr(20 * float(width)) if is_width else number[0]
-
-    source.write_text(re.sub(r"\d+\.\d+(e-\d+)?", widened, source.read_text()))
+    header = folder / "loop.h"
+    header.write_text(re.sub(r"(#define LOOP_DEADBAND_U1) \S+", r"\1 4.0f", header.read_text()))
     verdict = etmgen.verify_design(design, folder)
     assert verdict["scenario"].passed is False and verdict["pushes"].passed is False
 
