@@ -5,8 +5,10 @@ import math
 from typing import NamedTuple
 
 from etmgen.design import Design
+from etmgen.design.common.log_outcome import LogOutcome
 from etmgen.experiments.effort import effort
 from etmgen.experiments.over_the_set import OverTheSet
+from etmgen.model.log_replay import replay_of
 from etmgen.report.messages import message_record, message_rows, share_of_ticks
 from etmgen.report.robustness import set_record, set_sentence
 from etmgen.report.signals import errors_text
@@ -21,6 +23,7 @@ class Measured(NamedTuple):
     statistics: Statistics
     every_tick: Periodic | None
     over_the_set: OverTheSet | None
+    on_log: LogOutcome | None = None
 
 
 def timing(simulation: Simulation) -> str:
@@ -44,6 +47,8 @@ def statistics_rows(simulation: Simulation, measured: Measured) -> list[tuple[st
             f"coefficient of variation {figure(statistics.cv_interval)}"
         )
     rows = [("scenario", str(simulation.runs)), ("updates", updates)]
+    if measured.on_log:
+        rows.append(("log", measured.on_log.sentence(design.spec.outputs[0], is_counted=True)))
     if len(statistics.node_updates) > 1:
         intervals += ", between ticks at which any node sends"
     rows += [*message_rows(simulation, statistics), ("intervals", intervals)]
@@ -71,6 +76,11 @@ def statistics_rows(simulation: Simulation, measured: Measured) -> list[tuple[st
 
 
 def caveats(simulation: Simulation) -> list[str]:
+    replay = replay_of(simulation.design.spec, simulation.design.wiring)
+    return [*(replay.notes if replay else ()), *_caveats_of_the_runs(simulation)]
+
+
+def _caveats_of_the_runs(simulation: Simulation) -> list[str]:
     design = simulation.design
     runs = simulation.runs
     time_constants = design.lambda_ * runs.duration
@@ -122,4 +132,7 @@ def statistics_json(simulation: Simulation, measured: Measured) -> str:
     about = {"name": design.name, "rule": design.rule, "continuous": simulation.continuous}
     record = about | statistics_record(design, measured.statistics, measured.every_tick)
     record["uncertain"] = set_record(measured.over_the_set)
+    if outcome := measured.on_log:
+        distance = outcome.distance if math.isfinite(outcome.distance) else None
+        record["log"] = outcome._asdict() | {"distance": distance}
     return json.dumps(record, indent=2, allow_nan=False)

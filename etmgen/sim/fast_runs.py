@@ -66,6 +66,10 @@ class CompiledRuns:
         self._for_noise, self._for_losses = random_sources(batch.design)
         self._setpoint = self._stored = batch.design.wiring.first_setpoint
         """As the scenario gives it, and as the controller keeps it."""
+        self._controller = ReferenceController(batch.design)
+        """Only to say which signals it refuses."""
+        self._law = law_of(batch.design)
+        self._lane_runs = np.arange(self._work[:, 0].size) % len(runs)
         self._start()
 
     def run(self, observers: Sequence[Listener], progress: Progress) -> None:
@@ -181,15 +185,15 @@ class CompiledRuns:
         wiring = self._design.wiring
         timeline = self._timeline
         if (new := timeline.setpoints.get(tick)) is not None:
-            if not ReferenceController(design).set_setpoint(new):
+            if not self._controller.set_setpoint(new):
                 raise RefusedSetpoint(f"the controller refuses the setpoint {new}")
             counts = design.counts
             stored = SETPOINT.rounded(new, counts) if counts else new
-            self._put("fields", law_of(design).shifted(self._get("fields"), stored - self._stored))
+            self._put("fields", self._law.shifted(self._get("fields"), stored - self._stored))
             self._setpoint = new
             self._stored = stored
         if (new := timeline.signals.get(FEEDFORWARD, {}).get(tick)) is not None:
-            if not set_signal(ReferenceController(design), FEEDFORWARD, new):
+            if not set_signal(self._controller, FEEDFORWARD, new):
                 raise RefusedSetpoint(f"the controller refuses the feedforward {new}")
             counts = design.counts
             self._put("feedforward", FEEDFORWARD.rounded(new, counts) if counts else new)
@@ -219,6 +223,9 @@ class CompiledRuns:
             noise = self._for_noise.standard_normal((ticks, draws, len(spec.outputs)))
             noise *= spread(spec.scenario.noise, spec.outputs)
             buffers["noise"] = ffi.from_buffer("double[]", noise)
+        if spec.scenario.log:
+            logged = self._timeline.output_disturbance(first, ticks + 1, draws)
+            buffers["logged"] = ffi.from_buffer("double[]", logged)
         if share := spec.scenario.lost_updates:
             dropped = self._for_losses.random((ticks, draws, sender_count(self._design))) < share
             buffers["dropped"] = ffi.from_buffer("unsigned char[]", dropped)
@@ -242,7 +249,7 @@ class CompiledRuns:
         return Samples(
             run=np.tile(self._runs, ticks),
             t=np.repeat(np.arange(first, first + ticks, dtype=float) * design.step, runs),
-            x=rows[:, at["x"]] + wiring.x_op,
+            x=self._as_logged(trace[..., at["x"]], first).reshape(ticks * runs, -1) + wiring.x_op,
             error=rows[:, at["error"]],
             u=rows[:, at["applied"]] + wiring.u_op,
             eta=eta * (design.traits.has_eta),
@@ -258,7 +265,7 @@ class CompiledRuns:
     def _last_samples(self) -> Samples:
         design = self._design
         wiring = self._design.wiring
-        x = self._get("x")
+        x = self._as_logged(self._get("x")[None], self._batch.ticks)[0]
         end = np.full(len(x), self._batch.ticks * design.step)
         u = self._get("applied") + wiring.u_op
         eta = self._get("memory")[:, 0] * (design.traits.has_eta)
@@ -269,6 +276,10 @@ class CompiledRuns:
         none = self._get("node_sends") < 0
         return replace(last, setpoint=setpoint, node_sends=none)
 
+    def _as_logged(self, x: Array, first: int) -> Array:
+        """For states by tick and run. These runs are whole copies of the scenario's."""
+        return self._timeline.as_logged(x, first, len(self._runs) // len(self._batch.initial))
+
     def _get(self, name: str) -> Array:
         """A copy, by run and entry."""
         part = self._work[:, self._at[name]].swapaxes(1, 2).copy()
@@ -276,7 +287,12 @@ class CompiledRuns:
 
     def _put(self, name: str, values: NDArray[Any] | float) -> None:
         """The lanes that are left over repeat the first runs, so that they stay as sound."""
-        groups, size, lanes = self._work[:, self._at[name]].shape
-        by_run = np.broadcast_to(values, (len(self._runs), size))
-        by_lane = by_run[np.arange(groups * lanes) % len(by_run)]
-        self._work[:, self._at[name]] = by_lane.reshape(groups, lanes, size).swapaxes(1, 2)
+        slots = self._work[:, self._at[name]]
+        groups, size, lanes = slots.shape
+        given = np.asarray(values)
+        if given.ndim < 2:
+            # The same for all runs. A logged setpoint asks for this thousands of times.
+            slots[:] = given[..., None]
+            return
+        by_lane = np.broadcast_to(given, (len(self._runs), size))[self._lane_runs]
+        slots[:] = by_lane.reshape(groups, lanes, size).swapaxes(1, 2)
