@@ -106,7 +106,7 @@ def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer:
     if spec.plant.dynamics:
         raise DeadbandRefused("`rule: deadband` is only for a linear plant")
     rule = next(name for name, traits in RULES.items() if traits.has_width)
-    kept = {"max_silence": spec.trigger.max_silence}
+    kept = spec.trigger.timings
     deadband = widths[0] if len(widths) == 1 else tuple(widths)
     trigger = Trigger().model_copy(update=kept | {"rule": rule, "deadband": deadband})
     lyapunov = Lyapunov().model_copy(update={"time_limit": spec.lyapunov.time_limit})

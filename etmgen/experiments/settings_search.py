@@ -215,7 +215,7 @@ def family_of_auto(simulation: Simulation, keeps_tolerance: bool) -> list[Settin
     spec = simulation.design.spec
     if not can_gain_from_auto(spec):
         return []
-    kept = {"tolerance": spec.trigger.tolerance, "max_silence": spec.trigger.max_silence}
+    kept = {"tolerance": spec.trigger.tolerance, **spec.trigger.timings}
     trigger = Trigger(rule=AUTO).model_copy(update=kept)
     chosen = redesign(simulation, trigger, _CERTIFICATE_SECONDS).simulation
     return [_family(chosen, keeps_tolerance)] if chosen else []

@@ -245,6 +245,11 @@ class Trigger(Section):
         return RULES["deadband" if self.rule == AUTO else self.rule]
 
     @property
+    def timings(self) -> dict[str, object]:
+        """The keys that stay as they are whatever the rule."""
+        return {"max_silence": self.max_silence, "max_fault_time": self.max_fault_time}
+
+    @property
     def has_auto(self) -> bool:
         """Whether the rule, its memory or its lead is still to be chosen."""
         return self.rule == AUTO or self.memory is None or bool(self.lead and self.lead.is_auto)
