@@ -1,15 +1,21 @@
 """A table of numbers as spreadsheets, MATLAB, Octave, R, numpy and pandas write it."""
 
-import csv
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from etmgen.errors import InputError
+from etmgen.spec.delimited import (
+    SEPARATORS,
+    declared_separator,
+    is_comment,
+    lines_of,
+    split_line,
+    without_comment,
+)
 from etmgen.spec.document import MAX_VALUES
 from etmgen.spec.expression import NUMBER, excerpt
-from etmgen.spec.values import PASTED
 
 Cells = list[list[str]]
 
@@ -18,9 +24,9 @@ _COMPLEX = re.compile(rf"\(?((?:[+-]?{NUMBER}(?=[+-]))?)\+?([+-]?{NUMBER})[ij]\)
 _SPACED_SIGN = re.compile(rf"(?<=[0-9.]) ++([+-]) ++(?=(?>{NUMBER})[ij])")
 _GROUPED = r"[1-9][0-9]{0,2}(?:[. '\N{RIGHT SINGLE QUOTATION MARK}][0-9]{3})+"
 _WITH_COMMA = re.compile(rf"[+-]?(?:{_GROUPED}|[0-9]+)(?:,[0-9]+)?(?:[eE][+-]?[0-9]+)?")
-_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
+THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
 # Every language has its own words: #DIV/0!, #N/A, #WERT!, #NOM?, #NV.
-_ERROR = re.compile(r"#(?:[^\sa-z#]{3,}[!?]|\w/\w|NV)|(?:Err|Fehler) ?:[0-9]{3}")
+SPREADSHEET_ERROR = re.compile(r"#(?:[^\sa-z#]{3,}[!?]|\w/\w|NV)|(?:Err|Fehler) ?:[0-9]{3}")
 _LONGEST_CELL = 100
 
 _NO_LABELS = (
@@ -51,16 +57,16 @@ class Table:
 
 
 def read_table(text: str, name: str) -> Table:
-    lines = dict(enumerate((line.strip(" ") for line in text.translate(PASTED).splitlines()), 1))
+    lines = dict(enumerate(lines_of(text), 1))
     _check_octave_header(text, name)
-    declared = re.search(r'(?m)^[ \t]*"?sep=(.)', text)
+    declared = declared_separator(text)
     data = {
-        number: re.split(r"(?<=\s)#\s", line, maxsplit=1)[0].rstrip(" ")
+        number: without_comment(line)
         for number, line in lines.items()
-        if line.strip() and not line.lstrip('\t"').startswith(("#", "%", "sep="))
+        if line.strip() and not is_comment(line)
     }
     unquoted = re.sub(r'"[^"\n]*"', "", "\n".join(data.values()))
-    separator = declared[1] if declared else next((m for m in ";\t," if m in unquoted), " ")
+    separator = declared or next((m for m in SEPARATORS if m in unquoted), " ")
     rows = {number: row for number, line in data.items() if (row := _split(line, separator))}
     width = max(map(len, rows.values()), default=0)
     for number, line in lines.items():
@@ -95,12 +101,7 @@ def _check_octave_header(text: str, name: str) -> None:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    line = _SPACED_SIGN.sub(r"\1", line)
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1] and not line.endswith('""'):
-        cells.pop()
-    return cells
+    return split_line(_SPACED_SIGN.sub(r"\1", line), separator)
 
 
 def _is_number(cell: str) -> bool:
@@ -112,8 +113,10 @@ def _starts_with_error(cells: Sequence[str], width: int) -> bool:
     if not cells or len(cells) < width:
         return False
     first, *others = cells
-    if _ERROR.fullmatch(first):
-        return all(_ERROR.fullmatch(cell) or not re.search("[a-df-z]", cell) for cell in others)
+    if SPREADSHEET_ERROR.fullmatch(first):
+        return all(
+            SPREADSHEET_ERROR.fullmatch(cell) or not re.search("[a-df-z]", cell) for cell in others
+        )
     is_a_word = re.fullmatch(r"#(?:#{2,}|[^\sa-z0-9#+.-]{3,})", first)
     return bool(is_a_word and others) and all(map(_is_number, others))
 
@@ -130,14 +133,14 @@ def _check_cells(rows: dict[int, list[str]], lines: dict[int, str], name: str) -
             fix = "give every row the same length, with no empty cell"
             if all(_WITH_COMMA.fullmatch(lines[each][:_LONGEST_CELL]) for each in rows):
                 fix = f"if it is one column with decimal commas, {_POINTS}; or {fix}"
-            elif _counts_from(0, rows[first]) and len(row) == len(rows[first]) + 1:
+            elif counts_from(0, rows[first]) and len(row) == len(rows[first]) + 1:
                 fix = f"if line {first} is a heading, {_NO_LABELS}; or {fix}"
             raise InputError.at("", f"{name}:{number}: this row {cause}", fix)
 
 
 def _fault(cell: str, row: Sequence[str], line: str, is_first: bool) -> tuple[str, str]:
     cause = f"{excerpt(cell) if cell else 'a blank'} is not a number"
-    if cell.startswith("#") or _ERROR.fullmatch(cell):
+    if cell.startswith("#") or SPREADSHEET_ERROR.fullmatch(cell):
         return f"{excerpt(cell)} is a spreadsheet's error", "mend that cell, and save it again"
     if cell.lower().lstrip("+-") in ("nan", "na", "n/a", "null", "inf", "infinity"):
         return cause, "give every entry a finite value"
@@ -156,18 +159,18 @@ def _fault(cell: str, row: Sequence[str], line: str, is_first: bool) -> tuple[st
     return cause, f"{_NO_LABELS}. A title may stay if its line starts with #"
 
 
-def _counts_from(start: int, cells: Sequence[str]) -> bool:
+def counts_from(start: int, cells: Sequence[str]) -> bool:
     return all(cell == str(index) for index, cell in enumerate(cells, start))
 
 
 def _labels(cells: Cells) -> Iterator[Ambiguity]:
     """pandas numbers the rows and columns from 0, and R the rows from 1."""
-    if len(cells) > 1 and _counts_from(0, cells[0]):
+    if len(cells) > 1 and counts_from(0, cells[0]):
         suspicion = "its first row may be a heading of column numbers"
         fix = "remove that row, as header=False does in pandas"
         yield Ambiguity(cells[1:], suspicion, fix, "write its first number as 0.0")
     column = [row[0] for row in cells]
-    if len(cells[0]) > 1 and (_counts_from(0, column) or _counts_from(1, column)):
+    if len(cells[0]) > 1 and (counts_from(0, column) or counts_from(1, column)):
         suspicion = "its first column may be an index of row numbers"
         fix = "remove that column, as index=False does in pandas and row.names=FALSE in R"
         confirmation = f"write its first number as {column[0]}.0"
@@ -178,7 +181,7 @@ def _thousands(cells: Cells, separator: str) -> Iterator[Ambiguity]:
     """-1.500 is -1500 in a German sheet. One number such as 0.5 shows that this is none."""
     entries = [cell for row in cells for cell in row]
     dotted = [cell for cell in entries if "." in cell]
-    if not (dotted and all(map(_THOUSANDS.fullmatch, dotted))):
+    if not (dotted and all(map(THOUSANDS.fullmatch, dotted))):
         return
     # Programs write 3.162,4.123 all the time, but none writes 1.500 beside a bare 3.
     is_padded = len(dotted) < len(entries) and any(cell.endswith("0") for cell in dotted)
