@@ -12,19 +12,14 @@ from etmgen.spec.expression import excerpt
 from etmgen.spec.logs.remarks import LineNumbers, refusal
 from etmgen.spec.table import SPREADSHEET_ERROR, THOUSANDS
 
-SWITCHES = {"on": 1.0, "true": 1.0, "yes": 1.0, "high": 1.0, "wahr": 1.0, "vrai": 1.0} | {
-    "off": 0.0,
-    "false": 0.0,
-    "no": 0.0,
-    "low": 0.0,
-    "falsch": 0.0,
-    "faux": 0.0,
-}
+SWITCHES = dict.fromkeys(("on", "true", "yes", "high", "wahr", "vrai"), 1.0)
+SWITCHES |= dict.fromkeys(("off", "false", "no", "low", "falsch", "faux"), 0.0)
 # Instruments write 9.9E+37 for an overload.
 _OVERLOAD = 9.9e37
 _MISSING = re.compile(r"(?i)[-+]?(?:nan|inf|infinity)|na|nat|n/a|null|none|ovf|err|error|[-?.]*")
 _QUANTITY = re.compile(
-    r"(?P<number>[+-]?(?:[0-9](?:[0-9.,]|[ '\u2019](?=[0-9]{3}))*+|[.,][0-9]++)(?:[eE][+-]?[0-9]+)?)"
+    r"(?P<number>[+-]?(?:[0-9](?:[0-9.,]|[ '\u2019](?=[0-9]{3}))*+|[.,][0-9]++)"
+    r"(?:[eE][+-]?[0-9]+)?)"
     r" ?(?P<unit>(?![eE]$)(?:[^\W\d_]|[%°])(?:[^\W\d_]|[%°/]){0,7})?"
 )
 _WITH_MARK = {
@@ -42,6 +37,8 @@ class Numbers(NamedTuple):
     """NaN where a cell has none."""
     unit: str
     """That which the cells carry, as in `20.5 V`."""
+    grouped: str = ""
+    """A cell such as 1.234 that was read in thousands, on the evidence of other columns alone."""
 
 
 def is_missing(cell: str) -> bool:
@@ -69,11 +66,16 @@ def read_numbers(
     cells: Sequence[str], lines: LineNumbers, files_mark: str | None, separator: str
 ) -> Numbers:
     """The column's own numbers tell its decimal mark. If they do not, the other columns' do."""
-    mark = decimal_mark(cells) or files_mark or _usual_mark(cells, separator)
+    own_mark = decimal_mark(cells)
+    mark = own_mark or files_mark or _usual_mark(cells, separator)
     try:
         numbers = Numbers(_plain_numbers(cells, mark), "")
     except ValueError:
         numbers = _each_number(cells, lines, mark)
+        if mark and not own_mark:
+            other = "," if mark == "." else "."
+            grouped = (cell for cell in cells if other in cell and is_number(cell))
+            numbers = numbers._replace(grouped=next(grouped, ""))
     numbers.values[abs(numbers.values) >= _OVERLOAD] = np.nan
     return numbers
 
@@ -125,8 +127,12 @@ def _each_number(cells: Sequence[str], lines: LineNumbers, mark: str | None) -> 
 def _number(cell: str, line: int, mark: str | None) -> tuple[float, str]:
     if mark and cell.replace(mark, "", 1).isdecimal():
         return float(cell.replace(mark, ".")), ""
-    if is_missing(cell) or not re.search(r"\d", cell):
-        return SWITCHES.get(cell.lower(), math.nan), ""
+    if is_missing(cell):
+        return math.nan, ""
+    if cell.lower() in SWITCHES:
+        return SWITCHES[cell.lower()], ""
+    if not re.search(r"\d", cell):  # a logger's word for a failed reading
+        return math.nan, ""
     match = _QUANTITY.fullmatch(cell)
     readings = _readings(match["number"]) if match else {}
     if not (match and readings):

@@ -7,6 +7,7 @@ import numpy as np
 
 from etmgen.errors import InputError
 from etmgen.numeric import Array
+from etmgen.spec.expression import excerpt
 from etmgen.spec.logs.log import Log, LogRequest, Role
 from etmgen.spec.logs.numbers import Numbers, read_numbers
 from etmgen.spec.logs.remarks import LineNumbers, on_lines, refusal
@@ -56,8 +57,8 @@ class _LogReader:
         return timeline(readings, self._rows.lines, self._step_key, self._notes)
 
     def _stepped_time(self, step: float) -> tuple[Array, LineNumbers]:
-        order = np.arange(len(self._rows.lines))
-        time = step * order
+        order: LineNumbers = np.arange(len(self._rows.lines))
+        time = step * order.astype(np.float64)
         if "time" not in self._chosen:
             return time, order
         if self._runs_backwards():
@@ -86,8 +87,9 @@ class _LogReader:
         return counter_readings(values, self._columns["time"], self._step_key, notes)
 
     def _stamps(self, unit: str, notes: list[str]) -> Readings:
-        parts = [self._rows.cells[index] for index in self._time_parts]
-        cells = [" ".join(row) if all(row) else "" for row in zip(*parts, strict=True)]
+        cells, *others = (self._rows.cells[index] for index in self._time_parts)
+        if others:
+            cells = [" ".join(row) if all(row) else "" for row in zip(cells, *others, strict=True)]
         seconds, period = read_stamps(cells, self._rows.lines, unit, self._step_key, notes)
         return Readings(seconds, 1.0, () if period is None else (period,))
 
@@ -99,6 +101,9 @@ class _LogReader:
         if self._body.kind(index) == "text" or np.isnan(numbers.values).all():
             cause = f"the {role}, {self._chooser.label(index)}, is not a column of numbers"
             raise refusal(cause, "choose another column, or write its values as numbers", lines[0])
+        if numbers.grouped:
+            cell = excerpt(numbers.grouped)
+            self._notes.append(f"{cell} was read in thousands, by the other columns' decimal mark.")
         column = self._columns[role]
         self._columns[role] = column._replace(unit=column.unit or numbers.unit)
         return numbers

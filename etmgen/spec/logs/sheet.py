@@ -64,14 +64,15 @@ class Body:
 
     def is_row(self, cells: Sequence[str]) -> bool:
         """Otherwise it is a line of text, such as a header, a message or a total."""
-        held = [
-            _is_value(cell) or is_missing(cell)
+        filled = [
+            cell
             for cell, kind in zip(cells, self.kinds, strict=False)
             if cell and kind not in ("text", "empty", "half of the day")
         ]
-        if not (held and held[0]):
+        good = [_is_value(cell) or is_missing(cell) for cell in filled]
+        if not filled or not (good[0] or re.search(r"\d", filled[0])):
             return False
-        return all(held) or (len(cells) == self.width and sum(held) >= len(held) / 2)
+        return all(good) or (len(cells) == self.width and sum(good) >= len(good) / 2)
 
 
 @dataclass(frozen=True)
@@ -89,11 +90,13 @@ class Sheet:
         numbers: list[int] = []
         strays: list[int] = []
         broken: list[int] = []
+        width = self.width
+        starts_with_value = self.body.kind(0) != "text"
         for start in range(self.header.end, len(self.lines), _CHUNK):
             lines = self.lines[start : start + _CHUNK]
             rows = []
             for number, row in enumerate(split_lines(lines, self.body.separator), start + 1):
-                is_plain = len(row) == self.width and row[0].replace(".", "").isdigit()
+                is_plain = len(row) == width and starts_with_value and row[0][:1].isdigit()
                 if not (is_plain or self._is_full_row(row)):
                     row = self._odd_row(number, strays, broken)
                 if row:
@@ -125,9 +128,12 @@ class Sheet:
     def _odd_row(self, number: int, strays: list[int], broken: list[int]) -> list[str]:
         line = self.lines[number - 1]
         cells = split_line(line, self.body.separator)
-        if not any(cells) or (is_comment(line) and not SPREADSHEET_ERROR.fullmatch(cells[0])):
+        if not any(cells) or _is_remark(line, cells):
             return []
         if not self.body.is_row(cells) or not re.search(r"\w", line):
+            if cells != self.header.headings and sorted(cells) == sorted(self.header.headings):
+                cause = "this header has the columns in another order than the first"
+                raise refusal(cause, "keep only the rows above it, or those from it on", number)
             strays.append(number)
             return []
         # Spaces do not show which cell is missing.
@@ -184,9 +190,14 @@ def _sample(lines: Sequence[str]) -> list[str]:
     """Lines with digits, from all over the file."""
     filled = list(filter(None, lines))
     # Places that are drawn cannot fall in with a pattern, such as a message after every row.
-    places = np.sort(np.random.default_rng(0).permutation(len(filled))[:_SAMPLE])
+    places = np.sort(np.random.default_rng(0).choice(len(filled), min(len(filled), _SAMPLE), False))
     drawn = [filled[place] for place in places]
     return [line for line in drawn if re.search(r"\d", line) and not is_comment(line)]
+
+
+def _is_remark(line: str, cells: Sequence[str]) -> bool:
+    """A row may start with #N/A."""
+    return is_comment(line) and not SPREADSHEET_ERROR.fullmatch(cells[0])
 
 
 def _is_value(cell: str) -> bool:
@@ -223,7 +234,7 @@ def _body(sample: Sequence[str], separator: str) -> Body:
         votes[len(row)] += sum(map(_is_value, row)) ** 2
     width = max(votes, key=votes.__getitem__, default=0)
     if max(votes, default=0) < 2:
-        raise refusal("it has no rows of two or more numbers", _AS_TABLE)
+        raise refusal("it has no rows of numbers in two or more columns", _AS_TABLE)
     rows = [row for row in rows if len(row) >= width]
     kinds = [
         _kind([row[index] for row in rows if index < len(row)])
@@ -263,8 +274,10 @@ def _header(lines: Sequence[str], body: Body, notes: list[str]) -> Header:
         roles = {suggested_role(*name_and_unit(heading)) for heading in fitting[index]} - {None}
         return not _are_units(fitting[index], 0.6), len(roles), index
 
-    best = max(fitting, key=merit)
-    headings = fitting[best]
+    headings = fitting[max(fitting, key=merit)]
+    best = next(index for index in fitting if fitting[index] == headings)  # it may be repeated
+    if above := [index + 1 for index in rows if index < best]:
+        notes.append(f"Numbers above the header were left out: {on_lines(above)}.")
     units: list[str] = []
     end = best + 1
     for index in texts:
@@ -287,7 +300,7 @@ def _top(lines: Sequence[str], body: Body) -> tuple[list[int], list[int]]:
         cells = split_line(line, body.separator)
         if not any(cells):
             continue
-        if not is_comment(line) and body.is_row(cells) and any(map(_is_value, cells)):
+        if not _is_remark(line, cells) and body.is_row(cells) and any(map(_is_value, cells)):
             rows.append(index)
             run += 1
         else:
@@ -304,7 +317,7 @@ def _are_units(cells: Sequence[str], least_share: float) -> bool:
 
 
 def _headings(line: str, body: Body, is_indexed: bool) -> list[str]:
-    """None, unless the line has one for each column."""
+    """Empty, unless the line has one for each column."""
     text = line.lstrip("#% ") if line.startswith(("#", "%")) else line
     if text.startswith(("#", body.separator)) and body.separator != " " and text != line:
         text = line
