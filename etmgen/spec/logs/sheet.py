@@ -157,6 +157,8 @@ def read_sheet(text: str, notes: list[str]) -> Sheet:
             lines = [MONITOR_STAMP.sub(rf"\1{separator}", line) for line in lines]
         if separator == " " and "\t" in text:
             lines = [line.replace("\t", " ").strip() for line in lines]
+        if separator == "\t" and "\t\t" in text and _is_aligned_by_tabs(lines):
+            lines = [re.sub(r"\t+", "\t", line) for line in lines]
     body = _body(_sample(lines), separator)
     header = Header(names, [""] * len(names), 0) if names else _header(lines, body, notes)
     is_ended = not text.rstrip(" \t").endswith(last_line[-1:])
@@ -224,6 +226,13 @@ def _separator(text: str, sample: Sequence[str]) -> str:
     scores = {separator: score(separator) for separator in f"{SEPARATORS}| "}
     # A few odd lines must not overturn the order of belief.
     return next(each for each, value in scores.items() if value >= 0.8 * max(scores.values()))
+
+
+def _is_aligned_by_tabs(lines: Sequence[str]) -> bool:
+    """Two tabs hold no empty cell if the header and all rows have as many filled ones."""
+    tabbed = [line for line in (*lines[:MAX_PREAMBLE], *_sample(lines)) if "\t" in line]
+    counts = {len(list(filter(None, split_line(line, "\t")))) for line in tabbed}
+    return len(counts - {0}) == 1
 
 
 def _body(sample: Sequence[str], separator: str) -> Body:

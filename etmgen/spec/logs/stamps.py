@@ -22,7 +22,8 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}"
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
-    rf"(?P<first>\d{{4}}|\d\d?|{_MONTH})(?:[-/]|\. ?|  ?)(?P<middle>\d\d?|{_MONTH})"
+    rf"(?P<first>\d{{4}}|\d\d?|{_MONTH})(?:[-/]|\. ?|(?<=[a-z])  ?| (?=[a-z]))"
+    rf"(?P<middle>\d\d?|{_MONTH})"
     r"(?:(?:[-/]|[.,] ?| )(?P<last>\d{4}|\d\d?)(?![\d:])|(?= \S+ (?:\w+ )?\d{4}$))"
 )
 _FRACTION = r"(?:[.,](?P<fraction>\d{1,12}))?"
