@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.signal
 
-from etmgen.spec.logs.log import Column, Log
+from etmgen.logs.log import Column, Log
 
 SUBSTEPS = 10
 KINDS = ("one lag", "two lags", "an integrator", "an integrator and one lag")

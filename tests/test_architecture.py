@@ -11,7 +11,7 @@ import etmgen
 from etmgen.rules import RULES
 from tests.support import ROOT
 
-ORDER = """spec identification model synthesis step design codegen reference sim experiments
+ORDER = """logs spec identification model synthesis step design codegen reference sim experiments
     verify report cli"""
 LAYERS = ORDER.split()
 SOURCES = {

@@ -14,7 +14,7 @@ from etmgen.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from etmgen.identification.fit import Fit
-    from etmgen.spec.logs.log import Role
+    from etmgen.logs.log import Role
 
 _COLUMN = "A name, or a number from 1."
 
@@ -34,9 +34,9 @@ def fit(log: Path, step: str | None, spec: Path, as_json: bool, **columns: str |
     A picture of the fit goes beside the spec. No file is ever overwritten.
     """
     from etmgen.identification.fit import fit_log
+    from etmgen.logs.log import LogRequest
+    from etmgen.logs.reading import read_log
     from etmgen.report.fit import fit_json, fit_summary
-    from etmgen.spec.logs.log import LogRequest
-    from etmgen.spec.logs.reading import read_log
 
     check_suffix("-o", spec, ".yaml", ".yml")
     files = {"spec": spec, "picture": spec.with_suffix(".fit.png")}

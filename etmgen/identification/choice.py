@@ -8,8 +8,8 @@ import numpy as np
 
 from etmgen.identification.ranges import scatter
 from etmgen.identification.residual import whitener
-from etmgen.identification.samples import Samples
-from etmgen.identification.search import Problem, Solution, best_of_each_kind, refined
+from etmgen.identification.samples import SoundRows
+from etmgen.identification.search import FitTask, Solution, best_of_each_kind, refined
 from etmgen.numeric import Array
 
 # The search runs on about this many groups of rows, and on more if the plant is too fast for those.
@@ -34,7 +34,7 @@ class ModelChoice(NamedTuple):
     """The figures that other fits gave."""
 
 
-def choose_model(samples: Samples, is_closed_loop: bool) -> ModelChoice:
+def choose_model(samples: SoundRows, is_closed_loop: bool) -> ModelChoice:
     problem, kinds = _fine_enough(samples)
     best = _of_the_kinds(kinds)
     drifting = replace(problem, drifts=True)
@@ -57,10 +57,10 @@ def choose_model(samples: Samples, is_closed_loop: bool) -> ModelChoice:
     return ModelChoice(best, plain, [plain.figures, *_with_a_lag_as_dead_time(kinds, best)])
 
 
-def _fine_enough(samples: Samples) -> tuple[Problem, list[Solution]]:
+def _fine_enough(samples: SoundRows) -> tuple[FitTask, list[Solution]]:
     rows = math.ceil(len(samples.time) / _GROUPS)
     while True:
-        problem = Problem(samples.grouped(rows))
+        problem = FitTask(samples.grouped(rows))
         kinds = best_of_each_kind(problem)
         dynamics = _of_the_kinds(kinds).dynamics
         needed = max(int(dynamics.delay / samples.interval / _GROUPS_PER_DELAY), 1)

@@ -8,13 +8,13 @@ import numpy as np
 from etmgen.errors import InputError
 from etmgen.identification import residual
 from etmgen.identification.choice import choose_model
-from etmgen.identification.models import Dynamics
+from etmgen.identification.models import LagModel
 from etmgen.identification.ranges import half_widths
 from etmgen.identification.residual import rms, slow_part
-from etmgen.identification.samples import Samples
+from etmgen.identification.samples import SoundRows
 from etmgen.identification.search import Solution
+from etmgen.logs.log import Log
 from etmgen.numeric import Array
-from etmgen.spec.logs.log import Log
 
 FEWEST_ROWS = 15
 # After the input's first move, in lags plus dead time.
@@ -40,7 +40,7 @@ class Fit:
     warnings: tuple[str, ...]
 
     @property
-    def dynamics(self) -> Dynamics:
+    def dynamics(self) -> LagModel:
         return self.solution.dynamics
 
     @property
@@ -79,7 +79,7 @@ def first_move(log: Log) -> float:
 def fit_log(log: Log) -> Fit:
     """Raises InputError."""
     _require_a_test(log)
-    samples = Samples.of(log)
+    samples = SoundRows.of(log)
     moves = int(np.count_nonzero(np.diff(log.input)))
     is_closed_loop = log.setpoint is not None or moves * _ROWS_PER_MOVE > len(log.input)
     with np.errstate(all="ignore"):

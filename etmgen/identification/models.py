@@ -7,12 +7,12 @@ from functools import reduce
 import numpy as np
 import scipy.signal
 
-from etmgen.identification.samples import Samples
+from etmgen.identification.samples import SoundRows
 from etmgen.numeric import Array
 
 
 @dataclass(frozen=True)
-class Dynamics:
+class LagModel:
     """A plant with a gain of 1."""
 
     integrates: bool
@@ -37,7 +37,7 @@ class Dynamics:
             return f"an integrator and {lags}" if lags else "an integrator"
         return lags
 
-    def response(self, samples: Samples) -> Array:
+    def response(self, samples: SoundRows) -> Array:
         """At the samples' times, from rest."""
         grid = samples.grid
         step = grid[1]
@@ -52,7 +52,7 @@ class Dynamics:
             values[1:] = step * np.cumsum(means)
         return np.interp(samples.time, grid, values)
 
-    def drift(self, samples: Samples) -> Array:
+    def drift(self, samples: SoundRows) -> Array:
         """How the output moves by itself, if the log does not begin at rest."""
         if self.integrates:
             return samples.time

@@ -7,8 +7,8 @@ import scipy.linalg
 
 from etmgen.identification.samples import group_means
 from etmgen.identification.search import Solution, least_squares
+from etmgen.logs.log import Log
 from etmgen.numeric import Array
-from etmgen.spec.logs.log import Log
 
 _MOST_WHITENER_ORDER = 12
 # A residual is called slow where it shows in the means of this many parts of the log.

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import scipy.ndimage
 
+from etmgen.logs.log import Log
 from etmgen.numeric import Array
-from etmgen.spec.logs.log import Log
 
 # A model is simulated on an even grid, with this many points to a sample but no fewer in all.
 _POINTS_PER_SAMPLE = 2
@@ -19,7 +19,7 @@ _SPIKE_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class SoundRows:
     time: Array
     output: Array
     input_time: Array
@@ -31,7 +31,7 @@ class Samples:
         """Without the rows that have no output, or a spike."""
         is_there = np.isfinite(log.output)
         output = log.output[is_there]
-        is_sound = ~_is_spike(output)
+        is_sound = ~is_spike(output)
         moved = log.input - log.input[0]
         integral = np.concatenate([[0.0], np.cumsum(moved[:-1] * np.diff(log.time))])
         return cls(log.time[is_there][is_sound], output[is_sound], log.time, integral)
@@ -66,7 +66,7 @@ def group_means(values: Array, rows: int) -> Array:
     return np.asarray(values[: len(values) // rows * rows].reshape(-1, rows).mean(axis=1))
 
 
-def _is_spike(output: Array) -> np.typing.NDArray[np.bool]:
+def is_spike(output: Array) -> np.typing.NDArray[np.bool]:
     """Such as the -127 that a thermometer gives for a failed reading."""
     usual = scipy.ndimage.median_filter(output, size=5, mode="mirror")
     distances = abs(output - usual)

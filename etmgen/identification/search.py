@@ -11,8 +11,8 @@ import numpy as np
 import scipy.optimize
 import scipy.signal
 
-from etmgen.identification.models import Dynamics
-from etmgen.identification.samples import Samples
+from etmgen.identification.models import LagModel
+from etmgen.identification.samples import SoundRows
 from etmgen.numeric import Array
 
 # In mean intervals between samples, and in lengths of the log.
@@ -24,8 +24,8 @@ _STARTS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    samples: Samples
+class FitTask:
+    samples: SoundRows
     drifts: bool = False
     """Whether the plant may be on the move as the log begins."""
     whitener: Array = field(default_factory=lambda: np.ones(1))
@@ -38,14 +38,14 @@ class Problem:
         filtered = scipy.signal.lfilter(self.whitener, [1.0], values, axis=0)
         return np.asarray(filtered[len(self.whitener) - 1 :])
 
-    def columns(self, dynamics: Dynamics) -> Array:
+    def columns(self, dynamics: LagModel) -> Array:
         samples = self.samples
         columns = [dynamics.response(samples), np.ones(len(samples.time))]
         if self.drifts:
             columns.append(dynamics.drift(samples))
         return np.column_stack(columns)
 
-    def solved(self, dynamics: Dynamics) -> "Solution":
+    def solved(self, dynamics: LagModel) -> "Solution":
         columns = self.columns(dynamics)
         weighed = self.weighed(columns)
         factors = least_squares(weighed, self.weighed(self.samples.output))
@@ -54,8 +54,8 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    problem: Problem
-    dynamics: Dynamics
+    problem: FitTask
+    dynamics: LagModel
     factors: Array
     """The gain, the output's level, and the size of any drift."""
     residual: Array
@@ -83,7 +83,7 @@ def least_squares(columns: Array, values: Array) -> Array:
     return np.asarray(factors.T / np.where(sizes > 0, sizes, 1.0)).T
 
 
-def refined(problem: Problem, start: Dynamics, most_steps: int = 40) -> Solution:
+def refined(problem: FitTask, start: LagModel, most_steps: int = 40) -> Solution:
     """The best times near those."""
     samples = problem.samples
     length = float(samples.time[-1])
@@ -91,7 +91,7 @@ def refined(problem: Problem, start: Dynamics, most_steps: int = 40) -> Solution
     unit = min(max(start.delay, samples.interval), length)
     size = float(np.ptp(samples.output)) or 1.0
 
-    def dynamics_at(point: Array) -> Dynamics:
+    def dynamics_at(point: Array) -> LagModel:
         lags = sorted(map(float, np.exp(point[:-1])), reverse=True)
         return replace(start, lags=tuple(lags), dead_time=float(point[-1]) * unit)
 
@@ -108,15 +108,15 @@ def refined(problem: Problem, start: Dynamics, most_steps: int = 40) -> Solution
     return problem.solved(dynamics_at(found.x))
 
 
-def best_of_each_kind(problem: Problem) -> list[Solution]:
+def best_of_each_kind(problem: FitTask) -> list[Solution]:
     """An integrator; one lag; an integrator with a lag; two lags. All have a dead time."""
     samples = problem.samples
     length = float(samples.time[-1])
     lags = np.geomspace(samples.interval, 2 * length, _FIRST_TRIES)
     dead_times = [0.0, *np.geomspace(2 * samples.interval, length / 2, _FIRST_TRIES)]
-    integrator = _best(problem, [Dynamics(True, (), each) for each in dead_times])
+    integrator = _best(problem, [LagModel(True, (), each) for each in dead_times])
     pairs = itertools.product(lags, dead_times)
-    one_lag = _best(problem, [Dynamics(False, (lag,), dead_time) for lag, dead_time in pairs])
+    one_lag = _best(problem, [LagModel(False, (lag,), dead_time) for lag, dead_time in pairs])
     with_lag = _best(problem, _with_another_lag(integrator.dynamics, samples.interval))
     starts = _with_another_lag(one_lag.dynamics, samples.interval)
     starts.append(
@@ -125,7 +125,7 @@ def best_of_each_kind(problem: Problem) -> list[Solution]:
     return [integrator, one_lag, with_lag, _best(problem, starts)]
 
 
-def _with_another_lag(dynamics: Dynamics, interval: float) -> list[Dynamics]:
+def _with_another_lag(dynamics: LagModel, interval: float) -> list[LagModel]:
     """It takes its time from the dead time, or from the other lag."""
     starts = []
     for share in (0.3, 0.9):
@@ -139,6 +139,6 @@ def _with_another_lag(dynamics: Dynamics, interval: float) -> list[Dynamics]:
     return starts
 
 
-def _best(problem: Problem, starts: Sequence[Dynamics]) -> Solution:
+def _best(problem: FitTask, starts: Sequence[LagModel]) -> Solution:
     likeliest = sorted(starts, key=lambda start: problem.solved(start).misfit)[:_STARTS]
     return min((refined(problem, start) for start in likeliest), key=lambda each: each.misfit)

@@ -9,8 +9,8 @@ import numpy as np
 from etmgen.errors import InputError
 from etmgen.identification.fit import Fit, first_move
 from etmgen.identification.starting_loop import starting_loop
+from etmgen.logs.log import Column, Role
 from etmgen.numeric import at_least, at_most
-from etmgen.spec.logs.log import Column, Role
 from etmgen.spec.names import YAML_WORDS, check_name
 from etmgen.spec.signals import MAX_NAME_LENGTH, MAX_UNIT_LENGTH
 

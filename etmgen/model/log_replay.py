@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.errors import InputError
-from etmgen.identification.samples import _is_spike
+from etmgen.identification.samples import is_spike
+from etmgen.logs.log import Log
 from etmgen.model.held_response import SAME_TIME, SingleLoopPlant, held_response
 from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
 from etmgen.spec import Spec
-from etmgen.spec.logs.log import Log
 from etmgen.spec.matrices import Rows
 from etmgen.spec.scenario_log import KEY
 from etmgen.spec.sections import TruePlant
@@ -86,7 +86,7 @@ def _replay(
     plant = SingleLoopPlant(A, B, C, dead_time, step if is_discrete else None)
     _refuse_divergence(plant, log)
     rows = np.flatnonzero(np.isfinite(log.output))
-    rows = rows[~_is_spike(log.output[rows])]
+    rows = rows[~is_spike(log.output[rows])]
     resting_input, resting_output = rest
     with np.errstate(under="ignore"):
         modelled = resting_output + held_response(plant, log.time, log.input - resting_input)

@@ -7,12 +7,12 @@ import numpy as np
 
 from etmgen.design.transfer_text import fraction_text
 from etmgen.identification.fit import Fit
-from etmgen.identification.models import Dynamics
+from etmgen.identification.models import LagModel
 from etmgen.identification.residual import rms
 from etmgen.identification.spec_text import written_figures
+from etmgen.logs.log import Column
 from etmgen.numeric import Array, counted
 from etmgen.report.text import paragraph
-from etmgen.spec.logs.log import Column
 from etmgen.spec.signals import Signal
 
 if TYPE_CHECKING:
@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 _MOST_POINTS = 4000
 
 
-def _written(fit: Fit) -> tuple[float, Dynamics]:
+def _written(fit: Fit) -> tuple[float, LagModel]:
     gain, *lags, dead_time = written_figures(fit)
-    return gain, Dynamics(fit.dynamics.integrates, tuple(lags), dead_time)
+    return gain, LagModel(fit.dynamics.integrates, tuple(lags), dead_time)
 
 
 def _named_ranges(fit: Fit) -> dict[str, list[float]]:

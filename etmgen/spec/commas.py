@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 
-from etmgen.spec.expression import excerpt
+from etmgen.text import excerpt
 
 _Data = Mapping[str, object]
 

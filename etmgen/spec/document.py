@@ -4,7 +4,6 @@ Scalars stay text until a field asks for a number or a name. That keeps YAML's o
 out: it would read `1e-3` as a string, `010` as 8 and `no` as false.
 """
 
-import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,7 +12,7 @@ import yaml
 
 from etmgen.errors import InputError, Problem
 from etmgen.spec.pasted import as_yaml
-from etmgen.spec.values import PASTED
+from etmgen.text import PASTED
 
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 8
@@ -38,20 +37,6 @@ class Document:
     """The entries of lists that follow their comma with no space."""
     bare_keys: list[str] = field(default_factory=list)
     """Those with nothing after their colon."""
-
-
-def decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32", errors="replace")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    if b"\0" in data[:2]:  # UTF-16 without its mark
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # Names and numbers are ASCII, so a wrong guess of the code page cannot change a design.
-        return data.decode("cp1252", errors="replace")
 
 
 def parse_document(text: str) -> Document:

@@ -8,11 +8,11 @@ from typing import get_args
 from pydantic_core import ErrorDetails
 
 from etmgen.errors import InputError, Problem
-from etmgen.spec.expression import excerpt
 from etmgen.spec.model import Spec
 from etmgen.spec.sections import CASCADE, ONE_PID, Section
 from etmgen.spec.synonyms import fix_for_synonym
 from etmgen.spec.values import under
+from etmgen.text import excerpt
 
 _EXAMPLES = {
     "name": "name: motor",

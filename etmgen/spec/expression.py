@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from etmgen.errors import InputError
+from etmgen.text import excerpt
 
 MAX_CHARACTERS = 4000
 MAX_TOKENS = 400
@@ -101,10 +102,6 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
             raise InputError.at("", f"{excerpt(expression)} is withheld", "write a number")
         return known[expression]
     return expression
-
-
-def excerpt(text: str) -> str:
-    return f"`{text}`" if len(text) <= 40 else f"`{text[:37]}...`"
 
 
 class _Parser:

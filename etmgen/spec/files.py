@@ -8,8 +8,9 @@ from pathlib import Path
 
 from etmgen.errors import InputError, Problem
 from etmgen.spec.arrays import from_mat, from_npz
-from etmgen.spec.document import MAX_BYTES, decode
+from etmgen.spec.document import MAX_BYTES
 from etmgen.spec.table import Cells, Table, read_table, value_of
+from etmgen.text import decode
 
 MAX_FILE_BYTES = 100_000_000
 

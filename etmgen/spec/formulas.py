@@ -11,6 +11,7 @@ from pydantic import PlainValidator, ValidationInfo
 from etmgen.errors import InputError
 from etmgen.spec import json_types, matrices, values
 from etmgen.spec.expression import Expression, Operation, names_in, parse_expression
+from etmgen.text import PASTED
 
 ARGUMENT = "r"
 """What alpha, beta and gamma are written in."""
@@ -37,7 +38,7 @@ def _formula(value: object, parameters: values.Parameters) -> Formula:
         return value
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         raise InputError.at("", "expected a formula", "write one, such as sin(q) + u")
-    text = " ".join(str(value).translate(values.PASTED).split())
+    text = " ".join(str(value).translate(PASTED).split())
     return Formula(_filled(parse_expression(text), parameters), text)
 
 

@@ -13,7 +13,7 @@ from etmgen.spec.ambiguous_files import weigh_ambiguities
 from etmgen.spec.bare_keys import bare_key_notes, with_bare_link
 from etmgen.spec.commas import comma_notes
 from etmgen.spec.consistency import inconsistencies, shape_problems
-from etmgen.spec.document import MAX_BYTES, Document, decode, parse_document
+from etmgen.spec.document import MAX_BYTES, Document, parse_document
 from etmgen.spec.explain import explain
 from etmgen.spec.files import Files
 from etmgen.spec.following import Following, frozen_use_problems
@@ -31,6 +31,7 @@ from etmgen.spec.vectors import with_vectors_turned
 from etmgen.spec.whole_numbers import identifier_problems
 from etmgen.spec.written import ReadLogs, UnreadSpec, Written
 from etmgen.spec.z_coefficients import with_z_hints
+from etmgen.text import decode
 
 _Data = Mapping[str, object]
 _STAND_INS: _Data = {"name": "stand_in", "controller": {}, "target": {"step": 1}}

@@ -3,8 +3,8 @@
 import re
 
 from etmgen.errors import InputError
-from etmgen.spec.expression import excerpt
 from etmgen.spec.values import MAX_DIMENSION
+from etmgen.text import excerpt
 
 _TERM = r"(?:[\w.^]|(?<=\d[eE])[+-]|\([^][(){},:#\n]*+\))++"
 FACTOR = rf"[+-]?(?:{_TERM}[ ]*+(?:\*\*?|/)[ ]*+){{0,8}}{_TERM}[ ]*+\*|-"

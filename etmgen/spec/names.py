@@ -3,7 +3,7 @@
 import re
 
 from etmgen.errors import InputError
-from etmgen.spec.expression import excerpt
+from etmgen.text import excerpt
 
 # C99 tells 63 characters of a macro name apart; the suffixes take the rest.
 MAX_LENGTH = 48

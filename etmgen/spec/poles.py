@@ -9,9 +9,10 @@ from pydantic import PlainValidator, ValidationInfo
 
 from etmgen.errors import InputError
 from etmgen.spec import json_types
-from etmgen.spec.expression import MAX_CHARACTERS, NUMBER, excerpt
+from etmgen.spec.expression import MAX_CHARACTERS, NUMBER
 from etmgen.spec.matrices import flattened
-from etmgen.spec.values import NUMPY_SCALAR, PASTED, Parameters, each, read_number
+from etmgen.spec.values import NUMPY_SCALAR, Parameters, each, read_number
+from etmgen.text import PASTED, excerpt
 
 _COMPLEX = re.compile(rf"(?:([+-]?{NUMBER})\s*(?=[+-]))?([+-]?)\s*({NUMBER})?\*?[ij]")
 _IMAGINARY_NUMBER = re.compile(r"(?<![\w.])([0-9.]+(?:[eE][+-]?[0-9]+)?)[ij]\b")

@@ -11,10 +11,9 @@ from etmgen.spec.expression import (
     OPERATORS,
     Expression,
     Operation,
-    excerpt,
     parse_expression,
 )
-from etmgen.spec.values import PASTED
+from etmgen.text import PASTED, excerpt
 
 _VARIABLE = re.compile(r"(?<![A-Za-z_])[sz](?!\w)")
 _UNWRITTEN_PRODUCT = re.compile(r"(?<=[0-9.)s])\s*(?=[s(])|(?<=\))\s*(?=[0-9])")

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from etmgen.errors import InputError, Problem
+from etmgen.logs.log import Log, LogRequest, Role
+from etmgen.logs.reading import read_log
 from etmgen.numeric import at_most, counted
 from etmgen.spec.files import MAX_FILE_BYTES, Files
-from etmgen.spec.logs.log import Log, LogRequest, Role
-from etmgen.spec.logs.reading import read_log
 from etmgen.spec.model import Spec
 from etmgen.spec.sections import LogSource
 from etmgen.spec.written import ReadLogs

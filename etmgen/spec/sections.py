@@ -15,9 +15,9 @@ from pydantic import (
 )
 
 from etmgen.errors import InputError
+from etmgen.logs.log import Log
 from etmgen.rules import RULES, RuleTraits
 from etmgen.spec import formulas, json_types, matrices, ranges, signals, spreads, times, values
-from etmgen.spec.logs.log import Log
 from etmgen.spec.poles import Poles
 from etmgen.spec.whole_numbers import Count, Identifier, Seed
 

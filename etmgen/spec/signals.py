@@ -8,8 +8,8 @@ from pydantic import PlainValidator, ValidationInfo
 
 from etmgen.errors import InputError, Problem
 from etmgen.spec import json_types, matrices, values
-from etmgen.spec.expression import excerpt
 from etmgen.spec.names import YAML_WORDS
+from etmgen.text import excerpt
 
 MAX_NAME_LENGTH = 31
 MAX_UNIT_LENGTH = 24

@@ -8,6 +8,7 @@ from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from etmgen.errors import InputError, Problem
 from etmgen.spec import json_types, matrices, times, values
+from etmgen.text import PASTED
 
 _FIX = "write a share with its sign, as in 15%, or the two ends, as in [0.25, 0.35]"
 _BOTH_WAYS = ("\N{PLUS-MINUS SIGN}", "+/-", "+-")
@@ -30,7 +31,7 @@ class Spread:
 
 
 def _share(value: object, parameters: values.Parameters) -> float | None:
-    text = str(value).translate(values.PASTED).strip()
+    text = str(value).translate(PASTED).strip()
     if not (isinstance(value, str) and text.endswith("%")):
         return None
     for sign in _BOTH_WAYS:

@@ -5,17 +5,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from etmgen.errors import InputError
-from etmgen.spec.delimited import (
+from etmgen.delimited import (
     SEPARATORS,
+    SPREADSHEET_ERROR,
+    THOUSANDS,
+    counts_from,
     declared_separator,
     is_comment,
     lines_of,
     split_line,
     without_comment,
 )
+from etmgen.errors import InputError
 from etmgen.spec.document import MAX_VALUES
-from etmgen.spec.expression import NUMBER, excerpt
+from etmgen.spec.expression import NUMBER
+from etmgen.text import excerpt
 
 Cells = list[list[str]]
 
@@ -24,9 +28,6 @@ _COMPLEX = re.compile(rf"\(?((?:[+-]?{NUMBER}(?=[+-]))?)\+?([+-]?{NUMBER})[ij]\)
 _SPACED_SIGN = re.compile(rf"(?<=[0-9.]) ++([+-]) ++(?=(?>{NUMBER})[ij])")
 _GROUPED = r"[1-9][0-9]{0,2}(?:[. '\N{RIGHT SINGLE QUOTATION MARK}][0-9]{3})+"
 _WITH_COMMA = re.compile(rf"[+-]?(?:{_GROUPED}|[0-9]+)(?:,[0-9]+)?(?:[eE][+-]?[0-9]+)?")
-THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
-# Every language has its own words: #DIV/0!, #N/A, #WERT!, #NOM?, #NV.
-SPREADSHEET_ERROR = re.compile(r"#(?:[^\sa-z#]{3,}[!?]|\w/\w|NV)|(?:Err|Fehler) ?:[0-9]{3}")
 _LONGEST_CELL = 100
 
 _NO_LABELS = (
@@ -157,10 +158,6 @@ def _fault(cell: str, row: Sequence[str], line: str, is_first: bool) -> tuple[st
     if re.match(r"[^\w]{0,2}\d", cell):
         return cause, "format the cell as a plain number, in ASCII, with no unit or percent sign"
     return cause, f"{_NO_LABELS}. A title may stay if its line starts with #"
-
-
-def counts_from(start: int, cells: Sequence[str]) -> bool:
-    return all(cell == str(index) for index, cell in enumerate(cells, start))
 
 
 def _labels(cells: Cells) -> Iterator[Ambiguity]:

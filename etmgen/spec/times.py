@@ -7,8 +7,9 @@ from typing import Annotated
 
 from etmgen.errors import InputError
 from etmgen.spec import json_types
-from etmgen.spec.expression import MAX_CHARACTERS, NAME, NUMBER, Operation, Varying, excerpt
-from etmgen.spec.values import NON_NEGATIVE, PASTED, POSITIVE, Parameters, read_number
+from etmgen.spec.expression import MAX_CHARACTERS, NAME, NUMBER, Operation, Varying
+from etmgen.spec.values import NON_NEGATIVE, POSITIVE, Parameters, read_number
+from etmgen.text import PASTED, excerpt
 
 _UNIT = r"[A-Za-z\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]+"
 _WITH_UNIT = re.compile(rf"(.*(?:[0-9.)]|\w\s))\s*({_UNIT});?")

@@ -20,10 +20,10 @@ from etmgen.spec.expression import (
     Expression,
     Varying,
     evaluate,
-    excerpt,
     names_in,
     parse_expression,
 )
+from etmgen.text import PASTED, excerpt
 
 MAX_DIMENSION = 128
 MAX_RUNS = 10_000
@@ -36,11 +36,6 @@ _Item = TypeVar("_Item")
 _PLAIN_NUMBER = re.compile(rf"[+-]?(?!0[0-9]){NUMBER}")
 # How numpy prints the entries of a list.
 NUMPY_SCALAR = re.compile(r"\bnp\.(?:float|int|complex)[0-9]+\(")
-# What a web page, a PDF or a word processor gives for a space, a minus sign and the like.
-PASTED = str.maketrans(
-    "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{MINUS SIGN}\N{EN DASH}",
-    "   --",
-) | str.maketrans({"\N{MULTIPLICATION SIGN}": "*", "\N{GREEK SMALL LETTER PI}": "pi"})
 
 
 def read_number(value: object, parameters: Parameters) -> float:

@@ -6,8 +6,9 @@ from typing import Annotated
 
 from etmgen.errors import InputError, Problem
 from etmgen.spec import json_types
-from etmgen.spec.expression import NAME, excerpt
+from etmgen.spec.expression import NAME
 from etmgen.spec.values import MAX_RUNS, Bound, Parameters, read_number
+from etmgen.text import excerpt
 
 _HEXADECIMAL = re.compile("0[xX][0-9A-Fa-f]{1,8}")
 # As CAN tools and data sheets print it: 7FF, 080, 7E0h, $7E0 or 16#7E0.

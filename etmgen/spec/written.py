@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from etmgen.errors import InputError
+from etmgen.logs.log import Log
 from etmgen.offers import Changes
 from etmgen.spec.document import parse_document
-from etmgen.spec.logs.log import Log
 from etmgen.spec.systems import with_system_unpacked
 
 ReadLogs = dict[str, Log]

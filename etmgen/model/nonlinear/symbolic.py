@@ -7,9 +7,10 @@ from typing import Any
 import sympy
 
 from etmgen.errors import InputError
-from etmgen.spec.expression import OPERATORS, Expression, Operation, evaluate, excerpt
+from etmgen.spec.expression import OPERATORS, Expression, Operation, evaluate
 from etmgen.spec.formulas import Formula
 from etmgen.spec.values import MAX_MAGNITUDE
+from etmgen.text import excerpt
 
 MAX_EXPONENT = 20
 

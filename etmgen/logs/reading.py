@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from etmgen.errors import InputError
+from etmgen.logs.log import Log, LogRequest, Role
+from etmgen.logs.numbers import Numbers, read_numbers
+from etmgen.logs.remarks import LineNumbers, on_lines, refusal
+from etmgen.logs.roles import ColumnChooser
+from etmgen.logs.sheet import read_sheet
+from etmgen.logs.stamps import read_stamps
+from etmgen.logs.text import read_text
+from etmgen.logs.timeline import Readings, counter_readings, is_newest_first, timeline
 from etmgen.numeric import Array
-from etmgen.spec.expression import excerpt
-from etmgen.spec.logs.log import Log, LogRequest, Role
-from etmgen.spec.logs.numbers import Numbers, read_numbers
-from etmgen.spec.logs.remarks import LineNumbers, on_lines, refusal
-from etmgen.spec.logs.roles import ColumnChooser
-from etmgen.spec.logs.sheet import read_sheet
-from etmgen.spec.logs.stamps import read_stamps
-from etmgen.spec.logs.text import read_text
-from etmgen.spec.logs.timeline import Readings, counter_readings, is_newest_first, timeline
+from etmgen.text import excerpt
 
 
 def read_log(path: Path, request: LogRequest) -> Log:

@@ -4,11 +4,14 @@ import csv
 import re
 from collections.abc import Sequence
 
-from etmgen.spec.values import PASTED
+from etmgen.text import PASTED
 
 SEPARATORS = ";\t,"
 """In the order in which they are believed. Text with none of them is parted by spaces."""
 
+THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
+# Every language has its own words: #DIV/0!, #N/A, #WERT!, #NOM?, #NV.
+SPREADSHEET_ERROR = re.compile(r"#(?:[^\sa-z#]{3,}[!?]|\w/\w|NV)|(?:Err|Fehler) ?:[0-9]{3}")
 _COMMENT_AFTER = re.compile(r"(?<=\s)#\s")
 
 
@@ -53,3 +56,7 @@ def split_line(line: str, separator: str) -> list[str]:
     while cells and not cells[-1] and not line.endswith('""'):
         cells.pop()
     return cells
+
+
+def counts_from(start: int, cells: Sequence[str]) -> bool:
+    return all(cell == str(index) for index, cell in enumerate(cells, start))

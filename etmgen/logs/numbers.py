@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from etmgen.delimited import SPREADSHEET_ERROR, THOUSANDS
+from etmgen.logs.remarks import LineNumbers, refusal
 from etmgen.numeric import Array
-from etmgen.spec.expression import excerpt
-from etmgen.spec.logs.remarks import LineNumbers, refusal
-from etmgen.spec.table import SPREADSHEET_ERROR, THOUSANDS
+from etmgen.text import excerpt
 
 SWITCHES = dict.fromkeys(("on", "true", "yes", "high", "wahr", "vrai"), 1.0)
 SWITCHES |= dict.fromkeys(("off", "false", "no", "low", "falsch", "faux"), 0.0)

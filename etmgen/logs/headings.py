@@ -2,7 +2,7 @@
 
 import re
 
-from etmgen.spec.logs.log import Role
+from etmgen.logs.log import Role
 
 _TIME_UNITS = {
     1e-9: "ns nanos nanoseconds",

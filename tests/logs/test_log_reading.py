@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from etmgen.errors import InputError
-from etmgen.spec.logs import text as limits
-from etmgen.spec.logs.log import Column, LogRequest
-from etmgen.spec.logs.reading import read_log
+from etmgen.logs import text as limits
+from etmgen.logs.log import Column, LogRequest
+from etmgen.logs.reading import read_log
 
 T = [0, 2, 4, 6, 8, 10, 12, 14]
 U = [0, 0, 1, 1, 1, 1, 0, 0]

@@ -11,10 +11,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from etmgen.logs.numbers import is_missing
+from etmgen.logs.remarks import LineNumbers, refusal
 from etmgen.numeric import Array
-from etmgen.spec.expression import excerpt
-from etmgen.spec.logs.numbers import is_missing
-from etmgen.spec.logs.remarks import LineNumbers, refusal
+from etmgen.text import excerpt
 
 DAY = 86_400.0
 

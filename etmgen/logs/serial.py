@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from etmgen.spec.logs.numbers import is_number
-from etmgen.spec.logs.stamps import stamp_kind
+from etmgen.logs.numbers import is_number
+from etmgen.logs.stamps import stamp_kind
 
 MONITOR_STAMP = re.compile(r"^(\d\d:\d\d:\d\d\.\d{3}) -> ")
 """What Arduino's serial monitor puts before each line."""

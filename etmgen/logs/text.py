@@ -4,8 +4,8 @@ import re
 import stat
 from pathlib import Path
 
-from etmgen.spec.document import decode
-from etmgen.spec.logs.remarks import refusal
+from etmgen.logs.remarks import refusal
+from etmgen.text import decode
 
 MAX_ROWS = 2_000_000
 MAX_LOG_BYTES = 250_000_000

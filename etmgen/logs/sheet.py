@@ -8,8 +8,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from etmgen.spec.delimited import (
+from etmgen.delimited import (
     SEPARATORS,
+    SPREADSHEET_ERROR,
+    counts_from,
     declared_separator,
     is_comment,
     lines_of,
@@ -17,13 +19,12 @@ from etmgen.spec.delimited import (
     split_lines,
     without_comment,
 )
-from etmgen.spec.logs.headings import is_unit, name_and_unit, suggested_role
-from etmgen.spec.logs.numbers import decimal_mark, is_missing, is_number
-from etmgen.spec.logs.remarks import LineNumbers, on_lines, refusal
-from etmgen.spec.logs.serial import MONITOR_STAMP, as_columns, labelled_names
-from etmgen.spec.logs.stamps import StampKind, stamp_kind
-from etmgen.spec.logs.text import MAX_PREAMBLE, MAX_ROWS, SHORTEN
-from etmgen.spec.table import SPREADSHEET_ERROR, counts_from
+from etmgen.logs.headings import is_unit, name_and_unit, suggested_role
+from etmgen.logs.numbers import decimal_mark, is_missing, is_number
+from etmgen.logs.remarks import LineNumbers, on_lines, refusal
+from etmgen.logs.serial import MONITOR_STAMP, as_columns, labelled_names
+from etmgen.logs.stamps import StampKind, stamp_kind
+from etmgen.logs.text import MAX_PREAMBLE, MAX_ROWS, SHORTEN
 
 Kind = Literal["number", "text", "empty", "half of the day"] | StampKind
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from etmgen.logs.headings import seconds_in, time_unit_in, words_of
+from etmgen.logs.log import Column
+from etmgen.logs.remarks import LineNumbers, on_lines, refusal
+from etmgen.logs.stamps import DAY
 from etmgen.numeric import Array
-from etmgen.spec.logs.headings import seconds_in, time_unit_in, words_of
-from etmgen.spec.logs.log import Column
-from etmgen.spec.logs.remarks import LineNumbers, on_lines, refusal
-from etmgen.spec.logs.stamps import DAY
 
 _COUNTERS = (2.0**16, 2.0**24, 2.0**31, 2.0**32)
 _UNIX_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}

@@ -1,10 +1,10 @@
 """Which column is the time, the input, the output and the setpoint."""
 
 from etmgen.errors import InputError, Problem
-from etmgen.spec.expression import excerpt
-from etmgen.spec.logs.headings import is_aside, name_and_unit, suggested_role, words_of
-from etmgen.spec.logs.log import Column, LogRequest, Role
-from etmgen.spec.logs.sheet import Sheet
+from etmgen.logs.headings import is_aside, name_and_unit, suggested_role, words_of
+from etmgen.logs.log import Column, LogRequest, Role
+from etmgen.logs.sheet import Sheet
+from etmgen.text import excerpt
 
 ROLES: tuple[Role, ...] = ("time", "input", "output", "setpoint")
 _MEANINGS: dict[Role, str] = {
