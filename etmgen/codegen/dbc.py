@@ -81,8 +81,9 @@ def dbc_text(design: Design) -> str:
         message = names.new(design.name, f"{ending}_message")
         lines.append(f"BO_ {number} {message}: {link.frame_bytes} {node}")
         signals = _Names()
-        for byte, head in enumerate(("link_sequence", "link_node")[: link.head_bytes]):
-            lines.append(f' SG_ {signals.new(head)} : {8 * byte}|8@1+ (1,0) [0|255] "" {receiver}')
+        for head, start, bits in _head(link):
+            place = f"{start}|{bits}@1+ (1,0) [0|{2**bits - 1}]"
+            lines.append(f' SG_ {signals.new(head)} : {place} "" {receiver}')
         for full_name, text in _values(design, link, sender):
             name = signals.new(full_name)
             lines.append(f" SG_ {name} : {text} {receiver}")
@@ -99,6 +100,16 @@ def dbc_text(design: Design) -> str:
         fd = _FRAME_FORMATS.index("StandardCAN_FD")
         lines += ['BA_ "BusType" "CAN FD";', *(f'BA_ "VFrameFormat" BO_ {i} {fd};' for i in ids)]
     return "\n".join([*lines, *types]).rstrip() + "\n"
+
+
+def _head(link: Link) -> list[tuple[str, int, int]]:
+    """Each signal ahead of the values, with its first bit and its length."""
+    signals = [("link_sequence", 0, 8)]
+    if len(link.senders) > 1:
+        signals.append(("link_node", 8, 7 if link.reports_faults else 8))
+    if link.reports_faults:
+        signals.append(("link_fault", 15, 1))
+    return signals
 
 
 def _values(design: Design, link: Link, sender: Sender) -> list[tuple[str, str]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from etmgen.codegen.printer import Printer
 from etmgen.codegen.spelling import literal
 from etmgen.design import Design
-from etmgen.design.common.link import Link, Sender
+from etmgen.design.common.link import FAULT_MARK, Link, Sender
 from etmgen.spec.signals import Signal
 from etmgen.step.program import Variable
 
@@ -40,6 +40,7 @@ def link_context(design: Design) -> dict[str, object]:
     return {
         "link": link,
         "sender": link.senders[0],
+        "fault_mark": FAULT_MARK,
         "bits_type": f"uint{8 * link.value_bytes}_t",
         "message_layout": [*_layout(design, link)],
     }
@@ -82,8 +83,12 @@ def receiver_context(design: Design) -> dict[str, object]:
 
 def _layout(design: Design, link: Link) -> Iterator[tuple[str, str]]:
     yield "byte 0", "the sequence number: 1 for the first after init, then 2 to 255 over and over"
-    if link.head_bytes > 1:
-        yield "byte 1", "the node's number. A node with fewer samples fills up with zeros"
+    fault = f"{FAULT_MARK} if the sensor has failed, and the values then mean nothing"
+    if len(link.senders) > 1:
+        more = f", plus {fault}" if link.reports_faults else ""
+        yield "byte 1", f"the node's number{more}. A node with fewer samples fills up with zeros"
+    elif link.reports_faults:
+        yield "byte 1", f"0; or {fault}"
     for sender in link.senders:
         for field, start in link.layout(sender):
             names = ", ".join(signal.name for signal in sent_signals(design, sender, field))

@@ -141,5 +141,6 @@ def _macros(design: Design) -> list[tuple[Constant, ...]]:
     """The controller's, and those that only a sensor node has."""
     senders = design.link.senders if design.link else ()
     own = (group for each in senders if each.rows for group in each.program.macros)
-    only = {g[0].macros: g for g in own if g[0].name in ("width", "MAX_SILENCE_TICKS")}
+    of_nodes = "width", "MAX_SILENCE_TICKS", "REPEATS", "MAX_FAULT_TICKS"
+    only = {g[0].macros: g for g in own if g[0].name in of_nodes}
     return [*design.program.macros, *only.values()]

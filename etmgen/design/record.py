@@ -9,6 +9,8 @@ import numpy as np
 from etmgen.design.claims.guarantee import Guarantee
 from etmgen.design.claims.wording import wording_of
 from etmgen.design.common.design import Design
+from etmgen.design.link.timeout import false_alarms
+from etmgen.numeric import at_least
 from etmgen.spec.integers import gives_zeros
 from etmgen.spec.signals import spread
 
@@ -138,7 +140,11 @@ def _link(design: Design) -> dict[str, object]:
         for each in link.senders
         if each.rows
     ]
-    own = {"sends": link.sends, "message_bytes": link.message_bytes}
+    own: dict[str, object] = {"sends": link.sends, "message_bytes": link.message_bytes}
+    if link.reports_faults or link.repeats:
+        own |= {"reports_faults": link.reports_faults, "repeats": link.repeats}
+    if design.spec.link and design.spec.link.loss:
+        own["false_alarms_a_year"] = float(at_least(false_alarms(design, link), 2))
     return {"link": own | {"timeout_ticks": link.timeout_ticks, "nodes": nodes}}
 
 
@@ -179,7 +185,7 @@ def _wiring(design: Design) -> dict[str, object]:
         ("wrap", plant.wrap, design.spec.outputs),
     ):
         entries[key] = amounts is not None and spread(amounts, signals)
-    entries["max_fault_ticks"] = wiring.safe and wiring.safe.ticks
+    entries["max_fault_ticks"] = wiring.fault_ticks
     entries["feedforward"] = design.spec.controller.feedforward
     caps = [pid.integral_limits for pid in design.spec.controller.pids.values()]
     entries["integral_limits"] = any(caps) and [pair and list(pair) for pair in caps]

@@ -22,6 +22,7 @@ from etmgen.design.common.choice import AutoChoice
 from etmgen.design.common.design import Design
 from etmgen.design.common.statement import halving_time
 from etmgen.design.linear.design import FeedbackDesign, as_linear
+from etmgen.design.link.timeout import losses_text
 from etmgen.design.transfer_text import fraction_text
 from etmgen.design.update_rate import ticks_between_updates, ticks_between_updates_at_rest
 from etmgen.numeric import Array, at_least, counted, two_digits
@@ -46,6 +47,8 @@ def summary_rows(design: Design, with_scenario: bool = True) -> list[tuple[str, 
     if linear and with_scenario and design.spec.scenario.log:
         outcome = estimated_on_log(linear)
         rows.append(("log", outcome.sentence(design.spec.outputs[0], is_counted=False)))
+    if design.link and design.spec.link and design.spec.link.loss:
+        rows.append(("losses", losses_text(design, design.link)))
     if not design.is_guaranteed:
         return [*rows, ("settling", "NOT GUARANTEED: a note says why.")]
     return [

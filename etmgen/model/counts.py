@@ -80,6 +80,11 @@ class Counts:
             raise InputError.at(
                 "controller.setpoint", cause, "name a measured signal, or use float32"
             )
+        reads_all = (samples.least <= LEAST).all() and (samples.most >= MOST).all()
+        if reads_all and spec.plant.safe_input is not None:
+            cause = "no sample can fault, since every count is inside plant.sample_range"
+            fix = "narrow that range to what a good sensor reads"
+            raise InputError.at("plant.safe_input", cause, fix)
         if wiring.rate_limit:
             _require_a_count_a_tick(wiring.rate_limit.change, per_input, spec.inputs)
         sensors = [*map(int, is_measured.argmax(axis=1))]

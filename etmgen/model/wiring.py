@@ -12,7 +12,7 @@ from etmgen.errors import InputError
 from etmgen.formats import FloatFormat
 from etmgen.model.angles import Angles
 from etmgen.numeric import Array
-from etmgen.spec import Precision, Spec
+from etmgen.spec import Precision, Spec, losses
 from etmgen.spec.ranges import ends_of
 from etmgen.spec.signals import spread
 
@@ -87,7 +87,11 @@ class Wiring:
     rate_limit: RateLimit | None = None
     angles: Angles | None = None
     safe: SafeInput | None = None
-    """Only where the step itself sends it, and not the receiver of a link."""
+    """Of the controller. Behind sensor nodes it takes one tick with no samples."""
+    fault_ticks: int | None = None
+    """So many bad samples in a row make a sender say so, or send the safe input."""
+    repeats: int = 0
+    """Of each update, over a link that loses some."""
     caps_integrals: bool = True
     sample_zero: Array | float = 0.0
     setpoint_zero: Array | float = 0.0
@@ -96,7 +100,6 @@ class Wiring:
     @classmethod
     def of(cls, spec: Spec, x_op: Array, u_op: Array) -> Self:
         target = spec.target
-        silence = spec.trigger.max_silence
         format = FloatFormat(target.precision)
         _require_in_format(spec, format)
         C = np.array(spec.plant.C or np.eye(len(x_op)))
@@ -116,11 +119,13 @@ class Wiring:
             lag=delay + spec.plant.dead_time,
             limits=limits,
             ranges=ranges,
-            silent_ticks=math.floor(silence / spec.longest_tick * (1 + 2e-9)) if silence else None,
+            silent_ticks=losses.heartbeat_ticks(spec),
             first_input=np.clip(format.nearest(u_op), *(limits or (-np.inf, np.inf))),
             rate_limit=_rate_limit(spec, np.array(limits or [u_op]), format),
             angles=Angles.of(spec, C, tracked, C @ x_op, sample_ends) if spec.plant.wrap else None,
             safe=_safe_input(spec, limits, format),
+            fault_ticks=_fault_ticks(spec),
+            repeats=losses.repeats(spec),
         )
 
     @property
@@ -225,13 +230,22 @@ def _rate_limit(spec: Spec, inputs: Array, format: FloatFormat) -> RateLimit | N
     return RateLimit(np.array([format.rounded_down(each) for each in change]), format)
 
 
-def _safe_input(spec: Spec, limits: Ends | None, format: FloatFormat) -> SafeInput | None:
-    if spec.plant.safe_input is None or spec.sends in ("prediction", "measurement"):
+def _fault_ticks(spec: Spec) -> int | None:
+    if spec.plant.safe_input is None and not spec.reports_faults:
         return None
-    given = format.nearest(np.array(spread(spec.plant.safe_input, spec.inputs)))
     time = spec.trigger.max_fault_time
-    ticks = math.floor(time / spec.longest_tick * (1 + 2e-9)) if time else DEFAULT_FAULT_TICKS
-    return SafeInput(np.clip(given, *(limits or (-np.inf, np.inf))), ticks)
+    return math.floor(time / spec.longest_tick * (1 + 2e-9)) if time else DEFAULT_FAULT_TICKS
+
+
+def _safe_input(spec: Spec, limits: Ends | None, format: FloatFormat) -> SafeInput | None:
+    """Over a link, the controller must start again from what the receiver has applied."""
+    amounts = spec.link.safe_input if spec.link else spec.plant.safe_input
+    ticks = _fault_ticks(spec)
+    if amounts is None or ticks is None:
+        return None
+    given = format.nearest(np.array(spread(amounts, spec.inputs)))
+    within_limits = np.clip(given, *(limits or (-np.inf, np.inf)))
+    return SafeInput(within_limits, 1 if spec.sends == "measurement" else ticks)
 
 
 def _ranges(

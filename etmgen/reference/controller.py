@@ -21,6 +21,7 @@ from etmgen.reference.interface import Marks, SignalSetters, Status, Statuses, a
 from etmgen.reference.lead import offer_of
 from etmgen.reference.linear import DeadbandLaw, FeedbackLaw, LinearLaw
 from etmgen.reference.link import Losses, Nodes, Predictor
+from etmgen.reference.messages import Messenger
 from etmgen.reference.rules import settle
 
 
@@ -70,8 +71,8 @@ class ReferenceController(SignalSetters):
 
     @property
     def faults(self) -> Array:
-        """With a safe input: the bad samples in a row, up to those that send it."""
-        return self._faults.copy()
+        """The bad samples in a row, up to those that count as a failure."""
+        return (self._faults if self.design.wiring.safe else self.messenger.faults).copy()
 
     def reset(self, runs: int | None = None) -> None:
         shape = () if runs is None else (runs,)
@@ -91,10 +92,17 @@ class ReferenceController(SignalSetters):
         self._models = [Predictor(self.design, shape) for _ in "ab" if sends == "prediction"]
         """The sender's and the receiver's."""
         self._must_update &= not self._nodes
+        self._was_forced = np.full(shape, False)
+        self._hears_of_failure = np.full(shape, False)
+        """Of a receiver that predicts."""
+        self.messenger = Messenger(wiring, shape, self.design.link is not None)
+        if self._nodes:
+            self.messenger = self._nodes.messenger
         self.link: dict[str, Array] = {}
 
     def force_update(self, runs: ArrayLike = True) -> None:
-        self._must_update = self._must_update | np.asarray(runs, dtype=bool)
+        self._was_forced = self._was_forced | np.asarray(runs, dtype=bool)
+        self._must_update = self._must_update | self._was_forced
 
     def _set_signal(self, signal: RunTimeSignal, values: ArrayLike) -> bool:
         design = self.design
@@ -116,33 +124,43 @@ class ReferenceController(SignalSetters):
         sample = self.design.counts.sensed(sample) if self.design.counts else sample
         if self._nodes:
             return self._step_nodes(self._nodes, sample)
+        wiring = self.design.wiring
         status = self._step(sample)
-        if safe := self.design.wiring.safe:
-            status = self._watch_faults(safe, status)
-        if most := self.design.wiring.silent_ticks:
-            self._silence = np.where(status == Status.UPDATE, 1, self._silence + 1)
-            self.force_update(self._silence >= most)
-        return status, self._predicted(status) if self._models else self._u_held.copy()
+        updates = status == Status.UPDATE
+        is_bad = status == Status.FAULT
+        if wiring.safe:
+            resumes = self._watch_faults(wiring.safe, is_bad)
+            updates |= resumes
+            is_bad &= ~resumes
+        if wiring.fault_ticks or np.any(self.messenger.repeats):
+            sends = self.messenger.sends(updates, is_bad, self._was_forced)
+            status = np.where(sends, Status.UPDATE, status).astype(np.int8)
+            self.link["repeats_left"] = self.messenger.repeats_left
+        self._was_forced = np.full(status.shape, False)
+        if wiring.silent_ticks:
+            self._silence = np.where(updates, 1, self._silence + 1)
+            self._must_update = self._must_update | (self._silence >= wiring.silent_ticks)
+        return status, self._predicted(updates, status) if self._models else self._u_held.copy()
 
     def _waits(self) -> Marks | bool:
         """Whether it must take over from the safe input before it runs again."""
         safe = self.design.wiring.safe
         return self._faults == safe.ticks if safe and self._takes_over else False
 
-    def _watch_faults(self, safe: SafeInput, status: Statuses) -> Statuses:
+    def _watch_faults(self, safe: SafeInput, is_fault: Marks) -> Marks:
+        """Gives where it takes over from the safe input."""
         design = self.design
-        is_fault = status == Status.FAULT
         goes_safe = is_fault & (self._faults == safe.ticks - 1)
-        resumes = self._waits() & ~is_bad_sample(design, self._before.sample)
+        resumes = np.asarray(self._waits() & ~is_bad_sample(design, self._before.sample))
         self._faults = np.minimum(self._faults + 1, safe.ticks) * (is_fault & ~resumes)
+        self._u_held = np.where((self._faults == safe.ticks)[..., None], safe.input, self._u_held)
         if goes_safe.any():
-            self._u_held = np.where(goes_safe[..., None], safe.input, self._u_held)
             self._memory = np.where(goes_safe, design.eta0, self._memory)
             self._restart(goes_safe, 0.0, design.wiring.first_input, started=False)
         if resumes.any() and isinstance(self._law, FeedbackLaw):
             with np.errstate(over="ignore", invalid="ignore"):
                 self._restart(resumes, self._law.taken_over(self._before), safe.input, started=True)
-        return np.where(goes_safe | resumes, Status.UPDATE, status).astype(np.int8)
+        return resumes
 
     def _restart(self, runs: Marks, estimator: Array | float, u: Array, started: bool) -> None:
         averages = Averages.at_rest(self.design, u).joined
@@ -154,25 +172,33 @@ class ReferenceController(SignalSetters):
         lost = self.losses(nodes.eta.shape) if self.losses else None
         with np.errstate(over="ignore", invalid="ignore"):
             self.link = nodes.step(sample, self._must_update, self._follows_rule, lost)
-        self.force_update()
-        self.link["runs"] = runs = self._step(self.link["received"]) != Status.FAULT
-        self._must_update = np.full(runs.shape, False)
-        return np.asarray(self.link["sends"].any(axis=-1), dtype=np.int8), self._or_safe(
-            self._u_held, runs
-        )
+        self._must_update = np.full(self._must_update.shape, True)
+        runs = self._step(self.link["received"]) != Status.FAULT
+        if safe := self.design.wiring.safe:
+            runs |= self._watch_faults(safe, ~runs & np.logical_not(self.link["waits"]))
+        self.link["runs"] = runs
+        self._must_update = self._was_forced = np.full(runs.shape, False)
+        status = np.asarray(self.link["sends"].any(axis=-1), dtype=np.int8)
+        return status, self._or_safe(self._u_held, runs)
 
-    def _predicted(self, status: Statuses) -> Array:
+    def _predicted(self, updates: Marks, status: Statuses) -> Array:
         sender, receiver = self._models
         sends = status == Status.UPDATE
         lost = sends & (self.losses(sends.shape) if self.losses else False)
+        arrives = sends & ~lost
+        has_failed = self.messenger.has_failed
         assert isinstance(self._law, FeedbackLaw)
         view = self._law.view(self._before)
         with np.errstate(over="ignore", invalid="ignore"):
             receiver.coast()
-            for model, takes in ((sender, sends), (receiver, sends & ~lost)):
-                model.adopt(takes, view.state, view.steady_input, self._u_held)
-        self.force_update(lost & self.design.spec.scenario.loss_reported)
-        return receiver.input if self.losses else self._u_held.copy()
+            sender.adopt(updates, view.state, view.steady_input, self._u_held)
+            receiver.copy(arrives & ~has_failed, sender)
+        self._hears_of_failure = np.where(arrives, has_failed, self._hears_of_failure)
+        if self.design.spec.scenario.loss_reported:
+            self.force_update(lost)
+        if not self.losses:
+            return self._u_held.copy()
+        return self._or_safe(receiver.input, ~self._hears_of_failure)
 
     def _or_safe(self, u: Array, is_healthy: Marks) -> Array:
         link = self.design.link

@@ -10,6 +10,7 @@ from etmgen.design.common.link import Sender
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.averages import low_pass
 from etmgen.reference.interface import Marks
+from etmgen.reference.messages import Messenger
 from etmgen.reference.rules import Options
 from etmgen.reference.sampling import hold_transition
 
@@ -35,6 +36,10 @@ class Predictor:
             steady = u - state @ self._design.K.T
         self._state = np.where(where[..., None], state, self._state)
         self._steady = np.where(where[..., None], steady, self._steady)
+
+    def copy(self, where: Marks, sender: "Predictor") -> None:
+        self._state = np.where(where[..., None], sender._state, self._state)
+        self._steady = np.where(where[..., None], sender._steady, self._steady)
 
     @property
     def input(self) -> Array:
@@ -102,6 +107,10 @@ class Nodes:
         self._must = np.full(shape, True)
         self._silence = np.zeros(shape)
         self._unheard = np.full(shape, np.inf)
+        self._hears_of_failure = np.full(shape, False)
+        self._was_lost = np.full(shape, False)
+        self._ticks = 0
+        self.messenger = Messenger(design.wiring, shape, has_link=True)
         self.widths: Array | None = None
         """Of a deadband in place of the design's rule, by run and sample."""
         self.memory_share = design.memory_share
@@ -110,8 +119,8 @@ class Nodes:
     def step(self, y: Array, forced: Marks, by_rule: bool, lost: Marks | None) -> dict[str, Array]:
         """What the trace keeps. `received` is NaN while the receiver's controller waits."""
         design = self._design
-        sends, faults = np.full((2, *self.eta.shape), False)
-        lost = np.full(sends.shape, False) if lost is None else lost
+        updates, faults = np.full((2, *self.eta.shape), False)
+        lost = np.full(faults.shape, False) if lost is None else lost
         for index, node in enumerate(self._link.senders):
             rows = [*node.rows]
             at = (..., index)
@@ -124,24 +133,41 @@ class Nodes:
                 if_held = low_pass(filtered_w, sent - own, self.memory_share)
                 options = width_options(if_held, self.widths[..., rows])
             faults[at] = node_faults(design, node, y)
-            sends[at] = (forced | self._must[at] | (by_rule & (options.slack < 0))) & ~faults[at]
-            following = np.where(sends[at], options.if_updated, options.if_held)
+            is_asked = forced | self._must[at] | (by_rule & (options.slack < 0))
+            updates[at] = is_asked & ~faults[at]
+            following = np.where(updates[at], options.if_updated, options.if_held)
             self.eta[at] = np.where(faults[at], self.eta[at], following)
-            for copy, takes in ((self._sent, sends[at]), (self._received, sends[at] & ~lost[at])):
-                copy[..., rows] = np.where(takes[..., None], own, copy[..., rows])
+            self._sent[..., rows] = np.where(updates[at][..., None], own, sent)
             moved = low_pass(filtered_w, self._sent[..., rows] - own, self.memory_share)
             self._filtered_w[..., rows] = np.where(faults[at][..., None], filtered_w, moved)
-        self._silence = np.where(sends, 1, self._silence + 1)
+        sends = self.messenger.sends(updates, faults, forced[..., None] | self._was_lost)
+        self._was_lost = sends & lost & design.spec.scenario.loss_reported
+        self._silence = np.where(updates, 1, self._silence + 1)
         self._must = faults | (by_rule & (self._silence >= (design.wiring.silent_ticks or np.inf)))
-        self._must |= sends & lost & design.spec.scenario.loss_reported
-        self._unheard = np.where(sends & ~lost, 0, self._unheard + 1)
+        self._must |= self._was_lost
         timeout = (by_rule and self._link.timeout_ticks) or np.inf
-        is_healthy = (self._unheard < timeout).all(axis=-1, keepdims=True)
         return {
             "sends": sends,
+            "updates": updates,
             "faults": faults,
             "eta": self.eta.copy(),
             "sent": self._sent.copy(),
             "filtered_w": self._filtered_w.copy(),
-            "received": np.where(is_healthy, self._received, np.nan),
-        }
+        } | self._receive(sends & ~lost, timeout)
+
+    def _receive(self, arrives: Marks, timeout: float) -> dict[str, Array]:
+        has_failed = self.messenger.has_failed
+        for index, node in enumerate(self._link.senders):
+            rows = [*node.rows]
+            takes = (arrives & ~has_failed)[..., [index]]
+            self._received[..., rows] = np.where(
+                takes, self._sent[..., rows], self._received[..., rows]
+            )
+        self._hears_of_failure[...] = np.where(arrives, has_failed, self._hears_of_failure)
+        self._unheard[...] = np.where(arrives, 0, self._unheard + 1)
+        is_silent = np.minimum(self._unheard, self._ticks) >= timeout
+        self._ticks += 1
+        has_trouble = (is_silent | self._hears_of_failure).any(axis=-1)
+        waits = np.isinf(self._unheard).any(axis=-1) & ~has_trouble
+        received = np.where((has_trouble | waits)[..., None], np.nan, self._received)
+        return {"received": received, "waits": waits}

@@ -161,7 +161,7 @@ def _empty_trace(controller: Controller, x: Array, first: int, count: int) -> Tr
         applied=np.empty((count, *runs, design.n_inputs)),
         _other_signals=without_setpoint(signals),
         averages=np.empty((count + 1, *runs, sum(average_sizes(design)))),
-        faults=np.empty((count + 1 if design.wiring.safe else 0, *runs)),
+        faults=np.empty((count + 1 if design.program.faults else 0, *runs)),
     )
     trace.x[0] = x
     trace.memory[0] = controller.memory

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from etmgen.errors import Problem
+from etmgen.spec.losses import MOST_LOSS, MOST_REPEATS, heartbeat_ticks
 from etmgen.spec.model import Spec
 from etmgen.spec.names import MAX_LENGTH
 from etmgen.spec.protection import safe_value_problems
@@ -18,16 +19,17 @@ _MACRO_WORDS = (
 )
 
 
-def with_rule_for_nodes(spec: Spec) -> Spec:
-    return _with_plants_safe_input(_with_rule_for_nodes(spec))
-
-
-def _with_plants_safe_input(spec: Spec) -> Spec:
-    """A receiver can apply it only if a heartbeat tells it of silence."""
-    safe = spec.plant.safe_input
-    if spec.link and spec.link.safe_input is None and safe is not None and spec.trigger.max_silence:
-        return spec.changed("link", safe_input=safe)
-    return spec
+def with_link_defaults(spec: Spec) -> Spec:
+    """What a link's other keys mean for those that are left out."""
+    if not (link := spec.link):
+        return spec
+    if link.safe_input is None and spec.plant.safe_input is not None:
+        spec = spec.changed("link", safe_input=spec.plant.safe_input)
+    if link.loss or "acknowledged" in link.model_fields_set:
+        channel = {"lost_updates": link.loss, "loss_reported": link.acknowledged}
+        given = spec.scenario.model_fields_set
+        spec = spec.changed("scenario", **{k: v for k, v in channel.items() if k not in given})
+    return _with_rule_for_nodes(spec)
 
 
 def _with_rule_for_nodes(spec: Spec) -> Spec:
@@ -60,19 +62,30 @@ def link_problems(spec: Spec) -> Iterator[Problem]:
     if link.can_id > highest_id:
         fix = f"use 0x{highest_id:X} or less"
         yield Problem("link.can_id", "it must have 11 bits, for every node", fix)
-    yield from _silence(spec)
+    if link.loss > MOST_LOSS:
+        cause = f"it is {link.loss:.0%}, and may be up to {MOST_LOSS:.0%}"
+        yield Problem("link.loss", cause, "give the share that is lost, as in 10%")
+    elif (link.repeats or 0) > MOST_REPEATS:
+        yield Problem("link.repeats", f"it may be up to {MOST_REPEATS}", "lower it, or remove it")
+    else:
+        yield from _silence(spec)
 
 
 def _silence(spec: Spec) -> Iterator[Problem]:
     assert spec.link
     link = spec.link
-    heartbeat = spec.trigger.max_silence
-    for key in ("safe_input", "timeout") if not heartbeat else ():
-        if getattr(link, key) is not None:
-            cause = "without a heartbeat, the receiver cannot tell silence from rest"
-            yield Problem(f"link.{key}", cause, "add trigger.max_silence")
-    if link.timeout and heartbeat and link.timeout < heartbeat:
-        yield Problem("link.timeout", "it is shorter than trigger.max_silence", "raise it")
+    ticks = heartbeat_ticks(spec)
+    heartbeat = spec.trigger.max_silence or (ticks or 0) * spec.target.step
+    needs_one = {"safe_input": link.safe_input is not None and not spec.reports_faults}
+    needs_one["timeout"] = link.timeout is not None
+    for key in filter(needs_one.get, needs_one) if not heartbeat else ():
+        cause = "without a heartbeat, the receiver cannot tell silence from rest"
+        yield Problem(f"link.{key}", cause, "add trigger.max_silence")
+    if link.timeout and link.timeout < heartbeat:
+        cause = "it is shorter than trigger.max_silence"
+        if not spec.trigger.max_silence:
+            cause += f", which link.loss sets to {heartbeat:.6g} s"
+        yield Problem("link.timeout", cause, "raise it, or give a shorter max_silence")
     if link.safe_input is not None and link.safe_input is not spec.plant.safe_input:
         yield from safe_value_problems(spec, "link.safe_input", link.safe_input)
 

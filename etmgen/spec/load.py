@@ -17,7 +17,7 @@ from etmgen.spec.document import MAX_BYTES, Document, parse_document
 from etmgen.spec.explain import explain
 from etmgen.spec.files import Files
 from etmgen.spec.following import Following, frozen_use_problems
-from etmgen.spec.link import with_rule_for_nodes
+from etmgen.spec.link import with_link_defaults
 from etmgen.spec.model import Spec
 from etmgen.spec.origin import Origin
 from etmgen.spec.parameter_uses import find_uses, frozen_uses
@@ -258,7 +258,7 @@ def _model(data: _Data, parameters: Parameters) -> tuple[Spec | None, list[Probl
         return None, [problem for each in details for problem in explain(each)]
     if problems := [*form_problems(spec.plant)]:
         return None, with_z_hints(spec, problems)
-    return with_rule_for_nodes(with_vectors_turned(realised(spec))), []
+    return with_link_defaults(with_vectors_turned(realised(spec))), []
 
 
 def _without(data: _Data, errors: Sequence[Problem]) -> _Data:

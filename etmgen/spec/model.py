@@ -77,6 +77,11 @@ class Spec(Section):
         return self.link.sends if self.link else None
 
     @property
+    def reports_faults(self) -> bool:
+        """Whether a link's senders tell the receiver that their samples are bad."""
+        return bool(self.link and (self.link.loss or self.plant.safe_input is not None))
+
+    @property
     def hidden_from_nodes(self) -> list[str]:
         """The keys with which a sensor node cannot tell the state's distance from rest."""
         plant = self.plant
@@ -181,7 +186,7 @@ class Spec(Section):
     def effects(self) -> list[str]:
         """The keys by which its scenario departs from the plant that G1 speaks of."""
         keys = "noise quantisation disturbances setpoints feedforward sensor_faults"
-        keys += " log lost_updates plant"
+        keys += " log lost_updates loss_burst plant"
         effects = [f"scenario.{key}" for key in keys.split() if getattr(self.scenario, key)]
         is_linearised = self.plant.dynamics and not self.has_nonlinear_rule
         return effects + (["plant.dynamics"] if is_linearised else [])
@@ -208,6 +213,8 @@ class Spec(Section):
             "trigger.tolerance": self.trigger.tolerance,
             "trigger.max_silence": self.trigger.max_silence,
             "target.delay": self.target.delay,
+            "link.loss": self.link and (self.link.loss or self.link.repeats),
+            "link.acknowledged": self.link and self.link.acknowledged,
         }
         return [key for key, value in used.items() if value]
 

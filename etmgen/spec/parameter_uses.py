@@ -34,7 +34,7 @@ _CHOICES = {
     "trigger": "sigma theta lambda eta0 tolerance deadband memory max_silence max_fault_time",
     "trigger.lead": "horizon mean slope mirror",
     "target": "step",
-    "link": "safe_input timeout can_id",
+    "link": "safe_input timeout can_id loss repeats",
 }
 CHOSEN_KEYS = tuple(f"{part}.{key}" for part, keys in _CHOICES.items() for key in keys.split())
 """The designer's choices. They take the nominal value, and the proof is for the C that has it."""

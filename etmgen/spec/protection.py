@@ -33,20 +33,16 @@ def _rate_limit(spec: Spec) -> Iterator[Problem]:
 
 def _safe_input(spec: Spec) -> Iterator[Problem]:
     trigger = spec.trigger
-    if spec.plant.safe_input is None:
-        if trigger.max_fault_time:
-            cause = "it is the wait before the safe input, and there is none"
-            yield Problem("trigger.max_fault_time", cause, "add plant.safe_input, or remove it")
-        return
-    yield from safe_value_problems(spec, "plant.safe_input", spec.plant.safe_input)
+    if spec.plant.safe_input is not None:
+        yield from safe_value_problems(spec, "plant.safe_input", spec.plant.safe_input)
+    elif trigger.max_fault_time and not spec.reports_faults:
+        cause = "it is the wait before the safe input, and there is none"
+        yield Problem("trigger.max_fault_time", cause, "add plant.safe_input, or remove it")
     if trigger.max_fault_time:
         ticks = trigger.max_fault_time / spec.longest_tick
         if not 1 - 1e-9 <= ticks <= MAX_FAULT_TICKS:
             cause = f"it is {ticks:.3g} steps, not from 1 to {MAX_FAULT_TICKS:,}"
             yield Problem("trigger.max_fault_time", cause, "give it in seconds")
-    if spec.sends in ("prediction", "measurement") and not trigger.max_silence:
-        cause = f"this link sends the {spec.sends}, so its receiver learns of a fault by silence"
-        yield Problem("plant.safe_input", cause, "add trigger.max_silence")
 
 
 def safe_value_problems(spec: Spec, key: str, given: Amounts) -> Iterator[Problem]:

@@ -125,6 +125,9 @@ DESCRIPTIONS = {
         "nodes": "For measurements: each sensor node's name, with what it measures.",
         "safe_input": "What the receiver applies while the link is not healthy.",
         "timeout": "The longest healthy silence. By default, a little over trigger.max_silence.",
+        "loss": "The share of messages that the link may lose, as 10%.",
+        "acknowledged": "Whether the firmware calls force_update when a message is lost.",
+        "repeats": "How often an update is sent again. By default, chosen from the loss.",
         "can_id": "For the DBC file: the first node's identifier. Further nodes count up.",
     },
     "Target": {
@@ -152,6 +155,7 @@ DESCRIPTIONS = {
         "sensor_faults": "Times in which every sample is bad.",
         "log": "A recorded run, whose noise and disturbances are replayed.",
         "lost_updates": "The share of updates that never arrive.",
+        "loss_burst": "Losses come in bursts, which last this many ticks on average.",
         "loss_reported": "Whether firmware learns of a loss, and forces an update.",
         "plant": "The true plant, where it differs from the model.",
     },

@@ -281,6 +281,9 @@ class LinkSection(Section):
     safe_input: signals.PerSignal | None = None
     timeout: times.Duration | None = None
     can_id: Identifier = 256
+    loss: values.Share = 0.0
+    acknowledged: values.Flag = False
+    repeats: Seed | None = None
 
 
 class Disturbance(Section):
@@ -355,5 +358,6 @@ class Scenario(Section):
     sensor_faults: tuple[SensorFault, ...] = ()
     log: LogSource | None = None
     lost_updates: values.Share = 0.0
+    loss_burst: values.Positive | None = None
     loss_reported: values.Flag = True
     plant: TruePlant | None = None

@@ -31,12 +31,12 @@ class Spread:
 
 
 def _share(value: object, parameters: values.Parameters) -> float | None:
-    text = str(value).translate(PASTED).strip()
-    if not (isinstance(value, str) and text.endswith("%")):
+    if not values.is_percentage(value):
         return None
+    text = str(value).translate(PASTED).strip()
     for sign in _BOTH_WAYS:
         text = text.removeprefix(sign)
-    return values.read_number(text[:-1], parameters) / 100
+    return values.read_share(text, parameters)
 
 
 def _spread(value: object, parameters: values.Parameters, read: _Reader) -> Spread:

@@ -68,6 +68,17 @@ def read_number(value: object, parameters: Parameters) -> float:
     return number + 0.0  # -0.0 and 0.0 are one spec
 
 
+def is_percentage(value: object) -> bool:
+    return isinstance(value, str) and value.translate(PASTED).strip().endswith("%")
+
+
+def read_share(value: object, parameters: Parameters) -> float:
+    """5% or 0.05."""
+    if is_percentage(value):
+        return read_number(str(value).translate(PASTED).strip()[:-1], parameters) / 100
+    return read_number(value, parameters)
+
+
 def _is_plain(text: str) -> bool:
     return len(text) <= MAX_CHARACTERS and bool(_PLAIN_NUMBER.fullmatch(text))
 
@@ -139,13 +150,13 @@ _SIGMA = Bound(
     "strictly between 0 and 1",
     "try 0.1; a larger sigma trades decay rate for fewer updates",
 )
-_SHARE = Bound(lambda x: 0 <= x <= 1, "from 0 to 1", "write 5% as 0.05")
+_SHARE = Bound(lambda x: 0 <= x <= 1, "from 0 to 1", "write 5% or 0.05")
 
 Number = Annotated[float, Bound(math.isfinite, "finite", "").validator(), json_types.NUMBER]
 Positive = Annotated[float, POSITIVE.validator(), json_types.NUMBER]
 NonNegative = Annotated[float, NON_NEGATIVE.validator(), json_types.NUMBER]
 Sigma = Annotated[float, _SIGMA.validator()]
-Share = Annotated[float, _SHARE.validator(), json_types.NUMBER]
+Share = Annotated[float, _SHARE.validator(read_share), json_types.NUMBER]
 Flag = Annotated[bool, PlainValidator(_read_flag), json_types.FLAG]
 Law = Annotated[str, PlainValidator(_read_law), json_types.LAW]
 

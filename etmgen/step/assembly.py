@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from etmgen.errors import InputError
 from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
 from etmgen.step.lead import Leading
+from etmgen.step.messages import COUNT_MESSAGE, Heartbeat, Repeats
 from etmgen.step.ports import Ports
 from etmgen.step.program import (
     FAULT,
@@ -79,22 +79,33 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
     """Raises PrecisionLimit for a constant that the format cannot hold."""
     in_range, range_macros = _sample_range(ports, wiring)
     of_sample = [ports.usable(ports.sample), *in_range] if law.checks_sample else in_range
+    # Behind sensor nodes, the heartbeat and the repeats are theirs.
+    is_behind_nodes = ports.spec.sends == "measurement"
+    heard = [IsSet(ports.has_samples)] if is_behind_nodes and wiring.safe else []
+    of_sample = [*heard, *of_sample]
     can_fault = bool(_can_fail([*of_sample, law.is_sound]))
-    # Behind sensor nodes, the heartbeat is theirs.
-    silent_ticks = None if ports.spec.sends == "measurement" else wiring.silent_ticks
-    heartbeat, heartbeat_macros = _heartbeat(ports, silent_ticks)
-    watch = FaultWatch(ports, wiring.safe) if wiring.safe else None
-    run = _run(ports, wiring, law, of_sample, can_fault, watch)
+    ticks = None if is_behind_nodes else wiring.silent_ticks
+    heartbeat = Heartbeat(ports, ticks) if ticks else None
+    repeats = Repeats(ports, wiring.repeats) if wiring.repeats and not is_behind_nodes else None
+    watch = _fault_watch(ports, wiring, can_fault)
+
+    step = _run(ports, wiring, law, of_sample, can_fault, watch)
     if watch:
-        run.append(_watch_faults(ports, law, watch, in_range, can_fault))
-    step = [*run, *heartbeat, Assign(ports.command, ports.u_held)]
+        is_good = [*heard, ports.usable(ports.sample), *in_range]
+        step += _watch_faults(ports, wiring, law, watch, is_good, heartbeat)
+    if heartbeat:
+        step.append(heartbeat.count)
+    if repeats:
+        step.append(repeats.repeat(watch.has_failed if watch else None))
+    step.append(Assign(ports.command, ports.u_held))
     setters = [_setter(ports, wiring, signal, body) for signal, body in law.on_set.items() if body]
 
     meaning = (
         "The time from a sample until its update acts. Late and early both void the guarantee."
     )
     delay = (ports.macro("DELAY_SECONDS", wiring.delay, meaning),) if wiring.delay > 0 else ()
-    timing = (ports.step,), delay, heartbeat_macros, (watch.most,) if watch else ()
+    counts = heartbeat and heartbeat.most, repeats and repeats.count, watch and watch.most
+    timing = (ports.step,), delay, *((each,) for each in counts if each and each is not ONE)
     macros = *timing, law.macros, range_macros, ports.guards
     message: tuple[Variable, ...] = ()
     if _is_sender(ports):
@@ -117,6 +128,7 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
         message=message,
         prediction=law.prediction,
         faults=watch.faults if watch else None,
+        repeats_left=repeats.left if repeats else None,
         can_fault=can_fault,
     )
 
@@ -140,7 +152,7 @@ def _run(
     if law.lead:
         decide.insert(0, Assign(law.lead.took_offer, ZERO))
     decide += _send(ports, law)
-    if watch and law.on_take_over:
+    if watch and wiring.safe and law.on_take_over:
         of_sample = [watch.is_running, *of_sample]
     run = _guarded(of_sample, [*law.sense, *_guarded([law.is_sound], [*decide, *law.remember])])
     if can_fault:
@@ -149,20 +161,33 @@ def _run(
     return [*run, If(IsSet(ports.must_update), [done], comment=_SPARES_A_STORE)]
 
 
+def _fault_watch(ports: Ports, wiring: Wiring, can_fault: bool) -> FaultWatch | None:
+    if safe := wiring.safe:
+        return FaultWatch(ports, safe.ticks, safe.input) if can_fault else None
+    if wiring.fault_ticks and can_fault and _is_sender(ports):
+        return FaultWatch(ports, wiring.fault_ticks, None)
+    return None
+
+
 def _watch_faults(
-    ports: Ports, law: Law, watch: FaultWatch, in_range: Sequence[Condition], can_fault: bool
-) -> Statement:
-    if not can_fault:
-        cause = "no sample can fault, since every count is inside plant.sample_range"
-        raise InputError.at(
-            "plant.safe_input", cause, "narrow that range to what a good sensor reads"
-        )
+    ports: Ports,
+    wiring: Wiring,
+    law: Law,
+    watch: FaultWatch,
+    is_good: Sequence[Condition],
+    heartbeat: Heartbeat | None,
+) -> list[Statement]:
     resume = None
-    if law.on_take_over:
-        is_good = Joined(_can_fail([ports.usable(ports.sample), *in_range]))
-        resume = If(is_good, _taking_over(law, watch))
+    if wiring.safe and law.on_take_over:
+        resume = If(Joined(_can_fail(is_good)), _taking_over(law, watch))
     controller = [*law.sense, *law.decide, *law.on_update, *law.remember]
-    return watch.watch(controller, [_COUNT_MESSAGE] if _is_sender(ports) else [], resume)
+    if ports.spec.sends == "measurement":
+        return [watch.watch(controller, [], resume, [])]
+    resends: list[Condition] = [IsSet(ports.was_forced)]
+    if heartbeat and _is_sender(ports):
+        resends.append(heartbeat.is_nearly_due)
+    on_update = [COUNT_MESSAGE] if _is_sender(ports) else []
+    return [watch.watch(controller, on_update, resume, resends), Assign(ports.was_forced, ZERO)]
 
 
 def _send(ports: Ports, law: Law) -> list[Statement]:
@@ -178,7 +203,7 @@ def _send(ports: Ports, law: Law) -> list[Statement]:
         sent.append(unless_offered(Assign(ports.u_held, ports.wanted)))
     sent += law.on_update
     if _is_sender(ports):
-        sent.append(_COUNT_MESSAGE)
+        sent.append(COUNT_MESSAGE)
     # A law's own `send` may find that there is nothing new after all.
     stages = [[unless_offered(law.send)], sent] if law.send else [sent]
     return [If(updates, stage) for stage in stages if stage]
@@ -256,17 +281,6 @@ def _taking_over(law: Law, watch: FaultWatch | None) -> list[Statement]:
     return body
 
 
-def _count_message() -> Statement:
-    meaning = "Of the last message: 1 for the first after init, and then 2 to 255 over and over."
-    number = Variable("sequence", Whole.COUNT, meaning=meaning, initial=ZERO)
-    wraps = Compare(number, "==", ZERO + np.array([255.0]))
-    choice = If(wraps, [Assign(number, ZERO + np.array([2.0]))], [Assign(number, number + ONE)])
-    return block("count_message", "", choice)
-
-
-_COUNT_MESSAGE = _count_message()
-
-
 def _within_limits(ports: Ports, wiring: Wiring, law: Law) -> Sequence[Statement]:
     if not wiring.is_limited:
         return law.decide
@@ -320,18 +334,3 @@ def _within(value: Variable, least: Constant, most: Constant) -> list[Condition]
     if np.isfinite(most.values).any():
         conditions.append(Compare(value, "<=", most))
     return conditions
-
-
-def _heartbeat(ports: Ports, ticks: int | None) -> tuple[list[Statement], tuple[Constant, ...]]:
-    if ticks is None:
-        return [], ()
-    meaning = "The most ticks from one update to the next, while samples are good."
-    most = replace(ports.macro("MAX_SILENCE_TICKS", ticks, meaning), format=Whole.COUNT)
-    left = Variable("ticks_left", Whole.COUNT, None, "Ticks until the heartbeat is due.", (), most)
-    count = block(
-        "count_silence",
-        "Makes the next tick update if the silence would otherwise grow too long.",
-        If(Compare(ports.status, "==", UPDATE), [Assign(left, most)]),
-        If(Compare(left, ">", ONE), [Assign(left, left - ONE)], [Assign(ports.must_update, ONE)]),
-    )
-    return [count], (most,)

@@ -49,6 +49,10 @@ class Ports:
         )
         meaning = "Whether the next good sample updates, whatever the rule says."
         self.must_update = Variable("must_update", Whole.FLAG, meaning=meaning, initial=ONE)
+        meaning = "Whether force_update was called since the last step."
+        self.was_forced = Variable("was_forced", Whole.FLAG, meaning=meaning, initial=ZERO)
+        meaning = "Whether the link is healthy, so that the samples are those of this tick."
+        self.has_samples = Variable("has_samples", Whole.FLAG, meaning=meaning, initial=ZERO)
 
         meaning = f"The time between two calls of {spec.name}_step."
         self.step = self.macro("STEP_SECONDS", spec.target.step, meaning)

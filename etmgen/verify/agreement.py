@@ -75,6 +75,8 @@ class AgreementCheck:
         may_fault = ticks.margins.may_fault
         changed = (trace.u != ticks.before.u_held).any(axis=-1)
         repeats = updated & ~changed & ~ticks.before.must_update & bool(self._design.wiring.limits)
+        safe = self._design.wiring.safe
+        is_safe = trace.faults[1:] == safe.ticks if safe else np.array(False)
         field = self._design.program.memory
         eta0 = self._design.eta0
         least = 1e-37
@@ -93,7 +95,7 @@ class AgreementCheck:
             ),
             "no update at the start, after a fault, or when one is due": ticks.before.must_update
             & held,
-            "u changes without an update": ~updated & changed,
+            "u changes without an update": ~updated & changed & ~is_safe,
             "an update repeats the held input": repeats,
             f"a fault changes {memory}": fault & (after != before) & is_its_own,
             "a fault changes the estimator": fault & ~estimator_kept.all(axis=-1),

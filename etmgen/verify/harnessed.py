@@ -168,6 +168,8 @@ class HarnessedController(SignalSetters):
             with np.errstate(all="ignore"):
                 self.link = {"kept": from_c(next_input(self.design, self.field), program.command)}
         status, u = self.call("step", to_c(sample, program.sample))
+        if left := program.repeats_left:
+            self.link = {**self.link, "repeats_left": self.field(left.name).astype(float)}
         return status, from_c(u, program.command)
 
     def force_update(self, runs: ArrayLike = True) -> None:

@@ -17,7 +17,7 @@ from etmgen.verify.exact import ExactCheck
 from etmgen.verify.harness import End, PublicFunction
 from etmgen.verify.harnessed import Folder, from_c, to_c
 
-HEALTHY, WAITING, SILENT = range(3)
+HEALTHY, WAITING, SILENT, FAILED = range(4)
 
 
 class CompiledEnds:
@@ -62,6 +62,17 @@ class CompiledEnds:
         status, given = end.call("step", to_c(own, sender.program.sample))
         return status, given, end.call("pack")[0]
 
+    def own_status(self, index: int, status: Statuses) -> Statuses:
+        """What a sender's rule made of the tick: without the repeats, and the word of a fault."""
+        program = self.link.senders[index].program
+        end = self.senders[index]
+        if program.repeats_left:
+            is_repeat = end.field(program.repeats_left.name) < self.link.repeats
+            status = np.where(is_repeat & (status == Status.UPDATE), Status.HOLD, status)
+        if program.faults:
+            status = np.where(end.field(program.faults.name) > 0, Status.FAULT, status)
+        return status
+
     def deliver(self, message: NDArray[np.uint8], runs: NDArray[np.bool]) -> NDArray[np.bool]:
         """Whether it was accepted, in the marked runs."""
         return np.asarray((self.receiver.call("accept", message, runs=runs)[0] == 1) & runs)
@@ -90,6 +101,10 @@ class JoinedNodes(SignalSetters):
     def estimator(self) -> Array:
         return self._receiver.estimator
 
+    @property
+    def faults(self) -> Array:
+        return self._receiver.faults
+
     def _etas(self) -> Array:
         none = np.zeros(self._runs)
         pairs = zip(self.ends.link.senders, self.ends.senders, strict=True)
@@ -113,6 +128,8 @@ class JoinedNodes(SignalSetters):
         receiver = self._receiver
         sample = as_sample(x, (*self._runs, self.design.n_outputs))
         statuses = []
+        own_statuses = []
+        has_failed = np.full(self._runs, False)
         sent = np.empty_like(sample)
         filtered_w = np.zeros_like(sample)
         for index, sender in enumerate(self.ends.link.senders):
@@ -123,6 +140,11 @@ class JoinedNodes(SignalSetters):
                 stored = self.ends.senders[index].field(field.name)
                 filtered_w[..., [*sender.rows]] = from_c(stored, field)
             statuses.append(status)
+            own_statuses.append(self.ends.own_status(index, status))
+            if field := sender.program.faults:
+                has_failed |= (
+                    self.ends.senders[index].field(field.name) == self.design.wiring.fault_ticks
+                )
         before = receiver.structs
         received = receiver.field("received")
         state, applied = receiver.call("step")
@@ -131,13 +153,18 @@ class JoinedNodes(SignalSetters):
         u = np.where(runs[..., None], applied, receiver.field("u_held"))
         if self.exact:
             ran = runs.ravel()
+            if program.faults:
+                before["has_samples"] = True
             values = [each.reshape(len(ran), -1)[ran] for each in (received, u)]
             self.exact.see("step", before[ran], receiver.structs[ran], values)
         by_node = np.stack(statuses, axis=-1)
-        is_given = np.isin(state, (WAITING, SILENT))[..., None]
+        own = np.stack(own_statuses, axis=-1)
+        is_given = (np.isin(state, (WAITING, SILENT)) | has_failed)[..., None]
         self.link = {
             "sends": by_node == Status.UPDATE,
-            "faults": by_node == Status.FAULT,
+            "updates": own == Status.UPDATE,
+            "faults": own == Status.FAULT,
+            "waits": state == WAITING,
             "eta": self._etas(),
             "sent": sent,
             "filtered_w": filtered_w,

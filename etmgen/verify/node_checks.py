@@ -66,7 +66,7 @@ class NodeCheck:
         must = (
             (before["faults"] > 0)
             | link["forced"][..., None].astype(bool)
-            | self._due(link["sends"])
+            | self._due(link["updates"])
         )
         y = design.counts.sensed(ticks.trace.y) if design.counts else ticks.trace.y
         for index in range(len(self._nodes)):
@@ -96,7 +96,7 @@ class NodeCheck:
         eta = before["eta"][at]
         filtered_w = before["filtered_w"][..., [*node.rows]]
         options = node_options(design, node, own, sent, eta, filtered_w)
-        sends = after["sends"][at] > 0
+        sends = after["updates"][at] > 0
         faults = after["faults"][at] > 0
         is_good = ~faults
         unit = 0.0 if design.counts else FloatFormat(design.precision).unit

@@ -103,8 +103,7 @@ class Replay:
     def see(self, trace: Trace) -> Ticks:
         design = self._design
         has_nodes = design.spec.sends == "measurement"
-        if has_nodes:
-            trace = _behind_nodes(trace)
+        trace = _behind_nodes(trace) if has_nodes else _without_resends(design, trace)
         trace = _with_counted_signals(design, trace)
         if isinstance(self._law, FeedbackLaw):
             trace = _with_rounding_as_noise(self._law.design, trace)
@@ -239,9 +238,32 @@ def _latched(sets: Marks, clears: Marks, first: Marks) -> Marks:
     return np.where(last_set + last_cleared > 0, last_set > last_cleared, first)
 
 
+def _without_resends(design: Design, trace: Trace) -> Trace:
+    """With the status that the controller had, where a message only repeats or tells of a fault.
+
+    The checks of the link and of the safe input see to those messages.
+    """
+    wiring = design.wiring
+    status = trace.status
+    sends = status == Status.UPDATE
+    if wiring.repeats:
+        status = np.where(
+            sends & (trace.link["repeats_left"] < wiring.repeats), Status.HOLD, status
+        )
+    if trace.faults.size:
+        has_failed = trace.faults == wiring.fault_ticks
+        stays_so = has_failed[1:] & (has_failed[:-1] | (wiring.safe is None))
+        status = np.where(sends & stays_so, Status.FAULT, status)
+    link = trace.link | {"sends": sends}
+    return replace(trace, status=status.astype(np.int8), link=link)
+
+
 def _behind_nodes(trace: Trace) -> Trace:
     """Behind sensor nodes, the controller updates at every tick that it runs."""
-    status = np.where(trace.link["runs"], Status.UPDATE, Status.FAULT).astype(np.int8)
+    updates = trace.link["runs"] > 0
+    if trace.faults.size:
+        updates |= trace.faults[1:] > trace.faults[:-1]
+    status = np.where(updates, Status.UPDATE, Status.FAULT).astype(np.int8)
     link = trace.link | {"forced": trace.forced.astype(float)}
     return replace(trace, status=status, forced=np.full(status.shape, True), link=link)
 

@@ -128,7 +128,7 @@ def _verify(
         except RefusedSetpoint as refusal:
             session.checks.append(Check("scenario", False, str(refusal)))
             return session.verdict()
-    if safe := design.wiring.safe:
+    if (safe := design.wiring.safe) and design.program.faults:
         session.with_failing_sensors(safe)
     if design.program.take_over and not isinstance(controller, JoinedNodes):
         session.checks.append(check_take_over(controller))
@@ -200,7 +200,7 @@ class _Session:
 
     def with_failing_sensors(self, safe: SafeInput) -> None:
         design = self._design
-        environment = FailingSensors(design, self._kind.law.plant(), safe)
+        environment = FailingSensors(design, self._kind.law.plant(), design.wiring.fault_ticks or 1)
         checkers = [SafeInputCheck(design, safe), *_on_any_plant(design, self._kind, "agreement")]
         self._run(environment, self._afford(environment.runs), checkers)
         self.checks.append(_as_one("safe input", checkers))

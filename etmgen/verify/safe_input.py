@@ -25,11 +25,11 @@ _RUNS = 12
 class FailingSensors(Environment):
     """Each run's sensor fails once: for a tick too few to matter, just long enough, or longer."""
 
-    def __init__(self, design: Design, plant: PlantStep, safe: SafeInput) -> None:
+    def __init__(self, design: Design, plant: PlantStep, fault_ticks: int) -> None:
         super().__init__(design, plant)
         initial = undisturbed_runs(design).initial[:_RUNS]
         initial = np.resize(initial, (_RUNS, design.n_states))
-        self._ends = _TICKS_BEFORE + safe.ticks + np.resize([-1, 0, 1, 5], (_RUNS, 1))
+        self._ends = _TICKS_BEFORE + fault_ticks + np.resize([-1, 0, 1, 5], (_RUNS, 1))
         ticks = int(self._ends.max()) + _TICKS_AFTER
         self.runs = Runs(initial, ticks, ticks * design.step, "")
 
@@ -56,10 +56,23 @@ class SafeInputCheck:
         goes_safe = ticks.restarts & (after == most)
         resumes = ticks.restarts & ~goes_safe
         is_fault = (trace.status == Status.FAULT) & ~resumes
+        # A receiver that has not heard from every node yet leaves its controller alone.
+        is_idle = trace.link.get("waits", np.zeros(1)) > 0
         is_bad = is_bad_sample(design, ticks.before.sample)
         waits = (before == most) & bool(design.program.take_over)
+        sends_again = trace.forced & (before == most) & (after == most)
+        if design.spec.sends == "measurement":
+            sends_again[:] = False
+        is_sent = trace.link["sends"].reshape(*is_fault.shape, -1).any(axis=-1)
         findings = {
-            "the count of bad samples is wrong": after != is_fault * np.minimum(before + 1, most),
+            "force_update does not send the safe input again": sends_again & ~is_sent,
+            "the safe input is sent more than once": is_sent
+            & (before == most)
+            & (after == most)
+            & ~sends_again
+            & (design.link is None),
+            "the count of bad samples is wrong": after
+            != np.where(is_idle, before, is_fault * np.minimum(before + 1, most)),
             "the safe input does not come as an UPDATE": (before < most)
             & (after == most)
             & ~goes_safe,

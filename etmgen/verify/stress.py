@@ -75,8 +75,8 @@ def _samples(design: Design) -> Array:
 
     faulty = random.random(shape) < _FAULT_SHARE
     faulty[0, -2:] = True  # the only way to see the input that init sets
-    if wiring.safe:
-        faulty[TICKS // 2 :][: wiring.safe.ticks + 2, 3:7] = True
+    if wiring.fault_ticks:
+        faulty[TICKS // 2 :][: wiring.fault_ticks + 2, 3:7] = True
     ticks, runs = np.nonzero(faulty)
     states = random.integers(design.n_outputs, size=len(ticks))
     huge = float(np.finfo(design.float_precision).max)

@@ -13,6 +13,7 @@ from etmgen.step.link.receiver import Receiver
 from etmgen.step.program import Program, Variable
 
 CLASSIC_CAN_BYTES = 8
+FAULT_MARK = 128
 CAN_FD_BYTES = (12, 16, 20, 24, 32, 48, 64)
 # The numbers run round from 2 to 255. Half of them count as ahead of the last, and half as behind.
 _HALF_THE_NUMBERS = 127
@@ -54,6 +55,8 @@ class Link:
     heartbeat_ticks: int | None
     safe_input: Array | None
     """In the program's own units."""
+    reports_faults: bool = False
+    repeats: int = 0
 
     @property
     def doubt_ticks(self) -> int:
@@ -67,8 +70,8 @@ class Link:
 
     @property
     def head_bytes(self) -> int:
-        """The sequence number, and with several nodes the node's."""
-        return 1 + (len(self.senders) > 1)
+        """The sequence number; and if needed, a byte for the node's number and a fault's mark."""
+        return 2 if len(self.senders) > 1 or self.reports_faults else 1
 
     @property
     def value_bytes(self) -> int:

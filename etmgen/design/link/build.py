@@ -49,7 +49,15 @@ def with_link(design: Design, budget: Budget) -> Design:
         safe = np.clip(safe, *(own_wiring.limits or (-np.inf, np.inf)))
     timeout = timeout_ticks(design)
     link = Link(
-        spec.link.sends, design.precision, tuple(senders), end, timeout, wiring.silent_ticks, safe
+        spec.link.sends,
+        design.precision,
+        tuple(senders),
+        end,
+        timeout,
+        wiring.silent_ticks,
+        safe,
+        spec.reports_faults,
+        wiring.repeats,
     )
     return replace(design, link=link, notes=(*design.notes, *timeout_notes(design, link)))
 

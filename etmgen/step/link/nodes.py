@@ -88,7 +88,7 @@ class NodePorts(Ports):
         ranges = wiring.ranges and Ends(*(end[[*rows]] for end in wiring.ranges.samples))
         none = Ends(np.zeros(0), np.zeros(0))
         of_node = ranges and SampleRanges(ranges, none, np.zeros(0, dtype=np.intp))
-        self.wiring = replace(wiring, limits=None, rate_limit=None, ranges=of_node)
+        self.wiring = replace(wiring, limits=None, rate_limit=None, safe=None, ranges=of_node)
 
 
 def deadband_node(ports: NodePorts, widths: Array, memory_share: float = 1.0) -> Program:

@@ -73,7 +73,8 @@ class Program:
     """The fields that a link carries."""
     prediction: Prediction | None = None
     faults: Variable | None = None
-    """The count of bad samples in a row, if there is a safe input."""
+    """The count of bad samples in a row, if there is a safe input or a link is told."""
+    repeats_left: Variable | None = None
     can_fault: bool = True
     """False where every sample is good: in integers, with ranges that are all of int16."""
 
