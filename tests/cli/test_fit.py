@@ -53,7 +53,7 @@ def test_a_refusal_names_the_log_and_writes_nothing(run):
     [Truth(-3.0, (50.0, 15.0), 4.0), Truth(0.02, (), 5.5, True), Truth(-0.1, (20.0,), 0, True)],
 )
 def test_the_starting_pi_is_stable_on_the_whole_set_and_names_stay_text(run, truth):
-    header = 't,"no: {x} # [a\'b]",7 $y$'
+    header = 't,"no: {x} #[a\'b]",7 $y$'
     Path("2 int.csv").write_text(as_csv(step_test(truth, noise=0.05), header))
     result = run("fit", "2 int.csv", "--input", 2, "--output", 3)
     assert result.exit_code == 0, result.stderr
