@@ -18,8 +18,9 @@ def test_the_two_programs_hold_the_kiln_over_a_pipe(run, tmp_path):
     printed = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True).stderr
 
     assert printed == shown
-    sent, ticks, temperature, silent, power, missed, rejected = map(
+    failed, _, back, _, sent, ticks, temperature, silent, _, missed, rejected = map(
         float, re.findall(r"\d[\d.]*", printed)
     )
     assert sent < ticks / 5 and abs(temperature - 80) <= 1
-    assert ticks < silent <= ticks + 61 and (power, missed, rejected) == (0, 1, 0)
+    assert (failed, back) == (1200 + 2, 1230) and ticks < silent <= ticks + 211
+    assert 0.05 * sent < missed < 0.15 * sent and rejected == 0

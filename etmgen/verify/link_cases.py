@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etmgen.design import Design
+from etmgen.design.common.link import FAULT_MARK
+from etmgen.model.counts import LEAST
 from etmgen.numeric import Array
-from etmgen.reference.interface import Marks, Status
+from etmgen.reference.interface import Marks, Status, Statuses
 from etmgen.sim.scenario import undisturbed_runs
-from etmgen.verify.link_ends import CompiledEnds
+from etmgen.verify.link_ends import FAILED, HEALTHY, CompiledEnds
 
 _Messages = list[NDArray[np.uint8]]
 """One from each sender."""
@@ -19,7 +21,7 @@ _NUMBER_BEFORE_RESTART = 200
 
 
 class Broken(Exception):
-    """The ends do not keep G18."""
+    """The ends do not keep G18 or G19."""
 
 
 def require(holds: Marks | bool, text: str) -> None:
@@ -56,6 +58,26 @@ class _Script:
             messages.append(message)
         return messages
 
+    def unforced(self, sample: Array, sends: bool, what: str) -> _Messages:
+        """A tick on which each sender must send, or must not."""
+        messages = []
+        for index in range(len(self.ends.senders)):
+            status, _, message = self.ends.send(index, sample)
+            verb = "not sent" if sends else "sent"
+            require((status == Status.UPDATE) == sends, f"{what} is {verb}")
+            messages.append(message)
+        return messages
+
+    def is_repeated(self, sample: Array, what: str) -> None:
+        for _ in range(self.ends.link.repeats):
+            self.takes(self.unforced(sample, True, f"a repeat of {what}"), "a repeat")
+            self.step()
+
+    @property
+    def sample(self) -> Array:
+        """The latest."""
+        return self._sample_at(self._tick)
+
     def takes(self, messages: _Messages, what: str) -> None:
         for message in messages:
             require(self.ends.deliver(message, np.array([True])), f"{what} is refused")
@@ -64,8 +86,8 @@ class _Script:
         for message in messages:
             require(~self.ends.deliver(message, np.array([True])), f"{what} is accepted")
 
-    def step(self) -> None:
-        self.ends.receiver.call("step")
+    def step(self) -> Statuses:
+        return self.ends.receiver.call("step")[0]
 
     def run(self, ticks: int) -> _Messages:
         """With no loss. Returns the last messages."""
@@ -90,8 +112,40 @@ def check_cases(ends: CompiledEnds) -> None:
     # With a heartbeat of one tick, no message may be late at all.
     if ends.link.stale_ticks > 1:
         cases += [_first_two_swapped, _repeat_after_restart]
+    if ends.link.repeats:
+        cases.append(_update_is_repeated)
+    if ends.link.reports_faults and all(each.program.faults for each in ends.link.senders):
+        cases.append(_sensor_fails)
     for case in cases:
         case(_Script(ends))
+
+
+def _update_is_repeated(script: _Script) -> None:
+    script.run(1)
+    script.is_repeated(script.sample, "an update")
+
+
+def _sensor_fails(script: _Script) -> None:
+    design = script.ends.design
+    assert design.wiring.fault_ticks
+    script.run(1)
+    bad = np.full_like(script.sample, -np.inf)
+    if design.counts:
+        bad[..., design.counts.samples.least <= LEAST] = np.inf
+    for _ in range(design.wiring.fault_ticks - 1):
+        script.unforced(bad, False, "a bad sample")
+        script.step()
+    messages = script.unforced(bad, True, "word of a failed sensor")
+    require(np.array(messages)[..., 1] >= FAULT_MARK, "a failed sensor's message has no mark")
+    script.takes(messages, "word of a failed sensor")
+    require(script.step() == FAILED, "the receiver does not report a failed sensor")
+    script.is_repeated(bad, "word of a failed sensor")
+    for sender in script.ends.senders:
+        sender.force_update()
+    script.takes(script.unforced(bad, True, "a resend after a failure"), "a resend")
+    require(script.step() == FAILED, "the receiver forgets a failed sensor")
+    script.takes(script.unforced(script.sample, True, "a recovery"), "a recovery")
+    require(script.step() == HEALTHY, "the receiver does not recover with the sensor")
 
 
 def _first_two_swapped(script: _Script) -> None:

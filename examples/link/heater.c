@@ -7,6 +7,7 @@
 int main(void)
 {
     const float setpoint[KILN_NR] = {80.0f};
+    const char *const states[] = {"healthy", "waiting", "silent", "sensor failed"};
     kiln_receiver_t rx;
     kiln_link_t before = KILN_LINK_HEALTHY;
     int length;
@@ -23,8 +24,8 @@ int main(void)
         }
         const kiln_link_t link = kiln_receiver_step(&rx, power);
 
-        if (link == KILN_LINK_SILENT && before != link) {
-            fprintf(stderr, "heater: silence at tick %d, so the power is %g\n", tick,
+        if (link != before) {
+            fprintf(stderr, "heater: %s at tick %d, and the power is %.0f\n", states[link], tick,
                     (double)power[0]);
         }
         before = link;

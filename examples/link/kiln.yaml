@@ -15,11 +15,11 @@ uncertain:
   input_gain: 20%
 trigger:
   tolerance: 1
-  max_silence: 1 min
 target:
   step: 1 s
 link:
   sends: measurement
+  loss: 10%           # sets the repeats, the heartbeat and the timeout
 scenario:             # for simulate and compare
   duration: 30 min
   noise: 0.1

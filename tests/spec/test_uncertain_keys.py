@@ -106,9 +106,9 @@ DECIDED = {
     **rows(CHOICE, WITH_WIDTH, TIME, "trigger", "memory"),
     **rows(CHOICE, STATES, TIME, "trigger.lead", "horizon"),
     **rows(CHOICE, WITH_MEAN, NUMBER, "trigger.lead", "mean slope mirror"),
-    **rows(CHOICE, LINK, NUMBER, "link", "safe_input timeout can_id"),
+    **rows(CHOICE, LINK, NUMBER, "link", "safe_input timeout can_id loss repeats"),
     **rows(CHOICE, STATES, NUMBER, "scenario", "duration initial repeats seed noise"),
-    **rows(CHOICE, STATES, NUMBER, "scenario", "quantisation lost_updates"),
+    **rows(CHOICE, STATES, NUMBER, "scenario", "quantisation lost_updates loss_burst"),
     **rows(CHOICE, PUSHED, NUMBER, "scenario.disturbances", "time duration input rate jump"),
     **rows(CHOICE, MOVED, NUMBER, "scenario.setpoints", "time value"),
     **rows(CHOICE, STATES, NUMBER, "scenario.plant", "A B dead_time"),
@@ -130,7 +130,7 @@ EXCLUDED = {
 WITHOUT_NUMBERS = """name plant.states plant.inputs plant.outputs controller.law trigger.rule
     controller.pid.derivative_on target.precision link.sends link.nodes scenario.loss_reported
     controller.pid.measures controller.feedforward scenario.log.file scenario.log.time
-    scenario.log.input scenario.log.output scenario.log.setpoint"""
+    scenario.log.input scenario.log.output scenario.log.setpoint link.acknowledged"""
 
 
 def keys_of(section, definitions, prefix=""):

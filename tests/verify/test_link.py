@@ -88,6 +88,22 @@ def test_the_link_check_catches_an_edit(tmp_path, file, old, new, words):
     assert check.passed is False and words in check.detail
 
 
+@pytest.mark.parametrize(
+    ("precision", "file", "old", "new", "words"),
+    [
+        ("int16", "servo_shaft.c", "", "", None),
+        ("float32", "servo_tacho.c", "repeats_left > 0u", "repeats_left > 1u", "repeat of an"),
+        ("int16", "servo_shaft.c", "ctl->was_forced ||", "", "resend after a failure"),
+        ("float32", "servo_receiver.c", "last[1] >= SERVO", "last[1] < SERVO", "wrong state"),
+        ("float32", "servo_shaft.c", "|= SERVO_FAULT_MARK", "|= 0u", "has no mark"),
+    ],
+)
+def test_so_it_does_for_repeats_and_a_failed_sensor(tmp_path, precision, file, old, new, words):
+    design = edited(servo("nodes", precision, loss="30%"), tmp_path, file, old, new)
+    check = check_link(CompiledEnds(design, tmp_path, ["-O0"]))
+    assert check.passed if words is None else not check.passed and words in check.detail
+
+
 def test_a_node_that_holds_too_long_and_a_wrong_gain_are_both_caught(tmp_path):
     design = edited(NODES, tmp_path, "servo_shaft.c", "fresh + effect", "fresh + 0.0f * effect")
     receiver = tmp_path / "servo_receiver.c"

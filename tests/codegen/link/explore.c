@@ -6,17 +6,19 @@
  * The ends first exchange that many messages. From every state that is reached, the link then runs
  * on with no fault, once at rest and once busy. It prints the first path that breaks each rule.
  *
- * The rules are G18 and the table in docs/link.md. They know which start of the sender each message
+ * The rules are G18, G19 and the table in docs/link.md. They know which start of the sender each message
  * is from and when it was sent, and read nothing of the receiver but its public results. To add an
  * event, write a move. To add a claim, call `require` in `deliver` or `finish_tick`.
  *
  * ends.h includes the two ends, and defines:
  *   SENDER(x), RECEIVER(x)   their names, with the ending x
  *   NUMBER, MESSAGE_BYTES    the type of a value, and a message's length
- *   SAMPLE(i)                three good samples
+ *   SAMPLE(i), BAD_SAMPLE    three good samples, and a bad one
  *   HELD(rx, u)              what the receiver has of the sender's value
  *   PREDICTS                 whether the ends must tick in step
  *   HEARTBEAT, RESTART_TICKS, AFTER_RESTART, MOST_LATE, TIMEOUT    G18's figures, in that order
+ *   REPEATS, FAULT_TICKS     the repeats of an update, and G19's bad samples in a row; or 0
+ *   IS_SAFE(u)               whether u is the safe input, or true if there is none
  */
 
 #include <stdio.h>
@@ -25,7 +27,7 @@
 
 #include "ends.h"
 
-enum { HEALTHY, WAITING, SILENT };
+enum { HEALTHY, WAITING, SILENT, FAILED };
 enum { UPDATE = 1, NUMBERS = 254, KEPT = 3, MOST_DEPTH = 16, TABLE_BITS = 22 };
 /* Counts of ticks stop here, past every limit, so that states can meet. */
 enum { LONG_AGO = AFTER_RESTART + RESTART_TICKS + TIMEOUT };
@@ -36,6 +38,7 @@ typedef struct {
     int start; /* Which start of the sender it is from, counting from 1; or 0 for no message. */
     int index; /* How many that start sent before it. */
     int age;   /* In ticks of the faster clock. */
+    bool has_failed;
     uint8_t bytes[MESSAGE_BYTES];
 } message_t;
 
@@ -48,6 +51,9 @@ typedef struct {
     int sent;
     message_t recent[KEPT]; /* The newest first. The link may deliver each, any number of times. */
     bool has_drifted;
+    bool is_sample_bad;
+    int bad_ticks;   /* In a row, up to FAULT_TICKS. */
+    int repeats_due; /* Of the last message that had to be sent. */
 
     /* What the receiver has accepted since its init. */
     message_t taken;
@@ -156,6 +162,24 @@ static void judge_missed(const world_t *w, const message_t *m, int missed)
     }
 }
 
+/* After the sender's step, which `was_forced` or not, and `sends` or not. */
+static void judge_sender(world_t *w, bool was_forced, bool sends)
+{
+    const int before = w->bad_ticks;
+
+    w->bad_ticks = w->is_sample_bad ? before + (before < FAULT_TICKS) : 0;
+    if (w->is_sample_bad && w->bad_ticks < FAULT_TICKS) {
+        require(!sends, "a few bad samples send nothing");
+        note_fault(w); /* G18 makes an exception of these. */
+    } else if (was_forced || w->bad_ticks != before || w->sent == 0) {
+        require(sends, "a forced update, a failure and a recovery are sent at once");
+        w->repeats_due = REPEATS;
+    } else if (w->repeats_due > 0) {
+        require(sends, "each of those is repeated");
+        w->repeats_due--;
+    }
+}
+
 static void note_taken(world_t *w, const message_t *m)
 {
     const bool is_other_start = w->taken.start != 0 && m->start != w->taken.start;
@@ -205,10 +229,11 @@ static void finish_tick(world_t *w)
     NUMBER u[1];
     const int link = (int)RECEIVER(_step)(&w->receiver, u);
     const bool agrees = memcmp(HELD(w->receiver, u), w->given, sizeof w->given) == 0;
-    const int heard = (w->taken.start == 0) ? WAITING : HEALTHY;
+    const int heard = (w->taken.start == 0) ? WAITING : w->taken.has_failed ? FAILED : HEALTHY;
 
     require(link == ((w->silence >= TIMEOUT) ? SILENT : heard), "the link's state is reported");
-    require(agrees || !w->is_agreed, "the ends agree from an accepted message");
+    require(link == HEALTHY || IS_SAFE(u), "the input is safe unless the link is healthy");
+    require(agrees || !w->is_agreed || link == FAILED, "the ends agree from an accepted message");
     require(w->is_agreed || w->since_fault < w->repair_ticks, "the ends agree again in time");
     count(&w->silence);
     count(&w->since_gap);
@@ -232,13 +257,16 @@ static void step_sender(world_t *w, bool is_busy, bool arrives)
         w->sample = (w->sample + 1) % 3;
         SENDER(_force_update)(&w->sender);
     }
-    const NUMBER y[2] = {SAMPLE(w->sample), 0};
+    const NUMBER y[2] = {w->is_sample_bad ? BAD_SAMPLE : SAMPLE(w->sample), 0};
+    const bool sends = SENDER(_step)(&w->sender, y, w->given) == UPDATE;
 
-    if (SENDER(_step)(&w->sender, y, w->given) == UPDATE) {
+    judge_sender(w, is_busy, sends);
+    if (sends) {
         memmove(&w->recent[1], &w->recent[0], (KEPT - 1) * sizeof w->recent[0]);
         w->recent[0].start = w->start;
         w->recent[0].index = w->sent++;
         w->recent[0].age = 0;
+        w->recent[0].has_failed = w->is_sample_bad;
         SENDER(_pack)(&w->sender, w->recent[0].bytes);
         if (arrives) {
             deliver(w, &w->recent[0], true);
@@ -294,7 +322,7 @@ static bool lose_heartbeat(world_t *w, int unused)
     const int sent = w->sent;
 
     (void)unused;
-    while (w->sent == sent) {
+    for (int i = 0; i < LONG_AGO && w->sent == sent; i++) {
         tick(w, false, false);
     }
     return true;
@@ -318,6 +346,8 @@ static bool restart_sender(world_t *w, int unused)
     SENDER(_init)(&w->sender);
     w->start++;
     w->sent = 0;
+    w->bad_ticks = 0;
+    w->repeats_due = 0;
     w->took_first = false;
     w->is_in_step = false;
     w->since_restart = 0;
@@ -351,6 +381,16 @@ static bool drift(world_t *w, int is_sender)
     return true;
 }
 
+#if FAULT_TICKS
+/* The samples turn bad, or good again, and the next message arrives or not. */
+static bool switch_sensor(world_t *w, int arrives)
+{
+    w->is_sample_bad = !w->is_sample_bad;
+    tick(w, false, arrives);
+    return true;
+}
+#endif
+
 /* The sender calls force_update after each loss, and its clock is 1% fast. */
 static bool outage(world_t *w, int messages)
 {
@@ -380,6 +420,10 @@ static const struct {
     {"restart the receiver", restart_receiver, 0},
     {"the sender gains a tick", drift, true},
     {"the receiver gains a tick", drift, false},
+#if FAULT_TICKS
+    {"the sensor fails or recovers", switch_sensor, true},
+    {"the sensor fails or recovers, unheard", switch_sensor, false},
+#endif
 #ifdef LONG_MOVES
     {"rest almost as long as a message may be late", rest, MOST_LATE - 1},
     {"rest almost a heartbeat", rest, HEARTBEAT - 1},

@@ -1,4 +1,7 @@
-"""Every short run of losses, repeats, swaps, restarts and drift keeps G18. See explore.c."""
+"""Every short run of losses, repeats, swaps, restarts and drift keeps G18.
+
+Sensors fail and recover too, for G19. See explore.c.
+"""
 
 import re
 import subprocess
@@ -21,6 +24,12 @@ FIGURES = {
 }
 # So many messages pass first: none, a few, about half of the numbers, and up to their wrap.
 STARTS = (0, 2, 5, 128, 200, 253, 255)
+FAULT_TICKS = 2
+
+
+def lossy(spec, repeats, **link):
+    timing = {"max_fault_time": FAULT_TICKS * designed(spec).step}
+    return changed(spec, trigger=timing, link={"loss": "20%", "repeats": repeats} | link)
 
 
 def with_heartbeat(spec, ticks):
@@ -40,6 +49,10 @@ def explorer(design, source, build, has_long_moves):
         "SAMPLE(i)": f"((NUMBER)({500 if design.counts else 0.25} * (i)))",
         "HELD(rx, u)": "(rx).received" if design.link.sends == "measurement" else "(u)",
         "PREDICTS": int(design.link.sends == "prediction"),
+        "BAD_SAMPLE": "INT16_MIN" if design.counts else "1e9f",
+        "REPEATS": design.spec.link.repeats or 0,
+        "FAULT_TICKS": FAULT_TICKS if design.link.reports_faults else 0,
+        "IS_SAFE(u)": "true" if design.link.safe_input is None else "((u)[0] == 0)",
     }
     if has_long_moves:
         macros["LONG_MOVES"] = 1
@@ -75,6 +88,11 @@ def todays(spec, heartbeat, folder, has_long_moves):
         (BATTERY, 60, 4, True),
         (servo("input", "int16"), 1200, 3, True),
         (servo("input", "int16"), 127, 3, True),
+        (lossy(servo("input", "int16"), 2, safe_input=0), 4, 5, False),
+        (lossy(servo("prediction"), 1), 3, 4, False),
+        (lossy(BATTERY, 1, safe_input=0), 3, 4, False),
+        pytest.param(lossy(BATTERY, 2, safe_input=0), 4, 7, False, marks=pytest.mark.sweep),
+        pytest.param(lossy(servo("input", "int16"), 2), 130, 4, True, marks=pytest.mark.sweep),
         pytest.param(servo("input", "int16"), 1200, 4, True, marks=pytest.mark.slow),
         pytest.param(servo("input", "int16"), 4, 8, False, marks=pytest.mark.sweep),
         pytest.param(BATTERY, 60, 5, True, marks=pytest.mark.sweep),
@@ -116,3 +134,21 @@ def test_a_window_of_the_wrong_length_is_found(tmp_path, heartbeat, old, new, ru
     explore = explorer(design, tmp_path, tmp_path, is_long)
     depth = 3 if is_long else 5
     assert any(rule in broken for start in (0, 5) for broken in explore(depth, start))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "rule"),
+    [
+        ("repeats_left > 0u", "repeats_left > 1u", "is repeated"),
+        ("ctl->was_forced ||", "", "sent at once"),
+        ("(ctl->ticks_left == 1u)", "false", "agree again in time"),
+        ("|= SERVO_FAULT_MARK", "|= 0u", "state is reported"),
+    ],
+)
+def test_a_missing_repeat_or_word_of_a_fault_is_found(tmp_path, old, new, rule):
+    design = with_heartbeat(lossy(servo("input", "int16"), 1, safe_input=0), 6)
+    etmgen.write_code(design, tmp_path)
+    source = tmp_path / "servo.c"
+    assert old in source.read_text()
+    source.write_text(source.read_text().replace(old, new))
+    assert any(rule in broken for broken in explorer(design, tmp_path, tmp_path, False)(4, 2))
