@@ -16,6 +16,7 @@ from etmgen.reference.assessment import (
     is_outside_its_range,
 )
 from etmgen.reference.averages import Averages, averages_after
+from etmgen.reference.deliveries import Deliveries, counts_losses
 from etmgen.reference.dither import dithered
 from etmgen.reference.interface import Marks, SignalSetters, Status, Statuses, as_sample, as_signal
 from etmgen.reference.lead import offer_of
@@ -93,6 +94,7 @@ class ReferenceController(SignalSetters):
         """The sender's and the receiver's."""
         self._must_update &= not self._nodes
         self._was_forced = np.full(shape, False)
+        self._deliveries = Deliveries(self.design, shape) if counts_losses(self.design) else None
         self._hears_of_failure = np.full(shape, False)
         """Of a receiver that predicts."""
         self.messenger = Messenger(wiring, shape, self.design.link is not None)
@@ -125,22 +127,34 @@ class ReferenceController(SignalSetters):
         if self._nodes:
             return self._step_nodes(self._nodes, sample)
         wiring = self.design.wiring
+        if self._deliveries:
+            self._count_loss(self._deliveries)
         status = self._step(sample)
-        updates = status == Status.UPDATE
+        own_updates = status == Status.UPDATE
+        updates = own_updates
         is_bad = status == Status.FAULT
         if wiring.safe:
             resumes = self._watch_faults(wiring.safe, is_bad)
-            updates |= resumes
+            updates = updates | resumes
             is_bad &= ~resumes
         if wiring.fault_ticks or np.any(self.messenger.repeats):
             sends = self.messenger.sends(updates, is_bad, self._was_forced)
             status = np.where(sends, Status.UPDATE, status).astype(np.int8)
             self.link["repeats_left"] = self.messenger.repeats_left
+        if self._deliveries:
+            self._deliveries.end_tick(own_updates, self.messenger.has_failed)
         self._was_forced = np.full(status.shape, False)
         if wiring.silent_ticks:
             self._silence = np.where(updates, 1, self._silence + 1)
             self._must_update = self._must_update | (self._silence >= wiring.silent_ticks)
         return status, self._predicted(updates, status) if self._models else self._u_held.copy()
+
+    def _count_loss(self, deliveries: Deliveries) -> None:
+        design = self.design
+        loss = deliveries.begin_tick(self._was_forced, self._u_held)
+        self._memory = loss.credit(design, self._memory)
+        if isinstance(self._law, DeadbandLaw):
+            self._averages = loss.averages(design, self._averages, self._law.widths)
 
     def _waits(self) -> Marks | bool:
         """Whether it must take over from the safe input before it runs again."""

@@ -9,6 +9,7 @@ from etmgen.design import Design
 from etmgen.design.common.link import Sender
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.averages import low_pass
+from etmgen.reference.deliveries import Deliveries, counts_losses
 from etmgen.reference.interface import Marks
 from etmgen.reference.messages import Messenger
 from etmgen.reference.rules import Options
@@ -109,6 +110,9 @@ class Nodes:
         self._unheard = np.full(shape, np.inf)
         self._hears_of_failure = np.full(shape, False)
         self._was_lost = np.full(shape, False)
+        self._deliveries: list[Deliveries] = []
+        if counts_losses(design):
+            self._deliveries = [Deliveries(design, runs) for _ in self._link.senders]
         self._ticks = 0
         self.messenger = Messenger(design.wiring, shape, has_link=True)
         self.widths: Array | None = None
@@ -121,6 +125,8 @@ class Nodes:
         design = self._design
         updates, faults = np.full((2, *self.eta.shape), False)
         lost = np.full(faults.shape, False) if lost is None else lost
+        was_forced = forced[..., None] | self._was_lost
+        self._count_losses(was_forced)
         for index, node in enumerate(self._link.senders):
             rows = [*node.rows]
             at = (..., index)
@@ -140,7 +146,9 @@ class Nodes:
             self._sent[..., rows] = np.where(updates[at][..., None], own, sent)
             moved = low_pass(filtered_w, self._sent[..., rows] - own, self.memory_share)
             self._filtered_w[..., rows] = np.where(faults[at][..., None], filtered_w, moved)
-        sends = self.messenger.sends(updates, faults, forced[..., None] | self._was_lost)
+        sends = self.messenger.sends(updates, faults, was_forced)
+        for index, deliveries in enumerate(self._deliveries):
+            deliveries.end_tick(updates[..., index], self.messenger.has_failed[..., index])
         self._was_lost = sends & lost & design.spec.scenario.loss_reported
         self._silence = np.where(updates, 1, self._silence + 1)
         self._must = faults | (by_rule & (self._silence >= (design.wiring.silent_ticks or np.inf)))
@@ -154,6 +162,17 @@ class Nodes:
             "sent": self._sent.copy(),
             "filtered_w": self._filtered_w.copy(),
         } | self._receive(sends & ~lost, timeout)
+
+    def _count_losses(self, was_forced: Marks) -> None:
+        for index, deliveries in enumerate(self._deliveries):
+            node = self._link.senders[index]
+            rows = [*node.rows]
+            loss = deliveries.begin_tick(was_forced[..., index], self._sent[..., rows])
+            self.eta[..., index] = loss.credit(self._design, self.eta[..., index])
+            if self.memory_share < 1:
+                widths = np.array(node.widths) if self.widths is None else self.widths[..., rows]
+                filtered_w = self._filtered_w[..., rows]
+                self._filtered_w[..., rows] = loss.filtered(filtered_w, self.memory_share, widths)
 
     def _receive(self, arrives: Marks, timeout: float) -> dict[str, Array]:
         has_failed = self.messenger.has_failed
