@@ -8,6 +8,7 @@ import numpy as np
 from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
+from etmgen.step.deliveries import Deliveries
 from etmgen.step.lead import Leading
 from etmgen.step.messages import COUNT_MESSAGE, Heartbeat, Repeats
 from etmgen.step.ports import Ports
@@ -60,6 +61,8 @@ class Law:
     """In place of storing the wanted input. It then decides which updates only repeat."""
     on_update: Sequence[Statement] = ()
     on_clamp: Sequence[Statement] = ()
+    on_loss: Sequence[Statement] = ()
+    """Ahead of the next tick, if a link with acknowledgements has lost an update."""
     lead: Leading | None = None
     """If there is one, `decide` is its."""
     remember: Sequence[Statement] = ()
@@ -88,11 +91,16 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
     heartbeat = Heartbeat(ports, ticks) if ticks else None
     repeats = Repeats(ports, wiring.repeats) if wiring.repeats and not is_behind_nodes else None
     watch = _fault_watch(ports, wiring, can_fault)
+    deliveries = _deliveries(ports, law)
+    forget = deliveries.forget if deliveries else []
 
-    step = _run(ports, wiring, law, of_sample, can_fault, watch)
+    step = [deliveries.begin_tick] if deliveries else []
+    step += _run(ports, wiring, law, of_sample, can_fault, watch, deliveries)
     if watch:
         is_good = [*heard, ports.usable(ports.sample), *in_range]
-        step += _watch_faults(ports, wiring, law, watch, is_good, heartbeat)
+        step += _watch_faults(ports, wiring, law, watch, is_good, heartbeat, forget)
+    if deliveries or (watch and not is_behind_nodes):
+        step.append(Assign(ports.was_forced, ZERO))
     if heartbeat:
         step.append(heartbeat.count)
     if repeats:
@@ -110,6 +118,9 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
     message: tuple[Variable, ...] = ()
     if _is_sender(ports):
         message = law.prediction.sent if law.prediction else (ports.u_held,)
+    take_over = None
+    if law.on_take_over:
+        take_over = _take_over(ports, wiring, law, in_range, watch, forget)
     return Program(
         explanation=law.explanation,
         sample=ports.sample,
@@ -124,7 +135,7 @@ def assemble(ports: Ports, wiring: Wiring, law: Law) -> Program:
         started=law.started,
         step=Block("step", "", step, (ports.status, ports.command)),
         setters=tuple(setters),
-        take_over=_take_over(ports, wiring, law, in_range, watch) if law.on_take_over else None,
+        take_over=take_over,
         message=message,
         prediction=law.prediction,
         faults=watch.faults if watch else None,
@@ -137,6 +148,13 @@ def _is_sender(ports: Ports) -> bool:
     return ports.spec.sends in ("input", "prediction")
 
 
+def _deliveries(ports: Ports, law: Law) -> Deliveries | None:
+    link = ports.spec.link
+    if link and link.acknowledged and law.on_loss and _is_sender(ports):
+        return Deliveries(ports, law.on_loss)
+    return None
+
+
 def _run(
     ports: Ports,
     wiring: Wiring,
@@ -144,6 +162,7 @@ def _run(
     of_sample: Sequence[Condition],
     can_fault: bool,
     watch: FaultWatch | None,
+    deliveries: Deliveries | None,
 ) -> list[Statement]:
     """From the sample to the status and the held input."""
     coast = [law.prediction.coast] if law.prediction else []
@@ -151,7 +170,7 @@ def _run(
     decide += _within_limits(ports, wiring, law)
     if law.lead:
         decide.insert(0, Assign(law.lead.took_offer, ZERO))
-    decide += _send(ports, law)
+    decide += _send(ports, law, deliveries)
     if watch and wiring.safe and law.on_take_over:
         of_sample = [watch.is_running, *of_sample]
     run = _guarded(of_sample, [*law.sense, *_guarded([law.is_sound], [*decide, *law.remember])])
@@ -176,6 +195,7 @@ def _watch_faults(
     watch: FaultWatch,
     is_good: Sequence[Condition],
     heartbeat: Heartbeat | None,
+    forget: Sequence[Statement],
 ) -> list[Statement]:
     resume = None
     if wiring.safe and law.on_take_over:
@@ -186,11 +206,11 @@ def _watch_faults(
     resends: list[Condition] = [IsSet(ports.was_forced)]
     if heartbeat and _is_sender(ports):
         resends.append(heartbeat.is_nearly_due)
-    on_update = [COUNT_MESSAGE] if _is_sender(ports) else []
-    return [watch.watch(controller, on_update, resume, resends), Assign(ports.was_forced, ZERO)]
+    on_update = [COUNT_MESSAGE, *forget] if _is_sender(ports) else []
+    return [watch.watch(controller, on_update, resume, resends)]
 
 
-def _send(ports: Ports, law: Law) -> list[Statement]:
+def _send(ports: Ports, law: Law, deliveries: Deliveries | None) -> list[Statement]:
     updates = Compare(ports.status, "==", UPDATE)
 
     def unless_offered(store: Statement) -> Statement:
@@ -204,6 +224,8 @@ def _send(ports: Ports, law: Law) -> list[Statement]:
     sent += law.on_update
     if _is_sender(ports):
         sent.append(COUNT_MESSAGE)
+    if deliveries:
+        sent.append(deliveries.on_update)
     # A law's own `send` may find that there is nothing new after all.
     stages = [[unless_offered(law.send)], sent] if law.send else [sent]
     return [If(updates, stage) for stage in stages if stage]
@@ -257,7 +279,12 @@ def _guarded(conditions: Sequence[Condition], body: Sequence[Statement]) -> list
 
 
 def _take_over(
-    ports: Ports, wiring: Wiring, law: Law, in_range: Sequence[Condition], watch: FaultWatch | None
+    ports: Ports,
+    wiring: Wiring,
+    law: Law,
+    in_range: Sequence[Condition],
+    watch: FaultWatch | None,
+    forget: Sequence[Statement],
 ) -> Block:
     accepted = Variable("accepted", Whole.FLAG)
     u = ports.command
@@ -266,7 +293,7 @@ def _take_over(
         least, most = ports.limits(wiring.limits, u)
         checks += [Compare(u, ">=", least), Compare(u, "<=", most)]
     body = [*_taking_over(law, watch), Assign(ports.u_held, u), Assign(ports.must_update, ONE)]
-    taken = If(Joined(checks), [*body, Assign(accepted, ONE)])
+    taken = If(Joined(checks), [*body, *forget, Assign(accepted, ONE)])
     return Block("take_over", "", [Assign(accepted, ZERO), taken], (accepted,))
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from etmgen.numeric import Array
+from etmgen.step.deliveries import TRUE_ERROR
 from etmgen.step.feedback import Feedback
 from etmgen.step.linear import Decision, feedback_call
 from etmgen.step.ports import Ports
@@ -14,6 +15,7 @@ from etmgen.step.program import (
     UPDATE,
     ZERO,
     Assign,
+    Clamp,
     Compare,
     Constant,
     If,
@@ -54,6 +56,7 @@ def deadband_decision(
         plain,
         decide=[block("trigger", meaning, *body, gives=[ports.status])],
         on_clamp=[Assign(filtered, ZERO, "The bound starts anew after a clamped input.")],
+        on_loss=filtered_loss(ports, filtered, width, memory_share),
         macros=(width,),
         filtered_w=filtered,
     )
@@ -70,6 +73,23 @@ def filtered_test(
         Assign(faded, ((1 - share) * same) @ filtered),
         Assign(if_held, faded + (share * same) @ w),
         *_keeps(ports, if_held, width, [Assign(filtered, if_held)], [Assign(filtered, faded)]),
+    ]
+
+
+def filtered_loss(
+    ports: Ports, filtered: Variable, width: Constant, share: float
+) -> list[Statement]:
+    """Adds the error of a lost update to the filter, which G17 needs to stay within the band."""
+    if ports.spec.sends == "prediction":
+        # Only a second model could tell what that receiver has applied.
+        return []
+    missed = filtered.like("missed")
+    lowest = filtered.like("lowest")
+    return [
+        Assign(missed, ports.arrived - ports.u_held),
+        Assign(filtered, filtered + (share * np.eye(filtered.length)) @ missed, TRUE_ERROR),
+        Assign(lowest, -width),
+        Clamp(filtered, lowest, width),
     ]
 
 

@@ -48,6 +48,7 @@ class Decision:
     decide: Sequence[Statement]
     """Once the wanted input is known."""
     on_clamp: Sequence[Statement] = ()
+    on_loss: Sequence[Statement] = ()
     macros: tuple[Constant, ...] = ()
     memory: Variable | None = None
     filtered_w: Variable | None = None
@@ -121,6 +122,7 @@ class Increments:
             is_sound=[Usable(self.fresh, limit, can_be_negative=False)],
             decide=[self.find_held, self.trigger],
             on_clamp=self._rule.on_clamp(),
+            on_loss=self._rule.on_loss(),
             memory=self._rule.memory,
         )
 
@@ -160,6 +162,7 @@ class LinearStep:
             decide=decide,
             lead=leading,
             on_clamp=[*decision.on_clamp, *feedback.on_clamp],
+            on_loss=decision.on_loss,
             remember=feedback.remember,
             on_set={signal: stored.on_set for signal, stored in feedback.stored.items()},
             on_take_over=feedback.on_take_over,

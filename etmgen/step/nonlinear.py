@@ -82,6 +82,7 @@ class NonlinearStep:
             decide=[self.trigger],
             on_update=([Assign(self.x_held, ports.state)] if self.keeps_sample else []),
             on_clamp=rule.on_clamp(),
+            on_loss=rule.on_loss(),
             memory=rule.memory,
             estimator=((self.x_held,) if self.keeps_sample else ()),
         )

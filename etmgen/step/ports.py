@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from etmgen.formats import FloatFormat
 from etmgen.model.run_time_signals import SETPOINT, RunTimeSignal, other_signals_of
@@ -63,6 +64,12 @@ class Ports:
     @property
     def setpoint(self) -> Variable:
         return self.arguments[SETPOINT]
+
+    @cached_property
+    def arrived(self) -> Variable:
+        """Made on first use, since integers and nodes replace `u_held`."""
+        meaning = "What the receiver holds: the last update that was not reported lost."
+        return self.u_held.like("arrived", meaning, self.u_held.initial)
 
     def scalar(self, name: str) -> Variable:
         return Variable(name, self.format)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from etmgen.numeric import Array
+from etmgen.step.deliveries import NO_CREDIT
 from etmgen.step.ports import Ports
 from etmgen.step.program import (
     HOLD,
@@ -74,6 +75,9 @@ class Rule(ABC):
     def on_clamp(self) -> Sequence[Statement]:
         return []
 
+    def on_loss(self) -> Sequence[Statement]:
+        return []
+
     def _holding(
         self, held: Variable
     ) -> tuple[Sequence[Statement], Condition, Sequence[Statement]]:
@@ -136,6 +140,9 @@ class DynamicRule(Rule):
 
     def on_clamp(self) -> Sequence[Statement]:
         return [Assign(self.memory, ZERO, "A clamped input has not earned its increment.")]
+
+    def on_loss(self) -> Sequence[Statement]:
+        return [Assign(self.memory, ZERO, NO_CREDIT)]
 
 
 class EnvelopeRule(Rule):

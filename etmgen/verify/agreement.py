@@ -6,7 +6,7 @@ given the sample, the held input and the memory that the checked controller had 
 
 import numpy as np
 
-from etmgen.design import Design
+from etmgen.design import Design, as_linear
 from etmgen.numeric import Array
 from etmgen.reference.averages import Averages, average_sizes, averages_after
 from etmgen.reference.interface import Marks, Status
@@ -14,6 +14,7 @@ from etmgen.reference.lead import judged
 from etmgen.reference.linear import FeedbackLaw
 from etmgen.step.integer.ports import units_of
 from etmgen.step.integer.rules import MOST_ETA
+from etmgen.verify.deliveries import correction_error
 from etmgen.verify.integer_margins import integer_average_errors
 from etmgen.verify.lead_margins import average_errors
 from etmgen.verify.replay import Ticks
@@ -68,7 +69,7 @@ class AgreementCheck:
             trace.status == s for s in (Status.UPDATE, Status.HOLD, Status.FAULT)
         )
         is_its_own = not self._has_nodes
-        before = trace.memory[:-1]
+        before = ticks.before.memory
         after = trace.memory[1:]
         first = trace.t[:-1, None] == 0
         must_fault = ticks.margins.must_fault
@@ -198,11 +199,12 @@ class AgreementCheck:
         expected = averages_after(design, before, wanted, trace.u, ticks.limits)
         is_off = ~(abs(after - expected) <= errors_of_averages(design, ticks, trace.u))
         is_off &= (~fault & ~ticks.margins.unknown)[..., None]
+        is_kept = abs(after - before) <= _errors_of_corrections(design, ticks)
         filtered_w, means = np.split(is_off, average_sizes(design)[:1], axis=-1)
         return {
             "the controller does not show its `averages`": np.isnan(before).all(axis=-1),
             "an average starts at the wrong value": wrong_start & (trace.t[:-1, None] == 0),
-            "a fault changes an average": fault & (after != before).any(axis=-1),
+            "a fault changes an average": fault & ~is_kept.all(axis=-1),
             "the filtered w differs from Python's": np.asarray(filtered_w.any(axis=-1)),
             "a mean differs from Python's": np.asarray(means.any(axis=-1)),
         }
@@ -223,10 +225,20 @@ def errors_of_averages(design: Design, ticks: Ticks, u: Array) -> Array:
         errors = integer_average_errors(ticks.law.design, of_wanted).joined
     else:
         errors = average_errors(design, ticks.before, wanted, u, of_wanted).joined
+    errors = errors + _errors_of_corrections(design, ticks)
     if not (limits := ticks.limits):
         return errors
     is_clamped = (np.clip(wanted, *limits) != wanted).any(axis=-1, keepdims=True)
     return np.where(is_clamped, Averages.at_rest(design, of_wanted).joined, errors)
+
+
+def _errors_of_corrections(design: Design, ticks: Ticks) -> Array:
+    """Of the averages that each tick starts from. Only a reported loss leaves any."""
+    errors = np.zeros_like(ticks.before.averages)
+    if field := design.program.filtered_w:
+        of_filtered = correction_error(field, as_linear(design).band.widths)
+        errors[ticks.after_loss, : field.length] = of_filtered
+    return errors
 
 
 def _sends_the_offer(ticks: Ticks) -> Marks:

@@ -6,12 +6,14 @@ from etmgen.design import Design
 from etmgen.formats import FloatFormat
 from etmgen.numeric import Array, quadratic
 from etmgen.reference.averages import low_pass
+from etmgen.reference.deliveries import counts_losses
 from etmgen.reference.interface import Marks
 from etmgen.reference.link import node_faults, node_options
 from etmgen.step.integer.ports import units_of
 from etmgen.step.integer.shares import MOST_CUT
 from etmgen.step.program import Variable
 from etmgen.verify.deadband_checks import DeadbandChecks
+from etmgen.verify.deliveries import DeliveryReplay, band_of, correction_error
 from etmgen.verify.linear_checks import LinearChecks
 from etmgen.verify.margins import MEMORY_ROUNDINGS
 from etmgen.verify.replay import Checker, Ticks, Trial
@@ -59,10 +61,14 @@ class NodeCheck:
             if design.counts:
                 self._last["sent"] = first["sent"] + design.counts.sample_zero
             self._silence = np.zeros_like(first["eta"])
+            self._deliveries = [DeliveryReplay(design) for _ in self._nodes]
         before = {
             name: np.concatenate([[self._last[name]], each[:-1]]) for name, each in link.items()
         }
         self._last = {name: each[-1] for name, each in link.items()}
+        before["filter_error"] = np.zeros_like(before["filtered_w"])
+        if counts_losses(design):
+            self._count_losses(before, link)
         must = (
             (before["faults"] > 0)
             | link["forced"][..., None].astype(bool)
@@ -77,6 +83,25 @@ class NodeCheck:
                     self._failure = f"{name} {text}, first {where(t[tick], run)}"
         self._ticks += y[..., 0].size
         self._sends += link["sends"].sum(axis=(0, 1))
+
+    def _count_losses(self, before: dict[str, Array], after: dict[str, Array]) -> None:
+        """Corrects the state in `before` for the updates that were reported lost."""
+        design = self._design
+        tells_of_failure = (after["sends"] > 0) & (after["faults"] > 0)
+        for index, node in enumerate(self._nodes):
+            at = (..., index)
+            rows = (..., [*node.rows])
+            updates = after["updates"][at] > 0
+            loss = self._deliveries[index].see(
+                after["forced"] > 0, before["sent"][rows], updates, tells_of_failure[at]
+            )
+            before["eta"][at] = loss.credit(design, before["eta"][at])
+            if field := node.program.filtered_w:
+                widths = band_of(field, np.array(node.widths))
+                filtered_w = before["filtered_w"][rows]
+                before["filtered_w"][rows] = loss.filtered(filtered_w, design.memory_share, widths)
+                error = correction_error(field, widths)
+                before["filter_error"][rows] = np.where(loss.is_reported[..., None], error, 0.0)
 
     def _due(self, sends: Array) -> Marks:
         due = np.full(sends.shape, False)
@@ -121,8 +146,10 @@ class NodeCheck:
                 w = np.where(sends[..., None], 0.0, sent - own)
                 moved = low_pass(filtered_w, w, design.memory_share)
                 stored = after["filtered_w"][..., [*node.rows]]
-                is_near = (abs(stored - moved) <= of_tick).all(axis=-1)
-                has_other_filter = np.where(faults, (stored != filtered_w).any(axis=-1), ~is_near)
+                of_loss = before["filter_error"][..., [*node.rows]]
+                is_near = (abs(stored - moved) <= of_tick + of_loss).all(axis=-1)
+                is_kept = (abs(stored - filtered_w) <= of_loss).all(axis=-1)
+                has_other_filter = ~np.where(faults, is_kept, is_near)
         exact = np.where(sends, options.if_updated, options.if_held)
         is_bad = node_faults(design, node, y)
         kept = np.where(sends[..., None], own.astype(design.float_precision), sent)

@@ -19,12 +19,14 @@ from etmgen.model.run_time_signals import SETPOINT, without_setpoint
 from etmgen.model.wiring import Ends, lag_depth
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Assessment, Before, ReferenceLaw, is_outside_its_range
+from etmgen.reference.deliveries import Loss, counts_losses
 from etmgen.reference.interface import Marks, Status
 from etmgen.reference.lead import offer_of
 from etmgen.reference.linear import FeedbackLaw
 from etmgen.sim.environment import Environment
 from etmgen.sim.loop import Trace, signals_in, with_signals
 from etmgen.sim.scenario import Runs
+from etmgen.verify.deliveries import DeliveryReplay, band_of
 from etmgen.verify.integer_margins import integer_margins
 from etmgen.verify.lead_margins import OfferMargins, offer_margins
 from etmgen.verify.margins import Margins
@@ -55,6 +57,8 @@ class Ticks:
     """Where the safe input is sent. The trace shows a FAULT there: the controller did not run."""
     turns: Marks
     """Where the controller or the plant's state has an angle in another turn than a linear loop."""
+    after_loss: Marks
+    """Where the last update was reported lost. `before` then has the rule's state as corrected."""
 
 
 class Checker(Protocol):
@@ -99,6 +103,7 @@ class Replay:
         self._fault = np.array(True)
         self._started = np.array(False)
         self._silence = np.array(0.0)
+        self._deliveries = DeliveryReplay(design)
 
     def see(self, trace: Trace) -> Ticks:
         design = self._design
@@ -134,6 +139,11 @@ class Replay:
             other_signals=without_setpoint(signals_in(trace)),
             averages=trace.averages[:-1],
         )
+        after_loss = np.full(fault.shape, False)
+        if counts_losses(design) and not has_nodes:
+            loss = self._losses(trace, u_before)
+            before = _after_loss(design, before, loss)
+            after_loss = loss.is_reported
         self._u = trace.u[-1]
         self._setpoint = trace.setpoint[-1]
         self._fault = fault[-1]
@@ -164,7 +174,15 @@ class Replay:
             limits=limits,
             restarts=restarts,
             turns=self._turns(trace, before),
+            after_loss=after_loss,
         )
+
+    def _losses(self, trace: Trace, u_before: Array) -> Loss:
+        has_failed = np.full(trace.status.shape, False)
+        if trace.faults.size:
+            has_failed = trace.faults[1:] == self._design.wiring.fault_ticks
+        updates = trace.status == Status.UPDATE
+        return self._deliveries.see(trace.forced, u_before, updates, has_failed)
 
     def _lead(
         self, trace: Trace, before: Before, assessment: Assessment, old_setpoint: Array
@@ -219,6 +237,13 @@ class Replay:
         )
         turns += abs(whole_turns(trace.x[1:] @ C.T - at_rest, angles.periods))
         return np.asarray((turns + np.abs(view.prior_turns)).any(axis=-1))
+
+
+def _after_loss(design: Design, before: Before, loss: Loss) -> Before:
+    averages = before.averages
+    if field := design.program.filtered_w:
+        averages = loss.averages(design, averages, band_of(field, as_linear(design).band.widths))
+    return replace(before, memory=loss.credit(design, before.memory), averages=averages)
 
 
 def _safe_ticks(design: Design, trace: Trace) -> tuple[Marks, Marks]:

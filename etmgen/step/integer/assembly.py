@@ -66,6 +66,7 @@ def integer_program(
         lead=leading,
         send=_send(ports, decision.dither),
         on_clamp=[*decision.on_clamp, *feedback.on_clamp],
+        on_loss=decision.on_loss,
         remember=feedback.remember,
         on_set=feedback.on_set,
         on_take_over=feedback.on_take_over,

@@ -7,6 +7,7 @@ import numpy as np
 
 from etmgen.model.wiring import Ends
 from etmgen.numeric import Array
+from etmgen.step.deliveries import TRUE_ERROR
 from etmgen.step.integer.ports import IntegerPorts, fixed, units_of
 from etmgen.step.integer.rules import IntegerDecision
 from etmgen.step.integer.shares import MOST_CUT, FilterShare, rounded
@@ -52,6 +53,15 @@ def filtered_test(
     ]
 
 
+def filtered_loss(ports: Ports, filtered: Variable, fineness: Array) -> list[Statement]:
+    """Adds the error of a lost update to the filter, as far as the field's ends allow."""
+    if ports.spec.sends == "prediction":
+        # Only a second model could tell what that receiver has applied.
+        return []
+    missed = np.diag(fineness) @ (ports.arrived - ports.u_held)
+    return [Scale(filtered, filtered + missed, (0,) * filtered.length, TRUE_ERROR, clamps=True)]
+
+
 class IntegerMemory:
     def __init__(self, ports: IntegerPorts, share: FilterShare) -> None:
         self._ports = ports
@@ -82,6 +92,7 @@ class IntegerMemory:
         return IntegerDecision(
             [self._trigger(filtered, widths)],
             on_clamp=[Assign(filtered, ZERO, "The bound starts anew after a clamped input.")],
+            on_loss=filtered_loss(ports, filtered, ports.fineness),
             filtered_w=filtered,
             on_fresh_input=[self._carry_rounding(filtered, dither)],
             dither=dither,

@@ -9,6 +9,7 @@ import numpy as np
 from etmgen.model.wiring import Ends
 from etmgen.numeric import Array
 from etmgen.rules import RuleTraits
+from etmgen.step.deliveries import NO_CREDIT
 from etmgen.step.integer.feedback import IntegerFeedback
 from etmgen.step.integer.increments import HeldError, IntegerIncrements
 from etmgen.step.integer.ports import fixed
@@ -40,6 +41,7 @@ _MOST_KEPT_BITS = 6
 class IntegerDecision:
     decide: Sequence[Statement]
     on_clamp: Sequence[Statement] = ()
+    on_loss: Sequence[Statement] = ()
     macros: tuple[Constant, ...] = ()
     memory: Variable | None = None
     filtered_w: Variable | None = None
@@ -152,7 +154,8 @@ class IntegerRule:
         meaning = "Advances eta. Keeps the input if eta can pay for that."
         trigger = block("trigger", meaning, *decide, gives=[status])
         emptied = Assign(eta, ZERO, "A clamped input has not earned its increment.")
-        return IntegerDecision([*body, trigger], [emptied], memory=eta)
+        on_loss = [] if self._traits.restarts else [Assign(eta, ZERO, NO_CREDIT)]
+        return IntegerDecision([*body, trigger], [emptied], on_loss, memory=eta)
 
 
 class _Share:

@@ -10,7 +10,7 @@ import numpy as np
 
 from etmgen.model.wiring import Ends
 from etmgen.numeric import Array
-from etmgen.step.integer.memory import filtered_test
+from etmgen.step.integer.memory import filtered_loss, filtered_test
 from etmgen.step.integer.ports import fixed, units_of
 from etmgen.step.integer.shares import MOST_CUT, FilterShare
 from etmgen.step.ports import Ports
@@ -24,6 +24,7 @@ _MOST_STORED = 2.0**29
 class CountedMemory(NamedTuple):
     filtered_w: Variable
     test: list[Statement]
+    on_loss: list[Statement]
 
 
 def widest_with_memory(share: float) -> float:
@@ -42,4 +43,5 @@ def counted_memory(ports: Ports, widths: Array, share: FilterShare, meaning: str
     filtered = fixed(y, 32, units, Ends(-ends, ends))
     filtered = filtered.like("filtered_w", f"{meaning} A count is {sizes}.", ZERO)
     w = np.diag(fineness) @ ports.u_held - np.diag(fineness) @ y
-    return CountedMemory(filtered, filtered_test(ports, filtered, w, ends, share))
+    test = filtered_test(ports, filtered, w, ends, share)
+    return CountedMemory(filtered, test, filtered_loss(ports, filtered, fineness))

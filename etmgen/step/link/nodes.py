@@ -12,7 +12,7 @@ from etmgen.spec import Spec
 from etmgen.spec.sections import ControllerSection, LinkSection
 from etmgen.step.assembly import Law, assemble
 from etmgen.step.constants import Constants
-from etmgen.step.deadband import filtered_test
+from etmgen.step.deadband import filtered_loss, filtered_test
 from etmgen.step.integer.ports import fixed, units_of, zeros_of
 from etmgen.step.integer.ranges import prove_no_overflow
 from etmgen.step.integer.shares import FilterShare
@@ -60,7 +60,8 @@ def as_own_loop(spec: Spec, rows: Sequence[int]) -> Spec:
     """A node as a controller whose states, and whose inputs too, are its samples."""
     signals = tuple(spec.outputs[row] for row in rows)
     own = spec.changed("plant", states=signals, inputs=signals, outputs=None, C=None, num=None)
-    return own.model_copy(update={"controller": ControllerSection(), "link": LinkSection()})
+    link = LinkSection(acknowledged=spec.link is not None and spec.link.acknowledged)
+    return own.model_copy(update={"controller": ControllerSection(), "link": link})
 
 
 class NodePorts(Ports):
@@ -122,13 +123,14 @@ def _with_memory(ports: NodePorts, widths: Array, share: float) -> Law:
     if isinstance(y.format, Fixed):
         memory = counted_memory(ports, widths, FilterShare(share), meaning)
         law = _deadband_law(ports, f"{_WITH_MEMORY}\n{_LEAKY_SUM}", _FILTERS, memory.test)
-        return replace(law, filtered_w=memory.filtered_w)
+        return replace(law, on_loss=memory.on_loss, filtered_w=memory.filtered_w)
     filtered = y.like("filtered_w", meaning, ZERO)
     w = y.like("w")
     width = _width(ports, widths, "A sample is not sent while its filtered error is within this.")
     body = [Assign(w, ports.u_held - y), *filtered_test(ports, filtered, w, width, share)]
     law = _deadband_law(ports, _WITH_MEMORY, _FILTERS, body)
-    return replace(law, macros=(width,), filtered_w=filtered)
+    on_loss = filtered_loss(ports, filtered, width, share)
+    return replace(law, on_loss=on_loss, macros=(width,), filtered_w=filtered)
 
 
 def _width(ports: NodePorts, widths: Array, meaning: str) -> Constant:
@@ -159,6 +161,7 @@ def certified_node(ports: NodePorts, constants: Constants) -> Program:
         sense=decision.sense,
         is_sound=Joined(decision.is_sound),
         decide=[decision.feedback, *decision.decide],
+        on_loss=decision.on_loss,
         memory=decision.memory,
     )
     return assemble(ports, ports.wiring, law)
