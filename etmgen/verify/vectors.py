@@ -76,11 +76,12 @@ def record_vectors(design: Design) -> list[Vector] | list[ExactTick]:
         chosen = np.unique(np.linspace(0, len(places) - 1, min(_PER_KIND, len(places)), dtype=int))
         for tick, run in places[chosen]:
             at = tick, run
-            before = trace.memory[at], u_held[at], bool(forced[at]), trace.estimator[at]
+            before = ticks.before.memory[at], u_held[at], bool(forced[at]), trace.estimator[at]
             sizes = np.array([float(at_least(size, 2)) for size in tolerance[at]])
             outcome = bool(updates[at]), expected[at], sizes
             signals = {signal: values[at] for signal, values in signals_in(trace).items()}
-            vectors.append(Vector(*before, trace.averages[at], signals, trace.y[at], *outcome))
+            averages = ticks.before.averages[at]
+            vectors.append(Vector(*before, averages, signals, trace.y[at], *outcome))
     return vectors
 
 
