@@ -8,6 +8,7 @@ from etmgen.design.claims.guarantee import Condition
 from etmgen.numeric import Array
 from etmgen.reference.assessment import Before
 from etmgen.reference.averages import Averages
+from etmgen.reference.deliveries import counts_losses
 from etmgen.reference.estimator import View
 from etmgen.reference.interface import Marks
 from etmgen.reference.linear import DeadbandLaw
@@ -46,7 +47,12 @@ class TwinDistance:
         filtered_w = ticks.trace.link.get("filtered_w", filtered_w)
         if self._design.memory_share == 1 or not filtered_w.shape[-1]:
             return None
-        return np.asarray((abs(filtered_w) / self._design.band.widths).max(axis=-1))
+        sizes = abs(filtered_w)
+        if counts_losses(self._design) and self._design.spec.sends == "input":
+            # The next tick starts by adding the error of a lost update.
+            missed = self._design.memory_share * (ticks.trace.applied - ticks.trace.u)
+            sizes = np.maximum(sizes, abs(filtered_w + missed))
+        return np.asarray((sizes / self._design.band.widths).max(axis=-1))
 
     def _begin(self, ticks: Ticks) -> None:
         design = self._design
