@@ -6,6 +6,7 @@ from etmgen.design import Design
 from etmgen.model.run_time_signals import RunTimeSignal, signals_of
 from etmgen.model.wiring import Ends
 from etmgen.numeric import Array
+from etmgen.reference.deliveries import counts_losses
 from etmgen.reference.interface import Marks
 from etmgen.sim.environment import Environment
 from etmgen.sim.scenario import SEED
@@ -14,6 +15,8 @@ from etmgen.spec import Precision
 TICKS = 400
 RUNS = 16
 _FAULT_SHARE = 0.03
+# With acknowledgements a forced tick reports a loss, and several must come in a row.
+_LOSS_SHARE = 0.4
 
 
 class StressEnvironment(Environment):
@@ -24,7 +27,10 @@ class StressEnvironment(Environment):
         self._samples = _samples(design)
         random = np.random.default_rng(SEED)
         wiring = design.wiring
-        self._requests = random.random((TICKS, RUNS)) < _FAULT_SHARE
+        shares = np.full((TICKS, RUNS), _FAULT_SHARE)
+        if counts_losses(design):
+            shares[TICKS // 3 : 2 * TICKS // 3] = _LOSS_SHARE
+        self._requests = random.random((TICKS, RUNS)) < shares
         states = wiring.x_op + _jumps(design, random)
         self._signals = {}
         for signal in signals_of(design.spec):
