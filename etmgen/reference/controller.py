@@ -73,7 +73,9 @@ class ReferenceController(SignalSetters):
     @property
     def faults(self) -> Array:
         """The bad samples in a row, up to those that count as a failure."""
-        return (self._faults if self.design.wiring.safe else self.messenger.faults).copy()
+        if self.design.wiring.safe or self._nodes:
+            return self._faults.copy()
+        return self.messenger.faults.copy()
 
     def reset(self, runs: int | None = None) -> None:
         shape = () if runs is None else (runs,)
