@@ -8,7 +8,7 @@ import numpy as np
 from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.model.wiring import Wiring
 from etmgen.numeric import Array
-from etmgen.step.deliveries import Deliveries
+from etmgen.step.deliveries import DeliveryWatch
 from etmgen.step.lead import Leading
 from etmgen.step.messages import COUNT_MESSAGE, Heartbeat, Repeats
 from etmgen.step.ports import Ports
@@ -148,10 +148,10 @@ def _is_sender(ports: Ports) -> bool:
     return ports.spec.sends in ("input", "prediction")
 
 
-def _deliveries(ports: Ports, law: Law) -> Deliveries | None:
+def _deliveries(ports: Ports, law: Law) -> DeliveryWatch | None:
     link = ports.spec.link
     if link and link.acknowledged and law.on_loss and _is_sender(ports):
-        return Deliveries(ports, law.on_loss)
+        return DeliveryWatch(ports, law.on_loss)
     return None
 
 
@@ -162,7 +162,7 @@ def _run(
     of_sample: Sequence[Condition],
     can_fault: bool,
     watch: FaultWatch | None,
-    deliveries: Deliveries | None,
+    deliveries: DeliveryWatch | None,
 ) -> list[Statement]:
     """From the sample to the status and the held input."""
     coast = [law.prediction.coast] if law.prediction else []
@@ -210,7 +210,7 @@ def _watch_faults(
     return [watch.watch(controller, on_update, resume, resends)]
 
 
-def _send(ports: Ports, law: Law, deliveries: Deliveries | None) -> list[Statement]:
+def _send(ports: Ports, law: Law, deliveries: DeliveryWatch | None) -> list[Statement]:
     updates = Compare(ports.status, "==", UPDATE)
 
     def unless_offered(store: Statement) -> Statement:

@@ -22,7 +22,7 @@ TRUE_ERROR = "The receiver kept what last arrived, so the filter takes that erro
 NO_CREDIT = "The credit was earned on a value that never acted."
 
 
-class Deliveries:
+class DeliveryWatch:
     """A repeat follows only an update that has arrived, so its loss needs no correction."""
 
     def __init__(self, ports: Ports, on_loss: Sequence[Statement]) -> None:

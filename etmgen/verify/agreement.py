@@ -6,12 +6,12 @@ given the sample, the held input and the memory that the checked controller had 
 
 import numpy as np
 
-from etmgen.design import Design, as_linear
+from etmgen.design import Design
 from etmgen.numeric import Array
 from etmgen.reference.averages import Averages, average_sizes, averages_after
 from etmgen.reference.interface import Marks, Status
 from etmgen.reference.lead import judged
-from etmgen.reference.linear import FeedbackLaw
+from etmgen.reference.linear import DeadbandLaw, FeedbackLaw
 from etmgen.step.integer.ports import units_of
 from etmgen.step.integer.rules import MOST_ETA
 from etmgen.verify.deliveries import correction_error
@@ -199,7 +199,7 @@ class AgreementCheck:
         expected = averages_after(design, before, wanted, trace.u, ticks.limits)
         is_off = ~(abs(after - expected) <= errors_of_averages(design, ticks, trace.u))
         is_off &= (~fault & ~ticks.margins.unknown)[..., None]
-        is_kept = abs(after - before) <= _errors_of_corrections(design, ticks)
+        is_kept = abs(after - before) <= _errors_of_corrections(ticks)
         filtered_w, means = np.split(is_off, average_sizes(design)[:1], axis=-1)
         return {
             "the controller does not show its `averages`": np.isnan(before).all(axis=-1),
@@ -225,19 +225,19 @@ def errors_of_averages(design: Design, ticks: Ticks, u: Array) -> Array:
         errors = integer_average_errors(ticks.law.design, of_wanted).joined
     else:
         errors = average_errors(design, ticks.before, wanted, u, of_wanted).joined
-    errors = errors + _errors_of_corrections(design, ticks)
+    errors = errors + _errors_of_corrections(ticks)
     if not (limits := ticks.limits):
         return errors
     is_clamped = (np.clip(wanted, *limits) != wanted).any(axis=-1, keepdims=True)
     return np.where(is_clamped, Averages.at_rest(design, of_wanted).joined, errors)
 
 
-def _errors_of_corrections(design: Design, ticks: Ticks) -> Array:
+def _errors_of_corrections(ticks: Ticks) -> Array:
     """Of the averages that each tick starts from. Only a reported loss leaves any."""
     errors = np.zeros_like(ticks.before.averages)
-    if field := design.program.filtered_w:
-        of_filtered = correction_error(field, as_linear(design).band.widths)
-        errors[ticks.after_loss, : field.length] = of_filtered
+    law = ticks.law
+    if isinstance(law, DeadbandLaw) and (field := law.design.program.filtered_w):
+        errors[ticks.after_loss, : field.length] = correction_error(field, law.widths)
     return errors
 
 

@@ -22,7 +22,7 @@ from etmgen.reference.assessment import Assessment, Before, ReferenceLaw, is_out
 from etmgen.reference.deliveries import Loss, counts_losses
 from etmgen.reference.interface import Marks, Status
 from etmgen.reference.lead import offer_of
-from etmgen.reference.linear import FeedbackLaw
+from etmgen.reference.linear import DeadbandLaw, FeedbackLaw
 from etmgen.sim.environment import Environment
 from etmgen.sim.loop import Trace, signals_in, with_signals
 from etmgen.sim.scenario import Runs
@@ -142,7 +142,7 @@ class Replay:
         after_loss = np.full(fault.shape, False)
         if counts_losses(design) and not has_nodes:
             loss = self._losses(trace, u_before)
-            before = _after_loss(design, before, loss)
+            before = _after_loss(design, self._law, before, loss)
             after_loss = loss.is_reported
         self._u = trace.u[-1]
         self._setpoint = trace.setpoint[-1]
@@ -239,10 +239,10 @@ class Replay:
         return np.asarray((turns + np.abs(view.prior_turns)).any(axis=-1))
 
 
-def _after_loss(design: Design, before: Before, loss: Loss) -> Before:
+def _after_loss(design: Design, law: ReferenceLaw, before: Before, loss: Loss) -> Before:
     averages = before.averages
-    if field := design.program.filtered_w:
-        averages = loss.averages(design, averages, band_of(field, as_linear(design).band.widths))
+    if isinstance(law, DeadbandLaw) and (field := design.program.filtered_w):
+        averages = loss.averages(design, averages, band_of(field, law.widths))
     return replace(before, memory=loss.credit(design, before.memory), averages=averages)
 
 
