@@ -141,3 +141,15 @@ def test_the_receiver_gets_no_field():
     design = designed(acknowledged("nodes", rule="deadband", memory=0.1))
     names = {field.name for field in design.link.receiver.fields}
     assert not names & {"arrived", "has_updated", "was_forced"}
+
+
+def test_take_over_forgets_what_had_arrived():
+    with_pi = changed(LAG, plant={"C": [[1]]}) | {"controller": {"pid": {"kp": 1, "ki": 1}}}
+    controller = etmgen.CompiledController(designed(with_pi))
+    controller.step([0])
+    controller.step([0])
+    assert controller.call("take_over", np.float32([0]), np.float32([2]))[0]
+    for _ in range(2):
+        controller.force_update()
+        controller.step([0])
+    assert controller.averages.item() == 0
