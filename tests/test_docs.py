@@ -6,6 +6,7 @@ import shlex
 import shutil
 import statistics
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -100,10 +101,20 @@ def test_the_pid_tutorial_shows_its_spec_and_its_real_output(run):
     (text,) = blocks("yaml", [PID_PAGE])
     shown, real = etmgen.parse_spec(text), etmgen.load_spec(OVEN)
     assert shown.model_dump(exclude={"scenario"}) == real.model_dump(exclude={"scenario"})
-    for command, block in zip(("design", "verify"), blocks("text", [PID_PAGE]), strict=True):
+    for command, block in zip(("design", "verify"), blocks("text", [PID_PAGE])[1:], strict=True):
         output = " ".join(run(command, OVEN).output.split())
         for excerpt in re.split(r"\n(?=\S)", block):
             assert " ".join(excerpt.split()) in output
+
+
+def test_the_pid_tutorials_log_designs_and_verifies(run):
+    Path("examples").symlink_to(ROOT / "examples")
+    commands = blocks("sh", [PID_PAGE])[0].splitlines()
+    results = [run(*shlex.split(command)[1:]) for command in commands]
+    assert [each.exit_code for each in results] == [0, 0, 0]
+    output = " ".join(" ".join(each.output for each in results).split())
+    for excerpt in re.split(r"\n(?=  \S)", blocks("text", [PID_PAGE])[0]):
+        assert " ".join(excerpt.split()) in output
 
 
 @pytest.mark.parametrize("rule", ["auto", "dynamic", "deadband"])

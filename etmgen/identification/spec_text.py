@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Callable
 
 import numpy as np
 
@@ -31,7 +30,9 @@ def spec_values(fit: Fit, stem: str, file: str, given_step: float | None) -> dic
     loop = starting_loop(fit)
     names = ["gain", "lag", "lag2"][: 1 + len(dynamics.lags)]
     *figures, dead_time = written_figures(fit)
-    *ranges, dead_times = (f"[{_down(least)}, {_up(most)}]" for least, most in fit.ranges)
+    *ranges, dead_times = (
+        f"[{_number(least)}, {_number(most)}]" for least, most in written_ranges(fit)
+    )
     u, y = fit.operating_point
     source = {"file": file} | {role: _column_key(fit, role) for role in log.columns}
     duration = min(float(log.time[-1]), _MOST_TICKS * loop.step)
@@ -66,6 +67,11 @@ def written_figures(fit: Fit) -> list[float]:
     return [*others, dead_time if dead_time > fit.interval / 100 else 0.0]
 
 
+def written_ranges(fit: Fit) -> list[list[float]]:
+    """Of those figures, rounded outwards."""
+    return [[_rounded_down(least), 0.0 - _rounded_down(-most)] for least, most in fit.ranges]
+
+
 def _move(fit: Fit, duration: float) -> str:
     """Of the setpoint, to the farthest that the model's output went."""
     modelled = fit.solution.problem.samples.output - fit.solution.residual
@@ -84,19 +90,10 @@ def _number(value: float) -> str:
     return f"{value + 0.0:.12g}"
 
 
-def _outwards(
-    value: float, if_positive: Callable[..., str], if_negative: Callable[..., str]
-) -> str:
-    size = float((if_positive if value > 0 else if_negative)(abs(value), 3)) if value else 0.0
-    return _number(float(np.sign(value)) * size)
-
-
-def _down(value: float) -> str:
-    return _outwards(value, at_most, at_least)
-
-
-def _up(value: float) -> str:
-    return _outwards(value, at_least, at_most)
+def _rounded_down(value: float) -> float:
+    if value < 0:
+        return -float(at_least(-value, 3))
+    return float(at_most(value, 3)) if value else 0.0
 
 
 def _mapping(entries: dict[str, str]) -> str:

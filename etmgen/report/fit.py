@@ -9,7 +9,7 @@ from etmgen.design.transfer_text import fraction_text
 from etmgen.identification.fit import Fit
 from etmgen.identification.models import LagModel
 from etmgen.identification.residual import rms
-from etmgen.identification.spec_text import written_figures
+from etmgen.identification.spec_text import written_figures, written_ranges
 from etmgen.logs.log import Column
 from etmgen.numeric import Array, counted
 from etmgen.report.text import paragraph
@@ -28,7 +28,7 @@ def _written(fit: Fit) -> tuple[float, LagModel]:
 
 def _named_ranges(fit: Fit) -> dict[str, list[float]]:
     names = [*["gain", "lag", "lag2"][: len(fit.ranges) - 1], "dead_time"]
-    return dict(zip(names, fit.ranges.tolist(), strict=True))
+    return dict(zip(names, written_ranges(fit), strict=True))
 
 
 def fit_json(fit: Fit, files: dict[str, str]) -> str:

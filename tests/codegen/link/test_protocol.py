@@ -7,10 +7,14 @@ import struct
 import numpy as np
 import pytest
 
+import etmgen
+from etmgen.verify.link_ends import CompiledEnds
+from tests.support import ROOT
 from tests.support.compensators import changed
 from tests.support.links import FAULT, HEALTHY, SILENT, WAITING, Link, servo
 
 HEARTBEAT = 20
+KILN = ROOT / "examples/link/kiln.yaml"
 KINDS = [
     (sends, precision)
     for sends in ("input", "prediction", "nodes")
@@ -166,3 +170,17 @@ def test_the_ends_recover_from_losses_delays_noise_and_restarts_all_at_once(link
                 )
             link.receiver.step()
         tick = settles(link, tick + 1, 2 * HEARTBEAT)
+
+
+@pytest.mark.parametrize("takes_over", [True, False])
+def test_a_receiver_that_restarts_as_the_manual_says_makes_no_bump(takes_over):
+    ends = CompiledEnds(etmgen.make_design(etmgen.load_spec(KILN)), None, ["-O0"])
+    ends.reset(1)
+    receiver = ends.receiver
+    temperature, kept = np.float32([[80]]), np.float32([[40]])
+    receiver.call("set_setpoint", temperature)
+    ends.deliver(ends.send(0, temperature)[2], np.array([True]))
+    assert receiver.call("step")[0] == HEALTHY
+    if takes_over:
+        assert receiver.call("take_over", receiver.field("received"), kept)[0]
+    assert receiver.call("step")[1] == pytest.approx(kept if takes_over else 0)
