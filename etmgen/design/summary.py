@@ -15,6 +15,7 @@ from etmgen.design.claims.decay import Decay
 from etmgen.design.claims.disturbances import DisturbanceBound
 from etmgen.design.claims.following import FollowingBound
 from etmgen.design.claims.guarantee import Condition, Wording
+from etmgen.design.claims.late_updates import LateUpdates
 from etmgen.design.claims.nonlinear_decay import NonlinearDecay
 from etmgen.design.claims.terms import as_given
 from etmgen.design.claims.wording import wording_of
@@ -268,10 +269,15 @@ def _plants(design: Design) -> str:
         conditions.append("no limit acts")
     elif design.wiring.limits:
         conditions.append(Condition.UNCLAMPED.value)
-    if design.link:
+    late = wording_of(design).find(LateUpdates)
+    if late:
+        conditions.append(Condition.HEALTHY_LINK.value)
+    elif design.link:
         conditions.append("every message arrives")
     if conditions:
         text += f", while {' and '.join(conditions)}"
     if spec.uncertain and spec.uncertain.input_gain and design.wiring.u_op.any():
         text += ". input_gain scales only the input's change from the operating point"
+    if late:
+        text += ". A message that is lost or late adds to the bound (G21)"
     return f"{text}."

@@ -9,6 +9,7 @@ from etmgen.design.claims.closeness import Closeness
 from etmgen.design.claims.cost import CostBound
 from etmgen.design.claims.decay import Decay
 from etmgen.design.claims.guarantee import Condition, Guarantee, Wording
+from etmgen.design.claims.late_updates import LateUpdates
 from etmgen.design.claims.nonlinear_decay import NonlinearDecay
 from etmgen.design.claims.wording import wording_of
 from etmgen.numeric import Array
@@ -64,13 +65,16 @@ class BoundCheck:
         self._bound = _running_bound(wording_of(design), kind, design.step, departures)
         self._ratios = HighestRatio(design.step, measure.slack)
         self._running = RunningValues()
+        self._covers_losses = False
 
     def see(self, ticks: Ticks) -> None:
         if self._bound is None:
             return
         claim = self._bound.claim
+        # Where the trace has the gaps between a link's ends, G21 adds to the bound for them.
+        self._covers_losses = "gap" in ticks.trace.link
         broken = ticks.restarts.copy()
-        for condition in claim.conditions:
+        for condition in self._conditions(claim):
             broken |= self._breaks(condition, ticks)
         measured = self._measure.see(ticks, ~broken)
         for condition, marks in measured.broken.items():
@@ -80,6 +84,11 @@ class BoundCheck:
             broken = self._running.largest("broken", broken.astype(float)) > 0
         shares = self._bound.shares(ticks, measured, ~broken)
         self._ratios.record(ticks.trace.t[1:], shares, ~broken)
+
+    def _conditions(self, claim: Guarantee) -> list[Condition]:
+        if self._covers_losses:
+            return [each for each in claim.conditions if each is not Condition.DELIVERED]
+        return [*claim.conditions]
 
     def _breaks(self, condition: Condition, ticks: Ticks) -> Marks:
         """Where the trace shows it. A condition that is not tested excuses no tick."""
@@ -107,7 +116,7 @@ class BoundCheck:
         bound = "its bound"
         if self._is_disturbed:
             bound = "G7's bound for the pushes and the noise that it got"
-        gaps = _gaps(self._bound.claim)
+        gaps = _gaps(self._conditions(self._bound.claim))
         check = self._ratios.result(self._name, self._measure.subject, bound, gaps)
         if check.passed is not False or self._points is None:
             return check
@@ -131,14 +140,14 @@ def _running_bound(
             assert decay
             return RunningCost(claim, RunningDecay(decay, claims, step), step)
         case Closeness() as claim:
-            return RunningCloseness(claim)
+            return RunningCloseness(claim, claims.find(LateUpdates))
         case NonlinearDecay() as claim:
             return RunningNonlinearDecay(claim)
     raise NotImplementedError(f"{kind.number} has no running bound")
 
 
-def _gaps(claim: Guarantee) -> str:
-    gaps = [_GAPS[condition] for condition in claim.conditions if condition in _GAPS]
+def _gaps(conditions: list[Condition]) -> str:
+    gaps = [_GAPS[condition] for condition in conditions if condition in _GAPS]
     if len(gaps) < 2:
         return "".join(gaps)
     return f"{', '.join(gaps[:-1])} or {gaps[-1]}"

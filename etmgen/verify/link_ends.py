@@ -10,7 +10,7 @@ from etmgen.codegen.link import stem_of
 from etmgen.design import Design
 from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
-from etmgen.reference.interface import SignalSetters, Status, Statuses, as_sample, set_signal
+from etmgen.reference.interface import Marks, SignalSetters, Status, Statuses, as_sample, set_signal
 from etmgen.step.program import Size, Variable, Whole
 from etmgen.verify.compiled import CompiledController
 from etmgen.verify.exact import ExactCheck
@@ -82,13 +82,16 @@ class JoinedNodes(SignalSetters):
     """Sensor nodes and their receiver as one controller, over a link that loses nothing."""
 
     def __init__(self, design: Design, directory: Folder | None, flags: Sequence[str]) -> None:
-        self.design = design
-        self.ends = CompiledEnds(design, directory, flags)
+        self._join(CompiledEnds(design, directory, flags))
+        self.reset()
+
+    def _join(self, ends: CompiledEnds) -> None:
+        self.design = ends.design
+        self.ends = ends
         self.command = self.ends.receiver.command
         self._receiver = self.ends.receiver
         self.exact: ExactCheck | None = None
         self.link: dict[str, Array] = {}
-        self.reset()
 
     def wrong_macros(self) -> list[str]:
         return self._receiver.wrong_macros()
@@ -123,6 +126,10 @@ class JoinedNodes(SignalSetters):
     def _set_signal(self, signal: RunTimeSignal, values: ArrayLike) -> bool:
         return set_signal(self._receiver, signal, values)
 
+    def _carry(self, index: int, message: NDArray[np.uint8], sends: Marks, sent: Array) -> None:
+        """Takes the message of that node, which holds the samples `sent`, to the receiver."""
+        self.ends.deliver(message, sends)
+
     def step(self, x: ArrayLike) -> tuple[Statuses, Array]:
         program = self.design.program
         receiver = self._receiver
@@ -134,8 +141,8 @@ class JoinedNodes(SignalSetters):
         filtered_w = np.zeros_like(sample)
         for index, sender in enumerate(self.ends.link.senders):
             status, given, message = self.ends.send(index, sample)
-            self.ends.deliver(message, status == Status.UPDATE)
             sent[..., [*sender.rows]] = from_c(given, sender.program.command)
+            self._carry(index, message, status == Status.UPDATE, sent[..., [*sender.rows]])
             if field := sender.program.filtered_w:
                 stored = self.ends.senders[index].field(field.name)
                 filtered_w[..., [*sender.rows]] = from_c(stored, field)

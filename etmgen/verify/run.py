@@ -25,6 +25,7 @@ from etmgen.verify.compiled import CompiledController
 from etmgen.verify.exact import ExactCheck
 from etmgen.verify.harnessed import Folder, HarnessedController
 from etmgen.verify.kinds import Checks, checks_of
+from etmgen.verify.late_updates import check_late_updates
 from etmgen.verify.link_ends import CompiledEnds, JoinedNodes
 from etmgen.verify.link_protocol import check_link
 from etmgen.verify.machine import MachineFault
@@ -70,7 +71,7 @@ def verify_design(
     if not ends:
         return verdict
     on_host = ("the link's ends are joined on the host",) if target else ()
-    checks = (*verdict.checks, check_link(ends))
+    checks = (*verdict.checks, check_link(ends), *check_late_updates(ends))
     return replace(verdict, checks=checks, coverage=verdict.coverage + on_host)
 
 

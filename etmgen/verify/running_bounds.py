@@ -12,6 +12,7 @@ from etmgen.design.claims.decay import Decay
 from etmgen.design.claims.disturbances import DisturbanceBound, ObserverStart
 from etmgen.design.claims.following import FollowingBound
 from etmgen.design.claims.guarantee import Guarantee, Wording
+from etmgen.design.claims.late_updates import LateUpdates
 from etmgen.design.claims.nonlinear_decay import NonlinearDecay
 from etmgen.numeric import Array
 from etmgen.reference.interface import Marks, Status
@@ -32,7 +33,7 @@ class RunningBound(Protocol):
 
 
 class RunningDecay:
-    """G1, with what G11, G7 and G20 add. Jumps and noise count if `departures` measures them."""
+    """G1, with what G11, G7, G20 and G21 add. Jumps and noise count with `departures`."""
 
     def __init__(
         self, decay: Decay, claims: Wording, step: float, departures: Departures | None = None
@@ -41,6 +42,7 @@ class RunningDecay:
         self._observer = claims.find(ObserverStart)
         self._disturbances = claims.find(DisturbanceBound)
         self._following = claims.find(FollowingBound)
+        self._late = claims.find(LateUpdates)
         self._step = step
         self._departures = departures
         self._running = RunningValues()
@@ -71,6 +73,8 @@ class RunningDecay:
             root += self._added(self._disturbances, ticks, measured, restarts)
         if self._following:
             root += self._of_following(self._following, ticks, measured, restarts)
+        if self._late and "gap" in trace.link:
+            root += faded_gaps(self._running, ticks, self._late) @ self._late.per_gap[0]
         return root, self._rounding(ticks, measured, root)
 
     def _begin(self, measured: Measurement) -> None:
@@ -169,10 +173,11 @@ class RunningCost:
 
 
 class RunningCloseness:
-    """G17."""
+    """G17, with what G21 adds."""
 
-    def __init__(self, claim: Closeness) -> None:
+    def __init__(self, claim: Closeness, late: LateUpdates | None) -> None:
         self.claim = claim
+        self._late = late
         self._running = RunningValues()
 
     def shares(self, ticks: Ticks, measured: Measurement, applies: Marks) -> Array:
@@ -183,6 +188,8 @@ class RunningCloseness:
             # leaves nothing in it, and the claim allows no more than a whole width.
             left = self._running.latest("left", ~applies, np.fmin(measured.memory_used, 1.0))
             bound = bound + left[..., None] * self.claim.distances
+        if self._late and "gap" in ticks.trace.link:
+            bound = bound + faded_gaps(self._running, ticks, self._late) @ self._late.per_gap.T
         return np.asarray((measured.value / (bound + 1e-300)).max(axis=-1))
 
 
@@ -198,6 +205,16 @@ class RunningNonlinearDecay:
             assert measured.start is not None
             self._start = measured.start[0] + envelope.eta0
         return measured.value / envelope.after(self._start, ticks.trace.t[1:, None])
+
+
+def faded_gaps(running: RunningValues, ticks: Ticks, claim: LateUpdates) -> Array:
+    """The sum of the gaps so far, as they have faded. Only the wait that G21 names counts."""
+    link = ticks.trace.link
+    gaps = np.where(link["waited"] <= claim.wait.ticks, abs(link["gap"]), 0.0)
+    shrink = math.exp(-claim.fade_rate * claim.step)
+    signals = range(gaps.shape[-1])
+    sums = [running.total(f"gap {index}", gaps[..., index], shrink) for index in signals]
+    return np.stack(sums, axis=-1)
 
 
 def largest_sizes(running: RunningValues, ticks: Ticks, first_setpoint: Array) -> Sizes:

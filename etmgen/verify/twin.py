@@ -59,6 +59,9 @@ class TwinDistance:
         self._estimator = trace.estimator[0]
         self._earlier_inputs = ticks.recent[0, :, 1:]
         self._setpoint = design.wiring.first_setpoint
+        self._input_gaps = np.zeros(ticks.recent[0].shape)
+        """The receiver's latest inputs less the sender's, where the trace has those."""
+        self._awaits_messages = np.full(len(trace.x[0]), False)
 
     def _advance(self, ticks: Ticks, k: int, applies: Marks) -> tuple[Array, Marks, Marks]:
         """The twin's state less the run's after tick k, and whether it met G17's two conditions."""
@@ -79,7 +82,8 @@ class TwinDistance:
         u = self._law.assess(before).wanted
         inputs = np.concatenate([u[:, None], self._earlier_inputs], axis=1)
         # The plant is linear, so whatever else moved it moves the twin alike.
-        acting = (inputs - ticks.recent[k])[:, : design.loop.plants.depth + 1].swapaxes(0, 1)
+        applied = ticks.recent[k] + self._latest_gaps(ticks, k)
+        acting = (inputs - applied)[:, : design.loop.plants.depth + 1].swapaxes(0, 1)
         apart = self._plant(offset + wiring.x_op, *(acting + wiring.u_op)) - wiring.x_op
 
         least, most = wiring.limits_after(before.u_last) or (-np.inf, np.inf)
@@ -87,12 +91,24 @@ class TwinDistance:
         remembered = self._law.remembered(before, u, applies)
         is_free &= np.logical_not(self._law.is_at_cap(remembered))
         turns_alike = self._turns_alike(self._law.view(before), k)
+        is_free &= ~self._awaits_messages
         goes_on = applies & is_free & turns_alike
+        if "gap" in trace.link:
+            # G21 starts anew only once no gap is still to act.
+            is_pending = self._input_gaps[:, :-1].any(axis=(1, 2))
+            self._awaits_messages = ~goes_on & (is_pending | trace.link["gap"][k].any(axis=-1))
         self._x = trace.x[k + 1] + np.where(goes_on[:, None], apart, 0.0)
         self._estimator = np.where(goes_on[:, None], remembered, trace.estimator[k + 1])
         self._earlier_inputs = np.where(goes_on[:, None, None], inputs, ticks.recent[k])[:, :-1]
         self._setpoint = trace.setpoint[k]
         return apart, np.asarray(is_free), turns_alike
+
+    def _latest_gaps(self, ticks: Ticks, k: int) -> Array:
+        trace = ticks.trace
+        if "gap" in trace.link:
+            gap = trace.applied[k] - trace.u[k]
+            self._input_gaps = np.concatenate([gap[:, None], self._input_gaps[:, :-1]], axis=1)
+        return self._input_gaps
 
     def _turns_alike(self, own: View, k: int) -> Marks:
         if not (angles := self._design.wiring.angles):

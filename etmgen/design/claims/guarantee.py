@@ -28,6 +28,7 @@ class Condition(Enum):
     SAME_FEEDFORWARD = "the feedforward stays as it is"
     NO_MISMATCH = "G20 adds nothing"
     START_IN_LEVEL_SET = "the start is in G1's level set"
+    HEALTHY_LINK = "the link is healthy"
     TIMELY_LINK = "the clocks are within 5%, and no message is later than stated"
 
 

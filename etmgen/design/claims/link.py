@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from etmgen.design.claims.guarantee import Condition, Figure, Guarantee, Wording, in_order
+from etmgen.design.claims.late_updates import late_updates
 from etmgen.design.claims.limits import SuspendingLimits
 from etmgen.design.common.design import Design
 from etmgen.design.common.link import Link
@@ -65,7 +66,11 @@ def with_link_wording(design: Design, wording: Wording) -> Wording:
     assert link
     claims = [*wording.guarantees, _agreement(link)]
     assumptions = [*wording.assumptions]
-    assumptions.insert(2, "each message is accepted before the receiver's step of the same tick")
+    on_time = "each message is accepted before the receiver's step of the same tick"
+    if late := late_updates(design, wording):
+        claims.append(late)
+        on_time += ", or else G21 adds to the bounds"
+    assumptions.insert(2, on_time)
     if link.sends != "input":
         # The paper's continuous rule is on the input, and holds it.
         claims = [claim for claim in claims if claim.subject == "code"]

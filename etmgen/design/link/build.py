@@ -10,6 +10,7 @@ from etmgen.design.common.link import Link, Sender, Share
 from etmgen.design.linear.design import FeedbackDesign, as_linear
 from etmgen.design.link.shares import split_increment
 from etmgen.design.link.timeout import timeout_notes, timeout_ticks
+from etmgen.design.link.waits import late_update_notes
 from etmgen.design.search.budget import Budget, OutOfTime
 from etmgen.errors import InputError
 from etmgen.formats import FloatFormat
@@ -59,7 +60,8 @@ def with_link(design: Design, budget: Budget) -> Design:
         spec.reports_faults,
         wiring.repeats,
     )
-    return replace(design, link=link, notes=(*design.notes, *timeout_notes(design, link)))
+    notes = (*design.notes, *timeout_notes(design, link), *late_update_notes(design))
+    return replace(design, link=link, notes=notes)
 
 
 def _with_nodes(design: FeedbackDesign, budget: Budget) -> tuple[Design, list[Sender]]:

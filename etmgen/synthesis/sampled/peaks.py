@@ -17,13 +17,23 @@ from etmgen.synthesis.sampled.worst import worst_plants
 
 _MOST_DOUBLINGS = 60
 _NEGLIGIBLE = 1e-13
-# A piece is halved until its bound is within this of the worst plant that a search has found.
-_CLOSE_ENOUGH = 1.03
-# In products, as a clock would differ between machines.
-_MOST_WORK = 8e10
 _VALUES_AT_ONCE = 2e6
 # In a loop with fewer states the products are no quicker, as the time goes into handling them.
 _LEAST_SIZE = 100
+
+
+@dataclass(frozen=True)
+class Effort:
+    close_enough: float
+    """A piece is halved until its bound is within this of the worst plant that was found."""
+    most_work: float
+    """In products, as a clock would differ between machines."""
+    least_blocks: int
+    blocks_per_state: int
+
+
+THOROUGH = Effort(close_enough=1.03, most_work=8e10, least_blocks=64, blocks_per_state=8)
+QUICK = Effort(close_enough=1.25, most_work=1e10, least_blocks=16, blocks_per_state=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +47,32 @@ class Peaks:
 
 
 class PeakSearch:
-    """An error adds its column of `pushes` to s, and that of `inputs` to w. w's own are first.
+    """An error adds its column of `pushes` to s, and that of `inputs` to w.
 
-    `outputs` are rows over s.
+    `outputs` are rows over s. The bounds are made tight for the first `judged` errors, by default
+    one for each input. The response after k ticks is divided by `fade` to the power of k.
     """
 
-    def __init__(self, loop: Loop, outputs: Array, pushes: Array, inputs: Array) -> None:
+    def __init__(
+        self,
+        loop: Loop,
+        outputs: Array,
+        pushes: Array,
+        inputs: Array,
+        *,
+        judged: int | None = None,
+        fade: float = 1.0,
+        effort: Effort = THOROUGH,
+    ) -> None:
+        self._judged = judged or loop.inputs
+        self._fade = fade
+        self._effort = effort
         self._loop = loop
         self._outputs = outputs
         self._pushes = pushes
         self._inputs = inputs
-        self._blocks = max(64, 8 * 2 ** math.ceil(math.log2(loop.size)))
+        states = 2 ** math.ceil(math.log2(loop.size))
+        self._blocks = max(effort.least_blocks, effort.blocks_per_state * states)
         self._work = 0.0
         axes = loop.plants.axes
         # It takes more work for each piece, which pays where there would be very many.
@@ -55,7 +80,7 @@ class PeakSearch:
 
     def run(self, proves: bool = True) -> Peaks:
         plants = self._loop.plants
-        m = self._loop.inputs
+        m = self._judged
         nominal = self._at(plants.nominal[None])[0]
         if not plants.axes:
             return Peaks(nominal, 1, 1, plants.nominal)
@@ -86,7 +111,7 @@ class PeakSearch:
             # Each piece that is left needs at least its centre and one corner.
             if (
                 self._work + 2 * len(least) * self._work_for(self._outputs, self._pushes)
-                > _MOST_WORK
+                > self._effort.most_work
             ):
                 return found, 0
             count = max(256 // len(ends), 1)
@@ -105,6 +130,9 @@ class PeakSearch:
             if self._takes_differences:
                 remainder = np.concatenate([remainder, 0 * remainder], axis=-2)
             reach = self._reach(corners - centres[:, None], centres) + remainder
+            # An input that is on its way acts later, when its response counts for more.
+            reach = reach / self._fade**plants.depth
+            remainder = remainder / self._fade**plants.depth
 
             rows = np.vstack([self._outputs, loop.drive[: len(loop.state) + m, : loop.size]])
             gains = self._summed(centres, rows, np.hstack([self._pushes, loop.into]))
@@ -119,8 +147,9 @@ class PeakSearch:
             around *= is_small[:, None, None]
             further = np.linalg.solve(np.eye(around.shape[-1]) - around, around @ drives)
             bounds = at_corners + to_outputs @ (2 * reach @ further + remainder @ drives)
-            sums = bounds[..., :m] @ self._weights
-            holds = is_small & (sums <= _CLOSE_ENOUGH * found[:, :m] @ self._weights).all(axis=-1)
+            sums = bounds[..., : self._judged] @ self._weights
+            allowed = self._effort.close_enough * found[:, : self._judged] @ self._weights
+            holds = is_small & (sums <= allowed).all(axis=-1)
             proved = np.max([proved, *bounds[holds]], axis=0)
             pieces = pieces + int(holds.sum())
 
@@ -164,9 +193,12 @@ class PeakSearch:
         changes = self._loop.changes(moves)[..., : self._loop.size]
         self._work += self._work_for(rows, into) * len(moves)
         onward = np.eye(self._loop.size) + changes
-        return np.asarray(
-            abs(rows @ into) + summed_sizes(onward, rows, changes @ into, self._blocks)
-        )
+        later = self._sums(onward, rows, changes @ into)
+        return np.asarray((abs(rows @ into) + later) / self._fade)
+
+    def _sums(self, onward: Array, rows: Array, columns: Array) -> Array:
+        """`columns` are s one tick after the error."""
+        return summed_sizes(onward / self._fade, rows, columns / self._fade, self._blocks)
 
     def _folded(self, sizes: Array) -> Array:
         """Earlier inputs are no larger than the input can be, so their columns add up."""
@@ -195,7 +227,7 @@ class PeakSearch:
             changes = self._loop.changes(part)
             onward = np.eye(size) + changes[..., :size]
             columns = pushes + changes[..., size:] @ inputs
-            parts.append(summed_sizes(onward, rows, columns, self._blocks))
+            parts.append(self._sums(onward, rows, columns))
         return np.concatenate(parts)
 
 

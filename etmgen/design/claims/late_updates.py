@@ -1,0 +1,148 @@
+"""G21: what an update that is lost or late adds to the bound, and how that fades."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from etmgen.design.claims import whole_loop
+from etmgen.design.claims.closeness import Closeness
+from etmgen.design.claims.decay import Decay
+from etmgen.design.claims.guarantee import (
+    Condition,
+    Figure,
+    Guarantee,
+    Wording,
+    rounded_down,
+    rounded_up,
+)
+from etmgen.design.claims.terms import MOST_NAMED, Terms, named, summed, term_figures, with_unit
+from etmgen.design.common.design import Design
+from etmgen.design.common.statement import halving_time
+from etmgen.design.linear.design import as_linear
+from etmgen.design.link.gap_bounds import gap_bound
+from etmgen.design.link.waits import Wait, covered_wait, expects_losses, why_unbounded
+from etmgen.numeric import Array, at_least, at_most, counted
+from etmgen.spec.signals import Signal
+
+# A smaller chance is printed as this one.
+_LEAST_CHANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LateUpdates(Guarantee):
+    number = "G21"
+    name = "late updates"
+
+    per_gap: Array
+    """What a tick adds per unit of each gap: to each watched signal, or in one row to sqrt(V)."""
+    extents: Array | None
+    """With a V, the largest size of each watched signal at V = 1."""
+    fade_rate: float
+    step: float
+    wait: Wait
+    sent: Sequence[Signal]
+    watched: Sequence[Signal]
+    shown: Sequence[int]
+    """Which of those the statement names. The figures have all."""
+    sends: str
+    needs_prompt_reports: bool
+    over_a_set: bool
+
+    def _terms(self, row: int, ticks: int) -> Terms:
+        factors = self.per_gap[row] if self.extents is None else self.extents[row] * self.per_gap[0]
+        return named(self.sent, ticks * factors, "|gap in {}|", "|gap|")
+
+    @property
+    def _added_text(self) -> str:
+        amounts = []
+        for row in self.shown:
+            signal = self.watched[row]
+            terms = self._terms(row, self.wait.ticks)
+            amount = summed(terms)
+            if len(self.sent) == 1:
+                amount = at_least(terms[0].factor, terms[0].digits)
+            amounts.append(f"{with_unit(amount, signal)} in {signal.name}")
+        if len(self.sent) > 1:
+            return "; ".join(amounts)
+        return f"{', '.join(amounts)} for each {self.sent[0].unit or 'unit'} of gap"
+
+    @property
+    def _gap_text(self) -> str:
+        what = "sample" if self.sends == "measurement" else "input"
+        text = f"The gap is the receiver's {what} less the sender's, at its largest in the wait"
+        if self.sends == "prediction":
+            return text
+        return f"{text}: the update's own change, if no other follows it"
+
+    @property
+    def _adding_up_text(self) -> str:
+        ticks = self.wait.ticks
+        longer = "longer waits"
+        if chance := self.wait.chance_of_longer:
+            one_in = int(float(at_most((1 + 1e-9) / max(chance, _LEAST_CHANCE), 2)))
+            longer += f" (at most 1 update in {one_in:,}, for independent losses)"
+        each_tick = "that much" if ticks == 1 else f"1/{ticks} of that"
+        text = f"Each late tick adds {each_tick}, so further losses and {longer} add up, while "
+        text += Condition.HEALTHY_LINK.value
+        if self.needs_prompt_reports:
+            text += " and force_update reports only losses, before the next step"
+        return text
+
+    @property
+    def statement(self) -> str:
+        late = whole_loop.for_all(self.over_a_set, "an update that comes up to ")
+        bound = "G17's bound" if self.extents is None else "the distance that G1 allows"
+        return (
+            f"{late}{counted(self.wait.ticks, 'tick')} late adds to {bound} at most "
+            f"{self._added_text}, and that then halves every {halving_time(2 * self.fade_rate)} s. "
+            f"{self._gap_text}. {self._adding_up_text}."
+        )
+
+    def figures(self) -> Iterator[Figure]:
+        yield Figure("wait", self.wait.ticks, "ticks")
+        if chance := self.wait.chance_of_longer:
+            yield rounded_up("chance of a longer wait", chance * (1 - 1e-9), digits=2)
+        yield rounded_down("rate", self.fade_rate, "1/s")
+        if self.extents is not None:
+            of_root = named(self.sent, self.per_gap[0], "|gap in {}|", "|gap|")
+            yield from term_figures("sqrt(V) a late tick", of_root)
+        for row, signal in enumerate(self.watched):
+            of_wait = self._terms(row, self.wait.ticks)
+            yield from term_figures(f"{signal.name} after the wait", of_wait, signal.unit)
+            yield from term_figures(f"{signal.name} a late tick", self._terms(row, 1), signal.unit)
+
+
+def late_updates(design: Design, others: Wording) -> LateUpdates | None:
+    if not expects_losses(design) or why_unbounded(design):
+        return None
+    linear = as_linear(design)
+    bound = gap_bound(linear)
+    added_to = others.find(Closeness) or others.find(Decay)
+    if bound is None or added_to is None:
+        return None
+    spec = design.spec
+    assert spec.link
+    shown = np.flatnonzero(np.isfinite(spec.watched_tolerances))
+    if not len(shown):
+        shown = np.arange(len(spec.watched))
+    extents = None
+    if design.traits.rests_on_v:
+        extents = linear.quadratic.extent(design.wiring.watched)
+    conditions = [each for each in added_to.conditions if each is not Condition.DELIVERED]
+    return LateUpdates(
+        status="proved" if bound.is_proved else "checked numerically",
+        conditions=(*conditions, Condition.HEALTHY_LINK),
+        starts_anew=added_to.starts_anew,
+        per_gap=bound.per_gap,
+        extents=extents,
+        fade_rate=bound.fade_rate,
+        step=design.step,
+        wait=covered_wait(design),
+        sent=spec.outputs if spec.link.sends == "measurement" else spec.inputs,
+        watched=spec.watched,
+        shown=shown[:MOST_NAMED].tolist(),
+        sends=spec.link.sends,
+        needs_prompt_reports=spec.link.acknowledged and design.memory_share < 1,
+        over_a_set=whole_loop.is_over_a_set(linear),
+    )
