@@ -1,6 +1,6 @@
 """G21: the compiled ends in a closed loop, while updates are held back."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from etmgen.numeric import Array, counted
 from etmgen.reference.interface import Statuses
 from etmgen.sim.environment import Environment
 from etmgen.sim.loop import run_in_chunks
-from etmgen.sim.scenario import undisturbed_runs
+from etmgen.sim.scenario import Runs, undisturbed_runs
 from etmgen.verify.kinds import Checks, checks_of
 from etmgen.verify.late_ends import LateInputs, LateNodes
 from etmgen.verify.link_ends import CompiledEnds
@@ -22,8 +22,13 @@ from etmgen.verify.replay import Replay, Trial
 from etmgen.verify.verdict import Check
 
 
-def check_late_updates(ends: CompiledEnds, ticks: int | None = None) -> Iterator[Check]:
-    """Nothing without G21. By default updates are as late as that allows."""
+def check_late_updates(
+    ends: CompiledEnds, ticks: int | None = None, afford: Callable[[Runs], Runs] | None = None
+) -> Iterator[Check]:
+    """Nothing without G21. By default updates are as late as that allows.
+
+    `afford` cuts the runs short, for ends that are slow to run.
+    """
     design = ends.design
     claim = wording_of(design).find(LateUpdates)
     if claim is None:
@@ -41,8 +46,9 @@ def check_late_updates(ends: CompiledEnds, ticks: int | None = None) -> Iterator
 
     checker = trial.checkers["plants"]
     replay = Replay(design, kind)
+    runs = afford(trial.runs) if afford else trial.runs
     waits = 0
-    for trace in run_in_chunks(controller, environment, trial.runs.initial, trial.runs.ticks):
+    for trace in run_in_chunks(controller, environment, runs.initial, runs.ticks):
         waits += int(np.count_nonzero((trace.link["waited"] == 1).any(axis=-1)))
         with np.errstate(all="ignore"):
             checker.see(replay.see(trace))

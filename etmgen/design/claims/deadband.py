@@ -6,6 +6,7 @@ from etmgen.design.claims.closeness import closeness
 from etmgen.design.claims.equations import equations
 from etmgen.design.claims.faults import linear_faults
 from etmgen.design.claims.guarantee import Wording, in_order
+from etmgen.design.claims.late_updates import with_late_updates
 from etmgen.design.claims.limits import can_be_limited, no_limit_text, suspending_limits
 from etmgen.design.common.statement import listed
 from etmgen.design.linear.design import FeedbackDesign
@@ -23,7 +24,7 @@ def deadband_wording(design: FeedbackDesign) -> Wording:
             ("memory", f"{memory:g} s: the deadband is on the error, filtered over that")
         )
     figures += [("step", f"{design.step:.15g} s"), *linear_text.feature_figures(design)]
-    return Wording(
+    wording = Wording(
         guarantees=in_order(claims),
         assumptions=whole_loop.assumptions(
             design, no_limit_text(design, " of either loop") if can_be_limited(design) else ""
@@ -34,3 +35,4 @@ def deadband_wording(design: FeedbackDesign) -> Wording:
         equations=equations(design),
         continuous_rule_applies=False,
     )
+    return with_late_updates(design, wording)

@@ -1,7 +1,7 @@
 """G21: what an update that is lost or late adds to the bound, and how that fades."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,13 +13,13 @@ from etmgen.design.claims.guarantee import (
     Figure,
     Guarantee,
     Wording,
+    in_order,
     rounded_down,
     rounded_up,
 )
 from etmgen.design.claims.terms import MOST_NAMED, Terms, named, summed, term_figures, with_unit
-from etmgen.design.common.design import Design
 from etmgen.design.common.statement import halving_time
-from etmgen.design.linear.design import as_linear
+from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.link.gap_bounds import gap_bound
 from etmgen.design.link.waits import Wait, covered_wait, expects_losses, why_unbounded
 from etmgen.numeric import Array, at_least, at_most, counted
@@ -113,11 +113,17 @@ class LateUpdates(Guarantee):
             yield from term_figures(f"{signal.name} a late tick", self._terms(row, 1), signal.unit)
 
 
-def late_updates(design: Design, others: Wording) -> LateUpdates | None:
+def with_late_updates(design: FeedbackDesign, wording: Wording) -> Wording:
+    claim = _late_updates(design, wording)
+    if claim is None:
+        return wording
+    return replace(wording, guarantees=in_order([*wording.guarantees, claim]))
+
+
+def _late_updates(design: FeedbackDesign, others: Wording) -> LateUpdates | None:
     if not expects_losses(design) or why_unbounded(design):
         return None
-    linear = as_linear(design)
-    bound = gap_bound(linear)
+    bound = gap_bound(design)
     added_to = others.find(Closeness) or others.find(Decay)
     if bound is None or added_to is None:
         return None
@@ -128,7 +134,7 @@ def late_updates(design: Design, others: Wording) -> LateUpdates | None:
         shown = np.arange(len(spec.watched))
     extents = None
     if design.traits.rests_on_v:
-        extents = linear.quadratic.extent(design.wiring.watched)
+        extents = design.quadratic.extent(design.wiring.watched)
     conditions = [each for each in added_to.conditions if each is not Condition.DELIVERED]
     return LateUpdates(
         status="proved" if bound.is_proved else "checked numerically",
@@ -144,5 +150,5 @@ def late_updates(design: Design, others: Wording) -> LateUpdates | None:
         shown=shown[:MOST_NAMED].tolist(),
         sends=spec.link.sends,
         needs_prompt_reports=spec.link.acknowledged and design.memory_share < 1,
-        over_a_set=whole_loop.is_over_a_set(linear),
+        over_a_set=whole_loop.is_over_a_set(design),
     )

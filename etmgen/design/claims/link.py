@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from etmgen.design.claims.guarantee import Condition, Figure, Guarantee, Wording, in_order
-from etmgen.design.claims.late_updates import late_updates
+from etmgen.design.claims.late_updates import LateUpdates
 from etmgen.design.claims.limits import SuspendingLimits
 from etmgen.design.common.design import Design
 from etmgen.design.common.link import Link
@@ -67,8 +67,7 @@ def with_link_wording(design: Design, wording: Wording) -> Wording:
     claims = [*wording.guarantees, _agreement(link)]
     assumptions = [*wording.assumptions]
     on_time = "each message is accepted before the receiver's step of the same tick"
-    if late := late_updates(design, wording):
-        claims.append(late)
+    if wording.find(LateUpdates):
         on_time += ", or else G21 adds to the bounds"
     assumptions.insert(2, on_time)
     if link.sends != "input":

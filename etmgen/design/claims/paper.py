@@ -10,6 +10,7 @@ from etmgen.design.claims.disturbances import observer_start
 from etmgen.design.claims.faults import linear_faults
 from etmgen.design.claims.features import feature_guarantees, unprinted_guarantees
 from etmgen.design.claims.guarantee import Wording, in_order
+from etmgen.design.claims.late_updates import with_late_updates
 from etmgen.design.claims.linear_text import (
     arithmetic_assumptions,
     definitions,
@@ -38,7 +39,7 @@ def linear_wording(design: LinearDesign) -> Wording:
     matrices = {name: getattr(design, name) for name in "ABKPQ"}
     if spec.observer:
         matrices |= {"C": wiring.C, "L": design.loop.estimator.L}
-    return Wording(
+    wording = Wording(
         guarantees=in_order(claims),
         unprinted=unprinted_guarantees(design),
         assumptions=[
@@ -51,6 +52,7 @@ def linear_wording(design: LinearDesign) -> Wording:
         continuous_rule_applies=not (spec.features or design.lead),
         paper_interval=interval,
     )
+    return with_late_updates(design, wording)
 
 
 def _figures(design: LinearDesign) -> Iterator[tuple[str, str]]:

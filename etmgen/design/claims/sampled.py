@@ -12,6 +12,7 @@ from etmgen.design.claims.equations import equations
 from etmgen.design.claims.faults import linear_faults
 from etmgen.design.claims.features import feature_guarantees, unprinted_guarantees
 from etmgen.design.claims.guarantee import Condition, Guarantee, Wording, in_order
+from etmgen.design.claims.late_updates import with_late_updates
 from etmgen.design.claims.limits import can_be_limited, no_limit_text, suspending_limits
 from etmgen.design.claims.settling import compensator_settling
 from etmgen.design.linear.views import SampledDesign
@@ -36,7 +37,7 @@ def sampled_wording(design: SampledDesign) -> Wording:
     matrices |= {"Q": design.loop.weights.Q, "R": design.loop.weights.R}
     if spec.observer and design.loop.gains.L is not None:
         matrices |= {"C": wiring.C, "L": design.loop.gains.L}
-    return Wording(
+    wording = Wording(
         guarantees=in_order(whole_loop.as_sure_as_the_set(design, on_the_set) + always),
         unprinted=unprinted_guarantees(design),
         assumptions=whole_loop.assumptions(design, absent),
@@ -46,6 +47,7 @@ def sampled_wording(design: SampledDesign) -> Wording:
         equations=equations(design),
         continuous_rule_applies=False,
     )
+    return with_late_updates(design, wording)
 
 
 def _under_wiring(design: SampledDesign, claim: Guarantee) -> Guarantee:

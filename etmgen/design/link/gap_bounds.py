@@ -61,10 +61,11 @@ def _entry(design: FeedbackDesign) -> gaps.GapEntry:
     return gaps.GapEntry(entry.loop, pushes, np.hstack([entry.inputs, 0 * entry.inputs]))
 
 
-def _of_v(design: FeedbackDesign) -> GapBound:
+def _of_v(design: FeedbackDesign) -> GapBound | None:
     certificate = design.quadratic
     bounds = certificate.bounds
-    assert bounds
+    if bounds is None:
+        return None
     rate = bounds.rate / 2
     gains, is_proved = gaps.as_jumps(
         design.loop.plants, bounds.per_jump, math.exp(-rate * design.step)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from etmgen.design.common.design import Design
-from etmgen.design.linear.design import as_linear
 from etmgen.spec.losses import messages_to_outlast
 
 # Resends go on for ever, so the wait that is named is one which so few updates exceed.
@@ -43,8 +42,8 @@ def why_unbounded(design: Design) -> str | None:
         return None
     if design.spec.sends == "measurement":
         return f"sensor nodes with the {design.rule} rule"
-    if as_linear(design).quadratic.bounds is None:
-        return "a design that has none for a jump of the state (G7)"
+    if not design.is_guaranteed:
+        return "a design that guarantees no decay"
     return None
 
 
