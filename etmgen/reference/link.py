@@ -145,7 +145,8 @@ class Nodes:
         self._silence = np.where(updates, 1, self._silence + 1)
         self._must = faults | (by_rule & (self._silence >= (design.wiring.silent_ticks or np.inf)))
         self._must |= self._was_lost
-        timeout = (by_rule and self._link.timeout_ticks) or np.inf
+        # A period has no heartbeat, so its receiver counts only bad samples as silence.
+        is_counted = faults | by_rule
         return {
             "sends": sends,
             "updates": updates,
@@ -153,9 +154,9 @@ class Nodes:
             "eta": self.eta.copy(),
             "sent": self._sent.copy(),
             "filtered_w": self._filtered_w.copy(),
-        } | self._receive(sends & ~lost, timeout)
+        } | self._receive(sends & ~lost, is_counted)
 
-    def _receive(self, arrives: Marks, timeout: float) -> dict[str, Array]:
+    def _receive(self, arrives: Marks, is_counted: Marks) -> dict[str, Array]:
         has_failed = self.messenger.has_failed
         for index, node in enumerate(self._link.senders):
             rows = [*node.rows]
@@ -164,8 +165,8 @@ class Nodes:
                 takes, self._sent[..., rows], self._received[..., rows]
             )
         self._hears_of_failure[...] = np.where(arrives, has_failed, self._hears_of_failure)
-        self._unheard[...] = np.where(arrives, 0, self._unheard + 1)
-        is_silent = np.minimum(self._unheard, self._ticks) >= timeout
+        self._unheard[...] = np.where(arrives, 0, self._unheard + is_counted)
+        is_silent = np.minimum(self._unheard, self._ticks) >= (self._link.timeout_ticks or np.inf)
         self._ticks += 1
         has_trouble = (is_silent | self._hears_of_failure).any(axis=-1)
         waits = np.isinf(self._unheard).any(axis=-1) & ~has_trouble
