@@ -1,4 +1,7 @@
-"""About how often a linear design updates: estimates from short seeded runs on the model."""
+"""About how often a linear design updates: estimates from short seeded runs on the model.
+
+Over a lossy link, repeats and resends count as updates.
+"""
 
 import math
 
@@ -6,8 +9,9 @@ import numpy as np
 
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.linear.short_setups import held_model, increment_rule, short_lead, width_rule
+from etmgen.design.loop.short_messages import extra_messages, messages_of_update
 from etmgen.design.loop.short_rules import ShortRule
-from etmgen.design.loop.short_run import ShortRun
+from etmgen.design.loop.short_run import Fittings, ShortRun
 from etmgen.numeric import Array
 from etmgen.spec.signals import spread
 
@@ -42,7 +46,7 @@ def ticks_between_updates(design: FeedbackDesign) -> float:
         updates += more
         if more < _RARE * decisions:
             stride *= _LONGER
-    return min(ticks / updates, design.wiring.silent_ticks or math.inf)
+    return min(ticks / updates, _ticks_of_heartbeat_alone(design))
 
 
 def ticks_between_updates_at_rest(design: FeedbackDesign) -> float:
@@ -65,7 +69,12 @@ def ticks_between_updates_at_rest(design: FeedbackDesign) -> float:
     run.updates(third, 1, noise_on)
     [updates] = run.updates(2 * third, 1, noise_on)
     ticks = 2 * third / updates if updates else math.inf
-    return min(float(ticks), design.wiring.silent_ticks or math.inf)
+    return min(float(ticks), _ticks_of_heartbeat_alone(design))
+
+
+def _ticks_of_heartbeat_alone(design: FeedbackDesign) -> float:
+    ticks = design.wiring.silent_ticks
+    return ticks / messages_of_update(design.spec, ticks) if ticks else math.inf
 
 
 def _short_run(design: FeedbackDesign, starts: Array) -> ShortRun:
@@ -74,4 +83,5 @@ def _short_run(design: FeedbackDesign, starts: Array) -> ShortRun:
     else:
         rule = increment_rule(design)
     lead = short_lead(design, [design.spec.trigger.lead] * len(starts))
-    return ShortRun(held_model(design), rule, starts, lead=lead)
+    fittings = Fittings(extra_messages=extra_messages(design.spec))
+    return ShortRun(held_model(design), rule, starts, fittings, lead)

@@ -13,7 +13,7 @@ from etmgen.errors import InputError
 from etmgen.experiments.deadband_search import Deadband, DeadbandSearch
 from etmgen.numeric import Array, at_most
 from etmgen.rules import RULES
-from etmgen.spec import Spec
+from etmgen.spec import Spec, losses
 from etmgen.spec.consistency import inconsistencies
 from etmgen.spec.sections import Lyapunov, Trigger
 
@@ -29,6 +29,8 @@ class DeadbandOffer:
     """The keys outside `trigger` that the spec must lose."""
     past_tolerance: dict[str, float]
     """The old spec's tolerances that the bound exceeds. With any, the design has no tolerance."""
+    link_repeats: int | None = None
+    """What `link.repeats` must become, if it must change."""
 
     @property
     def bounds(self) -> dict[str, float]:
@@ -83,7 +85,9 @@ def deadband_options(
 
 def _option(spec: Spec, deadband: Deadband) -> DeadbandOption:
     try:
-        return DeadbandOption(deadband, offer_deadband(spec, deadband.widths))
+        return DeadbandOption(
+            deadband, offer_deadband(spec, deadband.widths, deadband.link_repeats)
+        )
     except DeadbandRefused as refusal:
         return DeadbandOption(deadband, None, str(refusal))
 
@@ -101,7 +105,9 @@ def _narrowed_to_tolerance(offer: DeadbandOffer) -> Array:
     return np.array([float(at_most(share * width, 3)) for width in design.band.widths])
 
 
-def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer:
+def offer_deadband(
+    spec: Spec, widths: Sequence[float], repeats: int | None = None
+) -> DeadbandOffer:
     """It keeps the spec's tolerance if its bound is within that. Raises DeadbandRefused."""
     if spec.plant.dynamics:
         raise DeadbandRefused("`rule: deadband` is only for a linear plant")
@@ -112,6 +118,10 @@ def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer:
     lyapunov = Lyapunov().model_copy(update={"time_limit": spec.lyapunov.time_limit})
     removed = [f"lyapunov.{key}" for key, value in spec.lyapunov if value != getattr(lyapunov, key)]
     changed = spec.model_copy(update={"trigger": trigger, "lyapunov": lyapunov})
+    new_repeats = None
+    if repeats is not None and repeats != losses.repeats(spec):
+        new_repeats = repeats
+        changed = changed.changed("link", repeats=repeats)
     design = _designed(changed)
     tolerances = spec.watched_tolerances
     bounds = deadband_bounds(design)
@@ -122,7 +132,7 @@ def offer_deadband(spec: Spec, widths: Sequence[float]) -> DeadbandOffer:
     }
     if spec.trigger.tolerance and not past:
         design = _designed(changed.changed("trigger", tolerance=spec.trigger.tolerance))
-    return DeadbandOffer(design, removed, past)
+    return DeadbandOffer(design, removed, past, new_repeats)
 
 
 def _designed(spec: Spec) -> FeedbackDesign:

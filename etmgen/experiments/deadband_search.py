@@ -3,10 +3,12 @@
 It has the design's controller, limits, heartbeat and receiver. With sensor nodes it is on their
 samples, and otherwise on the input. Its cost is rough in the width, so the search scans all scales
 and then narrows around the best so far. It is a search, not a proof.
+
+Where the design repeats its updates, the deadband is tried with those repeats and with none.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -16,6 +18,7 @@ from etmgen.experiments.fragility import SwingCheck
 from etmgen.experiments.period_search import SAME_COST
 from etmgen.numeric import Array
 from etmgen.progress import Progress, part_of, silent
+from etmgen.sim.link import with_repeats
 from etmgen.sim.samples import Figures, Samples
 from etmgen.sim.simulation import Simulation
 from etmgen.sim.timings import Widths
@@ -37,19 +40,28 @@ _MIX_SPREADS = (4.0, 2.0, 1.4, 1.2)
 class Deadband(Figures):
     widths: tuple[float, ...]
     """For each input, or each sample of the sensor nodes."""
+    link_repeats: int = 0
+    """Of each update."""
 
 
 class DeadbandSearch:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = replace(simulation, continuous=False)
         self._score = simulation.rank
-        self._tried: dict[tuple[float, ...], Deadband] = {}
-        self._swings = cache(SwingCheck(self._simulation).swings)
+        design = simulation.design
+        self._by_repeats = {
+            repeats: replace(self._simulation, design=with_repeats(design, repeats))
+            for repeats in (design.wiring.repeats, 0)
+        }
+        self._tried: dict[tuple[tuple[float, ...], int], Deadband] = {}
+        self._swings = {
+            repeats: cache(SwingCheck(each).swings) for repeats, each in self._by_repeats.items()
+        }
 
     @property
     def scan(self) -> list[Deadband]:
         """All that were tried, the narrowest first."""
-        return [self._tried[widths] for widths in sorted(self._tried)]
+        return [self._tried[key] for key in sorted(self._tried)]
 
     def cheapest(self) -> Deadband:
         ranked = sorted(self.scan, key=self._score)
@@ -61,7 +73,8 @@ class DeadbandSearch:
 
     def best_up_to(self, widest: Array, cost: float) -> Deadband | None:
         """The same among those that are no wider than that, of which more are tried first."""
-        self._try(np.outer(_UNDER_A_LIMIT, widest), silent)
+        for repeats in self._by_repeats:
+            self._try(np.outer(_UNDER_A_LIMIT, widest), repeats, silent)
         return self._best_of([each for each in self.scan if (each.widths <= widest).all()], cost)
 
     def _best_of(self, deadbands: Sequence[Deadband], cost: float) -> Deadband | None:
@@ -69,7 +82,8 @@ class DeadbandSearch:
         return self._first_steady(sorted(cheap, key=lambda item: (item.updates, self._score(item))))
 
     def _first_steady(self, ranked: Sequence[Deadband]) -> Deadband | None:
-        return next((item for item in ranked if not self._swings(item.widths)), None)
+        steady = (item for item in ranked if not self._swings[item.link_repeats](item.widths))
+        return next(steady, None)
 
     def search(self, costs: Sequence[float], progress: Progress = silent) -> None:
         signals = len(self._simulation.design.spec.banded)
@@ -78,14 +92,26 @@ class DeadbandSearch:
         if signals > 1:
             rounds[1:1] = [s ** random.standard_normal((_MIXES, signals)) for s in _MIX_SPREADS]
         widest = _WIDEST_AT_FIRST if self._simulation.design.spec.plant.dynamics else math.inf
-        self._try(
-            np.outer(_SCANNED[widest >= _SCANNED], self._travels()),
-            part_of(progress, 0, len(rounds) + 1),
-        )
+        scanned = np.outer(_SCANNED[widest >= _SCANNED], self._travels())
+        for index, repeats in enumerate(self._by_repeats):
+            of_scan = part_of(progress, 0, len(rounds) + 1)
+            self._try(scanned, repeats, part_of(of_scan, index, len(self._by_repeats)))
         for done, factors in enumerate(rounds, 1):
-            centres = {(self.best_within(cost) or self.cheapest()).widths for cost in costs}
-            widths = np.vstack([factors * centre for centre in centres])
-            self._try(widths, part_of(progress, done, len(rounds) + 1))
+            centres = [self.best_within(cost) or self.cheapest() for cost in costs]
+            if done == 1:
+                # The scan is too coarse to tell whether repeats help.
+                centres += self._best_by_repeats(costs)
+            chosen = sorted({centre.link_repeats for centre in centres})
+            of_round = part_of(progress, done, len(rounds) + 1)
+            for index, repeats in enumerate(chosen):
+                own = {centre.widths for centre in centres if centre.link_repeats == repeats}
+                widths = np.vstack([factors * centre for centre in own])
+                self._try(widths, repeats, part_of(of_round, index, len(chosen)))
+
+    def _best_by_repeats(self, costs: Sequence[float]) -> Iterator[Deadband]:
+        for repeats in self._by_repeats:
+            own = [each for each in self.scan if each.link_repeats == repeats]
+            yield from filter(None, (self._best_of(own, cost) for cost in costs))
 
     def _travels(self) -> Array:
         """How far each signal moves, if every change is sent. They differ in their units."""
@@ -104,10 +130,12 @@ class DeadbandSearch:
         usable = (most > 0) & (most < design.sample_limit)
         return np.where(usable, most, most[usable].max(initial=0.0) or 1.0)
 
-    def _try(self, candidates: Array, progress: Progress) -> None:
+    def _try(self, candidates: Array, repeats: int, progress: Progress) -> None:
         typed = {tuple(float(f"{width:.3g}") for width in widths) for widths in candidates}
-        if new := sorted(typed - self._tried.keys()):
+        if new := sorted(widths for widths in typed if (widths, repeats) not in self._tried):
             by_run = np.repeat(new, len(self._simulation.runs.initial), axis=0)
-            found = self._simulation.side_by_side(Widths(by_run), len(new), progress=progress)
+            simulation = self._by_repeats[repeats]
+            found = simulation.side_by_side(Widths(by_run), len(new), progress=progress)
             for widths, figures in zip(new, found, strict=True):
-                self._tried[widths] = Deadband(**vars(figures), widths=widths)
+                deadband = Deadband(**vars(figures), widths=widths, link_repeats=repeats)
+                self._tried[widths, repeats] = deadband

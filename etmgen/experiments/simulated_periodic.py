@@ -67,12 +67,13 @@ class SimulatedPeriodic(PeriodSearch):
         # A run starts with an update. With no shift of phase, it ends halfway through an interval.
         first = 1.0 if self._first_event else 0.5
         lost = min(scenario.lost_updates, 0.999) if scenario.loss_reported else 0.0
+        lost_again = 1 - 1 / scenario.loss_burst if scenario.loss_burst else lost
         sends = 1.0
         each = updates / len(runs.initial) / sender_count(self._design)
         for _ in range(20):
             ticks = runs.ticks / max(each / sends - first, 1e-9)
             # An update that is reported lost is sent again, until the next one is due.
-            sends = (1 - lost ** max(ticks, 1.0)) / (1 - lost)
+            sends = 1 + lost * (1 - lost_again ** max(ticks - 1, 0.0)) / max(1 - lost_again, 1e-12)
         return self._period(ticks)
 
     def gain_ranges(

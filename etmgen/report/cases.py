@@ -7,6 +7,7 @@ from etmgen.experiments.deadband_offer import DeadbandOption
 from etmgen.experiments.deadband_search import Deadband
 from etmgen.experiments.effort import effort
 from etmgen.experiments.setting import Setting
+from etmgen.numeric import counted
 from etmgen.report.messages import message_legend, per_second
 from etmgen.report.text import Listing, figure
 from etmgen.sim.samples import Figures, Periodic, Statistics
@@ -42,7 +43,10 @@ def deadband_name(trigger: Trigger) -> str:
 def deadband_case(label: str, deadband: Deadband) -> Case:
     more = ", ..." if len(deadband.widths) > _MOST_WIDTHS else ""
     widths = ", ".join(map(figure, deadband.widths[:_MOST_WIDTHS]))
-    return Case(label, f"width {widths}{more}", deadband)
+    setting = f"width {widths}{more}"
+    if deadband.link_repeats:
+        setting += f", {counted(deadband.link_repeats, 'repeat')}"
+    return Case(label, setting, deadband)
 
 
 def deadband_cases(

@@ -122,7 +122,7 @@ def statistics_summary(simulation: Simulation, measured: Measured) -> str:
 def statistics_record(
     design: Design, result: Statistics | Periodic | Figures, every_tick: Periodic | None
 ) -> dict[str, object]:
-    internal = "histogram", "energy", "decay_rate", "node_updates"
+    internal = "histogram", "energy", "decay_rate", "node_updates", "traffic", "link_repeats"
     record = {key: value for key, value in vars(result).items() if key not in internal}
     return record | {"effort": effort(result, every_tick)} | message_record(design, result)
 

@@ -168,6 +168,8 @@ def offer_terms(offer: DeadbandOffer) -> list[str]:
         terms.append(f"That is more than your tolerance, {given}, which this line gives up.")
     if offer.removed:
         terms.append(f"Remove {' and '.join(offer.removed)} too.")
+    if offer.link_repeats is not None:
+        terms.append(f"Write `repeats: {offer.link_repeats}` under `link` too.")
     return terms
 
 
@@ -177,10 +179,13 @@ def offer_record(option: DeadbandOption | None) -> dict[str, object] | None:
     offer = option.offer
     if offer is None:
         return {"refused": option.refusal}
-    return {
+    record: dict[str, object] = {
         "line": trigger_line(offer.design.spec.trigger),
         "remove": offer.removed,
         "bounds": offer.bounds,
         "standing": offer.status,
         "past_tolerance": offer.past_tolerance,
     }
+    if offer.link_repeats is not None:
+        record["link_repeats"] = offer.link_repeats
+    return record

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from etmgen.design import Design, LinearDesign
 from etmgen.numeric import Array
 from etmgen.sim.polynomials import only_root, powers, sign_changes
-from etmgen.sim.samples import Samples
+from etmgen.sim.samples import Samples, Traffic
 
 # A quadratic form grows at twice the state's speed, so over a panel of 1 / (2 speed) the
 # first neglected term is 1 / 18!, which is below the rounding of a double.
@@ -140,6 +140,7 @@ class _Runs:
             x[:, :0],
             x[:, :0] > 0,
             is_capped=np.full(len(x), False),
+            traffic=np.zeros((len(x), len(Traffic._fields))),
         )
         samples = [now, *self._on_the_grid(path, eta, reach)]
 

@@ -24,34 +24,20 @@ static void adopt(const loop_t *p, lanes *w, int model, const double *takes)
 }
 
 /* `arrives` is null if nothing is ever lost, so that the receiver's model is the sender's. */
-static void predict(const loop_t *p, lanes *w, const double *arrives)
+static void predict(const loop_t *p, lanes *w, const double *updates, const double *arrives)
 {
     const places_t *at = &p->at;
     apply(&p->link.offset, w);
-    adopt(p, w, at->sender_model, w[at->updated]);
+    adopt(p, w, at->sender_model, updates);
     if (!arrives) {
         memcpy(w[at->applied], w[at->held], p->inputs * sizeof(lanes));
         return;
     }
     coast(p, &p->link.receiver, w, at->applied);
-    adopt(p, w, at->receiver_model, arrives);
+    for (int i = 0; i < p->states + p->inputs; i++) {
+        choose(w[at->receiver_model + i], arrives, w[at->sender_model + i]);
+    }
     for (int j = 0; j < p->inputs; j++) choose(w[at->applied + j], arrives, w[at->held + j]);
-}
-
-static void listen_for(const loop_t *p, double *unheard, const double *arrives, double *is_silent)
-{
-    EACH {
-        unheard[l] = arrives[l] > 0 ? 0 : unheard[l] + 1;
-        is_silent[l] = unheard[l] < p->link.timeout ? is_silent[l] : 1;
-    }
-}
-
-static void make_safe(const loop_t *p, lanes *w, const double *where)
-{
-    for (int j = 0; j < p->inputs; j++) {
-        double *u = w[p->at.applied + j];
-        EACH u[l] = where[l] > 0 ? p->link.safe_input[j] : u[l];
-    }
 }
 
 static void ask_node(const loop_t *p, const node_t *node, lanes *w, const double *eta,
@@ -96,14 +82,15 @@ static void filter_error(const loop_t *p, lanes *w, int j, const double *fault)
     }
 }
 
-static void run_node(const loop_t *p, int index, lanes *w, const double *lost, double *is_silent)
+static void run_node(const loop_t *p, int index, lanes *w, const channel_t *channel, health_t *health)
 {
     const places_t *at = &p->at;
     const node_t *node = &p->link.node[index];
     const double most = p->silent_ticks && p->timing != BY_PERIOD ? p->silent_ticks : INFINITY;
     double *eta = w[at->node_eta + index], *must = w[at->node_must + index];
     double *sends = w[at->node_sends + index], *silence = w[at->node_silence + index];
-    lanes fault = {0}, arrives;
+    double *forced = w[at->forced + index];
+    lanes fault = {0}, updates, arrives;
     options_t o;
     for (int i = 0; i < node->count; i++) {
         const int j = node->samples[i];
@@ -112,37 +99,48 @@ static void run_node(const loop_t *p, int index, lanes *w, const double *lost, d
     }
     ask_node(p, node, w, eta, &o);
     EACH {
-        sends[l] = w[at->must_update][l] + must[l] + o.asked[l] > 0 ? 1 - fault[l] : 0;
-        arrives[l] = sends[l] * (1 - lost[l]);
-        eta[l] = fault[l] > 0 ? eta[l] : sends[l] > 0 ? o.if_updated[l] : o.if_held[l];
-        silence[l] = 1 + silence[l] * (1 - sends[l]);
-        must[l] = fault[l] + (silence[l] >= most) + p->reports_losses * sends[l] * lost[l];
+        updates[l] = w[at->must_update][l] + must[l] + o.asked[l] > 0 ? 1 - fault[l] : 0;
+        eta[l] = fault[l] > 0 ? eta[l] : updates[l] > 0 ? o.if_updated[l] : o.if_held[l];
+        silence[l] = 1 + silence[l] * (1 - updates[l]);
     }
+    memcpy(sends, updates, sizeof updates);
+    add(forced, w[at->must_update]);
+    add_messages(p, w, index, fault, sends);
+    transmit(p, w, index, sends, channel, arrives);
+    listen_for(p, w, index, channel->tick, fault, arrives, health);
+    EACH must[l] = fault[l] + (silence[l] >= most) + forced[l];
     for (int i = 0; i < node->count; i++) {
         const int j = node->samples[i];
-        choose(w[at->sent + j], sends, w[at->sample + j]);
-        choose(w[at->received + j], arrives, w[at->sample + j]);
+        choose(w[at->sent + j], updates, w[at->sample + j]);
+        choose(w[at->received + j], arrives, w[at->sent + j]);
         if (p->memory_share < 1) filter_error(p, w, j, fault);
     }
-    listen_for(p, w[at->unheard + index], arrives, is_silent);
 }
 
-/* Leaves the controller with what was received as its sample, and makes it update. */
-static void run_nodes(const loop_t *p, lanes *w, const unsigned char *dropped, const int *draw,
-                      double *is_silent)
+/* Leaves the controller with what was received as its sample, and makes it update. While the link
+   is not healthy, it has no sample. */
+static void run_nodes(const loop_t *p, lanes *w, const channel_t *channel, health_t *health,
+                      double *is_unhealthy)
 {
-    lanes lost = {0};
-    EACH is_silent[l] = 0;
-    for (int index = 0; index < p->link.nodes; index++) {
-        if (dropped) EACH lost[l] = dropped[draw[l] * p->link.nodes + index];
-        run_node(p, index, w, lost, is_silent);
+    for (int index = 0; index < p->link.nodes; index++) run_node(p, index, w, channel, health);
+    find_unhealthy(health, is_unhealthy);
+    for (int j = 0; j < p->outputs; j++) {
+        EACH w[p->at.sample + j][l] = is_unhealthy[l] > 0 ? NAN : w[p->at.received + j][l];
     }
-    memcpy(w[p->at.sample], w[p->at.received], p->outputs * sizeof(lanes));
     EACH w[p->at.must_update][l] = 1;
 }
 
+/* A receiver that only waits for a first message does not make its controller go safe. */
+static void excuse_waiting(const health_t *health, double *restrict is_bad)
+{
+    EACH {
+        const double trouble = health->is_past_timeout[l] + health->hears_of_failure[l];
+        is_bad[l] = (health->awaits_first[l] > 0) & (trouble == 0) ? 0 : is_bad[l];
+    }
+}
+
 /* From here on, `updated` and `memory` are the nodes', and no longer the controller's. */
-static void end_tick_of_nodes(const loop_t *p, lanes *w, const double *fault)
+static void end_tick_of_nodes(const loop_t *p, lanes *w, const health_t *health, const double *fault)
 {
     const places_t *at = &p->at;
     double *updated = w[at->updated], *memory = w[at->memory], *phase = w[at->phase];
@@ -160,5 +158,5 @@ static void end_tick_of_nodes(const loop_t *p, lanes *w, const double *fault)
         w[at->must_update][l] = due;
     }
     memcpy(w[at->applied], w[at->held], p->inputs * sizeof(lanes));
-    if (p->link.safe_input) make_safe(p, w, fault);
+    make_safe(p, w, health, fault);
 }

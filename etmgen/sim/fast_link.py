@@ -1,5 +1,7 @@
 """A design's link as the `link_t` of fast_loop.h, and the slots that it needs."""
 
+import math
+
 import numpy as np
 
 from etmgen.design import Design
@@ -9,13 +11,23 @@ from etmgen.reference.sampling import hold_transition
 from etmgen.sim.fast_slots import Packer, Slots
 from etmgen.sim.link import node_names, safe_input, sender_count, timeout_ticks
 
+_OF_EACH_SENDER = (
+    "unheard",
+    "heard_failure",
+    "bad_samples",
+    "repeats_left",
+    "since_news",
+    "forced",
+)
+
 
 def link_slots(design: Design) -> dict[str, int]:
     nodes = len(node_names(design))
     predicts = design.spec.sends == "prediction"
     model = (design.n_states + design.n_inputs) * predicts
     return (
-        {"kept": design.n_inputs * predicts, "unheard": sender_count(design)}
+        {"kept": design.n_inputs * predicts}
+        | dict.fromkeys(_OF_EACH_SENDER, sender_count(design))
         | dict.fromkeys(("sender_model", "receiver_model"), model)
         | dict.fromkeys(("node_eta", "node_must", "node_silence", "node_updates"), nodes)
         | dict.fromkeys(("sent", "received", "node_filtered"), design.n_outputs * bool(nodes))
@@ -27,9 +39,15 @@ def packed_link(
 ) -> dict[str, object]:
     """A node's samples are `sound` strictly between those ends."""
     safe = safe_input(design)
+    wiring = design.wiring
+    heartbeat = design.link.heartbeat_ticks if design.link else None
     link: dict[str, object] = {
-        "timeout": timeout_ticks(design, is_periodic),
-        "safe_input": pack.array(None if safe is None else safe - design.wiring.u_op),
+        "has_receiver": design.link is not None,
+        "timeout": timeout_ticks(design),
+        "repeats": 0 if is_periodic else wiring.repeats,
+        "fault_ticks": wiring.fault_ticks or 0,
+        "fault_heartbeat": heartbeat - 1 if heartbeat else math.inf,
+        "safe_input": pack.array(None if safe is None else safe - wiring.u_op),
     }
     if design.spec.sends == "prediction":
         link |= _models(design, pack, slots)

@@ -12,6 +12,7 @@
 #include "fast_angles.h"
 #include "fast_rule.h"
 #include "fast_safe_input.h"
+#include "fast_messages.h"
 #include "fast_link.h"
 
 static void sense(const loop_t *p, const stretch_t *s, lanes *w, size_t tick, const int *draw)
@@ -92,44 +93,55 @@ static void remember(const loop_t *p, lanes *w, const double *fault)
     memcpy(w[at->held], w[at->after], p->inputs * sizeof(lanes));
 }
 
-/* Whether the next tick must update: for the period, after a fault, or for the heartbeat. */
-static void schedule(const loop_t *p, lanes *w, const double *fault)
+/* A periodic update stays owed while samples are bad. Over a link, word of a failed sensor takes
+   its place, and the first good sample is sent at once. */
+static void schedule_period(const loop_t *p, lanes *w, const double *fault)
 {
     double *restrict must = w[p->at.must_update], *restrict phase = w[p->at.phase];
-    double *restrict silence = w[p->at.silence];
-    const double *updated = w[p->at.updated], *per_tick = w[p->at.per_tick];
-    const double most = p->silent_ticks ? p->silent_ticks : INFINITY;
-    if (p->timing == BY_PERIOD) {
-        EACH {
-            const double moved = phase[l] + per_tick[l], due = moved >= 1 ? 1 : 0;
-            phase[l] = moved - due;
-            must[l] = due + must[l] * fault[l] * (1 - updated[l]) > 0 ? 1 : 0;
-        }
-    } else {
-        EACH {
-            silence[l] = 1 + silence[l] * (1 - updated[l]);
-            must[l] = (silence[l] >= most) | (fault[l] > 0) ? 1 : 0;
-        }
+    double *restrict forced = w[p->at.forced];
+    const double *sends = w[p->at.updated], *per_tick = w[p->at.per_tick];
+    const double has_link = p->link.has_receiver;
+    EACH {
+        const double moved = phase[l] + per_tick[l], due = moved >= 1 ? 1 : 0;
+        const double failed = has_link * has_failed(p, w[p->at.bad_samples][l]);
+        phase[l] = moved - due;
+        must[l] = due + forced[l] + failed + must[l] * fault[l] * (1 - sends[l]) > 0 ? 1 : 0;
+        forced[l] += has_link * due;
     }
 }
 
-/* What a receiver with one sender applies. */
-static void receive(const loop_t *p, lanes *w, const unsigned char *dropped, const int *draw)
+/* The next tick must update after a fault or a reported loss, and for the heartbeat. */
+static void schedule_rule(const loop_t *p, lanes *w, const double *updates, const double *fault)
+{
+    double *restrict must = w[p->at.must_update], *restrict silence = w[p->at.silence];
+    const double most = p->silent_ticks ? p->silent_ticks : INFINITY, *forced = w[p->at.forced];
+    EACH {
+        silence[l] = 1 + silence[l] * (1 - updates[l]);
+        must[l] = (silence[l] >= most) | (fault[l] + forced[l] > 0) ? 1 : 0;
+    }
+}
+
+/* From here on, `updated` says whether a message goes out, and `applied` is the receiver's. */
+static void end_tick_of_sender(const loop_t *p, lanes *w, const channel_t *channel,
+                               const double *fault, const double *is_bad)
 {
     const places_t *at = &p->at;
-    lanes arrives;
-    memcpy(arrives, w[at->updated], sizeof arrives);
-    for (int l = 0; dropped && l < LANES; l++) {
-        if (!arrives[l] || !dropped[draw[l]]) continue;
-        arrives[l] = 0;
-        if (p->reports_losses) w[at->must_update][l] = 1;
+    lanes updates, arrives, is_unhealthy;
+    health_t health;
+    memcpy(updates, w[at->updated], sizeof updates);
+    add_messages(p, w, 0, is_bad, w[at->updated]);
+    transmit(p, w, 0, w[at->updated], channel, arrives);
+    if (p->timing == BY_PERIOD) schedule_period(p, w, fault);
+    else schedule_rule(p, w, updates, fault);
+    if (p->link.has_receiver) {
+        memset(&health, 0, sizeof health);
+        listen_for(p, w, 0, channel->tick, is_bad, arrives, &health);
     }
-    if (p->link.predicts) predict(p, w, dropped ? arrives : NULL);
+    if (p->link.predicts) predict(p, w, updates, channel->dropped ? arrives : NULL);
     else for (int j = 0; j < p->inputs; j++) choose(w[at->applied + j], arrives, w[at->held + j]);
-    if (p->link.safe_input) {
-        lanes is_silent = {0};
-        listen_for(p, w[at->unheard], arrives, is_silent);
-        make_safe(p, w, is_silent);
+    if (p->link.has_receiver) {
+        find_unhealthy(&health, is_unhealthy);
+        make_safe(p, w, &health, is_unhealthy);
     }
 }
 
@@ -158,6 +170,9 @@ static void measure(const loop_t *p, lanes *w, double tick)
     add(w[at->cost], w[at->tick_cost]);
     add(w[at->energy], energy);
     if (!p->link.nodes) add(w[at->updates], w[at->updated]);
+    for (int i = 0; p->link.has_receiver && i < TRAFFIC_COUNTS; i++) {
+        add(w[at->total_traffic + i], w[at->traffic + i]);
+    }
     EACH interval[l] = (tick - w[at->last_update][l]) * w[at->updated][l];
     memcpy(w[at->interval], interval, sizeof interval);
     add(w[at->last_update], interval);
@@ -179,15 +194,21 @@ __declspec(dllexport)
 void etmgen_run(const loop_t *p, const stretch_t *s, double *work)
 {
     for (size_t group = 0; group < (size_t)s->groups; group++) {
-        lanes *w = (lanes *)work + group * p->slots, fresh, fault, is_silent;
+        lanes *w = (lanes *)work + group * p->slots, fresh, fault, is_bad, is_unhealthy;
         const int nodes = p->link.nodes, senders = nodes ? nodes : 1;
         options_t options;
+        health_t health;
         int draw[LANES];
         EACH draw[l] = (int)((group * LANES + l) % s->draws);
         for (size_t k = 0; k < (size_t)s->ticks; k++) {
             const unsigned char *dropped = s->dropped ? s->dropped + k * s->draws * senders : NULL;
+            const channel_t channel = {(double)s->first + k, dropped, draw};
+            if (p->link.has_receiver) memset(w[p->at.traffic], 0, TRAFFIC_COUNTS * sizeof(lanes));
             sense(p, s, w, k, draw);
-            if (nodes) run_nodes(p, w, dropped, draw, is_silent);
+            if (nodes) {
+                memset(&health, 0, sizeof health);
+                run_nodes(p, w, &channel, &health, is_unhealthy);
+            }
             if (p->link.predicts) coast(p, &p->link.sender, w, p->at.kept);
             if (p->angles.periods) {
                 take_off_turns(p, &p->angles.sample, w);
@@ -196,24 +217,22 @@ void etmgen_run(const loop_t *p, const stretch_t *s, double *work)
             apply_or_else(&p->view, &p->first_view, w[p->at.started], w);
             evaluate(&p->fresh, w, fresh);
             find_faults(p, w, fresh, fault);
-            if (nodes) choose(fault, is_silent, is_silent);
+            if (nodes) choose(fault, is_unhealthy, is_unhealthy);
             if (p->safe.takes_over) wait_to_take_over(p, w, fault);
             if (p->limits_rate) move_limits(p, w);
             ask(p, w, p->at.kept, fresh, &options);
             settle(p, w, &options, fault);
             if (p->offer.count) try_offer(p, w, fresh);
             remember(p, w, fault);
-            if (p->safe.ticks) watch_faults(p, w, fault);
+            memcpy(is_bad, fault, sizeof is_bad);
+            if (nodes) excuse_waiting(&health, is_bad);
+            if (p->safe.ticks) watch_faults(p, w, is_bad);
             if (p->least_field && s->traced) find_capped(p, w);
             memcpy(w[p->at.before], w[p->at.applied], p->inputs * sizeof(lanes));
-            if (nodes) {
-                end_tick_of_nodes(p, w, fault);
-            } else {
-                schedule(p, w, fault);
-                receive(p, w, dropped, draw);
-            }
+            if (nodes) end_tick_of_nodes(p, w, &health, fault);
+            else end_tick_of_sender(p, w, &channel, fault, is_bad);
             actuate(p, w);
-            measure(p, w, (double)s->first + k);
+            measure(p, w, channel.tick);
             for (size_t i = 0; i < (size_t)s->traced; i++) {
                 double *into = s->trace + ((k * s->traced + i) * s->groups + group) * LANES;
                 memcpy(into, w[i], sizeof(lanes));

@@ -4,6 +4,7 @@
 
 enum rule { RULE_DYNAMIC, RULE_STATIC, RULE_ENVELOPE, RULE_DEADBAND };
 enum timing { BY_RULE, BY_WIDTH, BY_PERIOD };
+enum traffic { REPEATS, LOST, FALSE_ALARM, TRAFFIC_COUNTS };
 
 /* Sparse rows over the slots. As a map, row i is stored in slots[i]. As a form, it is multiplied
    by that slot, and the products are summed. */
@@ -24,6 +25,7 @@ typedef struct {
     int logged, next_logged;
     int weight, allowance, widths, per_tick, gain;
     int kept, view, steady, unheard, sender_model, receiver_model;
+    int bad_samples, repeats_left, since_news, forced, heard_failure, traffic, total_traffic;
     int node_sends, node_eta, node_must, node_silence, node_updates, node_filtered, sent, received;
 } places_t;
 
@@ -42,8 +44,10 @@ typedef struct {
 } node_t;
 
 typedef struct {
-    int predicts, nodes;
-    double timeout;
+    int has_receiver, predicts, nodes;
+    double timeout, repeats;
+    double fault_ticks;     /* so many bad samples in a row are a failure; 0 if none is sent */
+    double fault_heartbeat; /* the ticks between two messages that tell of it */
     const double *safe_input; /* or null */
     model_t sender, receiver;
     rows_t offset; /* in counts, the steady input that goes with the input that is sent */

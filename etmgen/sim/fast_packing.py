@@ -22,6 +22,7 @@ from etmgen.sim.fast_slots import Packer, Slots
 from etmgen.sim.fixed_step import TickCost
 from etmgen.sim.linear_parts import PlantRows, average_rows, law_rows
 from etmgen.sim.link import node_names
+from etmgen.sim.samples import Traffic
 from etmgen.sim.timings import Periods, Widths, plain_deadband_clamps_first
 from etmgen.spec.signals import spread
 
@@ -288,6 +289,7 @@ def _slots(design: FeedbackDesign, views: int, fields: int, history: int) -> Slo
     return Slots(
         each("interval updated eta tick_cost tick_energy is_capped", 1)
         | {"x": n, "applied": m, "node_sends": len(node_names(design))}
+        | {"traffic": len(Traffic._fields)}
         | {"error": n, "missed": r, "level": 1, "peaks": n + r + 1}
         | {"sample": design.n_outputs, "setpoint": r, "aim": r, "view": views, "history": history}
         | each("fields change", fields)
@@ -300,6 +302,7 @@ def _slots(design: FeedbackDesign, views: int, fields: int, history: int) -> Slo
         | {"widths": len(design.spec.banded)}
         | each("logged next_logged", 1 if design.spec.scenario.log else 0)
         | link_slots(design)
+        | {"total_traffic": len(Traffic._fields)}
         | each("memory must_update started silence last_update phase faults", 1)
         | each("cost energy updates weight allowance per_tick gain", 1)
     )

@@ -63,7 +63,7 @@ class CompiledRuns:
         self._timeline = Timeline(batch.design)
         lanes = library.functions.LANES
         self._work = _aligned_zeros((math.ceil(len(runs) / lanes), self._packed.slots.count, lanes))
-        self._for_noise, self._for_losses = random_sources(batch.design)
+        self._for_noise, self._channel = random_sources(batch.design)
         self._setpoint = self._stored = batch.design.wiring.first_setpoint
         """As the scenario gives it, and as the controller keeps it."""
         self._controller = ReferenceController(batch.design)
@@ -106,6 +106,7 @@ class CompiledRuns:
         tally.energy[runs] += design.step * self._get("energy")[:, 0]
         tally.updates[runs] += self._get("updates")[:, 0]
         tally.node_updates[:, runs] += self._get("node_updates").T
+        tally.traffic[:, runs] += self._get("total_traffic").T
         for observe in (tally.see, *observers):
             observe(self._last_samples())
 
@@ -226,8 +227,8 @@ class CompiledRuns:
         if spec.scenario.log:
             logged = self._timeline.output_disturbance(first, ticks + 1, draws)
             buffers["logged"] = ffi.from_buffer("double[]", logged)
-        if share := spec.scenario.lost_updates:
-            dropped = self._for_losses.random((ticks, draws, sender_count(self._design))) < share
+        if spec.scenario.lost_updates:
+            dropped = self._channel.drops((ticks, draws, sender_count(self._design)))
             buffers["dropped"] = ffi.from_buffer("unsigned char[]", dropped)
         sizes = {"first": first, "ticks": ticks, "groups": groups, "draws": draws, "traced": traced}
         sensors = {
@@ -260,6 +261,7 @@ class CompiledRuns:
             setpoint=np.tile(self._setpoint, (len(rows), 1)),
             node_sends=rows[:, at["node_sends"]] > 0,
             is_capped=is_capped > 0,
+            traffic=rows[:, at["traffic"]],
         )
 
     def _last_samples(self) -> Samples:

@@ -15,12 +15,10 @@ static void go_safe(const loop_t *p, lanes *w, const double *where)
 {
     const places_t *at = &p->at;
     const lanes zero = {0};
-    set_where(where, w + at->held, p->safe.input, p->inputs);
     set_where(where, w + at->memory, &p->safe.first_memory, 1);
     set_where(where, w + at->averages, p->safe.first_averages, p->safe.averages);
     for (int i = 0; i < p->fields; i++) choose(w[at->fields + i], where, zero);
     choose(w[at->started], where, zero);
-    choose(w[at->updated], where, where);
 }
 
 static void apply_within_caps(const loop_t *p, const rows_t *map, lanes *w)
@@ -42,11 +40,12 @@ static void take_over(const loop_t *p, lanes *w, const double *where)
     choose(w[at->updated], where, where);
 }
 
-static void watch_faults(const loop_t *p, lanes *w, const double *fault)
+/* Clears `fault` where the controller takes over. */
+static void watch_faults(const loop_t *p, lanes *w, double *restrict fault)
 {
     const safe_t *safe = &p->safe;
     double *restrict faults = w[p->at.faults], count = 0;
-    lanes goes_safe, resumes;
+    lanes goes_safe, is_safe, resumes;
     EACH count += fault[l];
     if (count == 0) {
         EACH faults[l] = 0;
@@ -58,7 +57,10 @@ static void watch_faults(const loop_t *p, lanes *w, const double *fault)
         const double *y = w[p->at.sample + j];
         EACH resumes[l] = (y[l] > safe->least_sound[j]) & (y[l] < safe->most_sound[j]) ? resumes[l] : 0;
     }
-    EACH faults[l] = (faults[l] + (faults[l] < safe->ticks)) * fault[l] * (1 - resumes[l]);
+    EACH fault[l] *= 1 - resumes[l];
+    EACH faults[l] = (faults[l] + (faults[l] < safe->ticks)) * fault[l];
+    EACH is_safe[l] = faults[l] == safe->ticks;
+    set_where(is_safe, w + p->at.held, safe->input, p->inputs);
     go_safe(p, w, goes_safe);
     if (safe->takes_over) take_over(p, w, resumes);
 }

@@ -14,9 +14,9 @@ from etmgen.reference.many_plants import ManyPlants
 from etmgen.reference.quadrature import held_cost
 from etmgen.reference.sampling import hold_transition
 from etmgen.sim.batch import Batch
-from etmgen.sim.link import Watchdog, node_names, safe_input, timeout_ticks
+from etmgen.sim.link import Watchdog, node_names
 from etmgen.sim.loop import run_in_chunks
-from etmgen.sim.samples import Samples
+from etmgen.sim.samples import Samples, Traffic
 from etmgen.sim.scenario_environment import ScenarioEnvironment, near_setpoint, true_matrices
 from etmgen.sim.timings import Periods
 
@@ -36,9 +36,8 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
     environment = ScenarioEnvironment(design, batch.copies, plant, batch.input_gains)
     controller.losses = environment.losses if design.spec.scenario.lost_updates else None
     nodes = len(node_names(design))
-    if (safe := safe_input(design)) is not None and not nodes:
-        timeout = timeout_ticks(design, isinstance(batch.timing, Periods))
-        environment.watchdog = Watchdog(safe, timeout)
+    if design.link:
+        environment.watchdog = Watchdog(controller, isinstance(batch.timing, Periods))
     exact_cost = TickCost(judge) if batch.has_exact_cost else None
     runs = np.arange(len(initial))
     x_op = design.wiring.x_op
@@ -69,6 +68,9 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
         if judge.effort_weight is not None:
             cost = cost + design.step * quadratic(judge.effort_weight, excess)
         sends = trace.link["sends"] if nodes else np.zeros(0)
+        traffic = np.zeros((count * len(runs), len(Traffic._fields)))
+        if environment.watchdog:
+            traffic = environment.watchdog.take_traffic()
         yield Samples(
             run=np.tile(runs, count),
             t=np.repeat(trace.t[:-1], len(runs)),
@@ -83,6 +85,7 @@ def run_fixed_step(batch: Batch) -> Iterator[Samples]:
             setpoint=trace.setpoint.reshape(count * len(runs), -1),
             node_sends=sends.reshape(count * len(runs), nodes) > 0,
             is_capped=_is_capped(design, trace.estimator[1:]).ravel(),
+            traffic=traffic,
         )
     end = np.full(len(runs), trace.t[-1])
     x = states[-1]

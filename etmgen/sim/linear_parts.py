@@ -25,9 +25,9 @@ _SECTIONS = "name parameters plant controller observer uncertain cost lyapunov t
 _FEATURES = """plant.C plant.Ad plant.dead_time plant.operating_point plant.input_limits
     plant.sample_range controller.setpoint trigger.tolerance trigger.max_silence target.delay
     plant.wrap plant.rate_limit plant.safe_input controller.feedforward
-    controller.pid.integral_limits controller.pid.measures"""
+    controller.pid.integral_limits controller.pid.measures link.loss link.acknowledged"""
 _EFFECTS = """noise quantisation disturbances setpoints feedforward sensor_faults log lost_updates
-    plant"""
+    loss_burst plant"""
 _RULES = "dynamic static envelope deadband"
 _LINKS = "link input prediction measurement"
 _KNOWN = {

@@ -168,7 +168,8 @@ def _empty_trace(controller: Controller, x: Array, first: int, count: int) -> Tr
     trace.estimator[0] = controller.estimator
     if trace.averages.size:
         trace.averages[0] = _averages_of(controller)
-    trace.faults[:1] = _faults_of(controller)
+    if trace.faults.size:
+        trace.faults[0] = _faults_of(controller)
     return trace
 
 

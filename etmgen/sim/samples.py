@@ -1,8 +1,8 @@
 """What every simulation yields, and the statistics that are kept of it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,16 @@ from etmgen.numeric import Array
 
 BINS_PER_DECADE = 20
 LATE_SHARE = 0.25
+
+
+class Traffic(NamedTuple):
+    """What happened on a link, over all runs."""
+
+    repeats: int = 0
+    lost: int = 0
+    """Both are messages, and are counted among the updates."""
+    false_alarm_ticks: int = 0
+    """On which the receiver's timeout applies the safe input, though every sample is good."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +47,8 @@ class Samples:
     """By sensor node, if there are any. `updated` then says whether any of them sends."""
     is_capped: NDArray[np.bool]
     """Whether the tick leaves an integral at one of its limits."""
+    traffic: Array
+    """What the tick adds to each count of `Traffic`. All are 0 without a link."""
 
     @property
     def messages(self) -> Array:
@@ -47,7 +59,7 @@ class Samples:
         return len(self.t)
 
     def select(self, rows: NDArray[np.bool] | slice) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return type(self)(*(getattr(self, each.name)[rows] for each in fields(self)))
 
     @classmethod
     def plain(
@@ -59,13 +71,13 @@ class Samples:
         cost, energy = np.zeros((2, len(t)))
         none = x[:, :0]
         is_capped = np.full(len(t), False)
-        return cls(
-            run, t, x, error, u, eta, updated, interval, cost, energy, none, none > 0, is_capped
-        )
+        traffic = np.zeros((len(t), len(Traffic._fields)))
+        of_no_update = updated, interval, cost, energy
+        return cls(run, t, x, error, u, eta, *of_no_update, none, none > 0, is_capped, traffic)
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
-        names = [field.name for field in fields(cls)]
+        names = [each.name for each in fields(cls)]
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
@@ -103,6 +115,7 @@ class Statistics:
     peak_setpoint_error: list[float] | None = None
     """As the errors above, of what the setpoint sets, less that. None without a setpoint."""
     node_updates: Sequence[int] = ()
+    traffic: Traffic = field(default_factory=Traffic)
 
 
 @dataclass(frozen=True)

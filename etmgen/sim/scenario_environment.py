@@ -1,9 +1,10 @@
 """What a scenario does to the loop: noise, disturbances, setpoints, lost updates, a true plant."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from etmgen.design import Design
 from etmgen.design.common.timeline import Timeline
@@ -13,10 +14,13 @@ from etmgen.reference.interface import Marks, Status, Statuses
 from etmgen.reference.many_plants import ManyPlants
 from etmgen.reference.plant import LinearPlant
 from etmgen.reference.sampling import hold_transition
+from etmgen.sim.channel import Channel
 from etmgen.sim.environment import Environment, PlantStep, bad_sample
 from etmgen.sim.link import Watchdog
 from etmgen.spec.sections import TruePlant
 from etmgen.spec.signals import spread
+
+_Drawn = TypeVar("_Drawn", bound=np.generic)
 
 
 def true_matrices(design: Design) -> tuple[Array, Array]:
@@ -24,9 +28,11 @@ def true_matrices(design: Design) -> tuple[Array, Array]:
     return np.array(true.A or design.A), np.array(true.B or design.B)
 
 
-def random_sources(design: Design) -> list[np.random.Generator]:
+def random_sources(design: Design) -> tuple[np.random.Generator, Channel]:
     """For the noise, and for the losses."""
-    return np.random.default_rng(design.spec.scenario.seed).spawn(2)
+    scenario = design.spec.scenario
+    for_noise, for_losses = np.random.default_rng(scenario.seed).spawn(2)
+    return for_noise, Channel(scenario.lost_updates, scenario.loss_burst, for_losses)
 
 
 def near_setpoint(design: Design, x: Array, setpoint: Array) -> Array:
@@ -85,7 +91,7 @@ class ScenarioEnvironment(Environment):
         self._quantum = np.array(spread(scenario.quantisation, design.spec.outputs))
 
     def start(self, x: Array) -> Array:
-        self._for_noise, self._for_losses = random_sources(self.design)
+        self._for_noise, self._channel = random_sources(self.design)
         self._lost: Marks | None = None
         return self._near_setpoint(super().start(x), 0)
 
@@ -121,16 +127,19 @@ class ScenarioEnvironment(Environment):
             sent = status == Status.UPDATE
             dropped = self.losses(status.shape)
             self._lost = sent & dropped
-            u = np.where((sent & ~dropped)[..., None], u, self.applied)
+            is_taken = sent & ~dropped
+            if self.watchdog:
+                is_taken &= ~self.watchdog.has_failed
+            u = np.where(is_taken[..., None], u, self.applied)
         if self.watchdog:
-            u = self.watchdog.applied(u, (status == Status.UPDATE) & ~self._dropped)
+            u = self.watchdog.applied(tick, u, status, self._dropped)
         if not self._scenario.disturbances:
             return self._near_setpoint(super().advance(tick, x, status, u), tick + 1)
         moved = self.timeline.jumps.get(tick + 1, 0.0) + self._put_load(self.timeline.load(tick))
         return self._near_setpoint(super().advance(tick, x, status, u) + moved, tick + 1)
 
     def losses(self, shape: tuple[int, ...]) -> Marks:
-        self._dropped = self._drawn(self._for_losses.random, shape) < self._scenario.lost_updates
+        self._dropped = self._drawn(lambda one: self._channel.drops((1, *one))[0], shape)
         return self._dropped
 
     def as_matrices(self) -> tuple[Array, Array]:
@@ -154,7 +163,9 @@ class ScenarioEnvironment(Environment):
         assert self._given
         return self._given(x, *(u + self._on_input for u in inputs))
 
-    def _drawn(self, draw: Callable[[tuple[int, ...]], Array], shape: tuple[int, ...]) -> Array:
+    def _drawn(
+        self, draw: Callable[[tuple[int, ...]], NDArray[_Drawn]], shape: tuple[int, ...]
+    ) -> NDArray[_Drawn]:
         if self._copies == 1:
             return draw(shape)
         one = draw((shape[0] // self._copies, *shape[1:]))

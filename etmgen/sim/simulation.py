@@ -19,7 +19,7 @@ from etmgen.sim.engine import run_batch
 from etmgen.sim.fixed_step import run_fixed_step
 from etmgen.sim.link import holds_input
 from etmgen.sim.rest import RestingInput
-from etmgen.sim.samples import LATE_SHARE, Costs, Figures, Listener, Samples, Statistics
+from etmgen.sim.samples import LATE_SHARE, Costs, Figures, Listener, Samples, Statistics, Traffic
 from etmgen.sim.scenario import Runs, event_times, plan_runs
 from etmgen.sim.scenario_environment import near_setpoint
 from etmgen.sim.tally import Intervals, Span, Tally, cost_ratio, mean_cost
@@ -193,6 +193,7 @@ class Simulation:
             duration=self.runs.duration,
             updates=int(tally.updates.sum()),
             node_updates=[int(each.sum()) for each in tally.node_updates],
+            traffic=Traffic(*(int(each.sum()) for each in tally.traffic)),
             intervals=count,
             mean_interval=gaps.mean if count else None,
             min_interval=gaps.shortest if count else None,

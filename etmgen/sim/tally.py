@@ -9,7 +9,7 @@ import numpy as np
 from etmgen.design import Design
 from etmgen.numeric import Array
 from etmgen.sim.link import node_names
-from etmgen.sim.samples import BINS_PER_DECADE, Samples
+from etmgen.sim.samples import BINS_PER_DECADE, Samples, Traffic
 
 Span = tuple[float, float]
 """From one time to before another, in seconds."""
@@ -91,6 +91,7 @@ class Tally:
     ) -> None:
         self.cost, self.energy, self.updates = np.zeros((3, runs))
         self.node_updates = np.zeros((len(node_names(design)), runs))
+        self.traffic = np.zeros((len(Traffic._fields), runs))
         self.windows = [Window(span, runs, design) for span in spans]
         self.with_level = with_level
         self.intervals = Intervals() if with_intervals else None
@@ -102,6 +103,9 @@ class Tally:
             self.updates += np.bincount(samples.run, samples.messages, len(self.cost))
             for total, sends in zip(self.node_updates, samples.node_sends.T, strict=True):
                 total += np.bincount(samples.run, sends, len(total))
+            if samples.traffic.any():
+                for total, counts in zip(self.traffic, samples.traffic.T, strict=True):
+                    total += np.bincount(samples.run, counts, len(total))
             for window in self.windows:
                 window.see(samples, self.with_level)
         if self.intervals:

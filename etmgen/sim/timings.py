@@ -17,12 +17,16 @@ from etmgen.sim.link import node_names
 
 @dataclass(frozen=True, eq=False)
 class Periods:
+    """It repeats nothing: a shorter period spends the same messages on fresh values."""
+
     periods: Array
     phases: Array
 
     def controller(self, design: Design) -> ReferenceController:
         if rate_limit := self.rate_limit(design):
             design = replace(design, wiring=replace(design.wiring, rate_limit=rate_limit))
+        if design.wiring.repeats:
+            design = replace(design, wiring=replace(design.wiring, repeats=0))
         return PeriodicController(design, self.periods, self.phases)
 
     def rate_limit(self, design: Design) -> RateLimit | None:
@@ -102,7 +106,11 @@ class PeriodicController(ReferenceController):
         owed = self._must_update
         status, u = super().step(x)
         due, self._phase = np.divmod(self._phase + self._per_tick, 1.0)
-        self._must_update = (due > 0) | (owed & (status == Status.FAULT))
+        self._must_update = (due > 0) | self._was_forced | (owed & (status == Status.FAULT))
+        if self.design.link and not self._nodes:
+            # Word of a failed sensor keeps the period, and the first good sample ends it at once.
+            self._was_forced = self._was_forced | (due > 0)
+            self._must_update |= self.messenger.has_failed
         return status, u
 
     def _wants_update(self, assessment: Assessment) -> Marks:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from etmgen.errors import Problem
-from etmgen.numeric import counted
+from etmgen.numeric import at_least, counted
 from etmgen.offers import Offer, Sacrifice
 from etmgen.spec.model import Spec
 from etmgen.spec.ranges import range_problems
@@ -20,7 +20,9 @@ def real_loop_problems(spec: Spec) -> list[Problem]:
     if problems := [*_names(spec)]:
         return problems
     parts = (_amounts, _timing, _controller_step, _tustin, _limits, _ranges, _observer, _setpoint)
-    return [problem for part in (*parts, _feedforward, _scenario) for problem in part(spec)]
+    return [
+        problem for part in (*parts, _feedforward, _scenario, _bursts) for problem in part(spec)
+    ]
 
 
 def _names(spec: Spec) -> Iterator[Problem]:
@@ -210,3 +212,25 @@ def _scenario(spec: Spec) -> Iterator[Problem]:
         yield from misfits(f"{key}.jump", each.jump, spec.states)
         if each.input is each.rate is each.jump is None:
             yield Problem(key, "does nothing", "give it an input, a rate or a jump")
+
+
+def _bursts(spec: Spec) -> Iterator[Problem]:
+    key = "scenario.loss_burst"
+    burst = spec.scenario.loss_burst
+    share = spec.scenario.lost_updates
+    if burst is None:
+        return
+    if burst < 1:
+        yield Problem(key, f"it is {burst:g}, but a burst lasts a tick or more", "give it in ticks")
+    elif not share:
+        fix = "give link.loss or scenario.lost_updates above 0, or remove it"
+        yield Problem(key, "no message is lost, so there are no bursts", fix)
+    elif share == 1:
+        yield Problem(key, "every message is lost, so a burst never ends", "remove it")
+    elif share > burst / (burst + 1) * (1 + 1e-12):
+        cause = (
+            f"a good tick follows each burst, so bursts of {burst:g} lose at most "
+            f"{100 * burst / (burst + 1):.3g}% of the messages, and not {100 * share:.3g}%"
+        )
+        least = at_least(share / (1 - share) * (1 - 1e-13), 3)
+        yield Problem(key, cause, f"raise it to {least} or more")

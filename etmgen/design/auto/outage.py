@@ -1,8 +1,11 @@
 """A scenario's sensor faults in the short run: the input is held, and then made safe."""
 
+import math
+
 import numpy as np
 
 from etmgen.design.linear.design import FeedbackDesign
+from etmgen.design.loop.short_messages import messages_of_update
 from etmgen.design.loop.short_run import ShortRun
 
 
@@ -16,19 +19,32 @@ class Outage:
         self._fields = slice(design.n_states, end)
         """The controller's rows of s."""
 
-    def last(self, ticks: int) -> int:
-        """So many more samples are bad. Gives the updates that this causes."""
+    def last(self, ticks: int) -> float:
+        """So many more samples are bad. Gives the messages that this causes."""
         wiring = self._design.wiring
         before = self._bad_ticks
         self._bad_ticks += ticks
+        messages = self._messages_in(self._bad_ticks) - self._messages_in(before)
         if not (wiring.safe and before < wiring.safe.ticks <= self._bad_ticks):
             self._run.skip(ticks, self._fields)
-            return 0
+            return messages
         waited = wiring.safe.ticks - 1 - before
         self._run.skip(waited, self._fields)
         self._run.hold((wiring.safe.input - wiring.u_op)[:, None])
         self._run.skip(ticks - waited, self._fields)
-        return 1
+        return messages
+
+    def _messages_in(self, bad_ticks: int) -> float:
+        """One tells of the failure. A link repeats it, and sends it again with its heartbeat."""
+        design = self._design
+        wiring = design.wiring
+        if not wiring.fault_ticks or bad_ticks < wiring.fault_ticks:
+            return 0.0
+        failed_ticks = bad_ticks - wiring.fault_ticks + 1
+        period = failed_ticks
+        if design.spec.link and wiring.silent_ticks:
+            period = max(wiring.silent_ticks - 1, 1)
+        return math.ceil(failed_ticks / period) * messages_of_update(design.spec, period)
 
     def end(self) -> int:
         """Samples are sound from now on. Gives the updates that this causes."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.loop.held_model import HeldModel
+from etmgen.design.loop.short_messages import extra_messages
 from etmgen.design.loop.short_rules import IncrementRule, Marks, ShortLead, WidthRule
 from etmgen.design.loop.short_run import Coasting, Fittings, Integrals
 from etmgen.numeric import Array
@@ -69,8 +70,9 @@ def short_lead(design: FeedbackDesign, leads: Sequence[Lead | None]) -> ShortLea
 
 def fittings(design: FeedbackDesign, silent_ticks: Array) -> Fittings:
     """A node knows nothing of the input, so its runs have no limits and no counts of that."""
+    extra = extra_messages(design.spec)
     if _has_nodes(design):
-        return Fittings(silent_ticks=silent_ticks)
+        return Fittings(silent_ticks=silent_ticks, extra_messages=extra)
     wiring = design.wiring
     loop = design.loop
     limits = None
@@ -83,7 +85,7 @@ def fittings(design: FeedbackDesign, silent_ticks: Array) -> Fittings:
         coasting = Coasting(hold.transition + hold.from_input @ design.K, design.K)
     count = design.counts.per_input[:, None] if design.counts else None
     most_change = wiring.rate_limit.change[:, None] if wiring.rate_limit else None
-    return Fittings(limits, _integrals(design), silent_ticks, count, coasting, most_change)
+    return Fittings(limits, _integrals(design), silent_ticks, count, coasting, most_change, extra)
 
 
 def _integrals(design: FeedbackDesign) -> Integrals | None:

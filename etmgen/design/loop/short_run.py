@@ -52,6 +52,8 @@ class Fittings:
     coasting: Coasting | None = None
     most_change: Array | None = None
     """Of the input in a tick. Each tick of a ramp is an update, so it needs a stride of 1."""
+    extra_messages: Array | None = None
+    """Over a lossy link, as short_messages.py gives them. They are counted among the updates."""
 
 
 class Counted(NamedTuple):
@@ -96,6 +98,7 @@ class ShortRun:
         self._held: Array | None = None
         self._predicted = np.zeros((len(model.view), len(starts)))
         self._silence = np.zeros((len(rule.owners), len(starts)))
+        self._age = np.zeros(self._silence.shape, dtype=int)
         self._has_heartbeat = bool(np.isfinite(self._fittings.silent_ticks).any())
 
     def updates(self, decisions: int, stride: int = 1, noise_on: NoiseOn | None = None) -> Array:
@@ -131,6 +134,10 @@ class ShortRun:
                 self._noise[:] = noise_on(model.sample @ self.state)
             sends, excess = self._decide(stride)
             updates += sends
+            if (extra := self._fittings.extra_messages) is not None:
+                before = np.where(sends, 0, self._age)
+                self._age = before + stride
+                updates += extra.take(self._age, mode="clip") - extra.take(before, mode="clip")
             if watched is not None:
                 squares += (watched @ self._all + on_watched) ** 2
             following = np.asarray(onward @ self._all)
