@@ -41,7 +41,7 @@ def summary_rows(design: Design, with_scenario: bool = True) -> list[tuple[str, 
     rows = [*_as_read(design.spec), ("call", _call(design))]
     linear = None if design.spec.has_nonlinear_rule else as_linear(design)
     if design.choice and with_scenario:
-        rows.append(("updates", _chosen_updates(design.choice)))
+        rows.append(("updates", _chosen_updates(design.choice) + _with_repeats(design.spec)))
     else:
         rows.append(("updates", _updates(design.spec, linear, with_scenario)))
     if linear and with_scenario and design.spec.scenario.log:
@@ -107,9 +107,16 @@ def _updates(spec: Spec, linear: FeedbackDesign | None, with_scenario: bool) -> 
         text = count
     else:
         text = _estimated_rates(linear, with_scenario)
+    text += _with_repeats(spec)
     if not (spec.trigger.tolerance or spec.trigger.deadband):
         text += " With no tolerance, any noise keeps it sending at rest, often on most ticks."
     return text
+
+
+def _with_repeats(spec: Spec) -> str:
+    if spec.link and (spec.link.loss or spec.link.repeats):
+        return " Repeats and resends are included."
+    return ""
 
 
 def _estimated_rates(design: FeedbackDesign, with_scenario: bool) -> str:
