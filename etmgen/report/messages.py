@@ -84,10 +84,10 @@ def message_legend(design: Design) -> str:
     size = f" An update is one message of {link.message_bytes} bytes{whose}."
     legend = size + _SAME_RECEIVER[link.sends]
     if design.spec.scenario.lost_updates:
-        legend += f" All rows have the same channel: it {_channel(design)}. Lost messages count."
+        legend += f" All rows have the same channel: it {_channel(design)}."
     if link.repeats:
         legend += (
-            f" So do repeats. Your trigger has {counted(link.repeats, 'repeat')} of each update, "
+            f" Repeats count as updates. Your trigger has {counted(link.repeats, 'repeat')} of each update, "
             "a deadband has that or none, whichever does better, and a period has none."
         )
     return legend

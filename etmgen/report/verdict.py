@@ -169,7 +169,10 @@ def offer_terms(offer: DeadbandOffer) -> list[str]:
     if offer.removed:
         terms.append(f"Remove {' and '.join(offer.removed)} too.")
     if offer.link_repeats is not None:
-        terms.append(f"Write `repeats: {offer.link_repeats}` under `link` too.")
+        terms.append(
+            f"Write `repeats: {offer.link_repeats}` under `link` too. A lost update then waits for "
+            "the next one, and the timeout may grow. Rare runs of losses need many runs to show."
+        )
     return terms
 
 

@@ -31,7 +31,8 @@ ACKS = {"acknowledged": True}
 HEATER = {
     "name": "heater",
     "plant": {"num": [2], "den": [2, 1], "input_limits": [[0, 1]], "sample_range": 3},
-    "controller": {"pid": {"kp": 1, "ti": 2}},
+    # With round gains, an input would often lie halfway between two counts.
+    "controller": {"pid": {"kp": 1.0371, "ti": 2.137}},
     "trigger": {"rule": "deadband", "tolerance": 0.05, "max_silence": 1},
     "target": {"step": 0.1},
     "scenario": {
@@ -110,11 +111,7 @@ def test_the_compiled_loop_agrees_with_the_reference(monkeypatch, name):
     assert engine.fast_loop(simulation.design)
     (fast, fast_trace), (slow, slow_trace) = by_both(monkeypatch, lambda: traced(simulation))
     assert (slow.traffic.repeats > 0) == (simulation.design.wiring.repeats > 0)
-    assert (
-        slow.traffic.false_alarm_ticks
-        or not simulation.design.spec.scenario.loss_burst
-        or simulation.design.spec.link.acknowledged
-    )
+    assert slow.traffic.false_alarm_ticks or "takes over" not in name
     assert_alike(fast, slow)
     for field, values in vars(slow_trace).items():
         scale = np.nanmax(abs(values.astype(float)), initial=0)
@@ -123,7 +120,10 @@ def test_the_compiled_loop_agrees_with_the_reference(monkeypatch, name):
         )
 
 
-@pytest.mark.parametrize("name", [name for name in LINKS if "," in name])
+@pytest.mark.parametrize(
+    "name",
+    ["input, acknowledged", "input, takes over", "prediction, acknowledged", "nodes, takes over"],
+)
 def test_so_do_its_rivals(monkeypatch, name):
     require("cc")
     simulation = linked(name)
