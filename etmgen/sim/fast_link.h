@@ -97,6 +97,8 @@ static void run_node(const loop_t *p, int index, lanes *w, const channel_t *chan
         const double *y = w[at->sample + j];
         EACH fault[l] = (y[l] > p->link.least_sound[j]) & (y[l] < p->link.most_sound[j]) ? fault[l] : 1;
     }
+    add(forced, w[at->must_update]);
+    if (p->link.is_acknowledged) count_loss_of_node(p, w, index);
     ask_node(p, node, w, eta, &o);
     EACH {
         updates[l] = w[at->must_update][l] + must[l] + o.asked[l] > 0 ? 1 - fault[l] : 0;
@@ -104,8 +106,8 @@ static void run_node(const loop_t *p, int index, lanes *w, const channel_t *chan
         silence[l] = 1 + silence[l] * (1 - updates[l]);
     }
     memcpy(sends, updates, sizeof updates);
-    add(forced, w[at->must_update]);
     add_messages(p, w, index, fault, sends);
+    if (p->link.is_acknowledged) await_delivery(p, w, index, updates);
     transmit(p, w, index, sends, channel, arrives);
     listen_for(p, w, index, channel->tick, fault, arrives, health);
     EACH must[l] = fault[l] + (silence[l] >= most) + forced[l];

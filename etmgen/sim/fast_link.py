@@ -27,6 +27,8 @@ def link_slots(design: Design) -> dict[str, int]:
     model = (design.n_states + design.n_inputs) * predicts
     return (
         {"kept": design.n_inputs * predicts}
+        | {"arrived": len(design.spec.banded)}
+        | dict.fromkeys(("has_updated", "knows_arrived"), sender_count(design))
         | dict.fromkeys(_OF_EACH_SENDER, sender_count(design))
         | dict.fromkeys(("sender_model", "receiver_model"), model)
         | dict.fromkeys(("node_eta", "node_must", "node_silence", "node_updates"), nodes)
@@ -43,6 +45,7 @@ def packed_link(
     heartbeat = design.link.heartbeat_ticks if design.link else None
     link: dict[str, object] = {
         "has_receiver": design.link is not None,
+        "is_acknowledged": bool(design.spec.link and design.spec.link.acknowledged),
         "timeout": timeout_ticks(design),
         "repeats": 0 if is_periodic else wiring.repeats,
         "fault_ticks": wiring.fault_ticks or 0,

@@ -13,6 +13,7 @@
 #include "fast_rule.h"
 #include "fast_safe_input.h"
 #include "fast_messages.h"
+#include "fast_deliveries.h"
 #include "fast_link.h"
 
 static void sense(const loop_t *p, const stretch_t *s, lanes *w, size_t tick, const int *draw)
@@ -194,8 +195,9 @@ __declspec(dllexport)
 void etmgen_run(const loop_t *p, const stretch_t *s, double *work)
 {
     for (size_t group = 0; group < (size_t)s->groups; group++) {
-        lanes *w = (lanes *)work + group * p->slots, fresh, fault, is_bad, is_unhealthy;
+        lanes *w = (lanes *)work + group * p->slots, fresh, fault, is_bad, is_unhealthy, own_updates;
         const int nodes = p->link.nodes, senders = nodes ? nodes : 1;
+        const int counts_losses = p->link.is_acknowledged && !nodes;
         options_t options;
         health_t health;
         int draw[LANES];
@@ -209,6 +211,8 @@ void etmgen_run(const loop_t *p, const stretch_t *s, double *work)
                 memset(&health, 0, sizeof health);
                 run_nodes(p, w, &channel, &health, is_unhealthy);
             }
+            memcpy(w[p->at.eta], w[p->at.memory], sizeof(lanes));
+            if (counts_losses) count_loss_of_input(p, w);
             if (p->link.predicts) coast(p, &p->link.sender, w, p->at.kept);
             if (p->angles.periods) {
                 take_off_turns(p, &p->angles.sample, w);
@@ -224,6 +228,7 @@ void etmgen_run(const loop_t *p, const stretch_t *s, double *work)
             settle(p, w, &options, fault);
             if (p->offer.count) try_offer(p, w, fresh);
             remember(p, w, fault);
+            memcpy(own_updates, w[p->at.updated], sizeof own_updates);
             memcpy(is_bad, fault, sizeof is_bad);
             if (nodes) excuse_waiting(&health, is_bad);
             if (p->safe.ticks) watch_faults(p, w, is_bad);
@@ -231,6 +236,7 @@ void etmgen_run(const loop_t *p, const stretch_t *s, double *work)
             memcpy(w[p->at.before], w[p->at.applied], p->inputs * sizeof(lanes));
             if (nodes) end_tick_of_nodes(p, w, &health, fault);
             else end_tick_of_sender(p, w, &channel, fault, is_bad);
+            if (counts_losses) await_delivery(p, w, 0, own_updates);
             actuate(p, w);
             measure(p, w, channel.tick);
             for (size_t i = 0; i < (size_t)s->traced; i++) {

@@ -26,6 +26,7 @@ typedef struct {
     int weight, allowance, widths, per_tick, gain;
     int kept, view, steady, unheard, sender_model, receiver_model;
     int bad_samples, repeats_left, since_news, forced, heard_failure, traffic, total_traffic;
+    int has_updated, knows_arrived, arrived;
     int node_sends, node_eta, node_must, node_silence, node_updates, node_filtered, sent, received;
 } places_t;
 
@@ -44,7 +45,7 @@ typedef struct {
 } node_t;
 
 typedef struct {
-    int has_receiver, predicts, nodes;
+    int has_receiver, is_acknowledged, predicts, nodes;
     double timeout, repeats;
     double fault_ticks;     /* so many bad samples in a row are a failure; 0 if none is sent */
     double fault_heartbeat; /* the ticks between two messages that tell of it */

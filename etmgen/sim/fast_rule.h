@@ -114,7 +114,6 @@ static void settle(const loop_t *p, lanes *w, const options_t *o, const double *
         memory[l] = fault[l] > 0 ? old : next;
         updated[l] = forced + asked * differs[l] > 0 ? 1 - fault[l] : 0;
     }
-    memcpy(w[at->eta], w[at->memory], sizeof memory);
     memcpy(w[at->memory], memory, sizeof memory);
     memcpy(w[at->updated], updated, sizeof updated);
 }
