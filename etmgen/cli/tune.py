@@ -8,7 +8,6 @@ import click
 from etmgen.cli import options
 from etmgen.cli.loading import load_simulation
 from etmgen.cli.progress import showing_progress
-from etmgen.design import Design
 from etmgen.errors import InputError
 
 
@@ -39,6 +38,7 @@ def tune(
     from etmgen.experiments import tuning
     from etmgen.experiments.comparison import require_motion
     from etmgen.report.tuning import tuning_json, tuning_summary
+    from etmgen.sim.link import sender_count
 
     if cost is not None and budget is not None:
         raise InputError.at("--budget", "is another goal than --cost", "give one of the two")
@@ -56,27 +56,22 @@ def tune(
     if keep_tolerance and not trigger.tolerance:
         fix = "add trigger.tolerance, or leave out the flag"
         raise InputError.at("--keep-tolerance", "the spec has no tolerance", fix)
-    least = _rate_of_heartbeats(simulation.design)
+    wiring = simulation.design.wiring
+    ticks = wiring.silent_ticks or math.inf
+    heartbeat = trigger.max_silence or ticks * simulation.design.step
+    least = sender_count(simulation.design) * min(1 + wiring.repeats, ticks) / heartbeat
     if rate and rate < least:
         cause = f"trigger.max_silence alone takes {least:.3g} updates a second"
-        if simulation.design.wiring.repeats or not trigger.max_silence:
+        fix = "raise one of the two"
+        if wiring.repeats or not trigger.max_silence:
             cause = f"the heartbeat, with any repeats, takes {least:.3g} messages a second"
             fix = "raise it, or give a longer trigger.max_silence"
-            raise InputError.at("--budget", cause, fix)
-        raise InputError.at("--budget", cause, "raise one of the two")
+        raise InputError.at("--budget", cause, fix)
     goal = tuning.Goal(percent / 100, rate, keeps_tolerance=not widen_tolerance)
     tuned = tuning.tune(simulation, goal, showing_progress)
     click.echo(tuning_json(tuned) if as_json else tuning_summary(tuned))
     if not tuned.meets_goal:
         raise click.exceptions.Exit(1)
-
-
-def _rate_of_heartbeats(design: Design) -> float:
-    ticks = design.wiring.silent_ticks
-    if not ticks:
-        return 0.0
-    seconds = design.spec.trigger.max_silence or ticks * design.step
-    return sender_count(design) * min(1 + design.wiring.repeats, ticks) / seconds
 
 
 def _positive(option: str, text: str, fix: str) -> float:

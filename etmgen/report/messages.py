@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from etmgen.design import Design
 from etmgen.experiments.deadband_search import Deadband
-from etmgen.numeric import counted
 from etmgen.sim.link import node_names, safe_input, sender_count
 from etmgen.sim.samples import Figures, Periodic, Statistics
 from etmgen.sim.simulation import Simulation
@@ -87,8 +86,8 @@ def message_legend(design: Design) -> str:
         legend += f" All rows have the same channel: it {_channel(design)}."
     if link.repeats:
         legend += (
-            f" Repeats count as updates. Your trigger has {counted(link.repeats, 'repeat')} of each update, "
-            "a deadband has that or none, whichever does better, and a period has none."
+            f" Repeats count as updates. Your trigger has {link.repeats} after each update, a "
+            "deadband has that many or none, whichever does better, and a period has none."
         )
     return legend
 

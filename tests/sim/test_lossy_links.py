@@ -49,6 +49,7 @@ LINKS = {
     "input": SERVO | {"link": LOSS},
     "input, safe, bursts": SERVO | BURSTS | {"link": SAFE},
     "input, acknowledged": SERVO | MEMORY | BURSTS | {"link": SAFE | ACKS},
+    "input, acknowledged, dynamic": SERVO | {"link": LOSS | ACKS},
     "input, acknowledged, repeats": SERVO | {"link": SAFE | ACKS | {"repeats": 2}},
     "input, takes over": HEATER | HEATER_BURSTS | {"link": HEATER_SAFE},
     "input, only repeats": SERVO | {"link": {"repeats": 2}},
