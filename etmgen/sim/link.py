@@ -89,7 +89,7 @@ class Watchdog:
         self._unheard = np.where(arrives, 0.0, waited)
         self._hears_of_failure = np.where(arrives, self.has_failed, self._hears_of_failure)
         is_late = np.minimum(self._unheard, tick) >= self._timeout
-        is_repeat = sends & (messenger.repeats_left < messenger.repeats)
+        is_repeat = sends & (messenger.repeats_left < self._controller.design.wiring.repeats)
         is_false_alarm = (self._by_run(is_late) > 0) & (self._by_run(is_bad) == 0)
         is_false_alarm &= self._safe is not None
         counts = self._by_run(is_repeat), self._by_run(sends & dropped), is_false_alarm
