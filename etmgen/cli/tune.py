@@ -56,10 +56,17 @@ def tune(
     if keep_tolerance and not trigger.tolerance:
         fix = "add trigger.tolerance, or leave out the flag"
         raise InputError.at("--keep-tolerance", "the spec has no tolerance", fix)
-    least = sender_count(simulation.design) / (trigger.max_silence or math.inf)
+    wiring = simulation.design.wiring
+    ticks = wiring.silent_ticks or math.inf
+    heartbeat = trigger.max_silence or ticks * simulation.design.step
+    least = sender_count(simulation.design) * min(1 + wiring.repeats, ticks) / heartbeat
     if rate and rate < least:
         cause = f"trigger.max_silence alone takes {least:.3g} updates a second"
-        raise InputError.at("--budget", cause, "raise one of the two")
+        fix = "raise one of the two"
+        if wiring.repeats or not trigger.max_silence:
+            cause = f"the heartbeat, with any repeats, takes {least:.3g} messages a second"
+            fix = "raise it, or give a longer trigger.max_silence"
+        raise InputError.at("--budget", cause, fix)
     goal = tuning.Goal(percent / 100, rate, keeps_tolerance=not widen_tolerance)
     tuned = tuning.tune(simulation, goal, showing_progress)
     click.echo(tuning_json(tuned) if as_json else tuning_summary(tuned))

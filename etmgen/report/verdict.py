@@ -168,6 +168,11 @@ def offer_terms(offer: DeadbandOffer) -> list[str]:
         terms.append(f"That is more than your tolerance, {given}, which this line gives up.")
     if offer.removed:
         terms.append(f"Remove {' and '.join(offer.removed)} too.")
+    if offer.link_repeats is not None:
+        terms.append(
+            f"Write `repeats: {offer.link_repeats}` under `link` too. A lost update then waits for "
+            "the next one, and the timeout may grow. Rare runs of losses need many runs to show."
+        )
     return terms
 
 
@@ -177,10 +182,13 @@ def offer_record(option: DeadbandOption | None) -> dict[str, object] | None:
     offer = option.offer
     if offer is None:
         return {"refused": option.refusal}
-    return {
+    record: dict[str, object] = {
         "line": trigger_line(offer.design.spec.trigger),
         "remove": offer.removed,
         "bounds": offer.bounds,
         "standing": offer.status,
         "past_tolerance": offer.past_tolerance,
     }
+    if offer.link_repeats is not None:
+        record["link_repeats"] = offer.link_repeats
+    return record
