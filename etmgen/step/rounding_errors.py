@@ -143,6 +143,8 @@ class RoundingErrors:
                         self._errors.of_sum(statement), [form for _, form in terms]
                     )
                     forms[target] = {**combined(terms), **own}
+                case Assign(target, _):
+                    forms.setdefault(target, {})  # its gains all round to zero
                 case Wrap(target, period):
                     # The forms are those of an angle that never wraps.
                     assert self._angles

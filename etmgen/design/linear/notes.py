@@ -12,6 +12,7 @@ from etmgen.design.common.statement import listed
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.numeric import Array, at_least
 from etmgen.spec.signals import spread
+from etmgen.spec.usual_offers import is_step_fixed
 
 _NOTABLE_EXCESS = 1.25
 _NOTABLE_MARGIN = 0.01
@@ -44,7 +45,9 @@ def _of_the_bound_on_v(design: FeedbackDesign) -> Iterator[str]:
         remedies.append("`rule: dynamic`")
     if is_offset and bool(design.bound):
         remedies.append("an origin nearer to where the loop rests")
-    advice = f"Try {', or '.join([*remedies, 'a longer step'])}."
+    if not is_step_fixed(design.spec):
+        remedies.append("a longer step")
+    advice = f"Try {', or '.join(remedies or ['a faster loop'])}."
     if design.quadratic.is_rate_provable and not design.bound:
         yield f"The rounding of {design.precision} is too coarse at this step for a bound. {advice}"
     if design.quadratic.bounds and design.has_preprocessing and level:

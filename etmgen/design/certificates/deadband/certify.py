@@ -19,6 +19,7 @@ from etmgen.numeric import Array, at_least, at_most
 from etmgen.offers import Fix, Offer, Sacrifice, as_list, falling
 from etmgen.spec import Spec
 from etmgen.spec.signals import spread
+from etmgen.spec.usual_offers import is_step_fixed
 from etmgen.step.controllers import feedback_of
 from etmgen.step.deadband import deadband_decision
 from etmgen.step.linear import LinearStep
@@ -200,7 +201,8 @@ def _notes(loop: FeedbackLoop, found: Strays, tolerance: Array, widths: Array) -
     precision = loop.spec.target.precision
     wider = "`precision: float64`, or " if precision == "float32" else ""
     note = f"The tolerance cannot be guaranteed in {precision} at likely setpoints: G17 "
-    note += f"says what rounding adds. Try {wider}a longer step."
+    other = "a wider tolerance" if is_step_fixed(loop.spec) else "a longer step"
+    note += f"says what rounding adds. Try {wider}{other}."
     notes = [note] if (found.usual > tolerance / 4).any() else []
     if (widths > 0.99 * widest_for_the_rate(loop.spec)).any():
         notes.append(
