@@ -4,7 +4,7 @@ import re
 import unicodedata
 from itertools import chain, count
 
-from etmgen.codegen.link import sent_signals, stem_of
+from etmgen.codegen.link import can_ids, sent_signals, stem_of
 from etmgen.design import Design
 from etmgen.design.common.link import CLASSIC_CAN_BYTES, Link, Sender
 from etmgen.design.record import GENERATOR, spec_digest
@@ -67,14 +67,14 @@ class _Names:
 def dbc_text(design: Design) -> str:
     """For a link whose messages fit a frame."""
     link = design.link
-    assert link and design.spec.link and link.frame_bytes
+    assert link and link.frame_bytes
     names = _Names()
     endings = [stem_of(design, sender).removeprefix(design.name) for sender in link.senders]
     nodes = [names.new(design.name, ending) for ending in endings]
     receiver = names.new(design.name, "_receiver")
     lines = [f'VERSION "{GENERATOR} from spec {spec_digest(design)}"', "", "NS_ :", "", "BS_:", ""]
     lines += [f"BU_: {' '.join(nodes)} {receiver}", ""]
-    ids = range(design.spec.link.can_id, design.spec.link.can_id + len(nodes))
+    ids = can_ids(design)
     comments = []
     types = []
     for number, node, ending, sender in zip(ids, nodes, endings, link.senders, strict=True):

@@ -22,6 +22,17 @@ def stem_of(design: Design, sender: Sender) -> str:
     return f"{design.name}_{sender.node}" if sender.node else design.name
 
 
+def receiver_stem(design: Design) -> str:
+    return f"{design.name}_receiver"
+
+
+def stems_of(design: Design) -> list[str]:
+    """Of each source file: the senders and then the receiver, or else the one controller."""
+    if not design.link:
+        return [design.name]
+    return [*(stem_of(design, sender) for sender in design.link.senders), receiver_stem(design)]
+
+
 def sent_signals(design: Design, sender: Sender, field: Variable) -> Sequence[Signal]:
     """What each entry of a field that is sent stands for."""
     spec = design.spec
@@ -43,7 +54,31 @@ def link_context(design: Design) -> dict[str, object]:
         "fault_mark": FAULT_MARK,
         "bits_type": f"uint{8 * link.value_bytes}_t",
         "message_layout": [*_layout(design, link)],
+        "can_id_macros": _can_id_macros(design, link),
     }
+
+
+def can_ids(design: Design) -> range:
+    """One for each sender."""
+    assert design.link and design.spec.link
+    first = design.spec.link.can_id
+    return range(first, first + len(design.link.senders))
+
+
+def _can_id_macros(design: Design, link: Link) -> dict[str, int]:
+    identifiers = can_ids(design)
+    if len(link.senders) == 1:
+        return {"CAN_ID": identifiers[0]}
+    # Only a node's NODE_NY can start with CAN_ID too.
+    sizes = {f"{sender.node.upper()}_NY" for sender in link.senders}
+    usual = [f"CAN_ID_{sender.node.upper()}" for sender in link.senders]
+    macros: dict[str, int] = {}
+    for macro, identifier in zip(usual, identifiers, strict=True):
+        if macro in sizes:
+            while macro in {*sizes, *usual, *macros}:
+                macro += "_"
+        macros[macro] = identifier
+    return macros
 
 
 def node_context(design: Design, sender: Sender) -> dict[str, object]:
@@ -61,7 +96,7 @@ def node_context(design: Design, sender: Sender) -> dict[str, object]:
 def receiver_context(design: Design) -> dict[str, object]:
     link = design.link
     assert link
-    name = f"{design.name}_receiver"
+    name = receiver_stem(design)
     end = link.receiver
     format = design.program.command.format
     blocks = [end.reset, *end.takes, end.tick], end.public

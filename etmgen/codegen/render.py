@@ -1,6 +1,7 @@
 """Fills the C templates. The mathematics is done by now; this only arranges it."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -127,7 +128,14 @@ def design_context(design: Design) -> dict[str, object]:
         "explanation": design.program.explanation,
         "macros": _macros(design),
         "can_fault": _can_fault(design),
+        "step_microseconds": _whole_microseconds(design.step),
     } | link.link_context(design)
+
+
+def _whole_microseconds(seconds: float) -> int | None:
+    """Fifteen digits leave out only what converting a unit such as `ms` has added."""
+    microseconds = Fraction(f"{seconds:.15g}") * 10**6
+    return microseconds.numerator if microseconds.denominator == 1 else None
 
 
 def _can_fault(design: Design) -> bool:
