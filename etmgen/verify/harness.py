@@ -69,23 +69,25 @@ class Harness:
     """
 
     def __init__(self, design: Design, source: Path, scratch: Path, end: End | None = None) -> None:
-        self._name = end.stem if end else design.name
+        self.stem = end.stem if end else design.name
         program = design.program
         header = _without_comments(source.with_suffix(".h"))
-        struct = "".join(re.findall(rf"\{{([^{{}}]*)\}}\s*{self._name}_t\b", header))
+        struct = "".join(re.findall(rf"\{{([^{{}}]*)\}}\s*{self.stem}_t\b", header))
         members, words = (set(re.findall(r"\w+", text)) for text in (struct, header))
 
         self._needed = [*filter(None, [program.memory]), *program.estimator]
         self._needed += average_fields(program)
         self._fields = [f for f in program.fields if f in self._needed or f.name in members]
         always = [program.step, *(setter.block for setter in program.setters)]
-        blocks = [b for b in program.entries if b in always or f"{self._name}_{b.name}" in words]
+        blocks = [b for b in program.entries if b in always or f"{self.stem}_{b.name}" in words]
         self.entries = [block.name for block in blocks]
         functions = [*map(PublicFunction.of, blocks), PublicFunction("force_update")]
         if end:
             self._needed = [*end.fields]
             self._fields = [*end.fields]
             functions = [*end.functions]
+            # That one is inline, and so no part of the source.
+            self.entries = [each.name for each in functions if each.name != "force_update"]
         self.functions = {function.name: function for function in functions}
 
         stated = {"STEP_SECONDS": design.step, "X_LIMIT": design.sample_limit}
@@ -102,7 +104,7 @@ class Harness:
         self.path = scratch / "etmgen-harness.c"
         sizes = (each.size for function in functions for each in function.variables if each.size)
         context: dict[str, object] = {
-            "name": self._name,
+            "name": self.stem,
             "NAME": design.name.upper(),
             "sizes": dict.fromkeys(sizes),
             "fields": self._fields,
@@ -136,7 +138,7 @@ class Harness:
                 offsets.append(offset)
             elif field in self._needed:
                 cause = (
-                    f"{self._name}.h gives `{field.name}` {found} bytes, "
+                    f"{self.stem}.h gives `{field.name}` {found} bytes, "
                     f"but the spec needs {wanted.itemsize}"
                 )
                 raise InputError.at("", cause, "run `etmgen design`")

@@ -1,6 +1,6 @@
 """A link's compiled ends, which are joined by their bytes alone."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,19 +15,30 @@ from etmgen.step.program import Size, Variable, Whole
 from etmgen.verify.compiled import CompiledController
 from etmgen.verify.exact import ExactCheck
 from etmgen.verify.harness import End, PublicFunction
-from etmgen.verify.harnessed import Folder, from_c, to_c
+from etmgen.verify.harnessed import Folder, HarnessedController, from_c, to_c
 
 HEALTHY, WAITING, SILENT, FAILED = range(4)
 
+Loader = Callable[[End], HarnessedController]
+"""Builds one end for a processor other than the host's."""
+
 
 class CompiledEnds:
-    def __init__(self, design: Design, directory: Folder | None, flags: Sequence[str]) -> None:
+    def __init__(
+        self,
+        design: Design,
+        directory: Folder | None,
+        flags: Sequence[str],
+        load: Loader | None = None,
+    ) -> None:
         assert design.link
         self.design = design
         self.link = design.link
         message = Variable("message", Whole.BYTE, Size("MESSAGE_BYTES", self.link.message_bytes))
 
-        def compiled(end: End) -> CompiledController:
+        def compiled(end: End) -> HarnessedController:
+            if load:
+                return load(end)
             return CompiledController(design, directory, flags=flags, _end=end)
 
         self.senders = []
@@ -81,9 +92,15 @@ class CompiledEnds:
 class JoinedNodes(SignalSetters):
     """Sensor nodes and their receiver as one controller, over a link that loses nothing."""
 
-    def __init__(self, design: Design, directory: Folder | None, flags: Sequence[str]) -> None:
+    def __init__(
+        self,
+        design: Design,
+        directory: Folder | None,
+        flags: Sequence[str],
+        load: Loader | None = None,
+    ) -> None:
         self.design = design
-        self.ends = CompiledEnds(design, directory, flags)
+        self.ends = CompiledEnds(design, directory, flags, load)
         self.command = self.ends.receiver.command
         self._receiver = self.ends.receiver
         self.exact: ExactCheck | None = None

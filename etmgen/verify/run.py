@@ -16,13 +16,14 @@ from etmgen.sim.environment import Environment
 from etmgen.sim.loop import RefusedSetpoint, Trace, run_in_chunks, with_run_axis
 from etmgen.sim.scenario import Runs, plan_runs, undisturbed_runs
 from etmgen.sim.scenario_environment import ScenarioEnvironment
-from etmgen.targets import PROCESSORS, UnicornFamily
+from etmgen.targets import PROCESSORS, Processor, UnicornFamily
 from etmgen.verify import stress
 from etmgen.verify.agreement import AgreementCheck
 from etmgen.verify.any_counts import call_with_any_counts
 from etmgen.verify.bounds import EtaCheck, HeartbeatCheck, LimitsCheck
 from etmgen.verify.compiled import CompiledController
 from etmgen.verify.exact import ExactCheck
+from etmgen.verify.harness import End
 from etmgen.verify.harnessed import Folder, HarnessedController
 from etmgen.verify.kinds import Checks, checks_of
 from etmgen.verify.link_ends import CompiledEnds, JoinedNodes
@@ -57,35 +58,14 @@ def verify_design(
     target: str | None = None,
 ) -> Verdict:
     """What `etmgen verify` does: on the host, or with `target` on an emulated processor."""
-    if design.spec.sends != "measurement":
-        verdict = _of_one_file(design, directory, flags, target)
-        ends = design.link and CompiledEnds(design, directory, () if target else flags)
-    elif target is None:
-        nodes = JoinedNodes(design, directory, flags)
-        verdict = _verify(nodes, lambda runs: runs)
-        ends = nodes.ends
-    else:
-        cause = "sensor nodes and their receiver are joined on the host only"
-        raise InputError.at("--target", cause, "leave it out")
-    if not ends:
-        return verdict
-    on_host = ("the link's ends are joined on the host",) if target else ()
-    checks = (*verdict.checks, check_link(ends))
-    return replace(verdict, checks=checks, coverage=verdict.coverage + on_host)
-
-
-def _of_one_file(
-    design: Design, directory: Folder | None, flags: Sequence[str], target: str | None
-) -> Verdict:
     if target is None:
-        return _verify(CompiledController(design, directory, flags=flags), lambda runs: runs)
+        controller, ends = _loaded(design, directory, flags)
+        return _with_link(_verify(controller, lambda runs: runs), ends)
     if target not in PROCESSORS:
         raise InputError.at("target", f"`{target}` is not known", f"use {', '.join(PROCESSORS)}")
     processor = PROCESSORS[target]
     try:
-        from etmgen.verify.emulated import EmulatedController
-
-        controller = EmulatedController(design, directory, processor, flags)
+        return _on_target(design, directory, flags, processor)
     except ModuleNotFoundError as error:
         cause = f"emulation needs the Python package {error.name}"
         packages = (
@@ -93,15 +73,64 @@ def _of_one_file(
         ) + "pyelftools"
         raise InputError.at("--target", cause, f"run `pip install {packages}`") from None
 
+
+def _loaded(
+    design: Design,
+    directory: Folder | None,
+    flags: Sequence[str],
+    load: Callable[[End | None], HarnessedController] | None = None,
+) -> tuple[HarnessedController | JoinedNodes, CompiledEnds | None]:
+    """What runs in the closed loop, and the ends if there is a link."""
+    if design.spec.sends == "measurement":
+        nodes = JoinedNodes(design, directory, flags, load)
+        return nodes, nodes.ends
+    if design.link:
+        ends = CompiledEnds(design, directory, flags, load)
+        return ends.senders[0], ends
+    if load:
+        return load(None), None
+    return CompiledController(design, directory, flags=flags), None
+
+
+def _with_link(verdict: Verdict, ends: CompiledEnds | None) -> Verdict:
+    if not ends:
+        return verdict
+    return replace(verdict, checks=(*verdict.checks, check_link(ends)))
+
+
+def _on_target(
+    design: Design, directory: Folder | None, flags: Sequence[str], processor: Processor
+) -> Verdict:
+    """Each end of a link gets a processor of its own."""
+    from etmgen.verify.emulated import EmulatedController
+
+    emulated: list[EmulatedController] = []
+
+    def load(end: End | None) -> EmulatedController:
+        emulated.append(EmulatedController(design, directory, processor, flags, end))
+        return emulated[-1]
+
     try:
+        controller, ends = _loaded(design, directory, flags, load)
         first = design.wiring.C @ undisturbed_runs(design).initial[0]
-        cost = controller.first_step_instructions(first) * processor.family.slowness
+        if isinstance(controller, JoinedNodes):
+            # Their receiver does its work only once every node has sent a good sample.
+            controller.step(design.wiring.C @ design.wiring.x_op)
+            instructions = sum(each.instructions_of_trial() for each in emulated)
+        else:
+            instructions = emulated[0].first_step_instructions(first)
+        cost = instructions * processor.family.slowness
         verdict = _verify(controller, lambda runs: _affordable(runs, cost))
-        coverage = verdict.coverage + controller.cautions
-        return replace(verdict, coverage=coverage, footprint=controller.footprint())
+        verdict = replace(verdict, coverage=verdict.coverage + emulated[0].cautions)
+        if not isinstance(controller, JoinedNodes):
+            verdict = replace(verdict, footprint=emulated[0].footprint())
+        if not ends:
+            return verdict
+        verdict = _with_link(verdict, ends)
+        return replace(verdict, ends=tuple(each.end_footprint() for each in emulated))
     except MachineFault as fault:
-        check = Check("machine", False, f"on {target}, {fault}")
-        return Verdict((check,), (f"compiled with {controller.command}",))
+        check = Check("machine", False, f"on {processor.name}, {fault}")
+        return Verdict((check,), (f"compiled with {emulated[0].command}",))
 
 
 def _affordable(runs: Runs, instructions: int) -> Runs:
@@ -139,6 +168,7 @@ def _verify(
             # On the host only: a target's worst step should be one that a loop can reach.
             call_with_any_counts(controller, _RUNS_OF_ANY_COUNTS)
         session.checks.append(controller.exact.result())
+        controller.exact = None
     return session.verdict()
 
 

@@ -40,6 +40,32 @@ class Footprint:
 
 
 @dataclass(frozen=True)
+class CallFootprint:
+    """What a call of one function costs."""
+
+    function: str
+    counted_calls: int
+    worst_instructions: int
+    mean_instructions: float
+    worst_cycles: int | None
+    mean_cycles: float | None
+
+
+@dataclass(frozen=True)
+class EndFootprint:
+    """What one end of a link costs on a processor of its own. The sizes are as in a Footprint."""
+
+    name: str
+    target: str
+    calls: tuple[CallFootprint, ...]
+    flash_bytes: int
+    library_bytes: int
+    ram_bytes: int
+    library_ram_bytes: int
+    stack_bytes: int
+
+
+@dataclass(frozen=True)
 class Verdict:
     """True if no check failed. Its text lists them, which suits an assertion's message."""
 
@@ -47,6 +73,8 @@ class Verdict:
     coverage: tuple[str, ...] = ()
     """What was run, in words."""
     footprint: Footprint | None = None
+    ends: tuple[EndFootprint, ...] = ()
+    """With a link and a target: each sender, and then the receiver."""
 
     @property
     def passed(self) -> bool:
