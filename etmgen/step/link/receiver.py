@@ -52,17 +52,22 @@ class Receiver:
         return Block("reset", "", starts)
 
 
+def _sample_limit(program: Program) -> Constant | None:
+    macros = (each for group in program.macros for each in group)
+    return next((each for each in macros if each.name == "X_LIMIT"), None)
+
+
 def _take(
     name: str,
-    values: Sequence[tuple[Variable, Ends | None, bool]],
+    values: Sequence[tuple[Variable, Ends | None, Constant | None]],
     body: Sequence[Statement],
     samples: Sequence[str] = (),
 ) -> Block:
-    """Each value comes with its ends, and whether a float must be under the limit on samples."""
+    """Each value comes with its ends, and the limit on samples if it must be under that."""
     checks: list[Condition] = []
-    for value, ends, is_limited in values:
-        if is_limited and isinstance(value.format, FloatFormat):
-            checks.append(Usable(value, Constant("", value.format, value=0.0, macros=("X_LIMIT",))))
+    for value, ends, sample_limit in values:
+        if sample_limit and isinstance(value.format, FloatFormat):
+            checks.append(Usable(value, sample_limit))
         for word, end in ends._asdict().items() if ends else ():
             if np.isfinite(end).any():
                 names = tuple(f"SAMPLE_{_MACROS[word]}_{name}" for name in samples)
@@ -91,8 +96,11 @@ def of_inputs(sender: Program, wiring: Wiring) -> Receiver:
     prediction = sender.prediction
     held = next(field for field in sender.fields if field.name == "u_held")
     ranges = sent_ranges(sender, wiring)
+    limit = _sample_limit(sender)
     values = [
-        (field.like("u" if field is held else field.name), ranges[field], field is not held)
+        (field.like("u"), ranges[field], None)
+        if field is held
+        else (field.like(field.name), ranges[field], limit)
         for field in sender.message
     ]
     body: list[Statement] = [
@@ -135,7 +143,12 @@ def of_measurements(
         own = [names[row].upper() for row in rows]
         store = Assign(received, (np.eye(received.length) - into @ into.T) @ received + into @ y)
         takes.append(
-            _take("take" + (f"_from_{name}" if name else ""), [(y, ends, True)], [store], own)
+            _take(
+                "take" + (f"_from_{name}" if name else ""),
+                [(y, ends, _sample_limit(node))],
+                [store],
+                own,
+            )
         )
     tick = replace(controller.step, name="control", comment="One tick of the controller.")
     public = tuple(controller.between_ticks)
