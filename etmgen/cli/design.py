@@ -77,25 +77,21 @@ def design(
 def _files(design: "Design", directory: Path, asked: dict[str, bool]) -> dict[str, str]:
     from etmgen.codegen import extras
     from etmgen.codegen.files import controller_files, is_ours
+    from etmgen.codegen.link import stems_of
 
     texts = controller_files(design)
     name = design.name
-    sends = design.spec.sends
-    barred = {"library": sends == "measurement"}
-    barred["self_test"] = barred["library"] or (sends == "prediction" and not design.counts)
-    if refused := [extra for extra, is_barred in barred.items() if is_barred and asked[extra]]:
-        flag = f"--{refused[0].replace('_', '-')}"
-        raise InputError.at(flag, f"it does not go with `sends: {sends}`", "leave it out")
     if asked["cmake"] or is_ours(directory / f"{name}.cmake"):
         texts |= extras.cmake_files(design)
-    if asked["library"] or (
-        not barred["library"] and is_ours(directory / "library" / name / "library.json")
-    ):
+    if asked["library"] or is_ours(directory / "library" / name / "library.json"):
         texts |= extras.library_files(design)
-    if asked["self_test"] or (
-        not barred["self_test"] and is_ours(directory / f"{name}_self_test.c")
-    ):
-        from etmgen.verify.vectors import record_vectors
+    clash = extras.self_test_clash(design)
+    if clash and asked["self_test"]:
+        cause = f"{clash}.c would be both a node and the self-test of another end"
+        raise InputError.at("--self-test", cause, "rename that node in link.nodes")
+    tests = (directory / f"{stem}_self_test.c" for stem in stems_of(design))
+    if asked["self_test"] or (not clash and any(map(is_ours, tests))):
+        from etmgen.verify.vectors import recorded_self_tests
 
-        texts |= extras.self_test_files(design, record_vectors(design))
+        texts |= recorded_self_tests(design)
     return texts

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from etmgen.codegen.extras import ExactTick, Vector
+from etmgen.codegen.extras import ExactTick, Vector, self_test_files
 from etmgen.design import Design
 from etmgen.formats import FloatFormat
 from etmgen.model.run_time_signals import RunTimeSignal, signals_of
@@ -18,6 +18,7 @@ from etmgen.sim.environment import Environment
 from etmgen.sim.loop import Trace, run_in_chunks, signals_in, with_signals
 from etmgen.sim.scenario import SEED, spread_of_states
 from etmgen.verify.agreement import errors_of_averages
+from etmgen.verify.end_scripts import record_end_calls
 from etmgen.verify.exact_vectors import record_exact_ticks
 from etmgen.verify.kinds import checks_of
 from etmgen.verify.lead_margins import OfferMargins
@@ -52,6 +53,15 @@ class _DisturbedEnvironment(Environment):
             signal: signal.trial_values(self._wiring, self._states[::-1])
             for signal in signals_of(self.design.spec)
         }
+
+
+def recorded_self_tests(design: Design) -> dict[str, str]:
+    """The files of the self-test, or with a link those of each end's."""
+    sends = design.spec.sends
+    # A vector holds neither a node's state nor, in floats, a prediction's.
+    has_vectors = sends != "measurement" and (sends != "prediction" or design.counts)
+    vectors = record_vectors(design) if has_vectors else []
+    return self_test_files(design, vectors, record_end_calls(design))
 
 
 def record_vectors(design: Design) -> list[Vector] | list[ExactTick]:

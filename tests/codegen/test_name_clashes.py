@@ -45,7 +45,10 @@ def test_case_matters_to_a_type_but_not_to_a_file():
     assert not name_notes("Error") and "Arduino" in name_notes("STREAM")[0]
 
 
-@pytest.mark.parametrize("names", [["nx", "step_seconds"], ["hold", "x_limit"], ["h", "nr"]])
+@pytest.mark.parametrize(
+    "names",
+    [["nx", "step_seconds"], ["hold", "x_limit"], ["h", "nr"], ["can_id", "step_microseconds"]],
+)
 def test_signals_may_be_named_like_the_fixed_macros(tmp_path, names):
     design = design_of(
         plant=PAPER["plant"] | {"states": names, "inputs": names[:1]},

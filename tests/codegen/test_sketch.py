@@ -1,5 +1,6 @@
 """The Arduino sketch in the loop: on the host, with a simulated clock and a plant of our own."""
 
+import struct
 import subprocess
 from types import SimpleNamespace
 
@@ -9,18 +10,21 @@ from scipy.linalg import expm
 
 from etmgen.codegen.extras import library_files
 from tests.support import ROOT, design_of, write_spec
+from tests.support.compensators import changed
 from tests.support.compiling import STRICT, tool
+from tests.support.links import designed, servo
 
 SLOW = {"plant": {"A": -1e-6, "B": 1e-6}, "controller": {"poles": -1e-5}, "lyapunov": None}
 
 
-def build(design, folder, after_setup=""):
+def build(design, folder, after_setup="", stem=None):
+    stem = stem or design.name
     for path, text in library_files(design).items():
-        name = "sketch.ino" if path.endswith(".ino") else path.rpartition("/")[2]
+        name = path.rpartition("/")[2].replace(f"{stem}_loop", "sketch")
         (folder / name).write_text(
             text.replace("] = NAN;", "] = (decltype(+latest_input[0]))sensor(i);")
         )
-    tool("gcc", "-c", f"{design.name}.c", "-o", "step.o", folder=folder)
+    tool("gcc", "-c", f"{stem}.c", "-o", "step.o", folder=folder)
     board = [f"-DAFTER_SETUP={after_setup}", "-I.", str(ROOT / "tests/data/board/main.cpp")]
     warnings = [flag for flag in STRICT if flag != "-Wdouble-promotion"]
     tool("g++", "-std=c++11", *warnings, *board, "step.o", "-o", "board", folder=folder)
@@ -47,6 +51,8 @@ def run_board(design, folder, start, ticks, pass_time=1, reading_time=0, C=None,
                 state = state_at(int(time))
                 state[n + len(sends) % m] = float(value) - rest
                 changes.append((int(time), state))
+                sends.append(int(time))
+            elif kind == "message":
                 sends.append(int(time))
             else:
                 samples += [int(time)] * (value == "0")
@@ -117,3 +123,14 @@ def test_a_step_under_a_microsecond_is_an_error_of_the_sketch_alone(run, tmp_pat
     assert "no 64-bit double" in result.stdout
     with pytest.raises(AssertionError, match="from a hardware timer"):
         build(design_of(target=target), tmp_path)
+
+
+def test_a_sender_sends_at_once_and_its_receiver_acts_after_the_delay(tmp_path):
+    design = designed(changed(servo("input"), target={"delay": 0.005}))
+    build(design, tmp_path)
+    assert run_board(design, tmp_path, [1, 0], 1, 100).sends[0] == 0
+
+    message = "".join(f"\\x{byte:02x}" for byte in struct.pack("<Bf", 1, -2.5))
+    build(design, tmp_path, f'incoming = "{message}"; incoming_count = 5', "servo_receiver")
+    lines = tool(str(tmp_path / "board"), "40000", "100", "0", folder=tmp_path).splitlines()
+    assert lines == ["input 5000 -2.5", "input 25000 -2.5"]

@@ -11,7 +11,8 @@ import etmgen
 from etmgen.targets import PROCESSORS
 from etmgen.verify.avr_machine import HERTZ, AvrMachine
 from etmgen.verify.cross import Image
-from tests.support import ROOT, require, require_tools_of
+from tests.support import ROOT, require, require_tools_of, write_spec
+from tests.support.links import servo
 
 UNO = PROCESSORS["atmega328p"]
 EXAMPLE = ROOT / "examples/uno_heater"
@@ -39,8 +40,8 @@ def build(tmp_path_factory):
     # Debian's core for the Uno needs this macro, which its avr-gcc does not define for C++.
     command += ["-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=9", "-build-path", folder]
 
-    def built(sketch):
-        result = subprocess.run([*command, sketch], capture_output=True, text=True)
+    def built(sketch, *options):
+        result = subprocess.run([*command, *options, sketch], capture_output=True, text=True)
         assert result.returncode == 0, result.stderr
         return Image.read(folder / f"{sketch.name}.elf", UNO.family)
 
@@ -158,3 +159,32 @@ def test_the_generated_sketch_and_self_test_run(run, build, tmp_path):
     # The setpoint starts at the room's 164 counts. One tick of Tustin's PI, in counts of power:
     wanted = 3 * (1 + STEP / 2 / 8) * (164 - 82) * DEGREES_PER_COUNT * 255 / 100
     assert machine.read(OCR2A)[0] == round(wanted)
+
+
+@pytest.mark.parametrize(
+    ("stem", "sends", "precision"),
+    [
+        ("servo_receiver", "nodes", "int16"),
+        pytest.param("servo_tacho", "nodes", "float32", marks=pytest.mark.slow),
+        pytest.param("servo_receiver", "prediction", "float32", marks=pytest.mark.slow),
+    ],
+)
+def test_an_ends_sketch_passes_its_self_test_and_holds_no_other_end(
+    run, build, tmp_path, stem, sends, precision
+):
+    spec = write_spec(**servo(sends, precision, loss=0.1), lyapunov={})
+    assert run("design", spec, "-o", ".", "--library", "--self-test").exit_code == 0
+    sketch = tmp_path / f"library/servo/examples/{stem}_loop/{stem}_loop.ino"
+    for file in tmp_path.glob(f"{stem}_self_test.*"):
+        shutil.copy(file, sketch.parent)
+    text = sketch.read_text().replace("Serial.begin(115200);", f"PORTB = !{stem}_self_test();")
+    sketch.write_text(f'#include "{stem}_self_test.h"\n{text}')
+    image = build(sketch, "-libraries", tmp_path / "library")
+    machine = AvrMachine(UNO, image)
+    machine.run_until(HERTZ // 20)
+    assert machine.read(PORTB)[0] == 1
+
+    for source in tmp_path.glob("library/servo/src/*.c"):
+        if source.stem != stem:
+            source.unlink()
+    assert build(sketch, "-libraries", tmp_path / "library").flash == image.flash

@@ -1,11 +1,13 @@
 """`verify` passes a link's own C and fails an edited one; what does not combine is refused."""
 
+import json
+
 import pytest
 
 import etmgen
 from etmgen.verify.link_ends import CompiledEnds
 from etmgen.verify.link_protocol import check_link
-from tests.support import problems_of, write_spec
+from tests.support import problems_of, require_tools_of, write_spec
 from tests.support.compensators import LAGS, changed
 from tests.support.links import BATTERY, REACTOR, SERVO, designed, servo
 
@@ -152,16 +154,56 @@ def test_what_does_not_combine_is_refused_by_name(spec, words):
 
 
 @pytest.mark.parametrize(
-    ("sends", "words"),
+    ("sends", "precision", "target"),
     [
-        ("prediction", ["design", "--self-test"]),
-        ("nodes", ["design", "--self-test"]),
-        ("nodes", ["design", "--library"]),
+        ("nodes", "int16", "atmega328p"),
+        pytest.param("prediction", "float32", "cortex-m4f", marks=pytest.mark.slow),
+        pytest.param("input", "float32", "rv32imac", marks=pytest.mark.slow),
     ],
 )
-def test_an_option_that_does_not_combine_is_refused_by_name(run, sends, words):
-    result = run(*words, write_spec(**servo(sends), lyapunov={}))
-    assert result.exit_code == 2 and words[1] in result.output
+def test_every_end_runs_on_the_target_and_has_its_costs(run, sends, precision, target):
+    require_tools_of(target)
+    spec = write_spec(**servo(sends, precision), **SHORT, lyapunov={})
+    found = json.loads(run("verify", spec, "--target", target, "--json").stdout)
+    assert found["passed"] and found["checks"][-1]["name"] == "link"
+    senders = ["servo_shaft", "servo_tacho"] if sends == "nodes" else ["servo"]
+    functions = {end["name"]: [call["function"] for call in end["calls"]] for end in found["ends"]}
+    assert functions == {stem: ["step", "pack"] for stem in senders} | {
+        "servo_receiver": ["step", "accept"]
+    }
+    for end in found["ends"]:
+        assert min(end["flash_bytes"], end["ram_bytes"]) > 0
+        for call in end["calls"]:
+            assert 3 < call["mean_instructions"] <= call["worst_instructions"]
+            assert (call["worst_cycles"] is not None) == (target == "atmega328p")
+    if sends == "nodes":
+        # An AVR pads nothing. Two counts, and for each node 5 bytes and three messages of 4.
+        # Then two samples, the held input and a flag.
+        assert found["ends"][-1]["ram_bytes"] == 2 * 4 + 2 * (5 + 3 * 4) + 3 * 2 + 1
+    else:
+        step = found["ends"][0]["calls"][0]
+        assert found["footprint"]["mean_instructions"] == step["mean_instructions"]
+
+
+@pytest.mark.parametrize(
+    ("new", "check", "words"),
+    [
+        # Right on the host, but an AVR's int has 16 bits.
+        ("rx->missed += (sizeof(int) == 2u) + ", "link", "miscounts"),
+        pytest.param(
+            "for (;;) {} rx->missed += ",
+            "machine",
+            "in servo_receiver.c, it hangs",
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_a_receiver_that_is_wrong_on_the_target_fails(tmp_path, new, check, words):
+    require_tools_of("atmega328p")
+    spec = servo("input", "int16") | SHORT
+    design = edited(spec, tmp_path, "servo_receiver.c", "rx->missed += ", new)
+    found = etmgen.verify_design(design, tmp_path, target="atmega328p")[check]
+    assert found.passed is False and words in found.detail
 
 
 def test_only_a_link_adds_files(tmp_path):

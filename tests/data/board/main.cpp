@@ -7,7 +7,8 @@
 
 static uint64_t reading_time;
 
-static double sensor(int index)
+// A receiver has none.
+__attribute__((unused)) static double sensor(int index)
 {
     double value;
 
