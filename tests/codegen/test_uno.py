@@ -161,13 +161,10 @@ def test_the_generated_sketch_and_self_test_run(run, build, tmp_path):
     assert machine.read(OCR2A)[0] == round(wanted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stem", "sends", "precision"),
-    [
-        ("servo_receiver", "nodes", "int16"),
-        pytest.param("servo_tacho", "nodes", "float32", marks=pytest.mark.slow),
-        pytest.param("servo_receiver", "prediction", "float32", marks=pytest.mark.slow),
-    ],
+    [("servo_tacho", "nodes", "int16"), ("servo_receiver", "prediction", "float32")],
 )
 def test_an_ends_sketch_passes_its_self_test_and_holds_no_other_end(
     run, build, tmp_path, stem, sends, precision

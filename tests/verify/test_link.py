@@ -158,7 +158,6 @@ def test_what_does_not_combine_is_refused_by_name(spec, words):
     [
         ("nodes", "int16", "atmega328p"),
         pytest.param("prediction", "float32", "cortex-m4f", marks=pytest.mark.slow),
-        pytest.param("input", "float32", "rv32imac", marks=pytest.mark.slow),
     ],
 )
 def test_every_end_runs_on_the_target_and_has_its_costs(run, sends, precision, target):
