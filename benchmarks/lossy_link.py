@@ -5,7 +5,9 @@ python -m benchmarks.lossy_link [--runs N] [--seed N]
 Each example runs its own scenario, with no max_silence, so that the design chooses the heartbeat.
 It is told the channel's share of losses, but not that they come in bursts. The rival sends at every
 tick over the same channel, with the same timeout. A distance is from the loop that sends at every
-tick and loses nothing, on the same noise.
+tick and loses nothing, on the same noise. It is the largest in any run that did not fall: over the
+whole run, which has a large move of the setpoint, and over its second half, which has none.
+The default repeats were chosen on seed 1000, so the figures are from another.
 """
 
 import argparse
@@ -19,6 +21,7 @@ from tabulate import tabulate
 import etmgen
 from benchmarks.disturbed import EXAMPLES
 from etmgen.design.common.timeline import Timeline
+from etmgen.numeric import two_digits
 from etmgen.reference.interface import Status
 from etmgen.reference.sampling import hold_transition
 from etmgen.sim.channel import lost_messages
@@ -97,13 +100,10 @@ def run(design, lost, seed, at_every_tick=False):
 
 
 def cells(outcome, ideal):
-    distance = abs(outcome.outputs - ideal.outputs)[:, ~outcome.falls].max(initial=0.0)
-    return [
-        f"{outcome.share_sent:.1%}",
-        f"{distance:.2g}",
-        outcome.falls.sum(),
-        outcome.false_alarms,
-    ]
+    distances = abs(outcome.outputs - ideal.outputs)[:, ~outcome.falls]
+    parts = distances, distances[len(distances) // 2 :]
+    largest = ", ".join(f"{two_digits(part.max(initial=0.0)):g}" for part in parts)
+    return [f"{outcome.share_sent:.1%}", largest, outcome.falls.sum(), outcome.false_alarms]
 
 
 def rows_of(file, runs, seed):
@@ -129,7 +129,7 @@ def rows_of(file, runs, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=2000)
     given = parser.parse_args()
     headers = "loop", "lost", "sender", "ticks that send", "distance", "falls", "false alarms"
     rows = [row for file in LOOPS for row in rows_of(file, given.runs, given.seed)]

@@ -10,10 +10,12 @@ from etmgen.spec.model import Spec
 MOST_LOSS = 0.5
 MOST_REPEATS = 100
 SECONDS_IN_A_YEAR = 365.25 * 86400
-# An update is repeated until it is this unlikely that every copy is lost.
-_UPDATES_LOST = 0.01
-# Of the ticks, with their repeats or resends.
-_HEARTBEAT_SHARE = 0.04
+# An update is repeated until it is this unlikely that every copy is lost. It may be a large one,
+# and then waits for the heartbeat.
+_UPDATES_LOST = 1e-4
+_HEARTBEAT_TICKS = 50
+# With many repeats the heartbeat is slower, so as to take no more than this share of the ticks.
+_HEARTBEAT_SHARE = 0.08
 
 
 def repeats(spec: Spec) -> int:
@@ -38,5 +40,5 @@ def heartbeat_ticks(spec: Spec) -> int | None:
     if silence := spec.trigger.max_silence:
         return math.floor(silence / spec.longest_tick * (1 + 2e-9))
     if spec.link and spec.link.loss:
-        return round(max(1 + repeats(spec), 2) / _HEARTBEAT_SHARE)
+        return max(_HEARTBEAT_TICKS, math.ceil((1 + repeats(spec)) / _HEARTBEAT_SHARE))
     return None
