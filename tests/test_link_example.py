@@ -21,6 +21,6 @@ def test_the_two_programs_hold_the_kiln_over_a_pipe(run, tmp_path):
     failed, _, back, _, sent, ticks, temperature, silent, _, missed, rejected = map(
         float, re.findall(r"\d[\d.]*", printed)
     )
-    assert sent < ticks / 5 and abs(temperature - 80) <= 1
-    assert (failed, back) == (1200 + 2, 1230) and ticks < silent <= ticks + 211
+    assert sent < ticks / 4 and abs(temperature - 80) <= 1
+    assert (failed, back) == (1200 + 2, 1230) and ticks < silent <= ticks + 106
     assert 0.05 * sent < missed < 0.15 * sent and rejected == 0

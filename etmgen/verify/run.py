@@ -125,7 +125,7 @@ def _on_target(
         else:
             instructions = emulated[0].first_step_instructions(first)
         cost = instructions * processor.family.slowness
-        afford = partial(_affordable, cost=cost)
+        afford = partial(_affordable, instructions=cost)
         verdict = _verify(controller, afford)
         verdict = replace(verdict, coverage=verdict.coverage + emulated[0].cautions)
         if not isinstance(controller, JoinedNodes):
