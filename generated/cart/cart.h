@@ -64,6 +64,7 @@ extern "C" {
 
 /* The time between two calls of cart_step. */
 #define CART_STEP_SECONDS 0.005f
+#define CART_STEP_MICROSECONDS 5000UL
 
 /* The time from a sample until its update acts. Late and early both void the guarantee. */
 #define CART_DELAY_SECONDS 0.005f

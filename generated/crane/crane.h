@@ -39,6 +39,7 @@ extern "C" {
 
 /* The time between two calls of crane_step. */
 #define CRANE_STEP_SECONDS 0.02f
+#define CRANE_STEP_MICROSECONDS 20000UL
 
 /* Samples must stay under this size (G3). It guards the arithmetic: do not set it. */
 #define CRANE_X_LIMIT 4.5035996e+15f

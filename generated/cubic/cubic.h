@@ -44,6 +44,7 @@ extern "C" {
 
 /* The time between two calls of cubic_step. */
 #define CUBIC_STEP_SECONDS 0.005f
+#define CUBIC_STEP_MICROSECONDS 5000UL
 
 /* Samples must stay under this size (G3). It guards the arithmetic: do not set it. */
 #define CUBIC_X_LIMIT 5.7646075e+17f

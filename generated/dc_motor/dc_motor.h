@@ -39,6 +39,7 @@ extern "C" {
 
 /* The time between two calls of dc_motor_step. */
 #define DC_MOTOR_STEP_SECONDS 0.001f
+#define DC_MOTOR_STEP_MICROSECONDS 1000UL
 
 /* Samples must stay under this size (G3). It guards the arithmetic: do not set it. */
 #define DC_MOTOR_X_LIMIT 3.6028797e+16f

@@ -171,6 +171,7 @@ void hotplate_init(hotplate_t *ctl)
     ctl->faults = 0u;
     ctl->has_started = false;
     ctl->must_update = true;
+    ctl->was_forced = false;
 }
 
 bool hotplate_set_setpoint(hotplate_t *ctl, const float setpoint[HOTPLATE_NR])
@@ -252,11 +253,16 @@ hotplate_status_t hotplate_step(hotplate_t *ctl, const float y[HOTPLATE_NY], flo
             if (hotplate_is_usable(y[0])) {
                 hotplate_resume(ctl, y, ctl->u_held);
                 status = HOTPLATE_UPDATE;
+            } else {
+                if (ctl->was_forced) {
+                    status = HOTPLATE_UPDATE;
+                }
             }
         }
     } else {
         ctl->faults = 0u;
     }
+    ctl->was_forced = false;
     u[0] = ctl->u_held[0];
     return status;
 }

@@ -32,8 +32,8 @@
  *       holds can double the figure until that has faded. The further terms are for rounding, where
  *       |...| is the largest size so far of that signal, or of that field of the struct.
  *   G19 [proved] After 3 bad samples in a row, 3 s from the last good one, the step returns UPDATE
- *       with the safe input, power 0 %, as the one exception to G3. It holds that until a good
- *       sample sends it again, and the loop takes over from there.
+ *       with the safe input, power 0 %, as the one exception to G3. It holds that, and force_update
+ *       sends it again. With the next good sample the loop takes over from that input.
  *
  * The bounds speak of the ticks, not of the time between, and assume that
  *   - the plant is exactly num/den behind a dead time of 4 s for some fixed values in input_gain
@@ -68,6 +68,7 @@ extern "C" {
 
 /* The time between two calls of hotplate_step. */
 #define HOTPLATE_STEP_SECONDS 1.0f
+#define HOTPLATE_STEP_MICROSECONDS 1000000UL
 
 /* After this many bad samples in a row, the safe input is sent. */
 #define HOTPLATE_MAX_FAULT_TICKS 3u
@@ -100,12 +101,14 @@ typedef struct {
     float filtered_w[HOTPLATE_NU];
     /* The input of the last update. In %. */
     float u_held[HOTPLATE_NU];
-    /* Bad samples in a row. At MAX_FAULT_TICKS it stays, and the input is safe. */
+    /* Bad samples in a row, up to MAX_FAULT_TICKS. */
     uint32_t faults;
     /* Clear until the first good sample. */
     bool has_started;
     /* Whether the next good sample updates, whatever the rule says. */
     bool must_update;
+    /* Whether force_update was called since the last step. */
+    bool was_forced;
 } hotplate_t;
 
 /* Starts or restarts the loop, holding an input of zero until the first good sample. */
@@ -137,6 +140,7 @@ bool hotplate_take_over(hotplate_t *ctl, const float y[HOTPLATE_NY], const float
 static inline void hotplate_force_update(hotplate_t *ctl)
 {
     ctl->must_update = true;
+    ctl->was_forced = true;
 }
 
 #ifdef __cplusplus

@@ -42,6 +42,7 @@ extern "C" {
 
 /* The time between two calls of joint_step. */
 #define JOINT_STEP_SECONDS 0.005f
+#define JOINT_STEP_MICROSECONDS 5000UL
 
 /* Samples must stay under this size (G3). It guards the arithmetic: do not set it. */
 #define JOINT_X_LIMIT 9.007199e+15f

@@ -236,6 +236,7 @@ void oven_init(oven_t *ctl)
     ctl->faults = 0u;
     ctl->ticks_left = OVEN_MAX_SILENCE_TICKS;
     ctl->must_update = true;
+    ctl->was_forced = false;
 }
 
 bool oven_set_setpoint(oven_t *ctl, const float setpoint[OVEN_NR])
@@ -333,11 +334,16 @@ oven_status_t oven_step(oven_t *ctl, const float y[OVEN_NY], float u[OVEN_NU])
                 (y[0] <= OVEN_SAMPLE_MAX_TEMPERATURE)) {
                 oven_resume(ctl, ctl->u_held, y);
                 status = OVEN_UPDATE;
+            } else {
+                if (ctl->was_forced) {
+                    status = OVEN_UPDATE;
+                }
             }
         }
     } else {
         ctl->faults = 0u;
     }
+    ctl->was_forced = false;
     oven_count_silence(ctl, status);
     u[0] = ctl->u_held[0];
     return status;

@@ -51,8 +51,8 @@
  *       temperature is within G12's figure + (1.7 |move| + 1.3 |change|) exp(-0.00375 t) + 16
  *       |noise on temperature| of the setpoint. |noise| is its largest size.
  *   G19 [proved] After 3 bad samples in a row, 6 s from the last good one, the step returns UPDATE
- *       with the safe input, power 0 %, as the one exception to G3. It holds that until a good
- *       sample sends it again, and the loop takes over from there.
+ *       with the safe input, power 0 %, as the one exception to G3. It holds that, and force_update
+ *       sends it again. With the next good sample the loop takes over from that input.
  *
  *   P = [3772.842 -2092.372 119.0349 103.0743 106.9823 106.9634; -2092.372 3266.779 -67.38273
  *   -64.05201 -63.61565 -62.5923; 119.0349 -67.38273 59.53838 -2.273694 0.8314339 0.2237173;
@@ -93,6 +93,7 @@ extern "C" {
 
 /* The time between two calls of oven_step. */
 #define OVEN_STEP_SECONDS 2.0f
+#define OVEN_STEP_MICROSECONDS 2000000UL
 
 /* The most ticks from one update to the next, while samples are good. */
 #define OVEN_MAX_SILENCE_TICKS 60u
@@ -127,12 +128,14 @@ typedef struct {
     float mean_of_mean[OVEN_NU];
     /* The input of the last update. In %. */
     float u_held[OVEN_NU];
-    /* Bad samples in a row. At MAX_FAULT_TICKS it stays, and the input is safe. */
+    /* Bad samples in a row, up to MAX_FAULT_TICKS. */
     uint32_t faults;
     /* Ticks until the heartbeat is due. */
     uint32_t ticks_left;
     /* Whether the next good sample updates, whatever the rule says. */
     bool must_update;
+    /* Whether force_update was called since the last step. */
+    bool was_forced;
 } oven_t;
 
 /* Starts or restarts the loop, holding the operating point's input until the first good sample. */
@@ -164,6 +167,7 @@ bool oven_take_over(oven_t *ctl, const float y[OVEN_NY], const float u[OVEN_NU])
 static inline void oven_force_update(oven_t *ctl)
 {
     ctl->must_update = true;
+    ctl->was_forced = true;
 }
 
 #ifdef __cplusplus

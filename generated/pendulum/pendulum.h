@@ -45,6 +45,7 @@ extern "C" {
 
 /* The time between two calls of pendulum_step. */
 #define PENDULUM_STEP_SECONDS 0.01f
+#define PENDULUM_STEP_MICROSECONDS 10000UL
 
 /* Samples must stay under this size (G3). It guards the arithmetic: do not set it. */
 #define PENDULUM_X_LIMIT 5.7646075e+17f

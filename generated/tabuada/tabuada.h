@@ -38,6 +38,7 @@ extern "C" {
 
 /* The time between two calls of tabuada_step. */
 #define TABUADA_STEP_SECONDS 0.01f
+#define TABUADA_STEP_MICROSECONDS 10000UL
 
 /* Samples must stay under this size (G3). It guards the arithmetic: do not set it. */
 #define TABUADA_X_LIMIT 7.2057594e+16f

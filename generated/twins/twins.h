@@ -49,6 +49,7 @@ extern "C" {
 
 /* The time between two calls of twins_step. */
 #define TWINS_STEP_SECONDS 0.01f
+#define TWINS_STEP_MICROSECONDS 10000UL
 
 /* Samples must stay under this size (G3). It guards the arithmetic: do not set it. */
 #define TWINS_X_LIMIT 5.7646075e+17f

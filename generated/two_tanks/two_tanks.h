@@ -53,6 +53,7 @@ extern "C" {
 
 /* The time between two calls of two_tanks_step. */
 #define TWO_TANKS_STEP_SECONDS 0.5f
+#define TWO_TANKS_STEP_MICROSECONDS 500000UL
 
 /* The most ticks from one update to the next, while samples are good. */
 #define TWO_TANKS_MAX_SILENCE_TICKS 120u
