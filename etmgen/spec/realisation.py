@@ -93,7 +93,9 @@ def fraction_problems(
         if degree(values) < 0:
             yield Problem(f"{section}.{key}", "is zero", order)
             return
-    if degree(num) > degree(den) and is_in_z:
+    if not max(map(abs, num)) / max(map(abs, den)):
+        yield Problem(f"{section}.num", "beside den, it is as good as zero", "check its units")
+    elif degree(num) > degree(den) and is_in_z:
         cause = f"it is not causal: num has degree {degree(num)}, and den only {degree(den)}, so "
         cause += "its output would need a later tick's input"
         yield Problem(f"{section}.num", cause, f"{order}; {_PAD}")
