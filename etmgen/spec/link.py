@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from etmgen.errors import Problem
-from etmgen.spec.losses import MOST_LOSS, MOST_REPEATS, heartbeat_ticks
+from etmgen.spec.losses import MOST_LOSS, heartbeat_ticks
 from etmgen.spec.model import Spec
 from etmgen.spec.names import MAX_LENGTH
 from etmgen.spec.protection import safe_value_problems
@@ -65,8 +65,6 @@ def link_problems(spec: Spec) -> Iterator[Problem]:
     if link.loss > MOST_LOSS:
         cause = f"it is {link.loss:.0%}, and may be up to {MOST_LOSS:.0%}"
         yield Problem("link.loss", cause, "give the share that is lost, as in 10%")
-    elif (link.repeats or 0) > MOST_REPEATS:
-        yield Problem("link.repeats", f"it may be up to {MOST_REPEATS}", "lower it, or remove it")
     else:
         yield from _silence(spec)
 

@@ -8,7 +8,6 @@ import math
 from etmgen.spec.model import Spec
 
 MOST_LOSS = 0.5
-MOST_REPEATS = 100
 SECONDS_IN_A_YEAR = 365.25 * 86400
 # An update is repeated until it is this unlikely that every copy is lost. It may be a large one,
 # and then waits for the heartbeat.

@@ -19,7 +19,7 @@ from etmgen.logs.log import Log
 from etmgen.rules import RULES, RuleTraits
 from etmgen.spec import formulas, json_types, matrices, ranges, signals, spreads, times, values
 from etmgen.spec.poles import Poles
-from etmgen.spec.whole_numbers import Count, Identifier, Seed
+from etmgen.spec.whole_numbers import Count, Identifier, Repeats, Seed
 
 AUTO = "auto"
 if TYPE_CHECKING:
@@ -283,7 +283,7 @@ class LinkSection(Section):
     can_id: Identifier = 256
     loss: values.Share = 0.0
     acknowledged: values.Flag = False
-    repeats: Seed | None = None
+    repeats: Repeats | None = None
 
 
 class Disturbance(Section):

@@ -57,7 +57,9 @@ def identifier_problems(data: Mapping[str, object]) -> list[Problem]:
 
 _SEED = Bound(lambda x: 0 <= x < 2**32 and x == int(x), "a whole number under 2^32", "try 1")
 _COUNT = Bound(lambda x: 1 <= x <= MAX_RUNS and x == int(x), f"1, 2, ... {MAX_RUNS}", "try 20")
+_REPEATS = Bound(lambda x: x in range(101), "0, 1, ... 100", "try 2, or remove it")
 
 Seed = Annotated[int, _SEED.validator(_read_whole), json_types.NUMBER]
 Identifier = Annotated[int, _SEED.validator(_read_identifier), json_types.NUMBER]
 Count = Annotated[int, _COUNT.validator(_read_whole), json_types.NUMBER]
+Repeats = Annotated[int, _REPEATS.validator(_read_whole), json_types.NUMBER]

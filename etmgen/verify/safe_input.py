@@ -112,7 +112,7 @@ class SafeInputCheck:
             return Check("safe input", False, self._failure)
         if not self._times:
             return Check("safe input", None, "no run had that many bad samples in a row")
-        wait = counted(self._safe.ticks, "bad sample")
+        wait = counted(self._design.wiring.fault_ticks or 0, "bad sample")
         detail = (
             f"sent once after {wait}, and the loop starts anew, in {counted(self._times, 'run')}"
         )

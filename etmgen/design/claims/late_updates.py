@@ -46,7 +46,7 @@ class LateUpdates(Guarantee):
     shown: Sequence[int]
     """Which of those the statement names. The figures have all."""
     sends: str
-    needs_prompt_reports: bool
+    corrects_memory: bool
     over_a_set: bool
 
     def _terms(self, row: int, ticks: int) -> Terms:
@@ -85,8 +85,12 @@ class LateUpdates(Guarantee):
         each_tick = "that much" if ticks == 1 else f"1/{ticks} of that"
         text = f"Each late tick adds {each_tick}, so further losses and {longer} add up, while "
         text += Condition.HEALTHY_LINK.value
-        if self.needs_prompt_reports:
-            text += " and force_update reports only losses, before the next step"
+        if self.corrects_memory:
+            text += (
+                ". If an acknowledgement is lost or late, each force_update until the next one "
+                "counts as two more late ticks, with the change since the last acknowledged "
+                "update as their gap"
+            )
         return text
 
     @property
@@ -149,6 +153,6 @@ def _late_updates(design: FeedbackDesign, others: Wording) -> LateUpdates | None
         watched=spec.watched,
         shown=shown[:MOST_NAMED].tolist(),
         sends=spec.link.sends,
-        needs_prompt_reports=spec.link.acknowledged and design.memory_share < 1,
+        corrects_memory=spec.link.acknowledged and design.memory_share < 1,
         over_a_set=whole_loop.is_over_a_set(design),
     )

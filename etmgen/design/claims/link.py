@@ -67,7 +67,9 @@ def with_link_wording(design: Design, wording: Wording) -> Wording:
     claims = [*wording.guarantees, _agreement(link)]
     assumptions = [*wording.assumptions]
     on_time = "each message is accepted before the receiver's step of the same tick"
-    if wording.find(LateUpdates):
+    if late := wording.find(LateUpdates):
+        if late.corrects_memory:
+            on_time += " and acknowledged before the next"
         on_time += ", or else G21 adds to the bounds"
     assumptions.insert(2, on_time)
     if link.sends != "input":

@@ -13,6 +13,11 @@ _CLOCK_SHARE = 0.01
 _ADVISED_CLOCK_SHARE = 0.05
 _MOST_TICKS = 2**32 - 2
 _MOST_COUNTED_MESSAGES = 200
+_LEAST_CHANCE = 1e-9
+_WINDS_UP = (
+    "The controller's integral winds up while an outage holds the safe input, so the input can "
+    "jump afterwards. With `sends: measurement` it takes over with no bump."
+)
 _TOO_SHORT = (
     "With this link.timeout, losses alone may be taken for an outage more than once a year. "
     "Remove it, or shorten trigger.max_silence."
@@ -75,7 +80,9 @@ def losses_text(design: Design, link: Link) -> str:
             f"each update is sent again on the next {ticks}, so up to {copies} times the messages"
         )
         if not given.acknowledged:
-            repair += f"; 1 update in {given.loss**-copies:,.0f} still never arrives"
+            chance = max(given.loss**copies, _LEAST_CHANCE)
+            one_in = float(at_most((1 + 1e-9) / chance, 2))
+            repair += f"; at most 1 update in {one_in:,.0f} loses every copy"
     elif given.acknowledged:
         more = given.loss / (1 - given.loss)
         repair = f"force_update resends what is lost, so about {more:.0%} more messages"
@@ -98,7 +105,10 @@ def timeout_notes(design: Design, link: Link) -> list[str]:
     if not heartbeat or not timeout:
         return [_NO_HEARTBEAT]
     if design.spec.link and design.spec.link.loss:
-        return [_TOO_SHORT] if false_alarms(design, link) > 1 else []
+        notes = [_TOO_SHORT] if false_alarms(design, link) > 1 else []
+        if link.sends == "input" and link.safe_input is not None and design.program.take_over:
+            notes.append(_WINDS_UP)
+        return notes
     if timeout >= 2 * heartbeat:
         return []
     if link.safe_input is not None:
