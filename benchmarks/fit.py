@@ -2,7 +2,7 @@
 
 python -m benchmarks.fit [--cases N] [--speed]
 
-The fit's thresholds were set on seeds below 100. These are from 1000 on.
+The fit's thresholds were set on seeds below 100. These are from 2000 on.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from benchmarks.made_logs import KINDS, TESTS, Truth, as_csv, holds, random_case
 from etmgen.errors import InputError
 from etmgen.identification.fit import fit_log
 
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 
 
 def coverage(cases):

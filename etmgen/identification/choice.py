@@ -1,13 +1,15 @@
 """Chooses the simplest kind of plant that is nearly the best."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from etmgen.identification.models import LagModel
 from etmgen.identification.ranges import scatter
-from etmgen.identification.residual import whitener
+from etmgen.identification.residual import EARLY_MISFIT, early_rows, rms, whitener
 from etmgen.identification.samples import SoundRows
 from etmgen.identification.search import FitTask, Solution, best_of_each_kind, refined
 from etmgen.numeric import Array
@@ -22,8 +24,11 @@ _FAR_BETTER = 0.5
 _NO_ERROR = 3e-4
 # A figure is taken to be there if it is this many times its scatter.
 _CLEARLY_THERE = 4.5
+# Of the output's range.
+_POOR_FIT = 0.03
 # In lengths of the log. A drift of the disturbance bends the output as much as a longer one.
 _LONGEST_LAG = 10
+_OUTLASTS_THE_LOG = 0.7
 
 
 class ModelChoice(NamedTuple):
@@ -37,24 +42,66 @@ class ModelChoice(NamedTuple):
 def choose_model(samples: SoundRows, is_closed_loop: bool) -> ModelChoice:
     problem, kinds = _fine_enough(samples)
     best = _of_the_kinds(kinds)
-    drifting = replace(problem, drifts=True)
-    if _beats(refined(drifting, best.dynamics), best, _CLEARLY_BETTER):
-        drifting_kinds = best_of_each_kind(drifting)
+    for drifting_kinds in _with_a_drift(best):
         other = _of_the_kinds(drifting_kinds)
-        is_pinned_down = abs(other.gain) > 2 * _CLEARLY_THERE * scatter(other)[0]
-        if is_pinned_down and _beats(other, best, _FAR_BETTER):
-            problem, kinds, best = drifting, drifting_kinds, other
+        if other.misfit < best.misfit:
+            problem, kinds, best = other.problem, drifting_kinds, other
     plain = best
     if is_closed_loop:
         # A controller answers the disturbances, which biases a plain fit. It cannot have answered
         # what is new in them, so that is fitted.
         for _ in range(2):
-            closest = min(kinds, key=lambda each: each.misfit)
+            closest = min(kinds, key=_misfit)
             weighed = replace(problem, whitener=whitener(closest.residual))
             kinds = [refined(weighed, each.dynamics, most_steps=15) for each in kinds]
         best = _of_the_kinds(kinds)
+        if best.dynamics.delay > _OUTLASTS_THE_LOG * samples.time[-1]:
+            # To a loop that settles within the log, so long a lag is an integrator.
+            ramping = _ramping(kinds)
+            best = best if _beats(best, ramping, _FAR_BETTER) else ramping
         plain = refined(problem, best.dynamics)
     return ModelChoice(best, plain, [plain.figures, *_with_a_lag_as_dead_time(kinds, best)])
+
+
+def _with_a_drift(at_rest: Solution) -> Iterator[list[Solution]]:
+    """The best of each kind, for each way not to begin at rest that the log bears out."""
+    is_poor = at_rest.misfit > _POOR_FIT * np.ptp(at_rest.problem.samples.output)
+    for drift in (LagModel.drift, LagModel.after_a_step):
+        drifting = replace(at_rest.problem, drift=drift)
+        trial = refined(drifting, at_rest.dynamics)
+        if not (_beats(trial, at_rest, _CLEARLY_BETTER) or _mends_the_start(trial, at_rest)):
+            continue
+        # A drift looks like the answer to an early step, so a fresh search may go astray.
+        kinds = [
+            min(each, trial, key=_misfit) if each.dynamics.name == trial.dynamics.name else each
+            for each in best_of_each_kind(drifting)
+        ]
+        other = _of_the_kinds(kinds)
+        is_pinned_down = abs(other.gain) > 2 * _CLEARLY_THERE * scatter(other)[0]
+        # Behind a dead time, a step at the start can stand in for lags that the model lacks.
+        may_explain = is_poor or drift is LagModel.drift
+        is_far_better = may_explain and _beats(other, at_rest, _FAR_BETTER)
+        is_needed = is_far_better or _mends_the_start(other, at_rest)
+        if is_pinned_down and is_needed and not _begins_flat(other):
+            yield kinds
+
+
+def _begins_flat(solution: Solution) -> bool:
+    early = solution.problem.samples.output[early_rows(solution)]
+    return len(early) > 0 and bool(early.std() <= np.diff(early).std())
+
+
+def _misfit(solution: Solution) -> float:
+    return solution.misfit
+
+
+def _mends_the_start(one: Solution, other: Solution) -> bool:
+    """A drift shows best before the input first acts, which may be a small part of the log."""
+    is_early = early_rows(one)
+    if not is_early.any():
+        return False
+    usual = max(one.misfit, _NO_ERROR * np.ptp(one.problem.samples.output))
+    return rms(other.residual[is_early]) > EARLY_MISFIT * max(rms(one.residual[is_early]), usual)
 
 
 def _fine_enough(samples: SoundRows) -> tuple[FitTask, list[Solution]]:
@@ -70,14 +117,19 @@ def _fine_enough(samples: SoundRows) -> tuple[FitTask, list[Solution]]:
 
 
 def _of_the_kinds(kinds: list[Solution]) -> Solution:
-    integrator, one_lag, with_lag, two_lags = kinds
+    _, one_lag, with_lag, two_lags = kinds
     settling = two_lags if _needs_its_last_lag(two_lags, one_lag) else one_lag
-    ramping = with_lag if _needs_its_last_lag(with_lag, integrator) else integrator
+    ramping = _ramping(kinds)
     # A lag that is far longer than the log is an integrator, unless the output clearly bends.
     bends = _bends(two_lags) or (_bends(one_lag) and one_lag.misfit < with_lag.misfit)
     if _beats(settling, ramping, 1.0 if bends else _FAR_BETTER):
         return settling
     return ramping
+
+
+def _ramping(kinds: list[Solution]) -> Solution:
+    integrator, _, with_lag, _ = kinds
+    return with_lag if _needs_its_last_lag(with_lag, integrator) else integrator
 
 
 def _bends(solution: Solution) -> bool:
@@ -100,6 +152,7 @@ def _with_a_lag_as_dead_time(kinds: list[Solution], best: Solution) -> list[Arra
     """The figures of the fit that has one more lag, which noise may have hidden."""
     for each in kinds:
         is_alike = each.dynamics.integrates == best.dynamics.integrates
-        if is_alike and len(each.dynamics.lags) == len(best.dynamics.lags) + 1:
+        has_converged = not _beats(best, each, _CLEARLY_BETTER)
+        if is_alike and has_converged and len(each.dynamics.lags) == len(best.dynamics.lags) + 1:
             return [np.append(each.figures[:-2], each.figures[-2:].sum())]
     return []

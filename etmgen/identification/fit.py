@@ -14,7 +14,7 @@ from etmgen.identification.residual import rms, slow_part
 from etmgen.identification.samples import SoundRows
 from etmgen.identification.search import Solution
 from etmgen.logs.log import Log
-from etmgen.numeric import Array
+from etmgen.numeric import Array, counted
 
 FEWEST_ROWS = 15
 # After the input's first move, in lags plus dead time.
@@ -23,6 +23,10 @@ _SHORTEST_RESPONSE = 1.2
 _MOST_UNEXPLAINED = 0.35
 _NOTABLE_UNEXPLAINED = 0.05
 _WIDEST_GAIN = 0.8
+# Of the largest input.
+_AS_GOOD_AS_OFF = 0.02
+# Of the rows after the input first moves.
+_CLIPPED_SHARE = 0.1
 # A controller moves the input at least once in this many rows, and a test by hand does not.
 _ROWS_PER_MOVE = 10
 
@@ -45,10 +49,17 @@ class Fit:
 
     @property
     def operating_point(self) -> tuple[float, float]:
-        """An input, and an output at which the plant rests with it."""
+        """An input, and an output at which the plant rests with it, where the log begins."""
         gain, level, *drift = map(float, self.solution.factors)
         first = float(self.log.input[0])
-        return (first - drift[0] / gain if drift and self.dynamics.integrates else first), level
+        if not drift:
+            return first, level
+        if self.dynamics.integrates:
+            return first - drift[0] / gain, level
+        earlier = first + drift[0] / gain
+        if abs(earlier) < _AS_GOOD_AS_OFF * abs(self.log.input).max():
+            earlier = 0.0
+        return earlier, level + gain * (earlier - first)
 
     @property
     def interval(self) -> float:
@@ -91,6 +102,9 @@ def fit_log(log: Log) -> Fit:
         widths = half_widths(best, choice.others, usual_interval(log))
         _require_a_fit(log, solution, widths)
         count = residual.quantisation(samples.output)
+        if spikes := np.isfinite(log.output).sum() - len(samples.time):
+            note = f"The fit leaves out {counted(int(spikes), 'reading')}, far from the neighbours."
+            log = replace(log, notes=(*log.notes, note))
         return Fit(
             log=log,
             solution=solution,
@@ -125,7 +139,10 @@ def _require_a_test(log: Log) -> None:
 
 def _require_a_fit(log: Log, solution: Solution, widths: Array) -> None:
     dynamics = solution.dynamics
-    check = "check the columns; make a step that stands well above the noise and the disturbances"
+    check = (
+        "check the columns, and take out bad readings; begin at rest, and make a step that stands "
+        "well above the noise and the disturbances"
+    )
     if (share := _unexplained(solution)) > _MOST_UNEXPLAINED:
         raise InputError.at(
             "",
@@ -153,7 +170,30 @@ def _unexplained(solution: Solution) -> float:
     return rms(slow_part(solution.residual, rows)) / (float(moved.std()) or 1e-300)
 
 
+def _is_clipped(log: Log, solution: Solution) -> bool:
+    """A coarse or noiseless sensor repeats a reading by itself."""
+    samples = solution.problem.samples
+    output = samples.output[samples.time > first_move(log) + solution.dynamics.dead_time]
+    is_noisy = rms(solution.residual) > 1e-3 * np.ptp(samples.output)
+    if not (len(output) and is_noisy) or residual.quantisation(samples.output):
+        return False
+    return max(np.mean(output == end) for end in (output.min(), output.max())) > _CLIPPED_SHARE
+
+
 def _warnings(log: Log, plain: Solution, solution: Solution) -> Iterator[str]:
+    if _is_clipped(log, solution):
+        yield (
+            "The output stays at its highest or lowest reading for long, so the sensor may be "
+            "clipped. The model is then wrong: make a smaller step."
+        )
+    drift = abs(solution.factors[2:]).sum() / np.ptp(solution.problem.samples.output)
+    if drift > _NOTABLE_UNEXPLAINED and not solution.dynamics.integrates:
+        yield "The plant was not at rest as the log began, so its earlier input is fitted too."
+    elif residual.moves_too_early(solution):
+        yield (
+            "The output moves before the input acts. If the plant was not at rest, the gain may "
+            "be far outside its range: wait longer before the step."
+        )
     left, change = residual.curvature(plain, log)
     share = _unexplained(solution)
     if left < 0.7 and change > 0.1:

@@ -1,7 +1,7 @@
 """The plants that a fit tries, and their responses to a log's input."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -57,3 +57,8 @@ class LagModel:
         if self.integrates:
             return samples.time
         return np.exp(-samples.time / self.lags[0])
+
+    def after_a_step(self, samples: SoundRows) -> Array:
+        """The same, if the plant was at rest but the input moved as the log began."""
+        stepped = self.response(replace(samples, input_integral=samples.input_time))
+        return stepped if self.integrates else 1 - stepped

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
+from etmgen.identification.models import LagModel
 from etmgen.identification.search import Solution, refined
 from etmgen.numeric import Array
 
@@ -39,7 +40,7 @@ def scatter(solution: Solution) -> Array:
 def _slopes(solution: Solution) -> Array:
     """Of the model's weighed output, by each figure and then by the level and the drift."""
     problem = solution.problem
-    dynamics = solution.dynamics
+    dynamics = _with_lags_apart(solution.dynamics)
     columns = problem.columns(dynamics)
     modelled = columns @ solution.factors
     slopes = []
@@ -51,6 +52,15 @@ def _slopes(solution: Solution) -> Array:
     moved = problem.columns(replace(dynamics, dead_time=dynamics.dead_time + nudge))
     slopes.append((moved @ solution.factors - modelled) / nudge)
     return problem.weighed(np.column_stack([columns[:, 0], *slopes, columns[:, 1:]]))
+
+
+def _with_lags_apart(dynamics: LagModel) -> LagModel:
+    """Two equal lags have the same slope, though the log does tell how far they can differ."""
+    if len(dynamics.lags) < 2:
+        return dynamics
+    mean = sum(dynamics.lags) / 2
+    apart = max(dynamics.lags[0] - mean, _LEAST_SHARE * mean)
+    return replace(dynamics, lags=(mean + apart, mean - apart))
 
 
 def _inverse_of_normal(slopes: Array) -> Array:
@@ -72,7 +82,12 @@ def half_widths(solution: Solution, others: list[Array], interval: float) -> Arr
     figures = solution.figures
     floors = _LEAST_SHARE * abs(figures)
     floors[-1] = max(floors[-1], interval, _LEAST_DEAD_TIME_SHARE * solution.dynamics.delay)
-    own = np.max([floors, _SCATTERS * scatter(solution), *_moves_of_halves(solution)], axis=0)
+    scattered = _SCATTERS * scatter(solution)
+    if len(lags := _with_lags_apart(solution.dynamics).lags) == 2:
+        # The output follows the square of their distance, so a wide range grows as its root.
+        apart = (lags[0] - lags[1]) / 2
+        scattered[1:3] = np.minimum(scattered[1:3], np.sqrt(apart**2 + 2 * apart * scattered[1:3]))
+    own = np.max([floors, scattered, *_moves_of_halves(solution)], axis=0)
     return np.asarray(own + np.max([abs(each - figures) for each in others], axis=0))
 
 

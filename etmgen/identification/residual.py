@@ -14,6 +14,9 @@ _MOST_WHITENER_ORDER = 12
 # A residual is called slow where it shows in the means of this many parts of the log.
 _PARTS = 60
 _FEWEST_LEVELS = 4
+_FEWEST_EARLY_ROWS = 8
+# An error before the input first acts is a drift, if it is this many times the usual one.
+EARLY_MISFIT = 2.5
 
 
 def rms(values: Array) -> float:
@@ -22,6 +25,22 @@ def rms(values: Array) -> float:
 
 def slow_part(values: Array, most_rows: int) -> Array:
     return group_means(values, max(min(len(values) // _PARTS, most_rows), 1))
+
+
+def early_rows(solution: Solution) -> np.typing.NDArray[np.bool]:
+    """Those before the input first acts; or none, if they are too few to tell anything."""
+    samples = solution.problem.samples
+    first_move = samples.input_time[np.argmax(samples.input_integral != 0)]
+    is_early = samples.time < first_move + solution.dynamics.dead_time
+    return np.asarray(is_early & (is_early.sum() >= _FEWEST_EARLY_ROWS))
+
+
+def moves_too_early(solution: Solution) -> bool:
+    is_early = early_rows(solution)
+    if not is_early.any() or is_early.all():
+        return False
+    usual = max(rms(solution.residual[~is_early]), 1e-3 * np.ptp(solution.problem.samples.output))
+    return rms(solution.residual[is_early]) > EARLY_MISFIT * usual
 
 
 def quantisation(output: Array) -> float:

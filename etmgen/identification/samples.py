@@ -16,6 +16,8 @@ _FEWEST_POINTS = 1000
 # A spike is this many times the usual distance from the neighbours, and this share of the range.
 _SPIKE_SIZES = 12
 _SPIKE_SHARE = 0.1
+_LONGEST_SPIKE = 20
+_NEIGHBOURS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +69,17 @@ def group_means(values: Array, rows: int) -> Array:
 
 
 def is_spike(output: Array) -> np.typing.NDArray[np.bool]:
-    """Such as the -127 that a thermometer gives for a failed reading."""
-    usual = scipy.ndimage.median_filter(output, size=5, mode="mirror")
+    """Such as the -127 that a thermometer gives for a failed reading, once or a few times."""
+    starts = np.flatnonzero(np.diff(output, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(output))
+    # Each short run of equal readings counts as one, and a long one as enough to be believed.
+    copies = np.where(lengths > _LONGEST_SPIKE, _NEIGHBOURS, 1)
+    of_runs = _stands_out(np.repeat(output[starts], copies))[np.cumsum(copies) - 1]
+    return _stands_out(output) | np.repeat(of_runs, lengths)
+
+
+def _stands_out(output: Array) -> np.typing.NDArray[np.bool]:
+    usual = scipy.ndimage.median_filter(output, size=_NEIGHBOURS, mode="mirror")
     distances = abs(output - usual)
     noise = np.percentile(distances, 80)
     return np.asarray(distances > max(_SPIKE_SIZES * noise, _SPIKE_SHARE * np.ptp(usual)))

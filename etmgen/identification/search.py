@@ -4,7 +4,7 @@ The gain, the level and a drift enter linearly, so only the times are searched.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -26,8 +26,8 @@ _STARTS = 2
 @dataclass(frozen=True, eq=False)
 class FitTask:
     samples: SoundRows
-    drifts: bool = False
-    """Whether the plant may be on the move as the log begins."""
+    drift: Callable[[LagModel, SoundRows], Array] | None = None
+    """The shape of the output's own motion, if the plant may not be at rest as the log begins."""
     whitener: Array = field(default_factory=lambda: np.ones(1))
     """The error is weighed through this filter."""
 
@@ -41,8 +41,8 @@ class FitTask:
     def columns(self, dynamics: LagModel) -> Array:
         samples = self.samples
         columns = [dynamics.response(samples), np.ones(len(samples.time))]
-        if self.drifts:
-            columns.append(dynamics.drift(samples))
+        if self.drift:
+            columns.append(self.drift(dynamics, samples))
         return np.column_stack(columns)
 
     def solved(self, dynamics: LagModel) -> "Solution":

@@ -88,17 +88,23 @@ def _replay(
     rows = np.flatnonzero(np.isfinite(log.output))
     rows = rows[~is_spike(log.output[rows])]
     resting_input, resting_output = rest
+    time, moved = log.time, log.input - resting_input
+    start = np.median(log.output[rows[:_FIRST_ROWS]]) - resting_output
     with np.errstate(under="ignore"):
-        modelled = resting_output + held_response(plant, log.time, log.input - resting_input)
+        response = held_response(plant, time, moved)
+        if abs(start) < abs(start - response[0]) / 2:
+            # It begins at the operating point, so the input moved as it began.
+            response = held_response(plant, np.append(-step, time), np.append(0.0, moved))[1:]
+    modelled = resting_output + response
     left = (log.output - modelled)[rows]
 
     notes = []
     offset = _starting_offset(left, log.output[rows])
     if offset:
-        moved = "output is" if log.setpoint is None else "output and setpoint are"
+        what = "output is" if log.setpoint is None else "output and setpoint are"
         notes.append(
             f"The log starts at {modelled[0] + offset:.4g}, where the model rests at "
-            f"{modelled[0]:.4g}. So that no run starts with a jump, its {moved} replayed "
+            f"{modelled[0]:.4g}. So that no run starts with a jump, its {what} replayed "
             f"{abs(offset):.3g} {'lower' if offset > 0 else 'higher'}. Check plant.operating_point."
         )
     interval = log.time[-1] / max(len(rows) - 1, 1)

@@ -76,7 +76,8 @@ def test_a_log_that_begins_on_the_move():
     late = slice(15, None)
     fit = fit_log(replace(log, time=log.time[:-15], input=log.input[late], output=log.output[late]))
     assert fit.solution.figures == pytest.approx([1.8, 60, 7.3], rel=0.03)
-    assert fit.operating_point == pytest.approx((30, 68), abs=0.1)
+    u, y = fit.operating_point
+    assert (y, y) == pytest.approx((50 + 1.8 * (u - 20), log.output[15]), abs=0.2)
 
 
 def test_an_integrator_that_drifts_at_first_rests_at_another_input():
@@ -85,6 +86,41 @@ def test_an_integrator_that_drifts_at_first_rests_at_another_input():
     fit = fit_log(log)
     assert fit.solution.gain == pytest.approx(0.01, rel=0.02)
     assert fit.operating_point[0] == pytest.approx(20, abs=0.1)
+
+
+def test_a_log_that_begins_at_power_on_rests_at_no_power():
+    truth = Truth(1.2, (110.0, 20.0), 2.0)
+    power = np.repeat([100.0, 40.0], 300)
+    fit = fit_log(simulated(truth, 1.0, noise(600), lambda row, _: power[row], rest=(0.0, 22.0)))
+    assert fit.solution.figures == pytest.approx([1.2, 110, 20, 2], rel=0.1)
+    assert fit.operating_point == pytest.approx((0, 22), abs=0.3)
+    assert "not at rest" in fit.warnings[0]
+
+
+def test_a_slow_drift_before_an_early_step_is_not_taken_for_gain():
+    log = step_test(Truth(0.7, (150.0,), 15.0), rows=700, noise=0.1, size=20)
+    fit = fit_log(replace(log, output=log.output - 8 * np.exp(-log.time / 150)))
+    assert fit.solution.gain == pytest.approx(0.7, rel=0.05)
+
+
+@pytest.mark.parametrize("lags", [(20.0, 20.0), (10.0,) * 3, (10.0,) * 5])
+def test_equal_lags_get_ranges_of_their_own_size(lags):
+    fit = fit_log(step_test(Truth(2.0, lags, 0.0), noise=0.05))
+    assert fit.solution.gain == pytest.approx(2, rel=0.02)
+    assert (fit.ranges[1:-1] > min(lags) / 3).all() and (fit.ranges[1:-1] < sum(lags)).all()
+
+
+def test_a_run_of_failed_readings_is_left_out_with_a_note():
+    log = step_test(OVEN, noise=0.05)
+    log.output[200:206] = -127
+    fit = fit_log(log)
+    assert fit.solution.gain == pytest.approx(OVEN.gain, rel=0.01)
+    assert "6 readings" in fit.log.notes[-1]
+
+
+def test_a_clipped_sensor_gets_a_warning():
+    log = step_test(OVEN, noise=0.05)
+    assert "clipped" in fit_log(replace(log, output=log.output.clip(max=63))).warnings[0]
 
 
 def test_a_gain_that_changes_with_the_input_gets_a_warning():

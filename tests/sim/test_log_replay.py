@@ -213,3 +213,10 @@ def test_a_plant_that_cannot_replay_it_is_refused():
     plant = {"A": [[0, 1], [-1, -1]], "B": [[0], [1]]}
     with pytest.raises(etmgen.InputError, match="1 input and 2 measurements"):
         design_of(SPEC | {"plant": plant, "controller": {"poles": [-1, -2]}})
+
+
+def test_a_log_whose_input_moved_as_it_began_starts_at_the_operating_point():
+    response = 2 * 30 * (1 - np.exp(-np.maximum(TIME - 0.7, 0) / 10))
+    write_log(t=TIME, u=35 + 0 * TIME, y=20 + response + NOISE)
+    replay = Timeline(design_of(SPEC)).replay
+    assert replay.disturbance == pytest.approx(NOISE, abs=1e-8) and not replay.notes
