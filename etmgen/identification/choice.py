@@ -9,7 +9,7 @@ import numpy as np
 
 from etmgen.identification.models import LagModel
 from etmgen.identification.ranges import scatter
-from etmgen.identification.residual import EARLY_MISFIT, early_rows, rms, whitener
+from etmgen.identification.residual import EARLY_MISFIT, begins_flat, early_rows, rms, whitener
 from etmgen.identification.samples import SoundRows
 from etmgen.identification.search import FitTask, Solution, best_of_each_kind, refined
 from etmgen.numeric import Array
@@ -82,13 +82,8 @@ def _with_a_drift(at_rest: Solution) -> Iterator[list[Solution]]:
         may_explain = is_poor or drift is LagModel.drift
         is_far_better = may_explain and _beats(other, at_rest, _FAR_BETTER)
         is_needed = is_far_better or _mends_the_start(other, at_rest)
-        if is_pinned_down and is_needed and not _begins_flat(other):
+        if is_pinned_down and is_needed and not begins_flat(other):
             yield kinds
-
-
-def _begins_flat(solution: Solution) -> bool:
-    early = solution.problem.samples.output[early_rows(solution)]
-    return len(early) > 0 and bool(early.std() <= np.diff(early).std())
 
 
 def _misfit(solution: Solution) -> float:

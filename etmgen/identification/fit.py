@@ -177,7 +177,8 @@ def _is_clipped(log: Log, solution: Solution) -> bool:
     is_noisy = rms(solution.residual) > 1e-3 * np.ptp(samples.output)
     if not (len(output) and is_noisy) or residual.quantisation(samples.output):
         return False
-    return max(np.mean(output == end) for end in (output.min(), output.max())) > _CLIPPED_SHARE
+    ends = output.min(), output.max()
+    return any(np.mean(output == end) > _CLIPPED_SHARE for end in ends)
 
 
 def _warnings(log: Log, plain: Solution, solution: Solution) -> Iterator[str]:

@@ -35,12 +35,17 @@ def early_rows(solution: Solution) -> np.typing.NDArray[np.bool]:
     return np.asarray(is_early & (is_early.sum() >= _FEWEST_EARLY_ROWS))
 
 
+def begins_flat(solution: Solution) -> bool:
+    early = solution.problem.samples.output[early_rows(solution)]
+    return len(early) > 0 and bool(early.std() <= np.diff(early).std())
+
+
 def moves_too_early(solution: Solution) -> bool:
     is_early = early_rows(solution)
-    if not is_early.any() or is_early.all():
+    if not is_early.any() or is_early.all() or begins_flat(solution):
         return False
     usual = max(rms(solution.residual[~is_early]), 1e-3 * np.ptp(solution.problem.samples.output))
-    return rms(solution.residual[is_early]) > EARLY_MISFIT * usual
+    return bool(rms(solution.residual[is_early]) > EARLY_MISFIT * usual)
 
 
 def quantisation(output: Array) -> float:

@@ -75,7 +75,7 @@ def is_spike(output: Array) -> np.typing.NDArray[np.bool]:
     # Each short run of equal readings counts as one, and a long one as enough to be believed.
     copies = np.where(lengths > _LONGEST_SPIKE, _NEIGHBOURS, 1)
     of_runs = _stands_out(np.repeat(output[starts], copies))[np.cumsum(copies) - 1]
-    return _stands_out(output) | np.repeat(of_runs, lengths)
+    return np.asarray(_stands_out(output) | np.repeat(of_runs, lengths))
 
 
 def _stands_out(output: Array) -> np.typing.NDArray[np.bool]:

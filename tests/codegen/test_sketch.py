@@ -46,7 +46,7 @@ def run_board(design, folder, start, ticks, pass_time=1, reading_time=0, C=None,
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen([folder / "board", *map(str, times)], text=True, **pipes) as board:
         for line in board.stdout:
-            kind, time, value = line.split()
+            kind, time, value = line.split()[:3]
             if kind == "input":
                 state = state_at(int(time))
                 state[n + len(sends) % m] = float(value) - rest

@@ -279,6 +279,10 @@ def test_no_refusal_has_a_figure_that_is_not_tried():
         # The limit on a simulation's length, rounded down.
         "sim/scenario.py",
         "sim/simulation.py:checked",
+        # The length of a log, and the shortest burst that can lose a share.
+        "identification/fit.py:_require_a_fit",
+        "spec/scenario_log.py:with_log_read",
+        "spec/real_loop.py:_bursts",
     }
     found = [
         f"{file}:{function.name}"

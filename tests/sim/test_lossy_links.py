@@ -138,9 +138,9 @@ def test_so_do_its_rivals(monkeypatch, name):
 
 
 def test_at_rest_each_heartbeat_counts_with_its_repeats():
-    """10% asks for one repeat, and 200 ticks have 20 heartbeats."""
+    """200 ticks have 20 heartbeats."""
     scenario = {"duration": 20, "initial": [[0]], "repeats": 100}
-    simulation = simulation_of(HEATER, link={"loss": "10%"}, scenario=scenario)
+    simulation = simulation_of(HEATER, link={"loss": "10%", "repeats": 1}, scenario=scenario)
     statistics = simulation.run()
     assert (statistics.updates, statistics.traffic.repeats) == (4000, 2000)
     assert statistics.traffic.lost == pytest.approx(400, rel=0.15)
@@ -187,7 +187,7 @@ def test_a_deadband_is_tried_without_repeats_as_that_spec_would_run():
     simulation = simulation_of(HEATER, link=LOSS | {"safe_input": 0}, trigger=trigger)
     search = DeadbandSearch(simulation)
     search.search([simulation.rank(simulation.run())])
-    assert {each.link_repeats for each in search.scan} == {0, 3}
+    assert {each.link_repeats for each in search.scan} == {0, 7}
     found = next(each for each in search.scan if not each.link_repeats and each.widths[0] > 0.03)
     offer = offer_deadband(simulation.design.spec, found.widths, found.link_repeats)
     assert offer.link_repeats == 0

@@ -15,7 +15,7 @@ SERVO = {
     "controller": {"poles": [-2, -3], "setpoint": ["x1"]},
     "trigger": {"rule": "deadband", "tolerance": 0.01},
     "target": {"step": 0.05},
-    "link": {"loss": "30%"},
+    "link": {"loss": "30%", "repeats": 3},
 }
 KINDS = {
     "input": SERVO,

@@ -14,19 +14,14 @@ from etmgen.design.claims.guarantee import (
     Guarantee,
     Wording,
     in_order,
-    rounded_down,
-    rounded_up,
 )
 from etmgen.design.claims.terms import MOST_NAMED, Terms, named, summed, term_figures, with_unit
 from etmgen.design.common.statement import halving_time
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.design.link.gap_bounds import gap_bound
-from etmgen.design.link.waits import Wait, covered_wait, expects_losses, why_unbounded
-from etmgen.numeric import Array, at_least, at_most, counted
+from etmgen.design.link.waits import Wait, covered_wait, expects_losses, one_in, why_unbounded
+from etmgen.numeric import Array, at_least, counted
 from etmgen.spec.signals import Signal
-
-# A smaller chance is printed as this one.
-_LEAST_CHANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,21 +39,21 @@ class LateUpdates(Guarantee):
     sent: Sequence[Signal]
     watched: Sequence[Signal]
     shown: Sequence[int]
-    """Which of those the statement names. The figures have all."""
+    """Which of those the statement names."""
     sends: str
     corrects_memory: bool
     over_a_set: bool
 
-    def _terms(self, row: int, ticks: int) -> Terms:
+    def _terms(self, row: int) -> Terms:
         factors = self.per_gap[row] if self.extents is None else self.extents[row] * self.per_gap[0]
-        return named(self.sent, ticks * factors, "|gap in {}|", "|gap|")
+        return named(self.sent, self.wait.ticks * factors, "|gap in {}|", "|gap|")
 
     @property
     def _added_text(self) -> str:
         amounts = []
         for row in self.shown:
             signal = self.watched[row]
-            terms = self._terms(row, self.wait.ticks)
+            terms = self._terms(row)
             amount = summed(terms)
             if len(self.sent) == 1:
                 amount = at_least(terms[0].factor, terms[0].digits)
@@ -80,8 +75,7 @@ class LateUpdates(Guarantee):
         ticks = self.wait.ticks
         longer = "longer waits"
         if chance := self.wait.chance_of_longer:
-            one_in = int(float(at_most((1 + 1e-9) / max(chance, _LEAST_CHANCE), 2)))
-            longer += f" (at most 1 update in {one_in:,}, for independent losses)"
+            longer += f" (at most 1 update in {one_in(chance):,}, for independent losses)"
         each_tick = "that much" if ticks == 1 else f"1/{ticks} of that"
         text = f"Each late tick adds {each_tick}, so further losses and {longer} add up, while "
         text += Condition.HEALTHY_LINK.value
@@ -105,16 +99,12 @@ class LateUpdates(Guarantee):
 
     def figures(self) -> Iterator[Figure]:
         yield Figure("wait", self.wait.ticks, "ticks")
-        if chance := self.wait.chance_of_longer:
-            yield rounded_up("chance of a longer wait", chance * (1 - 1e-9), digits=2)
-        yield rounded_down("rate", self.fade_rate, "1/s")
-        if self.extents is not None:
-            of_root = named(self.sent, self.per_gap[0], "|gap in {}|", "|gap|")
-            yield from term_figures("sqrt(V) a late tick", of_root)
-        for row, signal in enumerate(self.watched):
-            of_wait = self._terms(row, self.wait.ticks)
-            yield from term_figures(f"{signal.name} after the wait", of_wait, signal.unit)
-            yield from term_figures(f"{signal.name} a late tick", self._terms(row, 1), signal.unit)
+        if self.wait.chance_of_longer:
+            yield Figure("updates for each longer wait", one_in(self.wait.chance_of_longer), "")
+        yield Figure("halving time", float(halving_time(2 * self.fade_rate)), "s")
+        for row in self.shown:
+            signal = self.watched[row]
+            yield from term_figures(f"{signal.name} after the wait", self._terms(row), signal.unit)
 
 
 def with_late_updates(design: FeedbackDesign, wording: Wording) -> Wording:

@@ -4,6 +4,7 @@ import math
 
 from etmgen.design.common.design import Design
 from etmgen.design.common.link import Link
+from etmgen.design.link.waits import one_in
 from etmgen.numeric import at_least, at_most, counted
 from etmgen.spec.losses import SECONDS_IN_A_YEAR, messages_to_outlast
 
@@ -13,7 +14,6 @@ _CLOCK_SHARE = 0.01
 _ADVISED_CLOCK_SHARE = 0.05
 _MOST_TICKS = 2**32 - 2
 _MOST_COUNTED_MESSAGES = 200
-_LEAST_CHANCE = 1e-9
 _WINDS_UP = (
     "The controller's integral winds up while an outage holds the safe input, so the input can "
     "jump afterwards. With `sends: measurement` it takes over with no bump."
@@ -80,9 +80,7 @@ def losses_text(design: Design, link: Link) -> str:
             f"each update is sent again on the next {ticks}, so up to {copies} times the messages"
         )
         if not given.acknowledged:
-            chance = max(given.loss**copies, _LEAST_CHANCE)
-            one_in = float(at_most((1 + 1e-9) / chance, 2))
-            repair += f"; at most 1 update in {one_in:,.0f} loses every copy"
+            repair += f"; at most 1 update in {one_in(given.loss**copies):,} loses every copy"
     elif given.acknowledged:
         more = given.loss / (1 - given.loss)
         repair = f"force_update resends what is lost, so about {more:.0%} more messages"

@@ -3,16 +3,24 @@
 from typing import NamedTuple
 
 from etmgen.design.common.design import Design
+from etmgen.numeric import at_most
 from etmgen.spec.losses import messages_to_outlast
 
 # Resends go on for ever, so the wait that is named is one which so few updates exceed.
 _LONGER_WAITS = 0.01
+# A smaller chance is printed as this one.
+_LEAST_CHANCE = 1e-9
 
 
 class Wait(NamedTuple):
     ticks: int
     chance_of_longer: float
     """For independent losses. 0 if the spec gives no loss."""
+
+
+def one_in(chance: float) -> int:
+    """Rounded down."""
+    return int(float(at_most((1 + 1e-9) / max(chance, _LEAST_CHANCE), 2)))
 
 
 def expects_losses(design: Design) -> bool:

@@ -138,7 +138,7 @@ def test_the_sketch_sends_the_message_and_not_the_input(tmp_path):
         text=True,
     )
     sent = [line for line in board.stdout.splitlines() if line.startswith(("message", "input"))]
-    assert sent == ["message 1 9", "message 2 9"]
+    assert [line.split()[3:] for line in sent] == [["1", "9"], ["2", "9"]]
 
 
 def test_cmake_has_a_target_for_each_end(run, tmp_path):

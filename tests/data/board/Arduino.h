@@ -17,7 +17,7 @@ static struct {
     void begin(long) {}
     int available() { return incoming_count; }
     int read() { return incoming_count--, (uint8_t)*incoming++; }
-    void write(const uint8_t *bytes, size_t count) { printf("message %llu %d\n", (unsigned long long)true_time, bytes[count - 1]); }
+    void write(const uint8_t *bytes, size_t count) { printf("message %llu %d %d %zu\n", (unsigned long long)true_time, bytes[count - 1], bytes[0], count); }
     void println(const char *text) { fprintf(stderr, "%s\n", text); }
     void println(double input) { printf("input %llu %.17g\n", (unsigned long long)true_time, input); }
 } Serial;

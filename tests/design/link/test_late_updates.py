@@ -21,7 +21,7 @@ FIRST_ORDER = {
     "controller": {"K": [[GAIN]], "law": "u = -Kx"},
     "trigger": {"rule": "deadband", "tolerance": 0.01},
     "target": {"step": STEP},
-    "link": {"loss": "30%"},
+    "link": {"loss": "30%", "repeats": 3},
 }
 # What a unit of input adds in a tick, and the closed loop's pole.
 PER_INPUT = 2 * (1 - math.exp(-STEP))
@@ -72,13 +72,13 @@ def test_the_statement_and_the_figures_are_in_the_users_units():
     assert "3 ticks late" in claim.statement
     assert "0.58 K in temperature for each % of gap" in claim.statement
     assert "1 update in 120," in claim.statement
-    assert ("temperature a late tick per |gap in power|", 0.2, "K per %") in claim.figures()
+    assert ("temperature after the wait per |gap in power|", 0.58, "K per %") in claim.figures()
 
 
 @pytest.mark.parametrize(
     ("link", "ticks", "chance"),
     [
-        ({"loss": "10%"}, 1, 0.1**2),
+        ({"loss": "10%"}, 3, 0.1**4),
         ({"loss": "10%", "repeats": 4}, 4, 0.1**5),
         ({"loss": "30%", "acknowledged": True}, 3, 0.3**4),
         ({"loss": "10%", "repeats": 0}, 20, 0.1**2),
