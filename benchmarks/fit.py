@@ -64,7 +64,7 @@ def speed(rows, lag):
     seconds = []
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "log.csv").write_text(as_csv(log))
-        for run in range(3):
+        for run in range(3 if rows < 1e6 else 1):
             command = [sys.executable, "-m", "etmgen", "fit", "log.csv", "-o", f"{run}.yaml"]
             start = time.perf_counter()
             subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)

@@ -101,14 +101,28 @@ def _mends_the_start(one: Solution, other: Solution) -> bool:
 
 def _fine_enough(samples: SoundRows) -> tuple[FitTask, list[Solution]]:
     rows = math.ceil(len(samples.time) / _GROUPS)
+    problem = FitTask(samples.grouped(rows))
+    kinds = best_of_each_kind(problem)
     while True:
-        problem = FitTask(samples.grouped(rows))
-        kinds = best_of_each_kind(problem)
         dynamics = _of_the_kinds(kinds).dynamics
         needed = max(int(dynamics.delay / samples.interval / _GROUPS_PER_DELAY), 1)
         if needed >= rows:
             return problem, kinds
         rows = max(needed, rows // 8)
+        problem = FitTask(samples.grouped(rows))
+        kinds = _from_its_start(problem, kinds)
+
+
+def _from_its_start(problem: FitTask, coarser: list[Solution]) -> list[Solution]:
+    """A wide search of so many groups is slow, so it takes only the first that the input moves."""
+    samples = problem.samples
+    end = int(samples.time.searchsorted(samples.first_move)) + 2 * _GROUPS
+    of_start = best_of_each_kind(FitTask(samples.part(slice(end))))
+    kinds = []
+    for pair in zip(of_start, coarser, strict=True):
+        start = min((problem.solved(each.dynamics) for each in pair), key=_misfit)
+        kinds.append(refined(problem, start.dynamics, most_steps=10))
+    return kinds
 
 
 def _of_the_kinds(kinds: list[Solution]) -> Solution:

@@ -30,8 +30,7 @@ def slow_part(values: Array, most_rows: int) -> Array:
 def early_rows(solution: Solution) -> np.typing.NDArray[np.bool]:
     """Those before the input first acts; or none, if they are too few to tell anything."""
     samples = solution.problem.samples
-    first_move = samples.input_time[np.argmax(samples.input_integral != 0)]
-    is_early = samples.time < first_move + solution.dynamics.dead_time
+    is_early = samples.time < samples.first_move + solution.dynamics.dead_time
     return np.asarray(is_early & (is_early.sum() >= _FEWEST_EARLY_ROWS))
 
 

@@ -44,6 +44,11 @@ class SoundRows:
         return float(self.time[-1] - self.time[0]) / (len(self.time) - 1)
 
     @property
+    def first_move(self) -> float:
+        """The time of the first row after the input has moved."""
+        return float(self.input_time[np.argmax(self.input_integral != 0)])
+
+    @property
     def grid(self) -> Array:
         """From the log's start, so that a model meets all that the input did."""
         count = max(_POINTS_PER_SAMPLE * self.time[-1] / self.interval, _FEWEST_POINTS)

@@ -86,7 +86,8 @@ def test_the_statement_and_the_figures_are_in_the_users_units():
     ],
 )
 def test_the_wait_is_what_the_repeats_or_the_resends_cover(link, ticks, chance):
-    claim = claim_of(changed(FIRST_ORDER, link=link, trigger={"max_silence": 20 * STEP}))
+    spec = changed(FIRST_ORDER, trigger={"max_silence": 20 * STEP})
+    claim = claim_of(spec | {"link": link})
     assert claim.wait == pytest.approx((ticks, chance))
 
 
