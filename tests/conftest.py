@@ -1,5 +1,7 @@
 import compileall
+import gc
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -62,3 +64,15 @@ def pytest_configure(config):
     """Many tests start Python. Where it writes no bytecode, each would compile the package anew."""
     if not hasattr(config, "workerinput"):
         compileall.compile_dir(config.rootpath / "etmgen", quiet=1)
+    # The workers hold every test and library, and walking those often costs much of the run.
+    gc.set_threshold(20_000, 20, 100)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = Counter()
+    for item in items:
+        if marker := item.get_closest_marker("one_case_in"):
+            if seen[item.function] % marker.args[0]:
+                item.add_marker("sweep")
+            seen[item.function] += 1

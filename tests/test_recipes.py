@@ -47,6 +47,7 @@ def with_the_recipe(folder, leave_out=""):
 
 @pytest.mark.parametrize("sections", [{}, IN_INTEGERS], ids=["float32", "int16"])
 @pytest.mark.slow
+@pytest.mark.one_case_in(2)
 def test_a_copy_of_the_static_rule_designs_verifies_and_compares(tmp_path, sections):
     run = with_the_recipe(tmp_path)
 

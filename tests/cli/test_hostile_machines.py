@@ -66,6 +66,7 @@ def wait_for(pattern, count):
     ("victim", "name", "status"),
     [("parent", "SIGTERM", 143), ("parent", "SIGKILL", -9), ("worker", "SIGKILL", 2)],
 )
+@pytest.mark.slow
 def test_no_worker_outlives_the_command(run, victim, name, status):
     Path("stuck.py").write_text(STUCK_REPORT)
     process = start("stuck.py", "report", write_spec(), "-o", "out/report.html")
@@ -124,6 +125,7 @@ def test_a_failing_machine_is_not_a_failed_check(run, monkeypatch, error, words)
     assert result.exit_code == 2 and words in result.stderr
 
 
+@pytest.mark.slow
 def test_matplotlibs_settings_do_not_change_the_plot(run):
     words = ["simulate", write_spec(scenario=SHORT), "--plot"]
     assert run(*words, "plain.svg").exit_code == 0

@@ -135,6 +135,7 @@ def test_runs_at_rest_cannot_be_compared(run):
     ],
     ids=["dynamic", "envelope", "no decay", "no gain"],
 )
+@pytest.mark.one_case_in(2)
 def test_the_report_stands_alone(run, sections):
     spec = write_spec(**SHORT, **sections)
     assert run("report", spec).exit_code == 0

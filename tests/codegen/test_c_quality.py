@@ -19,6 +19,7 @@ def written(request, tmp_path_factory):
 
 
 @pytest.mark.parametrize(("compiler", "level"), [("gcc", "-O0"), ("gcc", "-O2"), ("clang", "-O2")])
+@pytest.mark.slow
 def test_freestanding_with_no_warning_no_library_and_no_variable(written, compiler, level):
     folder, designs = written
     flags = ["-std=c99", "-ffreestanding", "-fno-stack-protector", level, *STRICT]
@@ -43,6 +44,7 @@ def test_plain_text_with_no_division(written):
         assert not re.search(r"[/%]", re.sub(r"/\*.*?\*/", "", text, flags=re.S))
 
 
+@pytest.mark.slow
 def test_every_variety_verifies(written):
     folder, designs = written
     for design in designs:

@@ -43,6 +43,7 @@ def results(folder, *command):
 
 @pytest.mark.parametrize(("rule", "precision"), ONE_OF_EACH)
 @pytest.mark.slow
+@pytest.mark.one_case_in(3)
 def test_self_tests_pass_with_no_warning_and_under_the_sanitizers(tmp_path, rule, precision):
     designs = full_variety(rule, precision)
     sources = with_self_tests(designs, tmp_path)
@@ -76,6 +77,7 @@ def test_the_self_test_can_fail(tmp_path, old, new, failing):
 
 @pytest.mark.parametrize(("rule", "precision"), ONE_OF_EACH)
 @pytest.mark.slow
+@pytest.mark.one_case_in(3)
 def test_cppcheck_finds_only_the_listed_deviations(tmp_path, rule, precision):
     sources = with_self_tests(full_variety(rule, precision), tmp_path)
     sources.remove("main.c")

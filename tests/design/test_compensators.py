@@ -196,6 +196,7 @@ def test_a_loop_that_does_not_settle_gets_its_cause(plant, terms, key, words, ru
     [({"input_gain": "20%"}, 0.45, 32), ({"dead_time": "20%"}, 0.7, 24)],
 )
 @pytest.mark.slow
+@pytest.mark.one_case_in(2)
 def test_a_dead_time_that_would_run_out_of_time_is_refused_at_once(uncertain, step, most):
     problem = refusal(HEATER, uncertain=uncertain, target={"step": step})
     assert problem.key == "plant.dead_time" and f"the solver takes {most} " in problem.cause

@@ -157,7 +157,7 @@ CASES = [
         "_shorter_range",
         changed(LAG, uncertain={"dead_time": [0, 1e9]}, controller={"pid": {"kp": 0.1}}),
         "`dead_time: [0, 10]` under uncertain",
-        pytest.mark.slow,
+        pytest.mark.sweep,
     ),
     case(
         "narrower_ranges",
@@ -193,9 +193,9 @@ CASES = [
         changed(TANK, target={"step": 1.5}, lyapunov={"decay_rate": 1.5}),
         "`sigma: auto`",
     ),
-    case("step_refusal", changed(SMOOTH, target={"step": 3}), "use a step of", pytest.mark.slow),
-    case("_wider_tolerance", RELAY, "widen the tolerance", pytest.mark.slow),
-    case("_smoothed", FRICTION, "tanh(v/", pytest.mark.slow),
+    case("step_refusal", changed(SMOOTH, target={"step": 3}), "use a step of", pytest.mark.sweep),
+    case("_wider_tolerance", RELAY, "widen the tolerance", pytest.mark.sweep),
+    case("_smoothed", FRICTION, "tanh(v/", pytest.mark.sweep),
 ]
 # No spec is known that only this mends. Its fixes are tried like any other.
 WITHOUT_A_CASE = {"_larger_sigma"}
@@ -208,6 +208,7 @@ def patient(monkeypatch):
 
 
 @pytest.mark.parametrize(("place", "spec", "words"), CASES)
+@pytest.mark.slow
 def test_every_tried_fix_designs_as_printed(place, spec, words, patient):
     problem = refusal(spec)
     fixes = tried_fixes(problem)

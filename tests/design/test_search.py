@@ -66,6 +66,7 @@ def test_a_step_past_the_default_keeps_its_rate():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.one_case_in(3)
 def test_the_longest_step_is_certified_and_under_the_periodic_limit(seed):
     spec = random_spec(seed, states=2 + seed % 4)
     spec["trigger"]["rule"], precision = RULES[seed % 3], ["float32", "float64"][seed % 2]
@@ -90,6 +91,7 @@ def test_the_envelope_rule_takes_at_least_the_dynamic_rules_step(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.one_case_in(2)
 def test_units_do_not_matter(seed):
     spec = random_spec(seed, states=4)
     K = design_of(spec).K

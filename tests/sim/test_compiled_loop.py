@@ -81,6 +81,14 @@ def by_both(monkeypatch, work):
         return fast, work()
 
 
+def assert_traces_alike(fast_trace, slow_trace):
+    for field, values in vars(slow_trace).items():
+        scale = np.nanmax(abs(values.astype(float)), initial=0)
+        np.testing.assert_allclose(
+            getattr(fast_trace, field), values, 1e-6, 1e-9 * scale, err_msg=field
+        )
+
+
 def assert_alike(fast, slow):
     for name, value in vars(slow).items():
         assert getattr(fast, name) == (value and pytest.approx(value, rel=1e-6, abs=1e-12)), name
@@ -99,11 +107,7 @@ def test_it_agrees_with_the_reference(monkeypatch, name):
     (fast, fast_trace), (slow, slow_trace) = by_both(monkeypatch, traced)
     assert 10 < slow.updates < len(slow_trace) / 1.2 and fast == simulation.run()
     assert_alike(fast, slow)
-    for field, values in vars(slow_trace).items():
-        scale = np.nanmax(abs(values.astype(float)), initial=0)
-        np.testing.assert_allclose(
-            getattr(fast_trace, field), values, 1e-6, 1e-9 * scale, err_msg=field
-        )
+    assert_traces_alike(fast_trace, slow_trace)
 
 
 @pytest.mark.parametrize(

@@ -62,6 +62,7 @@ def test_eta_envelope_intervals_and_costs(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.one_case_in(2)
 def test_the_filter_never_fires_before_the_static_rule(seed):
     design = random_design(seed)
     starts, duration = random_starts(design), 30 * design.max_step

@@ -20,7 +20,13 @@ from etmgen.sim import engine
 from etmgen.sim.samples import Samples
 from etmgen.sim.timings import Periods, Tunings, Widths
 from etmgen.verify.link_ends import JoinedNodes
-from tests.sim.test_compiled_loop import HOSTILE, IN_COUNTS, assert_alike, by_both
+from tests.sim.test_compiled_loop import (
+    HOSTILE,
+    IN_COUNTS,
+    assert_alike,
+    assert_traces_alike,
+    by_both,
+)
 from tests.support import require, simulation_of, write_spec
 from tests.support.simulated_loops import DISCRETE, EVENTS, PI
 
@@ -82,11 +88,7 @@ def test_the_compiled_loop_agrees_with_the_reference(monkeypatch, name):
     (fast, fast_trace), (slow, slow_trace) = by_both(monkeypatch, lambda: traced(simulation))
     assert 10 < slow_trace.updated.sum() < len(slow_trace) / 1.1
     assert_alike(fast, slow)
-    for field, values in vars(slow_trace).items():
-        scale = np.nanmax(abs(values.astype(float)), initial=0)
-        np.testing.assert_allclose(
-            getattr(fast_trace, field), values, 1e-6, 1e-9 * scale, err_msg=field
-        )
+    assert_traces_alike(fast_trace, slow_trace)
 
 
 @pytest.mark.parametrize(

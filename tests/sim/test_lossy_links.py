@@ -16,7 +16,7 @@ from etmgen.sim.channel import Channel, lost_messages
 from etmgen.sim.link import with_repeats
 from etmgen.sim.samples import Samples
 from etmgen.sim.timings import Periods, Widths
-from tests.sim.test_compiled_loop import IN_COUNTS, assert_alike, by_both
+from tests.sim.test_compiled_loop import IN_COUNTS, assert_alike, assert_traces_alike, by_both
 from tests.sim.test_links import IN_INT16, MEASURES, MEMORY, NODES, PREDICTS, SERVO, traced
 from tests.support import require, simulation_of, write_spec
 
@@ -114,11 +114,7 @@ def test_the_compiled_loop_agrees_with_the_reference(monkeypatch, name):
     assert (slow.traffic.repeats > 0) == (simulation.design.wiring.repeats > 0)
     assert slow.traffic.false_alarm_ticks or "takes over" not in name
     assert_alike(fast, slow)
-    for field, values in vars(slow_trace).items():
-        scale = np.nanmax(abs(values.astype(float)), initial=0)
-        np.testing.assert_allclose(
-            getattr(fast_trace, field), values, 1e-6, 1e-9 * scale, err_msg=field
-        )
+    assert_traces_alike(fast_trace, slow_trace)
 
 
 @pytest.mark.parametrize(

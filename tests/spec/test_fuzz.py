@@ -100,6 +100,7 @@ def outcome(spec):
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+@pytest.mark.one_case_in(2)
 def test_damaged_text(path):
     clean, rng = re.sub(r" *#.*", "", path.read_text()), random.Random(path.stem)
     outcomes = set()
@@ -120,6 +121,7 @@ def places(node):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.one_case_in(2)
 def test_wrong_values(seed):
     rng, outcomes = random.Random(seed), set()
     for _ in range(120):
@@ -158,6 +160,7 @@ def test_expressions_mean_what_they_mean_to_python():
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_random_formulas_design_and_verify_or_are_refused():
     rng, verified = random.Random(0), 0
     for _ in range(8):

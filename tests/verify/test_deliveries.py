@@ -56,6 +56,7 @@ REMOVED = "if (ctl->was_forced) {\n        ", "if (ctl->was_forced) {\n        i
         pytest.param("eta", "if (ctl->has_updated)", "if (1)", "eta differs", marks=slow),
     ],
 )
+@pytest.mark.one_case_in(2)
 def test_an_edit_is_caught(tmp_path, name, old, new, words):
     design = design_of(name)
     etmgen.write_code(design, tmp_path)

@@ -32,6 +32,7 @@ def test_overrides_that_keep_the_guarantee(trigger):
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.one_case_in(2)
 def test_random_plants(seed):
     share, theta = [0.05, 0.5, 0.95, 0.99, 0.3][seed % 5], ["auto", 0][seed // 15]
     design = random_design(seed, share, PRECISIONS[seed % 2], rule=RULES[seed % 3], theta=theta)

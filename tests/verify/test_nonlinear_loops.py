@@ -35,6 +35,7 @@ TANKS = etmgen.load_spec(ROOT / "examples/two_tanks.yaml")
 @pytest.mark.parametrize(
     "spec", [*map(etmgen.parse_spec, (CUBIC, SWING_ISS, SWING)), TWINS], ids=lambda spec: spec.name
 )
+@pytest.mark.one_case_in(3)
 def test_both_rules_verify_and_the_dynamic_one_updates_less(spec):
     updates = {}
     for rule in ("dynamic", "static"):
@@ -96,6 +97,7 @@ def test_outside_a_domain_it_faults_and_changes_nothing(flags):
 
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize("rule", ["dynamic", "static"])
+@pytest.mark.one_case_in(3)
 def test_every_function_and_feature_compiles_cleanly_and_verifies(tmp_path, rule, precision):
     for design in nonlinear_variety(rule, precision):
         text = etmgen.write_code(design, tmp_path)[1].read_text()
@@ -112,6 +114,7 @@ def test_every_function_and_feature_compiles_cleanly_and_verifies(tmp_path, rule
 @pytest.mark.parametrize(
     ("target", "compiler"), [*((target, "gcc") for target in PROCESSORS), ("cortex-m4f", "zig")]
 )
+@pytest.mark.one_case_in(3)
 def test_every_function_runs_on_the_emulated_targets(monkeypatch, target, compiler):
     require_tools_of(target)
     monkeypatch.setattr("etmgen.verify.run._MOST_EMULATED_INSTRUCTIONS", 30_000_000)
@@ -156,6 +159,7 @@ def test_a_tolerance_quietens_noise():
     assert calm.updates < bare.updates / 5 and max(calm.late_error) < 0.02
 
 
+@pytest.mark.sweep
 def test_simulate_compare_and_report(run, monkeypatch):
     scenario = {"duration": 1, "initial": [1.5], "disturbances": [{"time": 0.5, "input": 0.1}]}
     Path("spec.yaml").write_text(

@@ -199,6 +199,7 @@ def test_the_observers_poles_and_bound(observer):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.one_case_in(2)
 def test_any_mix_of_features_verifies(seed):
     chosen = np.random.default_rng(seed).random(len(FEATURES)) < 0.5
     features = FEATURES if seed < 6 else np.array(FEATURES)[chosen]

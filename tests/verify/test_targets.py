@@ -41,6 +41,7 @@ def test_the_papers_example(run, monkeypatch, target, compiler):
 
 @pytest.mark.parametrize(("seed", "target"), list(enumerate(CORES, 3)))
 @pytest.mark.slow
+@pytest.mark.one_case_in(2)
 def test_every_feature_in_both_precisions(seed, target):
     spec = with_everything_happening(with_features(seed, FEATURES, 2))
     assert_verifies(design_of(spec), target=target)

@@ -93,7 +93,7 @@ def todays(spec, heartbeat, folder, has_long_moves):
         (lossy(BATTERY, 1, safe_input=0), 3, 4, False),
         pytest.param(lossy(BATTERY, 2, safe_input=0), 4, 7, False, marks=pytest.mark.sweep),
         pytest.param(lossy(servo("input", "int16"), 2), 130, 4, True, marks=pytest.mark.sweep),
-        pytest.param(servo("input", "int16"), 1200, 4, True, marks=pytest.mark.slow),
+        pytest.param(servo("input", "int16"), 1200, 4, True, marks=pytest.mark.sweep),
         pytest.param(servo("input", "int16"), 4, 8, False, marks=pytest.mark.sweep),
         pytest.param(BATTERY, 60, 5, True, marks=pytest.mark.sweep),
         pytest.param(servo("input", "int16"), 127, 5, True, marks=pytest.mark.sweep),

@@ -126,6 +126,7 @@ def test_the_c_is_that_of_the_loop_shifted_by_hand(name):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.one_case_in(2)
 def test_it_verifies(name):
     assert_verifies(designed(shifted(LOOPS[name])), flags=["-O0"])
 

@@ -151,6 +151,7 @@ VERIFIED = COUNTED | {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", VERIFIED)
+@pytest.mark.one_case_in(2)
 def test_it_verifies(name):
     assert_verifies(design_of(VERIFIED[name]))
 
