@@ -24,13 +24,14 @@ def verify(spec: Path, output: Path | None, target: str | None, as_json: bool) -
     CROSS_CFLAGS.
     """
     from etmgen.codegen.files import default_directory, is_stale
+    from etmgen.codegen.link import receiver_stem
     from etmgen.report.verification import verification_json, verification_summary
     from etmgen.verify.run import verify_design
 
     design = load_design(spec)
     directory = output or default_directory(design)
     has_nodes = design.spec.sends == "measurement"
-    stem = f"{design.name}_receiver" if has_nodes else design.name
+    stem = receiver_stem(design) if has_nodes else design.name
     source = directory / f"{stem}.c"
     stale = is_stale(design, source)
     from_disk = output is not None or (source.is_file() and not stale)

@@ -112,7 +112,7 @@ def fit_log(log: Log) -> Fit:
             noise=residual.noise(left, samples.output, count),
             quantisation=count,
             is_closed_loop=is_closed_loop,
-            warnings=tuple(_warnings(log, choice.plain, solution)),
+            warnings=tuple(_warnings(log, choice.plain, solution, count)),
         )
 
 
@@ -171,18 +171,19 @@ def _unexplained(solution: Solution) -> float:
 
 
 def _is_clipped(log: Log, solution: Solution) -> bool:
-    """A coarse or noiseless sensor repeats a reading by itself."""
+    """Without noise it cannot tell, since a settled output repeats too."""
     samples = solution.problem.samples
     output = samples.output[samples.time > first_move(log) + solution.dynamics.dead_time]
     is_noisy = rms(solution.residual) > 1e-3 * np.ptp(samples.output)
-    if not (len(output) and is_noisy) or residual.quantisation(samples.output):
+    if not (len(output) and is_noisy):
         return False
     ends = output.min(), output.max()
     return any(np.mean(output == end) > _CLIPPED_SHARE for end in ends)
 
 
-def _warnings(log: Log, plain: Solution, solution: Solution) -> Iterator[str]:
-    if _is_clipped(log, solution):
+def _warnings(log: Log, plain: Solution, solution: Solution, count: float) -> Iterator[str]:
+    # A coarse sensor repeats a reading by itself.
+    if not count and _is_clipped(log, solution):
         yield (
             "The output stays at its highest or lowest reading for long, so the sensor may be "
             "clipped. The model is then wrong: make a smaller step."

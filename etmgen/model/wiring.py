@@ -234,7 +234,7 @@ def _fault_ticks(spec: Spec) -> int | None:
     if spec.plant.safe_input is None and not spec.reports_faults:
         return None
     time = spec.trigger.max_fault_time
-    return math.floor(time / spec.longest_tick * (1 + 2e-9)) if time else DEFAULT_FAULT_TICKS
+    return spec.ticks_within(time) if time else DEFAULT_FAULT_TICKS
 
 
 def _safe_input(spec: Spec, limits: Ends | None, format: FloatFormat) -> SafeInput | None:

@@ -37,7 +37,7 @@ def messages_to_outlast(loss: float, probability: float) -> int:
 def heartbeat_ticks(spec: Spec) -> int | None:
     """The most from one update to the next."""
     if silence := spec.trigger.max_silence:
-        return math.floor(silence / spec.longest_tick * (1 + 2e-9))
+        return spec.ticks_within(silence)
     if spec.link and spec.link.loss:
         return max(_HEARTBEAT_TICKS, math.ceil((1 + repeats(spec)) / _HEARTBEAT_SHARE))
     return None

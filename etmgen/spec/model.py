@@ -182,6 +182,10 @@ class Spec(Section):
         jitter = self.uncertain and self.uncertain.step
         return max(self.target.step, *jitter.ends(self.target.step)) if jitter else self.target.step
 
+    def ticks_within(self, seconds: float) -> int:
+        """The whole ticks that fit into that time, however long each one is."""
+        return math.floor(seconds / self.longest_tick * (1 + 2e-9))
+
     @property
     def effects(self) -> list[str]:
         """The keys by which its scenario departs from the plant that G1 speaks of."""

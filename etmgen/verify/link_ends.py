@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from etmgen.codegen.link import stem_of
+from etmgen.codegen.link import receiver_stem, stem_of
 from etmgen.design import Design
 from etmgen.model.run_time_signals import RunTimeSignal
 from etmgen.numeric import Array
@@ -57,9 +57,7 @@ class CompiledEnds:
             *map(PublicFunction.of, receiver.public),
         ]
         counts = (Variable(name, Whole.COUNT) for name in ("missed", "rejected"))
-        self.receiver = compiled(
-            End(f"{design.name}_receiver", (*counts, *receiver.fields), functions)
-        )
+        self.receiver = compiled(End(receiver_stem(design), (*counts, *receiver.fields), functions))
 
     def reset(self, runs: int | None) -> None:
         for end in (*self.senders, self.receiver):
