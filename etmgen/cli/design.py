@@ -17,13 +17,20 @@ if TYPE_CHECKING:
 @spec_argument
 @click.option("-o", "--output", type=PATH, metavar="DIR", help="[default: generated/NAME]")
 @json_option
+@click.option("--all", "in_full", is_flag=True, help="Print every guarantee and figure.")
 @click.option("--cmake", is_flag=True, help="Also write NAME.cmake, with a target to link.")
 @click.option("--library", is_flag=True, help="Also write a library for Arduino and PlatformIO.")
 @click.option("--self-test", is_flag=True, help="Also write a test to run on your own board.")
 @click.option("--check", is_flag=True, help="Write nothing; exit with 1 if the files are stale.")
 @click.option("--pin", is_flag=True, help="Print what was chosen, for the spec. Write no file.")
 def design(
-    spec: Path, output: Path | None, as_json: bool, check: bool, pin: bool, **extras: bool
+    spec: Path,
+    output: Path | None,
+    as_json: bool,
+    in_full: bool,
+    check: bool,
+    pin: bool,
+    **extras: bool,
 ) -> None:
     """Write NAME.h, NAME.c and NAME.design.json for SPEC.
 
@@ -37,7 +44,7 @@ def design(
     from etmgen.report.summary import design_summary
     from etmgen.report.text import paragraph
 
-    if pin and (as_json or output or check or any(extras.values())):
+    if pin and (as_json or in_full or output or check or any(extras.values())):
         raise InputError.at("--pin", "only prints YAML", "leave out the other options")
     result = load_design(spec, warn=as_json or check or pin)
     if pin:
@@ -64,8 +71,10 @@ def design(
 
             savings = *price_of_tolerance(result), *saving_of_auto(result)
             notes[:0] = (paragraph("Note: ", text) for text in savings)
-        wrote = paragraph("", f"Wrote {names} in {directory}")
-        click.echo("\n".join([design_summary(result), *notes, wrote]))
+        last_lines = [paragraph("", f"Wrote {names} in {directory}")]
+        if not in_full:
+            last_lines.insert(0, "--all prints every guarantee and figure.")
+        click.echo("\n".join([design_summary(result, in_full), *notes, *last_lines]))
     elif not stale:
         click.echo(f"{directory} is current: {len(texts)} files")
     if stale:

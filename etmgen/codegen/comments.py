@@ -32,7 +32,11 @@ def comment_item(text: str, label: str = "", indent: str = "") -> str:
     """A paragraph, or an item of a list, inside a block comment."""
     first, others = (f"{indent} * {lead}" for lead in (label, " " * len(label)))
     return textwrap.fill(
-        comment_text(text), LINE_WIDTH, initial_indent=first, subsequent_indent=others
+        comment_text(text),
+        LINE_WIDTH,
+        initial_indent=first,
+        subsequent_indent=others,
+        break_on_hyphens=False,
     )
 
 

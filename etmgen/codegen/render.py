@@ -11,11 +11,12 @@ import jinja2
 from etmgen.codegen import link
 from etmgen.codegen.comments import comment_equation, comment_item, comment_lines, comment_text
 from etmgen.codegen.printer import Printer
+from etmgen.codegen.signal_table import signal_table
 from etmgen.codegen.spelling import REAL_TYPES, fill, initializer, type_name
 from etmgen.design import Design
 from etmgen.design.claims.wording import wording_of
 from etmgen.design.record import GENERATOR, spec_digest
-from etmgen.design.summary import summary_rows
+from etmgen.design.summary import header_rows
 from etmgen.spec.integers import gives_zeros
 from etmgen.spec.signals import Signal
 from etmgen.step.program import Constant
@@ -113,7 +114,8 @@ def design_context(design: Design) -> dict[str, object]:
         "design": design,
         "wiring": design.wiring,
         "wording": wording_of(design),
-        "opening": summary_rows(design, with_scenario=False),
+        "opening": header_rows(design),
+        "signal_table": signal_table(design),
         "program": design.program,
         "code": Printer(design.program, design.name, design.precision),
         "named": _named_signals(design),

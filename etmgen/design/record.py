@@ -104,12 +104,12 @@ def _memory_and_lead(design: Design) -> dict[str, object]:
     if choice := design.choice:
         entries["auto"] = {
             "lines": list(choice.lines),
-            "scenario": choice.scenario,
-            "ticks": choice.ticks,
-            "messages": _estimate(choice.messages),
-            "plain_messages": _estimate(choice.plain_messages),
-            "error_ratio": _estimate(choice.error_ratio),
-            "effort_ratio": _estimate(choice.effort_ratio),
+            "scenario": choice.count.scenario,
+            "ticks": choice.count.ticks,
+            "messages": _estimate(choice.count.messages),
+            "plain_messages": _estimate(choice.count.plain_messages),
+            "error_ratio": _estimate(choice.count.error_ratio),
+            "effort_ratio": _estimate(choice.count.effort_ratio),
         }
     return entries
 

@@ -30,7 +30,7 @@ _MOST_NOISY_TICKS = 1500
 
 
 def ticks_between_updates(design: FeedbackDesign) -> float:
-    """With no noise, as it settles. It needs no scenario, so the header can quote it."""
+    """With no noise, as it settles."""
     starts = design.starts(_RUNS, np.random.default_rng(0)) - design.wiring.x_op
     run = _short_run(design, starts @ design.loop.initial_maps.first.T)
     duration = _TIME_CONSTANTS / (design.lambda_ * design.step)

@@ -2,7 +2,7 @@
 
 The C evaluates z'(M - margin Z)z, where Z is a positive yardstick and the margin bounds every
 rounding error for z'Zz = 1. The computed increment is therefore at most the exact one, and the
-proof of decay carries over to floating point at the same rate. See docs/guarantees.md.
+proof of decay carries over to floating point at the same rate. See docs/proofs/proofs.md.
 """
 
 import math

@@ -58,7 +58,7 @@ OBSERVED = {
 
 
 def summary(design):
-    return " ".join(design_summary(design).split())
+    return " ".join(design_summary(design, in_full=True).split())
 
 
 def opening(design):

@@ -108,7 +108,9 @@ def test_claims_need_hold_only_in_the_level_set():
     """dV/dt = -2V (1 - V), which is positive in the corners of the region."""
     design = design_of(disc(0.9))
     assert (design.level, design.least_decrease.factor) == pytest.approx((0.81, 2 * 0.19))
-    assert "V decreases, in the region where V <= 0.81" in " ".join(design_summary(design).split())
+    assert "V decreases, in the region where V <= 0.81" in " ".join(
+        design_summary(design, in_full=True).split()
+    )
     q, v = point_in(refusal(disc(1.01)))
     assert 1 <= q**2 + v**2 <= 1.01**2 * (1 + 1e-5)
 

@@ -106,5 +106,7 @@ def test_cppcheck_finds_only_the_listed_deviations(written):
     options = "-q --addon=misra --enable=style --std=c99 --template={id} -DFLT_MANT_DIG=24"
     command = [require("cppcheck"), *options.split(), "servo.c", "band.c", "lqi.c"]
     found = subprocess.run(command, cwd=written[0], capture_output=True, text=True, check=True)
-    listed = re.findall(r"^\| rule (\S+) ", (ROOT / "docs/firmware.md").read_text("utf-8"), re.M)
+    listed = re.findall(
+        r"^\| rule (\S+) ", (ROOT / "docs/reference/firmware.md").read_text("utf-8"), re.M
+    )
     assert set(found.stderr.split()) <= {f"misra-c2012-{number}" for number in listed}

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from etmgen.design.auto.course import ticks_of
 from etmgen.design.auto.scenario import scenario_to_choose_on, with_scenario
 from etmgen.design.auto.search import QUICK, THOROUGH, BestSetting, is_worth_it, search
 from etmgen.design.auto.trial import MemoryAndLead, SettingsTrial
-from etmgen.design.common.choice import AutoChoice
+from etmgen.design.common.choice import AutoChoice, ScenarioCount
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.errors import InputError
 from etmgen.numeric import two_digits
@@ -58,16 +60,30 @@ def chosen_design(spec: Spec, build: Builder) -> FeedbackDesign:
 
     plain = [c.found.messages for c in candidates if c.base.traits.has_width and _parts(c) == 0]
     design, outcome = _best_that_designs(candidates, build)
-    choice = AutoChoice(
-        lines=_lines(spec, design.spec),
-        scenario=words,
-        ticks=ticks_of(scenario, design.step),
+    count = _count(outcome, words, ticks_of(scenario, design.step))
+    if plain:
+        count = replace(count, plain_messages=plain[0])
+    return replace(design, choice=AutoChoice(_lines(spec, design.spec), count))
+
+
+def count_on_scenario(design: FeedbackDesign) -> ScenarioCount | None:
+    """What `auto` would have said of the design's own setting. None if its runs overflow."""
+    scenario, words = scenario_to_choose_on(design)
+    trigger = design.spec.trigger
+    trial = SettingsTrial(with_scenario(design, scenario), design.traits.has_width)
+    with np.errstate(all="ignore"):
+        found = search(trial, MemoryAndLead(trigger.memory or 0.0, trigger.lead), [], THOROUGH)
+    return _count(found[0], words, ticks_of(scenario, design.step)) if found else None
+
+
+def _count(outcome: BestSetting, scenario: str, ticks: int) -> ScenarioCount:
+    return ScenarioCount(
+        scenario=scenario,
+        ticks=ticks,
         messages=outcome.messages,
         error_ratio=outcome.error_ratio if outcome.error_ratio < math.inf else None,
         effort_ratio=outcome.effort_ratio if outcome.effort_ratio < math.inf else None,
-        plain_messages=plain[0] if plain else None,
     )
-    return replace(design, choice=choice)
 
 
 def any_design(spec: Spec, build: Builder) -> FeedbackDesign:

@@ -1,4 +1,4 @@
-"""What the estimator's error can do to the true state. See G7 and G11 in docs/guarantees.md."""
+"""What the estimator's error can do to the true state. See G7 and G11 in docs/proofs/proofs.md."""
 
 import math
 from typing import NamedTuple

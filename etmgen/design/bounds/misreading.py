@@ -1,4 +1,4 @@
-"""What it does to V that the rule is given a slightly wrong state. See G7 in docs/guarantees.md."""
+"""What a slightly wrong state in the rule does to V. See G7 in docs/proofs/proofs.md."""
 
 import math
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """The figures of G1 and of G7 to G12 for a real loop. All of them speak of the true state.
 
 Rounding errors are bounded by the sizes of signals, and those sizes by the errors.
-docs/guarantees.md closes that loop in words, and `_solve` does it in numbers.
+docs/proofs/proofs.md closes that loop in words, and `_solve` does it in numbers.
 """
 
 import math

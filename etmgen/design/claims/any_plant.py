@@ -11,7 +11,7 @@ from etmgen.design.common.design import Design
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NonNegativeEta(Guarantee):
     number = "G2"
-    name = "eta is never negative"
+    name = "credit"
 
     @property
     def statement(self) -> str:

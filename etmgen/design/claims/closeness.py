@@ -30,7 +30,7 @@ from etmgen.spec.signals import Signal
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Closeness(Guarantee):
     number = "G17"
-    name = "closeness to updating at every tick"
+    name = "closeness"
 
     conditions: tuple[Condition, ...] = (*FROM_THE_PLANTS_REST, Condition.TWIN_UNCLAMPED)
     starts_anew: bool = True

@@ -29,7 +29,6 @@ def deadband_wording(design: FeedbackDesign) -> Wording:
         assumptions=whole_loop.assumptions(
             design, no_limit_text(design, " of either loop") if can_be_limited(design) else ""
         ),
-        definitions="",
         figures=figures,
         matrices={name: getattr(design, name) for name in "ABK" if getattr(design, name).size},
         equations=equations(design),

@@ -125,7 +125,7 @@ def disturbance_bound(design: FeedbackDesign, bounds: Bounds) -> DisturbanceBoun
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ObserverStart(Guarantee):
     number = "G11"
-    name = "the observer's start"
+    name = "the start"
 
     factor: float
     fade_rate: float
@@ -205,7 +205,7 @@ class StepResponse(Guarantee):
     """G7 in the units of the signals that have a setpoint."""
 
     number = "G16"
-    name = "response"
+    name = "step response"
 
     conditions: tuple[Condition, ...] = FROM_THE_PLANTS_REST
     starts_anew: bool = True

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import ClassVar, Literal, NamedTuple, TypeVar
@@ -53,14 +53,19 @@ class Guarantee(ABC):
     """A subclass holds its figures unrounded, and refers to no design."""
 
     number: ClassVar[str]
-    """Its heading in docs/guarantees.md."""
+    """Its row in docs/proofs/guarantees.md."""
     name: ClassVar[str]
+    """The same for every class with that number."""
     subject: ClassVar[Subject] = "code"
 
     status: ClaimStatus = "proved"
     conditions: tuple[Condition, ...] = ()
     starts_anew: bool = False
     """Whether the bound starts again once a broken condition is met again. If not, it has ended."""
+
+    @property
+    def title(self) -> str:
+        return f"{self.number} {self.name}"
 
     @property
     @abstractmethod
@@ -79,13 +84,13 @@ class Wording:
     unprinted: Sequence[Guarantee] = ()
     """These hold and `verify` checks them, but a spec with no features is spared their text."""
     assumptions: Sequence[str]
-    definitions: str
-    """What V is, in figures, or where to find that."""
     figures: Sequence[tuple[str, str]]
     """The design's numbers, in labelled rows."""
+    main_figures: Collection[str] = ()
+    """The labels of those that its user came for, which the short summary has too."""
     matrices: Mapping[str, Array] = field(default_factory=dict)
     equations: Sequence[str] = ()
-    """Of a controller with a state, for one tick."""
+    """Of the controller, for one tick."""
     continuous_rule_applies: bool = True
     paper_interval: float = math.inf
 

@@ -10,7 +10,7 @@ from etmgen.design.linear.design import FeedbackDesign
 from etmgen.numeric import Array
 from etmgen.spec.integers import gives_zeros
 
-_MOST_PRINTED_STATES = 6
+MOST_PRINTED_STATES = 6
 
 
 def model_text(design: Design) -> str:
@@ -68,7 +68,7 @@ def feature_figures(design: FeedbackDesign) -> Iterator[tuple[str, str]]:
 
 
 def definitions(design: FeedbackDesign) -> str:
-    if len(design.quadratic.P) > _MOST_PRINTED_STATES:
+    if len(design.quadratic.P) > MOST_PRINTED_STATES:
         return "P and the steady state are in the design record"
     # As many digits as give V to a part in a million.
     ball = np.linalg.inv(np.linalg.cholesky(design.quadratic.P))

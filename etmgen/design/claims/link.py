@@ -14,7 +14,7 @@ from etmgen.numeric import counted
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinkAgreement(Guarantee):
     number = "G18"
-    name = "the ends agree"
+    name = "agreement of the ends"
 
     conditions: tuple[Condition, ...] = (Condition.TIMELY_LINK,)
     sends_samples: bool

@@ -7,6 +7,7 @@ import numpy as np
 
 from etmgen.design.claims.any_plant import on_any_plant
 from etmgen.design.claims.continuous import ExactInterval
+from etmgen.design.claims.equations import nonlinear_equations
 from etmgen.design.claims.faults import NonlinearFaults, sample_spans
 from etmgen.design.claims.guarantee import Guarantee, Wording, in_order
 from etmgen.design.claims.limits import LevelSetLimits
@@ -33,8 +34,9 @@ def nonlinear_wording(design: NonlinearDesign) -> Wording:
             *statement.loop_assumptions(design.spec, design.wiring, "the spec's dynamics"),
             f"the target has IEEE 754 {design.precision}, a sound libm and no -ffast-math",
         ],
-        definitions="The equations are in the design record",
         figures=_figures(design),
+        main_figures=("V", "trigger"),
+        equations=nonlinear_equations(design),
     )
 
 
@@ -82,11 +84,7 @@ def _figures(design: NonlinearDesign) -> list[tuple[str, str]]:
         f"+-{at_most(size, 3)}"
         for size in abs(design.loop.levels.states - loop.point.x).max(axis=0)
     ]
-    gain = design.gain_source + (
-        "" if design.spec.controller.feedback else f"; {statement.gain_text(design.K)}"
-    )
     rows = [
-        ("gain", gain),
         ("V", level),
         ("reaches", f"about {listed(design.spec.states, extents)}"),
     ]

@@ -41,7 +41,6 @@ def sampled_wording(design: SampledDesign) -> Wording:
         guarantees=in_order(whole_loop.as_sure_as_the_set(design, on_the_set) + always),
         unprinted=unprinted_guarantees(design),
         assumptions=whole_loop.assumptions(design, absent),
-        definitions=linear_text.definitions(design),
         figures=[*_figures(design)],
         matrices=matrices,
         equations=equations(design),
@@ -65,11 +64,7 @@ def _under_wiring(design: SampledDesign, claim: Guarantee) -> Guarantee:
 def _figures(design: SampledDesign) -> Iterator[tuple[str, str]]:
     yield from whole_loop.loop_figures(design)
     # G11 and G12 give a compensator's bounds in the signals' own units, so they need no P.
-    P = (
-        "P is in the header or the design record"
-        if design.loop.compensator
-        else linear_text.definitions(design)
-    )
+    P = "P is in the design record" if design.loop.compensator else linear_text.definitions(design)
     yield "P", f"{design.lyapunov_source}; {P}"
     yield "trigger", linear_text.trigger_text(design)
     yield "step", f"{design.step:.15g} s"

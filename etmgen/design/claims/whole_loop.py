@@ -80,8 +80,6 @@ def _of_angles(design: FeedbackDesign) -> Iterator[str]:
 
 
 def loop_figures(design: FeedbackDesign) -> Iterator[tuple[str, str]]:
-    gain = f"; {statement.gain_text(design.K)}" if design.K.size else ""
-    yield "gain" if gain else "control", design.gain_source + gain
     if design.loop.plants.axes:
         how = (
             f"proved over the whole set, in {counted(design.certificate.coverage.pieces, 'piece')}"

@@ -1,14 +1,12 @@
-"""What `auto` chose, and on what."""
+"""What `auto` chose, and what a setting sends in a scenario."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class AutoChoice:
+class ScenarioCount:
     """The figures are estimates: means over short seeded runs on the model."""
 
-    lines: tuple[str, ...]
-    """They pin it, under `trigger`."""
     scenario: str
     """In words."""
     ticks: int
@@ -17,5 +15,12 @@ class AutoChoice:
     """Its squared error, over that with an update at every tick."""
     effort_ratio: float | None
     """The same for the input, counted from its value at rest."""
-    plain_messages: float | None
+    plain_messages: float | None = None
     """Of a deadband with no memory or lead at the same tolerance, if that was tried."""
+
+
+@dataclass(frozen=True)
+class AutoChoice:
+    lines: tuple[str, ...]
+    """They pin it, under `trigger`."""
+    count: ScenarioCount

@@ -20,7 +20,7 @@ from etmgen.synthesis.power_law import PowerLaw
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Design(ABC):
-    """docs/design.md defines each number, and docs/python.md says which are public.
+    """In docs/reference, json.md defines each number, and python.md says which are public.
 
     Times are in seconds and rates in 1/s. A time with no bound is `math.inf`.
     """
@@ -149,11 +149,6 @@ class Design(ABC):
     @property
     @abstractmethod
     def cost_name(self) -> str: ...
-
-    @property
-    def plant_ranges(self) -> str:
-        """Those of an uncertain set, in words, with how sure the claims about it are."""
-        return ""
 
     @property
     def usual_rate(self) -> float:

@@ -29,10 +29,14 @@ def halving_time(rate: float) -> str:
     return f"{float(at_least(2 * math.log(2) / rate, 2)):g}"
 
 
+def matrix_text(matrix: Array) -> str:
+    return f"[{'; '.join(' '.join(f'{entry:.4g}' for entry in row) for row in matrix)}]"
+
+
 def gain_text(K: Array) -> str:
     if K.size > _MOST_GAIN_ENTRIES:
-        return "K is in the design record"
-    return f"u = [{'; '.join(' '.join(f'{entry:.4g}' for entry in row) for row in K)}] x"
+        return "u = Kx, with K in the design record"
+    return f"u = {matrix_text(K)} x"
 
 
 def formulas(spec: Spec) -> dict[str, str]:

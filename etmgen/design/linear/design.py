@@ -80,13 +80,6 @@ class FeedbackDesign(Design):
         return self.traits.has_width or self.bound is not None
 
     @property
-    def plant_ranges(self) -> str:
-        if not self.spec.uncertain:
-            return ""
-        status = "proved" if self.certificate.coverage.pieces else "checked numerically"
-        return f"{self.loop.ranges_text} ({status})"
-
-    @property
     def usual_rate(self) -> float:
         return self.certificate.usual_rate(self)
 

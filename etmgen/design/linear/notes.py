@@ -17,9 +17,8 @@ from etmgen.spec.usual_offers import is_step_fixed
 _NOTABLE_EXCESS = 1.25
 _NOTABLE_MARGIN = 0.01
 _EXACT_MODEL = (
-    "These guarantees are for the exact model, and the trigger uses up margin that the gain had: "
-    "a plant that is a little off can do far worse than with an update at every tick. Add a range, "
-    "such as `uncertain: {input_gain: 20%}`, and they hold for every plant in it."
+    "The trigger uses up margin that the gain had, so a plant that is a little off the exact model "
+    "can do far worse than at every tick. Add a range, such as `uncertain: {input_gain: 20%}`."
 )
 
 

@@ -58,12 +58,12 @@ def test_it_sends_a_third_of_what_either_plain_rule_does():
         messages(design_of(changed(TANK, trigger={"rule": r}))) for r in ("deadband", "dynamic")
     ]
     assert messages(chosen()) < min(plain) / 3
-    assert chosen().choice.plain_messages == pytest.approx(plain[0], rel=0.1)
+    assert chosen().choice.count.plain_messages == pytest.approx(plain[0], rel=0.1)
 
 
 def test_its_figures_are_those_of_the_simulator():
     design = chosen()
-    assert design.choice.messages == pytest.approx(messages(design), rel=0.15)
+    assert design.choice.count.messages == pytest.approx(messages(design), rel=0.15)
     errors = []
     for silence in (None, design.step):
         each = etmgen.make_design(design.spec.changed("trigger", max_silence=silence))
@@ -80,7 +80,7 @@ def test_its_figures_are_those_of_the_simulator():
             total += np.sum((x[:, 0] - setpoint) ** 2)
             x = plant(x, u - 0.5 * (tick >= 200))
         errors.append(total)
-    assert design.choice.error_ratio == pytest.approx(errors[0] / errors[1], rel=0.02)
+    assert design.choice.count.error_ratio == pytest.approx(errors[0] / errors[1], rel=0.02)
 
 
 def test_the_printed_lines_pin_the_same_c(run):
@@ -131,7 +131,7 @@ def test_a_lead_keeps_the_certificate_and_does_not_raise_the_cost():
 def test_without_a_scenario_it_states_its_own():
     design = design_of(TANK, scenario={})
     # A twentieth of the tolerance, and ten times it.
-    assert "noise of 0.0025, a setpoint step of 0.5 and a load of" in design.choice.scenario
+    assert "noise of 0.0025, a setpoint step of 0.5 and a load of" in design.choice.count.scenario
     assert design.spec.scenario == etmgen.parse_spec(TANK | {"scenario": {}}).scenario
 
 
@@ -225,7 +225,7 @@ def test_a_stride_does_not_hide_what_noise_sends():
     design = design_of(TANK, plant=slow, controller=pi, scenario=scenario)
     plain = etmgen.make_design(design.spec.changed("trigger", rule="deadband", memory=0, lead=None))
     assert ShortCourse.of(design, 10_000).stride > 4 and messages(design) < messages(plain) / 10
-    assert design.choice.plain_messages == pytest.approx(messages(plain), rel=0.5)
+    assert design.choice.count.plain_messages == pytest.approx(messages(plain), rel=0.5)
 
 
 def test_in_int16_it_allows_for_what_the_counts_take_of_the_tolerance():
@@ -234,7 +234,7 @@ def test_in_int16_it_allows_for_what_the_counts_take_of_the_tolerance():
     spec = changed(TANK, plant={"sample_range": 3}, target=target, link={"sends": "measurement"})
     design = design_of(spec)
     assert design.band.rounding[0].constant > 0.5 * 0.05
-    assert design.choice.messages == pytest.approx(messages(design), rel=0.25)
+    assert design.choice.count.messages == pytest.approx(messages(design), rel=0.25)
 
 
 def test_every_part_of_an_offer_compiles_in_int16_beside_a_load_estimate():

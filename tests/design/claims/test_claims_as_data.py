@@ -44,7 +44,7 @@ def entry_of(design, number):
 
 def summary_and_header(design, folder):
     header = etmgen.write_code(design, folder)[0].read_text().replace("\n *", " ")
-    return [" ".join(text.split()) for text in (design_summary(design), header)]
+    return [" ".join(text.split()) for text in (design_summary(design, in_full=True), header)]
 
 
 def test_all_follow_a_faster_decay(monkeypatch, tmp_path):

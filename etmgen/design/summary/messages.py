@@ -1,0 +1,79 @@
+"""How many messages to expect. Every figure is an estimate, from short seeded runs on the model."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+from etmgen.design.auto.choice import count_on_scenario
+from etmgen.design.auto.recording import estimated_on_log
+from etmgen.design.common.choice import ScenarioCount
+from etmgen.design.common.design import Design
+from etmgen.design.linear.design import FeedbackDesign, as_linear
+from etmgen.design.link.timeout import losses_text
+from etmgen.design.update_rate import ticks_between_updates, ticks_between_updates_at_rest
+from etmgen.numeric import counted, two_digits
+
+# More ticks than this between updates are beyond the short simulation under noise.
+_SELDOM = 500
+
+
+def message_rows(design: Design) -> Iterator[tuple[str, str]]:
+    spec = design.spec
+    text = _expected(design)
+    if spec.link and (spec.link.loss or spec.link.repeats):
+        text += " Repeats and resends are included."
+    if not (design.choice or spec.trigger.tolerance or spec.trigger.deadband):
+        text += " With no tolerance, any noise keeps it sending at rest, often on most ticks."
+    yield "messages", text
+    if spec.scenario.log and not spec.has_nonlinear_rule:
+        outcome = estimated_on_log(as_linear(design))
+        yield "log", outcome.sentence(spec.outputs[0], is_counted=False)
+    if design.link and spec.link and spec.link.loss:
+        yield "losses", losses_text(design, design.link)
+
+
+def _expected(design: Design) -> str:
+    spec = design.spec
+    if design.choice:
+        return _count_text(design.choice.count)
+    # The short run has neither a nonlinear plant, nor nodes that share a V.
+    if spec.has_nonlinear_rule or (spec.sends == "measurement" and design.traits.rests_on_v):
+        return "`etmgen simulate` counts them."
+    linear = as_linear(design)
+    scenario = spec.scenario
+    has_events = bool(scenario.setpoints or scenario.disturbances or scenario.log)
+    if (has_events or spec.sends == "measurement") and (count := count_on_scenario(linear)):
+        return _count_text(count)
+    if spec.sends in (None, "input"):
+        return _rates(linear)
+    return "as noise, disturbances and errors of the model cause them: `etmgen simulate` counts."
+
+
+def _count_text(count: ScenarioCount) -> str:
+    ticks = counted(count.ticks, "tick")
+    text = f"about {two_digits(count.messages):,.0f} in the {ticks} of {count.scenario}"
+    if count.error_ratio and count.effort_ratio:
+        text += f", at {count.error_ratio:.1f} times the squared error and "
+        text += f"{count.effort_ratio:.1f} times the effort of sending at every tick"
+    if count.plain_messages and count.plain_messages != count.messages:
+        text += f". A plain deadband sends {two_digits(count.plain_messages):,.0f}"
+    return f"{text} (estimated)."
+
+
+@lru_cache(maxsize=2)
+def _rates(design: FeedbackDesign) -> str:
+    scenario = design.spec.scenario
+    settling = f"{_rate(ticks_between_updates(design))} while it settles"
+    if not (scenario.noise or scenario.quantisation):
+        return f"{settling} (estimated, without noise)."
+    ticks = ticks_between_updates_at_rest(design)
+    at_rest = f"under 1 tick in {_SELDOM}" if ticks > _SELDOM else _rate(ticks)
+    return (
+        f"{at_rest} at rest under the scenario's noise, and {settling} without noise "
+        "(both estimated)."
+    )
+
+
+def _rate(ticks: float) -> str:
+    if ticks < 1.75:
+        return f"about {5 * round(20 / ticks)}% of the ticks"
+    return f"about 1 tick in {float(f'{ticks:.1g}'):,.0f}"
