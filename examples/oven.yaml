@@ -1,4 +1,4 @@
-# A small oven under PI control, from a step test. docs/pid.md walks through it.
+# A small oven under PI control, from a step test.
 name: oven
 plant:
   num: [1.8]                        # degrees per percent of power

@@ -196,7 +196,7 @@ def test_a_library_stays_in_its_place(library, homes):
 
 
 def test_every_public_name_loads_and_is_documented():
-    page = (ROOT / "docs/python.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/python.md").read_text("utf-8")
     for name in etmgen.__all__:
         assert getattr(etmgen, name).__name__ == name
         assert f"`{name}" in page

@@ -1,4 +1,4 @@
-"""Each library's row in docs/from-firmware.md, beside a statement of that library's formula.
+"""Each library's row in docs/tutorials/from-firmware.md, beside that library's formula.
 
 The keys come from the page. Both controllers get the same noisy samples, and every tick updates.
 """
@@ -16,7 +16,7 @@ import yaml
 import etmgen
 from tests.support import ROOT
 
-PAGE = (ROOT / "docs/from-firmware.md").read_text("utf-8")
+PAGE = (ROOT / "docs/tutorials/from-firmware.md").read_text("utf-8")
 ROWS = {
     name: (keys, remarks)
     for name, keys, remarks in re.findall(r"^\| \*\*(.*?)\*\*.*? \| (.*?) \| (.*?) \|$", PAGE, re.M)

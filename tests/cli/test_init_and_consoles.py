@@ -67,7 +67,7 @@ def test_the_committed_schema_is_current(run):
 
 
 def test_every_key_is_in_the_manual():
-    page = (ROOT / "docs/spec.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/spec.md").read_text("utf-8")
     for key in {key for keys in DESCRIPTIONS.values() for key in keys}:
         assert re.search(rf"[`.{{ ]{key}[`.,}}]", page), key
 

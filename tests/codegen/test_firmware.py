@@ -85,7 +85,9 @@ def test_cppcheck_finds_only_the_listed_deviations(tmp_path, rule, precision):
     macros = ["-DFLT_MANT_DIG=24", "-DDBL_MANT_DIG=53"]
     command = [require("cppcheck"), *options.split(), *macros, *sources]
     found = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
-    listed = re.findall(r"^\| rule (\S+) ", (ROOT / "docs/firmware.md").read_text("utf-8"), re.M)
+    listed = re.findall(
+        r"^\| rule (\S+) ", (ROOT / "docs/reference/firmware.md").read_text("utf-8"), re.M
+    )
     assert set(found.split()) == {f"misra-c2012-{number}" for number in listed}
 
 
@@ -103,7 +105,7 @@ def test_the_bare_metal_example_runs_under_qemu(tmp_path):
     for folder in ("examples/firmware", "generated/tabuada"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     script = re.search(
-        r"```sh\n(cmake -S.*?)```", (ROOT / "docs/firmware.md").read_text("utf-8"), re.S
+        r"```sh\n(cmake -S.*?)```", (ROOT / "docs/reference/firmware.md").read_text("utf-8"), re.S
     )
     result = subprocess.run(
         ["sh", "-ec", script[1]],

@@ -26,7 +26,7 @@ SPECS = {
     "floats": {"slide": EVERYTHING, "observed": changed(OBSERVED, plant={"safe_input": 0})},
     "int16": {"slide": in_counts(EVERYTHING), "observed": in_counts(OBSERVED)},
 }
-# What docs/integers.md lists, beside the usual ones.
+# What docs/reference/firmware.md lists for int16.
 OF_INTEGERS = {"10.1", "10.4", "10.8", "2.3"}
 
 
@@ -56,6 +56,8 @@ def test_cppcheck_finds_only_the_listed_deviations(written):
     options = "-q --addon=misra --enable=style --std=c99 --template={id} -DFLT_MANT_DIG=24"
     command = [require("cppcheck"), *options.split(), "slide.c", "observed.c"]
     found = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
-    usual = re.findall(r"^\| rule (\S+) ", (ROOT / "docs/firmware.md").read_text("utf-8"), re.M)
+    usual = re.findall(
+        r"^\| rule (\S+) ", (ROOT / "docs/reference/firmware.md").read_text("utf-8"), re.M
+    )
     listed = {*usual, *OF_INTEGERS} if kind == "int16" else usual
     assert set(found.stderr.split()) <= {f"misra-c2012-{number}" for number in listed}

@@ -6,7 +6,7 @@
  * The ends first exchange that many messages. From every state that is reached, the link then runs
  * on with no fault, once at rest and once busy. It prints the first path that breaks each rule.
  *
- * The rules are G18, G19 and the table in docs/link.md. They know which start of the sender each message
+ * The rules are G18, G19 and the table in docs/concepts/link.md. They know which start of the sender each message
  * is from and when it was sent, and read nothing of the receiver but its public results. To add an
  * event, write a move. To add a claim, call `require` in `deliver` or `finish_tick`.
  *

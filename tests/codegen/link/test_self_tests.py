@@ -101,5 +101,7 @@ def test_cppcheck_finds_only_the_listed_deviations(tmp_path):
     options = "-q --addon=misra --enable=style --std=c99 --template={file}:{id}"
     command = [require("cppcheck"), *options.split(), *(f for f in files if "self_test.c" in f)]
     found = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
-    listed = re.findall(r"^\| rule (\S+) ", (ROOT / "docs/firmware.md").read_text("utf-8"), re.M)
+    listed = re.findall(
+        r"^\| rule (\S+) ", (ROOT / "docs/reference/firmware.md").read_text("utf-8"), re.M
+    )
     assert set(re.findall(r"self_test.c:(\S+)", found)) <= {f"misra-c2012-{n}" for n in listed}
