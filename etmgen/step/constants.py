@@ -1,4 +1,16 @@
-"""Every number in the generated C, rounded in the direction that keeps the guarantee."""
+"""Every number in the generated C, rounded in the direction that keeps the guarantee.
+
+G1: rho and the tolerance's allowance are rounded down. The envelope rule computes V low where it
+starts an envelope, and high where it predicts. An underflow errs by an absolute amount, which no
+margin covers: at most the least normal number, also on a target that flushes to zero. Summed over
+the ticks with the weights rho^k, those errors are the floor, which is part of a tolerance's level.
+
+G3: `fresh` = |Ux|^2 is computed first, and its bits are compared with `fresh_limit`. Passing bounds
+every state, because `margin.py` requires that rounding hides at most half of |Ux|. The limit is
+such that the largest increments from those states, summed for ever, stay under a quarter of the
+type's range. Arithmetic ahead of the rule is outside that argument, so the sample and the steady
+input are then tested against `sample_limit` itself.
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,8 +1,22 @@
 """The one-tick increment of eta, as constants whose rounded evaluation never exceeds it.
 
-The C evaluates z'(M - margin Z)z, where Z is a positive yardstick and the margin bounds every
-rounding error for z'Zz = 1. The computed increment is therefore at most the exact one, and the
-proof of decay carries over to floating point at the same rate. See docs/proofs/proofs.md.
+The proof of G1 in docs/proofs/proofs.md only needs the new eta to be at most rho eta + z'Mz, for
+z = (x, w). So the C is built to err low:
+
+1. Measure z by the yardstick Z = diag(N, 1/t1^2, 1/t2^2, ...). N is M's block for x plus a share of
+   P, which in the paper's design is sigma (1 - exp(-kappa h)). Each tj is the largest |Kj x| for
+   x'Nx = 1, though any positive size would be sound. For z'Zz = 1, every entry of z and every
+   linear form in it then has a known largest size.
+2. From those sizes, the standard bound on a chain of roundings gives a margin for which all errors
+   in `held` together are at most margin z'Zz. The roundings are counted in the program that the C
+   is printed from. The bound covers the rounding of the sample and of the constants, terms that are
+   dropped as negligible, any order of summation, and fused multiply-adds, but not -ffast-math.
+   After an update the held input is Kx only up to rounding; the same terms cover that w. The
+   estimated error of M itself, which is computed in doubles, is added.
+3. The C evaluates z'(M - margin Z)z, and `constants.py` rounds rho down.
+
+The computed eta is then at most the exact one, so decay holds at the same rate. The price is that
+the C updates slightly sooner than the exact rule. The record has the margin as `rounding_margin`.
 """
 
 import math

@@ -1,4 +1,15 @@
-"""The nonlinear law: the feedback's formula, and the increments by the midpoint method."""
+"""The nonlinear law: the feedback's formula, and the increments by the midpoint method.
+
+For the step h and the supply s, the dynamic rule is
+
+    increment(u) = h s(x + h/2 f(x, u), u)
+    leaked       = eta exp(-slope h), or max(eta - h beta(eta), 0) if beta is not linear
+    keep if        leaked + (1 + theta/h) increment(u_held) >= 0
+    the next eta = max(leaked + increment(the input applied), 0)
+
+A sample faults if the feedback or a fresh input's look-ahead is NaN or huge, as outside a
+function's domain. If only the held input's look-ahead is, the step updates.
+"""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING

@@ -1,4 +1,16 @@
-"""The first time at which a fresh input can stop satisfying the rule: tau_exact and max_step."""
+"""The first time at which a fresh input can stop satisfying the rule: tau_exact and max_step.
+
+Right after an update w = 0 and eta >= 0, so the continuous rule cannot fire while the block for x
+of M(t) + theta Phi(t)'S Phi(t) is positive definite. The static rule has only the second term. For
+theta = 0 and for the envelope rule, the time at which that is lost is max_step.
+
+A dip of the least eigenvalue that leaves no trace on the scan's grid would be missed, which is why
+G5 is no proof. G1 and G2 do not rest on the scan, since M is factored at the actual step.
+
+For the static rule, a fast stable mode that the gain does not see shrinks that eigenvalue to the
+size of rounding. The scan stops there, since the faintest coupling would make the crossing real.
+The figure is then a lower bound, and can be several times too short.
+"""
 
 import math
 from collections.abc import Iterator

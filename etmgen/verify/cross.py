@@ -105,6 +105,7 @@ class CrossCompiler:
         return []
 
     def _add_zig_libm(self, for_target: Sequence[str]) -> None:
+        """From zig's standard library, so the counts say little about the user's libm."""
         headers = self._folder / "include"
         source = self._folder / "math.zig"
         headers.mkdir()

@@ -1,4 +1,26 @@
-"""What the estimator's error can do to the true state. See G7 and G11 in docs/proofs/proofs.md."""
+"""What the estimator's error can do to the true state. See G7 and G11 in docs/proofs/proofs.md.
+
+Sizes are |x| = sqrt(x'Px). The rule's state is what exact arithmetic would give it, from exact
+samples and from what the C has stored. Let q hold the prediction's error and the load. It follows
+q(k+1) = E q(k) whatever the input is, since the model is given the input that acts. At each tick it
+disturbs the rule's state by J q (`disturbance`), and the true state is H q (`gap`) from that.
+
+A jump of the true state moves q by some q0. Take any nu >= sqrt(rho) above E's spectral radius
+(`shrink`). By G7's sum, k ticks later the bound on the true state has gained at most nu^k times
+
+    |the first disturbance| + sum_j |J E^j q0| / nu^(j+1) + sup_j |H E^j q0| / nu^j.
+
+`responses.py` bounds the sum and the supremum. nu gives the rate lambda, or a share of the
+estimator's if that is less. What noise or rounding leaves in the estimator is a change of q at
+every tick, so the effects of all those changes are summed.
+
+G11: the first sample sets the prediction as far as it shows the state. The rest is q0, and the same
+sum for its worst direction gives a factor g with
+
+    |x(k)| <= sqrt((V(0) + eta0) rho^k + c) + g nu^k |q0| + D.
+
+The supremum also covers what q adds to the steady input, so that G10 can use the bound.
+"""
 
 import math
 from typing import NamedTuple

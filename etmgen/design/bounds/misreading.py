@@ -1,4 +1,30 @@
-"""What a slightly wrong state in the rule does to V. See G7 in docs/proofs/proofs.md."""
+"""What a slightly wrong state in the rule does to V. See G7 in docs/proofs/proofs.md.
+
+Use coordinates where P = I, and let (Phi, Gamma) be the sampled model. Noise or rounding gives the
+rule x + n in place of x, and a steady input that is off by m. Taken as a jump at every tick, that
+adds about n / (1 - sqrt(rho)), which grows without limit as the step shrinks. The envelope rule has
+only that bound. For the other two, n matters only through the increment. Let
+
+    d = Phi n - Gamma m,    alpha = 1 - rho,    xi = Gamma (u - the steady input) - alpha x.
+
+The increment is at most rho |x + n|^2 - |the next x + d|^2, so the step of W gains at most
+
+    -2 x'((Phi + alpha)'d - rho n) - 2 xi'd + rho |n|^2 - |d|^2.
+
+Between updates xi(k+1) = rho xi(k) - alpha (Phi - rho) x(k), and an update sets xi to
+(Gamma K - alpha) x, but for the errors. So |xi| stays under beta times the bound on sqrt(W), for
+
+    beta = max(|Gamma K| + alpha, (1 + 1/sqrt(rho)) |Phi - rho|),
+
+provided that a jump counts as the larger of its size and of what it moves xi / beta by. Every term
+is then of the order of h |n| times that bound, and the bound rises by at most
+
+    (|(Phi + alpha)'d - rho n| + beta |d| + |sqrt(rho) n - d|) / (sqrt(rho) (1 - sqrt(rho)))
+        + 3 |n| / 2 + |d| / 2 + |Gamma m| / beta.
+
+This is the one proof that asks what an update sends. So in the paper's design a lead may only offer
+Lx, and beta is the larger of its values for K and for L. It also allows for their rounding.
+"""
 
 import math
 from collections.abc import Sequence

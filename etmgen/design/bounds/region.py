@@ -1,4 +1,16 @@
-"""The level set of V on which no input reaches its limits, and no sample leaves its range."""
+"""The level set of V on which no input reaches its limits, and no sample leaves its range.
+
+On V <= level the largest |Kj x| is sqrt(level Kj P^-1 Kj'). With its rounding, that must stay
+inside the nearer limit of every input. One state alone may then be sqrt((level - eta0) / Pii) off.
+
+With arithmetic ahead of the rule, the input is K times the rule's state plus the steady input. It
+is not clamped while the whole bound on sqrt(V), with G7, G11 and D, is under
+
+    sqrt(level) - a factor |setpoint| - a factor |load|,
+
+where the two terms are the room that the steady input takes. Only the sampled design with integral
+action has the second, as its V counts from the loaded plant's rest.
+"""
 
 import math
 from dataclasses import dataclass

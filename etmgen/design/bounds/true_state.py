@@ -1,7 +1,23 @@
 """The figures of G1 and of G7 to G12 for a real loop. All of them speak of the true state.
 
-Rounding errors are bounded by the sizes of signals, and those sizes by the errors.
-docs/proofs/proofs.md closes that loop in words, and `_solve` does it in numbers.
+The arithmetic ahead of the rule rounds in proportion to the signals and not to V. So G1 reads
+sqrt(V) <= sqrt(its bound) + D, and in the paper's design D is found as follows.
+
+Each sum on the way to the rule errs by at most a known share of the sizes of its terms
+(`step/rounding_errors.py`). Such an error misreads the state (`misreading.py`), changes the
+estimator's error q (`estimator_error.py`), or both, so it has a bound as noise has. The terms'
+sizes follow from the setpoint, the input, the load, the bound on sqrt(V) and the size of q, and the
+last two grow with the errors in turn. `_solve` sums that series. If it does not converge, G1 is not
+claimed. The result is linear:
+
+    D = a constant + a factor |setpoint| + a factor |input| + a factor peak,
+
+where the peak is the largest that the bound on sqrt(V), without D, has been. In the long run only
+the sizes at rest count, which gives the figures of G8 and G12; the latter has terms for the load,
+since the estimator's numbers grow with it. The setpoint is taken to change at most once a tick.
+
+With limits, these figures also cover what the estimator and the rounding add to the input. So G10
+can compare the whole bound on sqrt(V) with the region's level.
 """
 
 import math

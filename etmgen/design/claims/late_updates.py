@@ -1,4 +1,12 @@
-"""G21: what an update that is lost or late adds to the bound, and how that fades."""
+"""G21: what an update that is lost or late adds to the bound, and how that fades.
+
+`synthesis/sampled/gaps.py` derives what one tick's gap adds, so an update that is N ticks late adds
+at most N times that, by its largest gap. `design/link/waits.py` chooses the N that is printed. With
+a V, the printed figures are those of sqrt(V), times the most that a unit of it allows in a signal.
+
+G21 has the conditions of the bound that it adds to, and the link must stay healthy. Where that
+bound starts anew, it does so once no gap is still to act.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

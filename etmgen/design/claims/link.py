@@ -1,4 +1,21 @@
-"""G18, and which of a design's other claims a link leaves."""
+"""G18, and which of a design's other claims a link leaves.
+
+The receiver's test is `is_news` in templates/c/link/receiver.c.j2. By G9, a sender with good
+samples speaks once in every heartbeat of H ticks. Let N (`refusal_ticks`) be the lesser of H and
+127. A message must be late by less than H, and by less than 120 ticks of the faster clock. The
+receiver refuses a number that is b behind its last, after s ticks of silence, only if s < N and
+b + s < 127.
+
+- An old message is refused. A tick has at most one message, so it is at least b + s ticks late. A
+  late number 1 is refused by the same count, from the first number that the receiver heard.
+- A new one is taken. It is 254 - b ahead, so it was sent at least that many ticks after the last
+  one, which was less than 120 late. With clocks within 5%, b + s >= 127 follows. So the first
+  message after the losses is taken, within H, unless it has the last one's very bytes.
+- Around the sender's restart, one byte cannot tell every old message from a new one. Messages from
+  before it end within N, and each doubt that a message raises ends N after it. So no new message is
+  refused later than N after the last fault, or 2N after the restart. The next one comes within H,
+  which makes H + N.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""The level of V at which the C's rounding can use up a nonlinear design's decay."""
+"""The level of V at which the C's rounding can use up a nonlinear design's decay.
+
+The rounding is bounded at each seeded state. The level grows with a large operating point or
+resting input, and with terms that cancel. G1's floor is this plus the level of the core, which is
+the part of the region that is too near to rest to be sampled.
+"""
 
 from dataclasses import replace
 

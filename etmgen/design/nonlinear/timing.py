@@ -1,4 +1,10 @@
-"""Estimates of the shortest interval and the longest step, from seeded states of the region."""
+"""Estimates of the shortest interval and the longest step, from seeded states of the region.
+
+tau_exact is the earliest event of the continuous rule from those states. max_step is the longest
+step tried at which a fresh input earns at all of them, and G1 holds on short runs from some, and
+from states at the formulas' seams. A feedback that jumps away from rest, as when it cancels dry
+friction, may pass at no step: the held input is wrong for the rest of the step after a jump.
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,7 +1,12 @@
 """The paper's decay bound phi, and its condition on beta.
 
 The paper's alpha(alphabar^-1(v)) is the least decrease on the level V = v. Here it is bounded from
-below by c v^p, for which phi has a closed form.
+below by c v^p, for which phi' = -(1 - sigma) c phi^p has a closed form. The condition on beta is
+
+    c (r1 + r2)^p <= c r1^p + beta(r2) / (1 - sigma).
+
+Up to the level mu, the least linear beta that meets it has the slope (1 - sigma) c p mu^(p-1). That
+is the default, so that eta leaks as slowly as it may.
 """
 
 import numpy as np

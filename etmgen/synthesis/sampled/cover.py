@@ -1,8 +1,29 @@
 """The proof over the whole box, and what an error at every tick can add to sqrt(V) there.
 
-On a piece of the box, a plant's moves are the interpolation of the piece's corners plus a bounded
-remainder. Both promises are convex in the moves. So they hold on the piece if they hold at each
-corner with any such remainder. Pieces that fail are halved.
+The next s is Gz, and G is affine in a plant's moves. Each promise says that a form in z, its slack,
+is not negative. The slack is concave in the moves, but those are not linear in the parameters, so
+the corners of the box prove nothing.
+
+1. On a piece of the box, the moves are the interpolation of its corners plus a remainder. Along
+   each axis that is at most an eighth of the second derivative times the width squared. Interval
+   arithmetic on the spec's formulas bounds the derivatives of A and B, and Duhamel's formula
+   carries them through the exponential (`PlantSet.remainders`). A dead time that follows parameters
+   can pass a whole tick inside a piece. The time for which an input acts then has a kink, and
+   differs from its chord by at most a quarter of the span of its slopes.
+2. If at each corner any such remainder uses at most `_MOST_USED` of the slack, then by concavity
+   both promises hold on the piece.
+3. A piece that fails is halved. A corner with too little slack joins the design, which starts anew.
+
+Past `_MOST_WORK`, the certificate is only checked on the plants that `worst.py` tries.
+
+Errors at every tick are paid from the slack that is left, z'Lz. Use coordinates where P = I, and
+write (v, w) = Yz. If an error adds e to the next s and n to (v, w), either promise loses at most
+
+    2 z'f + |e|^2 + n'M+ n,    for f = G'e + Y'Mn,
+
+where M+ is the positive part of M. Since 2 z'f - z'Lz <= f'L^-1 f, W gains at most a constant
+gamma^2 in a tick, and the bound on sqrt(V) rises by at most gamma / sqrt(1 - rho). `error_gains`
+takes the largest gamma over the pieces. That gives G7's figure for noise, and D.
 """
 
 import itertools

@@ -1,4 +1,32 @@
-"""What one tick's gap between the receiver's value and the sender's does to the loop."""
+"""What one tick's gap between the receiver's value and the sender's does to the loop: G21.
+
+With a deadband, the sender's rule keeps its own w within the width, whatever arrives. So the
+distance from the loop that updates at every tick is G17's response to w, plus the response to the
+gap e. A gap in a sample enters as noise does. A gap in the input reaches the plant through the
+delay and the dead time, but not the observer, which is given the sender's input. A lead only
+chooses what is sent. G17's rounding terms, and the ranges of int16, do not ask what the plant got.
+
+Let t be the response to one unit gap, and r (`fade`) be slower than the slowest mode. The sequence
+t(k) / r^k starts and ends at zero, so it is at most half of the sum of the sizes of its steps:
+
+    |t(k)| <= c r^(k-1),    c = sum_j |t(j) - r t(j-1)| / r^(j-1) / 2.
+
+That is exact for a sequence with one peak. `peaks.py` bounds this sum over the set.
+
+With acknowledgements and a memory z(k) = a z(k-1) + (1 - a) w(k), a reported loss moves z by up to
+(1 - a) e(k), and leaves it within the width. Then w is G17's filtered sequence less p e(k), for
+some p from 0 to 1. The response is linear in p, so c is the larger of its values at the two ends.
+At p = 1, only the observer's wrong input is left. If an acknowledgement is lost, the sender is
+wrong about what arrived, and moves z by up to (1 - a) d, where d is the change since the last
+acknowledged update. That is a pulse of at most d on w. Its response is the difference of those at
+the two ends, so it adds at most 2 c |d|.
+
+With a V, the sender sees a plant that got the sender's input, and whose state jumped by Gamma e(k).
+G7 bounds each jump, and gives r. A jump that a dead time makes j ticks later counts r^-j times.
+Over a set, Gamma is bounded by its corners and their remainder, as in `cover.py`. Where V is taken
+after the delay, what the gap does during the delay is added too. A forced update is allowed at any
+tick, and to drop eta only lowers W. `design/link/gap_bounds.py` chooses among these cases.
+"""
 
 import itertools
 from typing import NamedTuple

@@ -1,4 +1,20 @@
-"""How far a deadband, and the C's errors, can take the loop from updating at every tick."""
+"""How far a deadband, and the C's errors, can take the loop from updating at every tick.
+
+This is G17 in docs/proofs/proofs.md. Each error adds its largest size times the sum of the sizes of
+its response t. A width bounds an error in the input; or in a sensor node, one in the sample, which
+enters as noise does. Each rounding is one more error, and in floats the feedforward has a term of
+its own, so it needs no range.
+
+With a memory, the width d bounds z, for z(k) = a z(k-1) + (1 - a) e(k), where e is the error and
+an update makes it zero. Let g(k) = (t(k) - a t(k-1)) / (1 - a). Summing by parts gives the bound
+d sum |g(k)|, if z starts at zero. So init, take_over and a wanted input beyond a limit empty the
+memory. A comparison that starts at another z gains
+
+    a z t(k) / (1 - a) = z sum_j a^(j+1) g(k-j),
+
+which is less than the bound, and fades. In floats, the filter's own rounding takes a few units in
+the last place of the width, over 1 - a.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple

@@ -1,4 +1,42 @@
-"""What rounding, noise, loads and setpoints add to sqrt(V), for every plant of the set."""
+"""What rounding, noise, loads and setpoints add to sqrt(V), for every plant of the set.
+
+A jump or a new setpoint moves s once. It adds its length in P to the bound on sqrt(V), and fades as
+in G7. An observer's first error is part of s, so G11 only says how large a start makes V(0). An
+error at every tick is paid from the slack (`synthesis/sampled/cover.py`). D sums those of rounding,
+as in `design/bounds/true_state.py`, and has a term in the feedforward's largest size so far.
+
+A plant other than the model has another steady state. With integral action, s counts from that
+plant's own rest, where the setpoint has no offset. A load moves that rest by the model's own move,
+plus at most what the plant's difference adds as an error at every tick. Without integral action,
+the difference is an error at every tick, and is part of D.
+
+A controller with a state also counts from the plant's own rest, where v and w are zero. A constant
+feedforward is one more cause of that rest. It moves the plant as a load does, but is added before
+the dead time, so the inputs on their way rest elsewhere. w counts from a wanted input that has the
+feedforward in it, so G1, G12 and G15 hold for any constant one. For G16, a new setpoint, load or
+feedforward moves the rest in proportion to its size, which is one jump with a factor of its own.
+
+G20, for a gain on the state with feedforward. Count from the operating point. r is the setpoint's
+steady state, and u_r the feedforward plus the input that holds r. If the setpoint names every
+state, r is the setpoint and u_r the feedforward. In s, the state and the prediction count from r,
+and the inputs on their way from u_r. The loop is linear, and the observer is given the whole input.
+So on the model, and counted from Ad r + Bd u_r, the next s is Gz as before. Counting it from the
+next r adds the mismatch m = Ad r + Bd u_r - the next r to the state and to the prediction alike.
+G1 gains a term F, whose parts are the `MismatchTerms`. Three are jumps, which fade:
+
+- m, at each tick. A step of the setpoint is a mismatch at one tick, and a feedforward that is off
+  by e adds Bd e. With fewer inputs than states, a least-squares inverse leaves a small m.
+- A change of u_r, since the inputs on their way count from the new one.
+- A move of the setpoint, for the rounding of the prediction's shift.
+
+One that comes at every tick adds up to 1 / (1 - sqrt(rho)) times its largest size. Two more are
+errors at every tick, paid from the slack:
+
+- The drift, in v and w. With a delay, the rule compares r with the state after the delay, by when
+  u_r has moved the model on.
+- The feedforward, in s. A plant other than the model makes something else of it. What it makes of r
+  is in D.
+"""
 
 from dataclasses import dataclass, replace
 
