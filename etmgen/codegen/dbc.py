@@ -1,4 +1,8 @@
-"""The messages of a link as a DBC file, which CAN tools read."""
+"""The messages of a link as a DBC file, which CAN tools read.
+
+An int16 signal has the size of its count as its factor, and its zero as its offset. A name that had
+to be cut or changed keeps its full form in a comment.
+"""
 
 import re
 import unicodedata

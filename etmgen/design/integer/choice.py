@@ -1,4 +1,11 @@
-"""Chooses how many bits an int16 design has inside: the fastest C that keeps the tolerance."""
+"""Chooses how many bits an int16 design has inside: the fastest C that keeps the tolerance.
+
+The finest resolution leaves little but the counts' own errors, so finer counts keep any tolerance
+that coarser ones keep (checked numerically, on seeded loops). They need not save updates, since a
+faster C may then do. There are two exceptions. Where a sample's rounding is noise, finer samples
+move the least tolerance by under 1%, either way. And the C holds the first setpoint to the nearest
+count, so counts that hit it exactly can beat finer ones that miss it.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress

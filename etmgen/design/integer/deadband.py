@@ -1,4 +1,10 @@
-"""The deadband in int16: what rounding takes of the tolerance, and the width that is left."""
+"""The deadband in int16: what rounding takes of the tolerance, and the width that is left.
+
+The rounding of an input that is sent is part of w, which the step knows, so the band must hold it.
+For a count of size q, the least width is q/2. With a memory that moves by a share of w in a tick,
+it is share * q/2, since an update may then send the count on either side of the wanted input. A
+link that predicts cannot do that, and keeps q/2. A sensor node's width has no such floor.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

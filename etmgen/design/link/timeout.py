@@ -1,4 +1,9 @@
-"""How long the receiver waits for a message, and what the user should know about that."""
+"""How long the receiver waits for a message, and what the user should know about that.
+
+Without link.loss, that is just over a heartbeat. With it, it is long enough for k messages. A false
+alarm needs all k lost, which has probability loss^k, and can start at each tick of each sender. So
+k is the fewest that keep those under one a year. Bursts are not covered.
+"""
 
 import math
 

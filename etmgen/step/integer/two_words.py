@@ -1,6 +1,9 @@
 """A sum whose constants and values each have a second word, for loops that 16 bits cannot carry.
 
 Every product still fits 32 bits. The first word alone is the value to the nearest count.
+
+A product can take three in place of one: that costs little for a plain gain, and much for an
+observer or a compensator. In the C, these values have names that end in _low or _fine.
 """
 
 from collections.abc import Mapping

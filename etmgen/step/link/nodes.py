@@ -1,4 +1,8 @@
-"""A sensor node's tick. What it holds is the receiver's copy of its samples."""
+"""A sensor node's tick. What it holds is the receiver's copy of its samples.
+
+Nothing tells a node that the receiver clamped its input, restarted or took over, so a memory runs
+on through those. Until it has faded, G17's distance can be twice its figure.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

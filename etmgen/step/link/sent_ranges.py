@@ -1,4 +1,8 @@
-"""The range of each value that a sender can put into a message, by interval arithmetic."""
+"""The range of each value that a sender can put into a message, by interval arithmetic.
+
+The receiver refuses a value outside it. A predicted state's follows from the ranges of the samples,
+the inputs and the setpoint. In floats, an observer's estimate has none.
+"""
 
 from collections.abc import Sequence
 

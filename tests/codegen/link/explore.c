@@ -6,9 +6,10 @@
  * The ends first exchange that many messages. From every state that is reached, the link then runs
  * on with no fault, once at rest and once busy. It prints the first path that breaks each rule.
  *
- * The rules are G18, G19 and the table in docs/concepts/link.md. They know which start of the sender each message
- * is from and when it was sent, and read nothing of the receiver but its public results. To add an
- * event, write a move. To add a claim, call `require` in `deliver` or `finish_tick`.
+ * The rules are G18, G19 and the cases at the top of templates/c/link/receiver.c.j2. They know
+ * which start of the sender each message is from and when it was sent, and read nothing of the
+ * receiver but its public results. To add an event, write a move. To add a claim, call `require` in
+ * `deliver` or `finish_tick`.
  *
  * ends.h includes the two ends, and defines:
  *   SENDER(x), RECEIVER(x)   their names, with the ending x
