@@ -10,6 +10,7 @@ import pytest
 import yaml
 
 import etmgen
+from etmgen.design.claims import wording
 from etmgen.design.claims.guarantee import Guarantee
 from tests.support import ROOT, require
 
@@ -137,6 +138,7 @@ def test_each_guarantee_has_one_name_in_the_code_and_the_manual():
     def kinds(base):
         return [base, *(kind for each in base.__subclasses__() for kind in kinds(each))]
 
+    assert wording, "importing it defines every claim"
     in_code = {(kind.number, kind.name) for kind in kinds(Guarantee) if hasattr(kind, "number")}
     page = (DOCS / "proofs/guarantees.md").read_text("utf-8")
     assert in_code == set(re.findall(r"^\| (G\d+) \| \[(.*?)\]", page, re.M))

@@ -10,7 +10,6 @@ import numpy as np
 from etmgen.design import Design
 from etmgen.model.run_time_signals import signals_of
 from etmgen.model.wiring import Ends
-from etmgen.numeric import counted
 from etmgen.spec.signals import Signal
 
 # More signals than this that are all alike share a row.
@@ -124,4 +123,4 @@ def _amount(value: float, signal: Signal) -> str:
 
 
 def _in_counts(value: float) -> str:
-    return counted(round(value), "count")
+    return "1 count" if round(value) == 1 else f"{round(value)} counts"

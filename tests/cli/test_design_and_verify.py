@@ -1,6 +1,5 @@
 import json
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -17,12 +16,25 @@ def test_design_prints_one_screen_with_units(run):
     result = run("design", SPEC)
     lines = result.stdout.splitlines()
     assert result.exit_code == 0 and SOURCE.is_file()
-    note = re.search(r"^Note: .* exact model.*\n(?: .*\n){0,2}(?=Wrote)", result.stdout, re.M)[0]
-    opening = lines.index("The design")
-    assert opening <= 6 and len(lines) - opening - note.count("\n") <= 24
+    assert len(lines) <= 20
     assert max(map(len, lines)) <= 100 and result.stdout.isascii()
-    for words in ("lambda = 0.4352 1/s", "max_step = 0.1202 s", "V <= V(0) exp(-0.4352 t)"):
+    # Q = -(Ac'P + P Ac) by hand, and the paper's own kappa and theta.
+    for words in ("P = [1 0.25; 0.25 1]", "Q = [0.5 0.25; 0.25 1.5]", "kappa = 0.48", "chi = "):
         assert words in result.stdout
+    for words in ("lambda = 0.4352 1/s", "theta = 0.357 s", "tau_static = ", "tau_dynamic = "):
+        assert words in result.stdout
+
+
+def test_all_prints_each_guarantee_of_the_record_by_name(run):
+    short = run("design", SPEC).stdout
+    text = " ".join(run("design", SPEC, "--all").stdout.split())
+    record = json.loads(Path("generated/tabuada/tabuada.design.json").read_text())
+    assert len(record["guarantees"]) == 6
+    for each in record["guarantees"]:
+        assert f"{each['number']} ({each['name']}) {each['statement']} [{each['standing']}]" in text
+    assert all(each in text for each in record["assumptions"])
+    for words in ("max_step = 0.1202 s", "V <= V(0) exp(-0.4352 t)"):
+        assert words in text and words not in short
 
 
 def test_json_is_the_record_and_nothing_else(run):
@@ -38,7 +50,7 @@ def test_json_is_the_record_and_nothing_else(run):
 def test_an_unbounded_time_is_null(run):
     spec = write_spec(plant={"A": -1, "B": 1}, controller={"K": 0, "law": "u = Kx"}, lyapunov=None)
     assert json.loads(run("design", spec, "--json").stdout)["max_step"] is None
-    assert "max_step = unbounded" in run("design", spec).stdout
+    assert "max_step = unbounded" in run("design", spec, "--all").stdout
 
 
 def test_a_refusal_names_the_line_and_writes_nothing(run):

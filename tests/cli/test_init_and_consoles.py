@@ -81,7 +81,7 @@ def etmgen_process(*words, **options):
 def test_a_console_without_unicode(run):
     plant = PAPER["plant"] | {"states": {"a": "\N{MICRO SIGN}m", "b": "\N{OHM SIGN}"}}
     spec = write_spec(plant=plant, trigger={"tolerance": 1})
-    result = etmgen_process("design", spec, stdout=subprocess.PIPE)
+    result = etmgen_process("design", spec, "--all", stdout=subprocess.PIPE)
     assert (result.returncode, result.stderr) == (0, "") and "G8" in result.stdout
     result = etmgen_process("design", write_spec(name="\N{OHM SIGN}"))
     assert result.returncode == 2 and "Traceback" not in result.stderr

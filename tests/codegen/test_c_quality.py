@@ -99,13 +99,13 @@ def test_two_controllers_link_into_one_cxx_program(tmp_path, c, cxx):
 
 def test_the_header_states_step_guarantee_and_assumptions(tmp_path):
     header = etmgen.write_code(design_of(), tmp_path)[0].read_text()
-    for words in ("every 0.01 s", "V <= V(0) exp(-0.4352 t)", "exactly dx/dt = Ax + Bu"):
+    for words in ("every 0.01 s", "halves every 3.2 s", "the model is exact", "x[0] - 4 x[1]"):
         assert words in header
 
 
 def test_the_header_promises_no_decay_that_is_not_proved(tmp_path):
     header = etmgen.write_code(design_of(trigger={"lambda": 1}), tmp_path)[0].read_text()
-    assert "NO DECAY" in header and "exp(" not in header
+    assert "Promise  NONE." in header and "halves" not in header
 
 
 WORDS_OF_FEATURES = {

@@ -62,7 +62,7 @@ def image(build, sketch):
 
 def printed_bound(sketch):
     header = sketch.with_name("heater.h").read_text()
-    return float(re.search(r"temperature stays within (\S+) degC", header)[1])
+    return float(re.search(r"temperature stays within about (\S+) degC", header)[1])
 
 
 class Board:

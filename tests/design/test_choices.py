@@ -91,7 +91,7 @@ def test_other_rules_say_that_they_ignore_the_filter():
 
 def test_a_large_rounding_margin_is_noted():
     (note,) = design_of().notes
-    assert "for the exact model" in note
+    assert "off the exact model" in note
     assert "rounding margin" in design_of(trigger={"sigma": 2e-4}, target={"step": 1e-4}).notes[0]
 
 

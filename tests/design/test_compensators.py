@@ -102,7 +102,7 @@ def test_the_headers_equations_are_those_of_the_c(spec, tmp_path):
 
 def test_a_long_equation_breaks_between_its_terms(tmp_path):
     text = etmgen.write_code(design_of(OBSERVED), tmp_path)[0].read_text()
-    lines = text.split("computes\n *\n")[1].split("\n *\n")[0].splitlines()
+    lines = text.split("tick\n *\n")[1].split("\n *\n")[0].splitlines()
     further = [line for line in lines if "=" not in line]
     assert further and all(line[:13] in (" *         + ", " *         - ") for line in further)
 

@@ -86,7 +86,7 @@ def test_a_loop_that_reaches_its_setpoint_has_no_offset():
 def test_an_uncertain_spring_rests_within_its_opening_row(rule):
     design = design_of(SPRING, trigger={"rule": rule, "tolerance": {"p": 0.01}})
     text = opening(design)
-    promised = figure(text, "about # in p") + 10 * figure(text, "by up to #%") / 100
+    promised = figure(text, "within about #") + 10 * figure(text, "by up to #%") / 100
     plant = etmgen.LinearPlant([[0, 1], [-0.5, -1]], [[0], [1]], 0.01)
     controller = etmgen.CompiledController(design)
     trace = etmgen.run_loop(controller, plant, [0, 0], 10, setpoint=lambda t: 10)
@@ -97,7 +97,7 @@ def test_the_row_counts_the_rounding_at_the_operating_point():
     plant = P_ONLY["plant"] | {"operating_point": {"y": 101325}}
     design = design_of(P_ONLY, plant=plant, controller={"pid": {"kp": 2, "ti": 5}})
     per_sample = float(re.search(r"settles within \S+ \+ (\S+) \|y1\|", summary(design))[1])
-    assert figure(opening(design), "about # in y1") > 0.02 + 0.9 * per_sample * 101325
+    assert figure(opening(design), "y1 settles within about #") > 0.02 + 0.9 * per_sample * 101325
 
 
 def test_a_slow_observer_sets_the_halving_time():
@@ -115,7 +115,7 @@ def test_the_summary_has_one_halving_time_and_it_is_the_errors():
 
 def test_a_gain_on_the_whole_input_is_told_apart_with_its_offset():
     design = design_of(LOADED)
-    assert "only the input's change from the operating point" in opening(design)
+    assert "on the input's change from the operating point" in opening(design)
     # At a gain of 0.9, 4 x = 0.9 (40 - 14 (x - 10)).
     every_tick = 10 - 0.9 * 180 / 16.6
     assert figure(summary(design), "by up to x1 #") == pytest.approx(every_tick, rel=0.05)
@@ -201,11 +201,35 @@ def test_the_header_does_not_change_with_the_scenarios_noise():
 def test_transfer_functions_are_shown_as_they_were_read():
     plant = {"num": [0, 9], "den": [120, 1]}
     design = design_of(KILN, plant=plant, controller={"num": [1, 0.01], "den": [2, 0]})
-    text = "the plant 9 / (120 s + 1), and the controller (s + 0.01) / (2 s)."
-    assert text in opening(design) and text in render_c(design)["kiln.h"]
+    for text in ("9 / (120 s + 1), from u1 to y1.", "(s + 0.01) / (2 s), on the error."):
+        assert text in opening(design) and text in render_c(design)["kiln.h"]
 
 
 def test_the_record_names_a_nonlinear_design():
     spec = yaml.safe_load((ROOT / "examples/cubic.yaml").read_text())
     assert json.loads(record_json(design_of(spec)))["method"] == "nonlinear"
     assert json.loads(record_json(design_of()))["method"] == "paper"
+
+
+def test_a_ten_line_pi_spec_gets_about_twenty_lines_and_no_v():
+    text = design_summary(design_of(P_ONLY, controller={"pid": {"kp": 2, "ti": 5}}))
+    assert len(text.splitlines()) <= 18
+    assert not re.search(r"\b(V|eta|P =)", text)
+
+
+@pytest.mark.parametrize("link", [None, {"sends": "measurement"}])
+def test_the_messages_of_a_given_trigger_are_about_those_of_the_reference(link):
+    trigger = {"rule": "deadband", "tolerance": 0.02, "memory": 0.3}
+    scenario = {"duration": 30, "noise": 0.01, "setpoints": [{"time": 0, "value": 1}]}
+    design = design_of(P_ONLY, trigger=trigger, scenario=scenario, link=link)
+    random = np.random.default_rng(1)
+
+    def sensor(x):
+        return x[..., :1] + 0.01 * random.standard_normal(x[..., :1].shape)
+
+    controller = etmgen.ReferenceController(design)
+    plant = etmgen.LinearPlant.of(design)
+    starts = np.zeros((40, 2))
+    trace = etmgen.run_loop(controller, plant, starts, 30, sensor=sensor, setpoint=lambda t: 1)
+    sent = (trace.status == etmgen.Status.UPDATE).sum() / 40
+    assert figure(opening(design), "about # in the 600 ticks") == pytest.approx(sent, rel=0.15)

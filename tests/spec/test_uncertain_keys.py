@@ -235,8 +235,7 @@ def test_a_loop_that_its_longest_dead_time_makes_unstable_is_refused():
 def test_a_dead_time_that_follows_is_proved_and_the_c_keeps_to_it(tmp_path):
     design = design_of(PIPE)
     assert design.pieces and design.loop.plants.depth == 5
-    header = etmgen.write_code(design, tmp_path)[0].read_text()
-    assert "dead time that follows" in " ".join(header.replace("*", " ").split())
+    assert "dead time that follows" in etmgen.write_code(design, tmp_path)[-1].read_text()
     assert_verifies(design)
 
 

@@ -77,7 +77,7 @@ class Header:
 
     def __init__(self, design, folder):
         text = etmgen.write_code(design, folder)[0].read_text()
-        block = re.search(r"computes\n \*\n(.*?)\n \*\n", text, re.S)[1]
+        block = re.search(r"tick\n \*\n(.*?)\n \*\n", text, re.S)[1]
         block = re.sub(r"\s+", " ", re.sub(r"(?m)^ \*", "", block))
         block = re.sub(r"(\d) (?=[a-z(])(?!\w+\[\d+\] \+?=)", r"\1 * ", block)
         parts = re.split(r"(\w+)\[\d+\] \+?= ", block)[1:]

@@ -3,6 +3,7 @@
 import ctypes
 import re
 import subprocess
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -10,6 +11,7 @@ import scipy.linalg
 import etmgen
 from tests.support import require
 from tests.support.compensators import HEATER, changed
+from tests.support.printed import Printed
 
 HEALTHY, WAITING, SILENT = range(3)
 UPDATE, FAULT = 1, 2
@@ -199,7 +201,9 @@ class Link:
             for sender in self.senders
         )
 
+    @cached_property
+    def printed(self):
+        return Printed(self.design)
+
     def claim(self, number):
-        return re.search(rf" {number} \[proved\] (.*?)(?= G\d+ \[| P = | The bounds)", self.header)[
-            1
-        ]
+        return self.printed.claim(number)

@@ -1,4 +1,4 @@
-"""The generated C around a plant that shares no code with etmgen, and its header's figures."""
+"""The generated C around a plant that shares no code with etmgen, and its printed figures."""
 
 import re
 import subprocess
@@ -9,6 +9,7 @@ import yaml
 
 import etmgen
 from tests.support import ROOT, require
+from tests.support.printed import Printed
 
 NUMBER = r"\d[\d.]*(?:e[-+]\d+)?"
 
@@ -21,13 +22,10 @@ def spec_of(text, **sections):
 class OwnLoop:
     def __init__(self, spec, folder):
         self.design, self._folder = etmgen.make_design(etmgen.parse_spec(spec)), folder
-        header = etmgen.write_code(self.design, folder)[0].read_text()
-        self.header = " ".join(re.sub(r"^ \*", "", header, flags=re.M).split())
-        rows = re.search(r"P = \[(.*?)\]", self.header)[1].split(";")
-        self.P = np.array([row.split() for row in rows], dtype=float)
-
-    def claim(self, number):
-        return re.search(rf" {number} +\[proved\] (.*?)(?= G\d+ +\[| P = \[)", self.header)[1]
+        etmgen.write_code(self.design, folder)
+        printed = Printed(self.design)
+        self.P = printed.P
+        self.claim = printed.claim
 
     def figures(self, number, pattern):
         """The numbers that stand at each # of the pattern."""

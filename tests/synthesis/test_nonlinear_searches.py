@@ -125,7 +125,7 @@ def test_formulas_need_be_defined_only_in_the_level_set(term):
 
 
 def test_the_printed_beta_is_the_one_asked_for_and_can_be_copied():
-    summary = " ".join(design_summary(design_of(SWING)).split())
+    summary = " ".join(design_summary(design_of(SWING), in_full=True).split())
     used, asked = re.findall(r"([\d.]+) r\b", summary)
     assert used == asked and not design_of(SWING, trigger={"beta": f"{used}*r"}).notes
 

@@ -179,6 +179,6 @@ def test_verify_fails_with_the_term_of_a_compensator_shrunk(spec):
 @pytest.mark.parametrize("rule", ["dynamic", "deadband"])
 def test_nothing_promises_a_rest_or_a_region_under_a_reference(rule):
     design = design_of(changed(LIFT, plant={"input_limits": 12}, trigger={"rule": rule}))
-    settling = dict(summary_rows(design))["settling"]
-    assert "feedforward" in settling and "rests off" not in settling
+    promise = dict(summary_rows(design))["promise"]
+    assert "feedforward" in promise and "rests off" not in promise
     assert "region_level" not in design.certificate.record_entries(design)

@@ -1,4 +1,4 @@
-"""Each bound, from the figures in the header alone, against the true state of an own plant."""
+"""Each bound, from the printed figures alone, against the true state of an own plant."""
 
 import numpy as np
 import pytest
@@ -151,7 +151,7 @@ def test_a_tolerance_that_rounding_spoils_is_noted():
     scenario = {"setpoints": [{"time": 1, "value": 1e5}]}
     assert "cannot be guaranteed in float32" in design_of(OVEN, scenario=scenario).notes[0]
     (note,) = design_of(OVEN).notes
-    assert "for the exact model" in note
+    assert "off the exact model" in note
 
 
 def test_no_decay_is_claimed_where_rounding_cannot_be_bounded():

@@ -14,38 +14,39 @@ from etmgen.numeric import counted, two_digits
 
 # More ticks than this between updates are beyond the short simulation under noise.
 _SELDOM = 500
+_SIMULATE = "`etmgen simulate` counts them."
 
 
 def message_rows(design: Design) -> Iterator[tuple[str, str]]:
     spec = design.spec
-    text = _expected(design)
+    linear = None if spec.has_nonlinear_rule else as_linear(design)
+    text = _expected(linear) if linear else _SIMULATE
     if spec.link and (spec.link.loss or spec.link.repeats):
         text += " Repeats and resends are included."
     if not (design.choice or spec.trigger.tolerance or spec.trigger.deadband):
         text += " With no tolerance, any noise keeps it sending at rest, often on most ticks."
     yield "messages", text
-    if spec.scenario.log and not spec.has_nonlinear_rule:
-        outcome = estimated_on_log(as_linear(design))
+    if spec.scenario.log and linear:
+        outcome = estimated_on_log(linear)
         yield "log", outcome.sentence(spec.outputs[0], is_counted=False)
     if design.link and spec.link and spec.link.loss:
         yield "losses", losses_text(design, design.link)
 
 
-def _expected(design: Design) -> str:
+def _expected(design: FeedbackDesign) -> str:
     spec = design.spec
     if design.choice:
         return _count_text(design.choice.count)
-    # The short run has neither a nonlinear plant, nor nodes that share a V.
-    if spec.has_nonlinear_rule or (spec.sends == "measurement" and design.traits.rests_on_v):
-        return "`etmgen simulate` counts them."
-    linear = as_linear(design)
+    # The short run has no nodes that share a V.
+    if spec.sends == "measurement" and design.traits.rests_on_v:
+        return _SIMULATE
     scenario = spec.scenario
     has_events = bool(scenario.setpoints or scenario.disturbances or scenario.log)
-    if (has_events or spec.sends == "measurement") and (count := count_on_scenario(linear)):
+    if (has_events or spec.sends == "measurement") and (count := count_on_scenario(design)):
         return _count_text(count)
     if spec.sends in (None, "input"):
-        return _rates(linear)
-    return "as noise, disturbances and errors of the model cause them: `etmgen simulate` counts."
+        return _rates(design)
+    return f"only as noise, disturbances and errors of the model cause them; {_SIMULATE}"
 
 
 def _count_text(count: ScenarioCount) -> str:

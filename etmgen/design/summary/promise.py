@@ -33,25 +33,28 @@ def promise_rows(design: Design) -> list[tuple[str, str]]:
     if not design.is_guaranteed:
         return [("promise", "NONE. Neither decay nor stability is guaranteed: a note says why.")]
     claims = wording_of(design)
-    promise = _promise(design, claims)
+    if nonlinear := claims.find(NonlinearDecay):
+        promise = _nonlinear_decay(nonlinear)
+        plants = _nonlinear_plant(nonlinear)
+    else:
+        linear = as_linear(design)
+        promise = _linear_promise(linear, claims)
+        plants = _linear_plants(linear)
     if late := claims.find(LateUpdates):
         promise += f" A message that is lost or late adds to the bound {_cited(late)}."
-    return [("promise", promise), ("assumes", _assumes(design, claims))]
+    return [("promise", promise), ("assumes", _assumes(design, claims, plants))]
 
 
 def _cited(claim: Guarantee) -> str:
     return f"({claim.title}, {claim.status})"
 
 
-def _promise(design: Design, claims: Wording) -> str:
-    if nonlinear := claims.find(NonlinearDecay):
-        return _nonlinear_decay(nonlinear)
-    linear = as_linear(design)
+def _linear_promise(design: FeedbackDesign, claims: Wording) -> str:
     if closeness := claims.find(Closeness):
-        return _closeness(linear, closeness)
+        return _closeness(design, closeness)
     decay = claims.find(Decay)
     assert decay
-    text = _decay(linear, decay, claims.find(DisturbanceBound))
+    text = _decay(design, decay, claims.find(DisturbanceBound))
     if following := claims.find(FollowingBound):
         text += f" {_following(following)}"
     return text
@@ -194,9 +197,9 @@ def _amounts(signals: Sequence[Signal], sizes: Array) -> str:
     return ", ".join(items)
 
 
-def _assumes(design: Design, claims: Wording) -> str:
+def _assumes(design: Design, claims: Wording, plants: str) -> str:
     """In short. The claims' `assumptions` have each in full."""
-    conditions = [*_plant_conditions(design, claims), *_signal_conditions(design)]
+    conditions = [plants, *_signal_conditions(design)]
     if claims.find(LateUpdates):
         conditions.append(Condition.HEALTHY_LINK.value)
     elif design.link:
@@ -208,21 +211,24 @@ def _assumes(design: Design, claims: Wording) -> str:
     return f"{'; '.join(conditions)}."
 
 
-def _plant_conditions(design: Design, claims: Wording) -> Iterator[str]:
+def _nonlinear_plant(claim: NonlinearDecay) -> str:
+    highest = at_most(claim.envelope.highest_start - claim.envelope.eta0)
+    return (
+        "the equations are exact, with no noise or disturbance; it starts in the region, with "
+        f"V <= {highest}"
+    )
+
+
+def _linear_plants(design: FeedbackDesign) -> str:
     spec = design.spec
-    if nonlinear := claims.find(NonlinearDecay):
-        yield "the equations are exact, with no noise or disturbance"
-        highest = at_most(nonlinear.envelope.highest_start - design.eta0)
-        yield f"it starts in the region, with V <= {highest}"
-    elif spec.plant.dynamics:
-        yield "the plant is exactly its linearisation"
-    elif spec.uncertain:
-        text = f"the plant is the model, with {as_linear(design).loop.ranges_text}"
-        if spec.uncertain.input_gain and design.wiring.u_op.any():
-            text += " (the gain is on the input's change from the operating point)"
-        yield text
-    else:
-        yield "the model is exact"
+    if spec.plant.dynamics:
+        return "the plant is exactly its linearisation"
+    if not spec.uncertain:
+        return "the model is exact"
+    text = f"the plant is the model, with {design.loop.ranges_text}"
+    if spec.uncertain.input_gain and design.wiring.u_op.any():
+        text += " (the gain is on the input's change from the operating point)"
+    return text
 
 
 def _signal_conditions(design: Design) -> Iterator[str]:

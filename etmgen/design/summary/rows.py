@@ -18,7 +18,12 @@ def summary_rows(design: Design) -> list[tuple[str, str]]:
 
 def header_rows(design: Design) -> list[tuple[str, str]]:
     """Nothing here rests on the scenario, so the C does not change with that."""
-    return [("call", _call(design)), *promise_rows(design), ("plant", plant_text(design))]
+    return [
+        ("call", _call(design)),
+        *promise_rows(design),
+        ("plant", plant_text(design)),
+        ("control", controller_text(design)),
+    ]
 
 
 def _call(design: Design) -> str:

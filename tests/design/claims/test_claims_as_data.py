@@ -13,6 +13,7 @@ from etmgen.design.claims.guarantee import Condition
 from etmgen.design.record import record_json
 from etmgen.report.summary import design_summary
 from tests.support import PAPER, ROOT, design_of, model_of
+from tests.support.printed import Printed
 
 DOUBLE_INTEGRATOR = {
     "name": "cart",
@@ -44,7 +45,7 @@ def entry_of(design, number):
 
 def summary_and_header(design, folder):
     header = etmgen.write_code(design, folder)[0].read_text().replace("\n *", " ")
-    return [" ".join(text.split()) for text in (design_summary(design, in_full=True), header)]
+    return [" ".join(text.split()) for text in (design_summary(design), header)]
 
 
 def test_all_follow_a_faster_decay(monkeypatch, tmp_path):
@@ -55,9 +56,9 @@ def test_all_follow_a_faster_decay(monkeypatch, tmp_path):
         return replace(claim, envelope=replace(claim.envelope, rate=20 * math.log(2) + 1e-6))
 
     change_claim(monkeypatch, design, "G1", faster)
+    assert "V <= V(0) exp(-13.86 t)" in Printed(design).claim("G1")
     for text in summary_and_header(design, tmp_path):
-        assert "V <= V(0) exp(-13.86 t)" in text
-        assert "the error's bound halves every 0.1 s (G1)" in text
+        assert "the bound on the error halves every 0.1 s (G1 decay, proved)" in text
     assert {"name": "rate", "value": 13.86, "unit": "1/s"} in entry_of(design, "G1")["figures"]
     failed = [each.name for each in etmgen.verify_design(design).checks if each.passed is False]
     assert failed == ["envelope"]
@@ -71,9 +72,9 @@ def test_all_follow_a_narrower_band(monkeypatch, tmp_path):
         return replace(claim, distances=0 * claim.distances + 1.225e-4)
 
     change_claim(monkeypatch, design, "G17", narrower)
+    assert "x stays within 0.000123" in Printed(design).claim("G17")
     for text in summary_and_header(design, tmp_path):
-        assert "x stays within 0.000123" in text
-        assert "to within about 0.000123 m in x" in text
+        assert "x stays within about 0.000123 m" in text
     figure = {"name": "distance of x", "value": 0.000123, "unit": "m"}
     assert figure in entry_of(design, "G17")["figures"]
     assert etmgen.verify_design(design)["envelope"].passed is False

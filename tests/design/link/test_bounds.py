@@ -15,8 +15,7 @@ from tests.support.own_plant import NUMBER
 
 def course_of_v(link, starts, ticks, gain=1.0):
     """The largest share of G1's bound, after the start, and each node's share of the ticks."""
-    rows = re.search(r"P = \[(.*?)\]", link.header)[1].split(";")
-    P = np.array([row.split() for row in rows], dtype=float)
+    P = link.printed.P
     found = re.search(rf"V <= V\(0\) exp\(-({NUMBER}) t\) \+ ({NUMBER})", link.claim("G1"))
     design, worst, counts = link.design, 0.0, 0
     bounds = np.exp(-float(found[1]) * design.step * np.arange(1, ticks + 1))
@@ -135,6 +134,6 @@ def test_a_battery_sensor_that_knows_no_setpoint_seldom_sends(tmp_path):
 def test_what_is_said_of_holding_is_not_said_of_a_prediction(tmp_path):
     link = Link(servo("prediction"), tmp_path)
     wording = wording_of(link.design)
-    assert "keeps the input" not in link.header and "runs the model on" in link.claim("G3")
+    assert "keeps the input" not in link.claim("G3") and "runs the model on" in link.claim("G3")
     assert not {"intervals", "cost"} & {label for label, _ in wording.figures}
     assert not {"G4", "G5", "G6"} & {each.number for each in wording.guarantees}

@@ -123,10 +123,10 @@ def test_the_figure_covers_the_response_on_the_set_and_is_near_it(spec):
 
 def test_the_summary_and_the_assumptions_point_to_it_only_where_losses_are_expected():
     lossy = designed(FIRST_ORDER)
-    assert "(G21)" in dict(summary_rows(lossy))["holds for"]
+    assert "(G21 late updates, proved)" in dict(summary_rows(lossy))["promise"]
     assert any("G21" in each for each in wording_of(lossy).assumptions)
     plain = designed(FIRST_ORDER | {"link": {"sends": "input"}})
-    assert "every message arrives" in dict(summary_rows(plain))["holds for"]
+    assert "every message arrives" in dict(summary_rows(plain))["assumes"]
     assert wording_of(plain).find(LateUpdates) is None
 
 
@@ -135,4 +135,4 @@ def test_nodes_with_a_v_get_a_note_and_no_figure():
     design = designed(spec)
     assert wording_of(design).find(LateUpdates) is None
     assert any("G21" in note and "sensor nodes" in note for note in design.notes)
-    assert "every message arrives" in dict(summary_rows(design))["holds for"]
+    assert "every message arrives" in dict(summary_rows(design))["assumes"]
