@@ -58,7 +58,12 @@ def given_lyapunov(closed: Array, given: Lyapunov) -> LyapunovFunction | None:
 
 
 def default_lyapunov(closed: Array, given: Lyapunov, sigma: float) -> LyapunovFunction | None:
-    """From the shifted equation. None if that is too ill-conditioned."""
+    """From the shifted equation. None if that is too ill-conditioned.
+
+    With k the least kappa, (Ac + k/2 I)'P + P (Ac + k/2 I) = -I gives Q = kP + I, so kappa > k.
+    It has a solution for any k under twice the slowest pole's rate. In physical units, Q = I would
+    throw most of that rate away.
+    """
     source = "for the default rate" if given.decay_rate is None else "for the given decay_rate"
     shifted = closed + least_kappa(closed, given, sigma) / 2 * np.eye(len(closed))
     return from_matrix(closed, matrices.solve_lyapunov(shifted, np.eye(len(closed))), source)

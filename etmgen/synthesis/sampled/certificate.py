@@ -92,7 +92,12 @@ def cost_to_go(promise: Promise, leak: float) -> Array:
 
 
 def exact_forms(promise: Promise, sigma: float) -> LoopForms:
-    """In closed form, for one plant whose whole state the rule is given."""
+    """In closed form, for one plant whose whole state the rule is given.
+
+    But for the spare, P solves rho P - F'PF = (a tick's cost) / (1 - sigma), where F is the loop
+    when every tick updates. The increment is rho V less the next V less the tick's cost. Both exist
+    at any step at which periodic control keeps the rate.
+    """
     n = promise.loop.size
     m = promise.loop.inputs
     keep = 1 - promise.spare

@@ -75,7 +75,13 @@ class CertificateSearch:
         self._programs: Programs | None = None
 
     def run(self, weight: float) -> Found | None:
-        """`weight` is the rule's, for the estimate by which it chooses."""
+        """`weight` is the rule's, for the estimate by which it chooses.
+
+        One program finds the P that guarantees the least cost if every tick updates. A second may
+        add sigma's share to that cost, and finds the P and M that earn most when the model updates
+        every so many ticks. Of up to three such periods, a short simulation picks the one whose
+        rule updates least.
+        """
         if not needs_solver(self._promise.loop):
             certificate = exact_forms(self._promise, self._sigma)
             if certificate.margins(self.points)[0] < _LEAST_MARGIN:
