@@ -1,4 +1,9 @@
-"""Tries the fixes that a refusal offers, by designing the changed spec, and words what passes."""
+"""Tries the fixes that a refusal offers, by designing the changed spec, and words what passes.
+
+A fix that fails is dropped. If none is enough alone, two are tried together, and failing that the
+refusal names the second fault. The trials share one more `lyapunov.time_limit`. A design can be
+stopped only where it checks its budget, so the last trial can run over.
+"""
 
 import math
 import time

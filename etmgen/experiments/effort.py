@@ -1,4 +1,9 @@
-"""How hard the input works, against updating at every tick."""
+"""How hard the input works, against updating at every tick.
+
+A trigger can save updates by swinging the input from side to side, which the error alone would
+not show. Effort is the integral of |u - u_rest|^2, with u_rest from `sim/rest.py`. Several inputs
+are summed in their own units, with no weights.
+"""
 
 from etmgen.experiments.exact_periodic import ExactPeriodic
 from etmgen.experiments.period_search import PeriodSearch

@@ -3,6 +3,9 @@
 Where that is most of the cost, all settings come within a few percent of each other, however badly
 they control. It is measured with an update at every tick, and the same amount is then taken off
 every score. So whatever a setting adds in those ticks, by reacting late, still counts against it.
+
+Fixed is what the loop spends while an input or its rate is at a limit, while a sensor has failed,
+in the dead time after the start or an event, and on states that the input cannot move.
 """
 
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""By what factor the plant's input gain may differ from the model's before the loop fails."""
+"""By what factor the plant's input gain may differ from the model's before the loop fails.
+
+All inputs get the same factor, and the range ends before the first failure on each side of 1. An
+estimate by simulation can miss a start that diverges, and takes a very slow decay for a failure.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""The scenario on other plants of the uncertain set."""
+"""The scenario on other plants of the uncertain set.
+
+They take the place of `scenario.plant`. The error's cost is by the trapezoid rule here, so at a
+long step the model's differs a little from that of the main simulation.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,4 +1,9 @@
-"""Periodic control in a real loop: the same observer, limits, receiver and scenario."""
+"""Periodic control in a real loop: the same observer, limits, receiver and scenario.
+
+It updates on ticks, so at a mean period of 2.5 ticks it waits 2 and 3 in turn. All sensor nodes
+share the period, though one for each might do better. Where the input moves between messages, no
+poles are computed, and every period is simulated.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,13 @@
-"""The search for the setting that best meets a goal, and its check on runs that it has not seen."""
+"""The search for the setting that best meets a goal, and its check on runs that it has not seen.
+
+The best of many settings on one seed is partly lucky, so there are three stages:
+
+1. A grid over all settings and finer ones around the best, on the scenario's seed.
+2. The best few on further seeds, where each must keep its limit by a margin for chance.
+3. The choice is designed, and run on one more seed. Every printed figure is from these runs.
+
+The cost always counts the effort, or the search would favour an input that swings.
+"""
 
 import math
 from collections.abc import Sequence

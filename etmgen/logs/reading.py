@@ -1,4 +1,12 @@
-"""From a file to a Log."""
+"""From a file to a Log.
+
+`text` decodes it, `sheet` finds the table, and `roles` chooses the columns. `numbers` and `stamps`
+read their cells, and `timeline` makes the times rise. Whatever is mended, left out or assumed
+becomes a note. A number or a clock time that could mean two things is refused.
+
+Where a cell has no number, the input and the setpoint hold their last value, as they would on the
+plant. The output stays NaN, since a made-up reading would bias the fit.
+"""
 
 from dataclasses import replace
 from pathlib import Path

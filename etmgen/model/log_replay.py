@@ -1,4 +1,13 @@
-"""What a scenario takes from its log: the disturbance on the output, and the setpoint."""
+"""What a scenario takes from its log: the disturbance on the output, and the setpoint.
+
+The disturbance is the logged output less the response of the model, or of `scenario.plant`, to the
+logged input. So it holds the noise, the real disturbances, and what the model gets wrong. It is
+held over spikes, over rows with no output, and from a row to the next tick.
+
+A simulation adds it to the plant's output, on top of the scenario's other noise and events. Errors
+and costs are then of the output as the logger would have recorded it, and the input that rejects
+the disturbance counts as effort.
+"""
 
 import math
 from dataclasses import dataclass

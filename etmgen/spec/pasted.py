@@ -1,4 +1,8 @@
-"""Prepares pasted MATLAB and numpy text for the YAML parser. Every line keeps its number."""
+"""Prepares pasted MATLAB and numpy text for the YAML parser. Every line keeps its number.
+
+MATLAB's % starts a comment on a line of its own and around a matrix. It does not after a number,
+where it could be a share, nor in a unit or in quotes.
+"""
 
 import re
 

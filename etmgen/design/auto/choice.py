@@ -1,4 +1,9 @@
-"""From a spec with `auto` in its trigger to the design that sends the fewest messages."""
+"""From a spec with `auto` in its trigger to the design that sends the fewest messages.
+
+Each rule gets a draft design, on which memory and lead are searched by simulation. The search only
+chooses: the winner is then designed and proved as if the user had written its figures. On an
+unstable plant, another processor's last digits can lead to another winner that is about as good.
+"""
 
 import math
 from collections.abc import Callable, Iterator

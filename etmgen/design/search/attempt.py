@@ -1,4 +1,9 @@
-"""Finds a P that fits the spec's step and precision: the default if it does, or else another."""
+"""Finds a P that fits the spec's step and precision: the default if it does, or else another.
+
+A P often shows a kappa above the least that was asked, and the design then claims that faster
+rate. So where the spec asks for no rate, a second search may follow: with kappa held at the least
+if nothing fitted, or for the default P's kappa if what fitted is slower.
+"""
 
 import math
 from dataclasses import dataclass, field

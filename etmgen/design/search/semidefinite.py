@@ -1,5 +1,6 @@
 """The semidefinite program: P with Q >= kappa P and Mxx(t) >= 0 at given times.
 
+Q and Mxx(t) are both linear in P, so these are semidefinite constraints.
 It only proposes. Nothing is claimed of its answer until `candidate` has checked it.
 """
 

@@ -1,4 +1,9 @@
-"""`sigma: auto`: the sigma with the fewest updates, at a given decay rate and step."""
+"""`sigma: auto`: the sigma with the fewest updates, at a given decay rate and step.
+
+A larger sigma gives the rule more to spend. But the rate is (1 - sigma) kappa, so it also needs a
+kappa nearer to its ceiling, which leaves less freedom in P. Hence values across the whole range
+are designed and simulated. The scenario has no say, so that it cannot change the firmware.
+"""
 
 import math
 from collections.abc import Sequence

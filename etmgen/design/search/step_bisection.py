@@ -2,6 +2,9 @@
 
 The sequence does not depend on the step that is wanted, which only decides where it is left. So a
 step that one search certifies, another search for that step finds again.
+
+The first needs no solver. After it, the step is bisected between the best so far and the limit of
+periodic control, with a semidefinite program around the best P at each step that is tried.
 """
 
 import math
