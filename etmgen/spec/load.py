@@ -77,7 +77,9 @@ def _from_text(text: str, source: str, folder: Path) -> Spec:
         document = parse_document(text)
     except InputError as error:
         raise Origin(source).locate(error) from None
-    return _validated(document.root, document, source, folder, {})
+    spec = _validated(document.root, document, source, folder, {})
+    spec._origin = replace(spec._origin, text=text)
+    return spec
 
 
 @dataclass

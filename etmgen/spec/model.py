@@ -232,6 +232,11 @@ class Spec(Section):
         """What it was read from."""
         return self._origin.written
 
+    @property
+    def source_text(self) -> str:
+        """The text that it was read from, with its comments. Empty if that was a mapping."""
+        return self._origin.text
+
     def changed(self, section: str, **values: object) -> Self:
         """A copy with other values in one section. They are not validated."""
         return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})

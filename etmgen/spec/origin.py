@@ -17,6 +17,7 @@ class Origin:
     comma_notes: tuple[str, ...] = field(default=(), compare=False)
     """A wrong coefficient can cause a refusal at any key, so the first problem gets these."""
     written: Written | None = field(default=None, compare=False, repr=False)
+    text: str = field(default="", compare=False, repr=False)
 
     def locate(self, error: InputError) -> InputError:
         problems = [*map(self._locate, error.problems)]
