@@ -23,25 +23,15 @@ def verify(spec: Path, output: Path | None, target: str | None, as_json: bool) -
     generated afresh. CC and CFLAGS choose the compiler, and with --target CROSS_CC and
     CROSS_CFLAGS.
     """
-    from etmgen.codegen.files import default_directory, is_stale
-    from etmgen.codegen.link import receiver_stem
     from etmgen.report.verification import verification_json, verification_summary
     from etmgen.verify.run import verify_design
+    from etmgen.verify.sources import choose_source
 
     design = load_design(spec)
-    directory = output or default_directory(design)
-    has_nodes = design.spec.sends == "measurement"
-    stem = receiver_stem(design) if has_nodes else design.name
-    source = directory / f"{stem}.c"
-    stale = is_stale(design, source)
-    from_disk = output is not None or (source.is_file() and not stale)
-
-    verdict = verify_design(design, directory if from_disk else None, target=target)
-    subject = source if from_disk else "C generated afresh from the spec"
-    heading = f"{design.name}: checking {subject}"
+    source = choose_source(design, output)
+    verdict = verify_design(design, source.directory, target=target)
+    heading = f"{design.name}: checking {source.description}"
     click.echo(verification_json(verdict) if as_json else verification_summary(heading, verdict))
-    if stale:
-        skipped = "" if from_disk else ", and was NOT checked"
-        warning = f"Warning: {source} is from another spec{skipped}. Run `etmgen design`."
-        click.echo(warning, err=as_json)
+    if source.warning:
+        click.echo(f"Warning: {source.warning}", err=as_json)
     raise SystemExit(0 if verdict else 1)
