@@ -45,14 +45,14 @@ def legend(comparison: Comparison) -> str:
 
 
 def rivals_table(comparison: Comparison) -> Listing:
-    return cases_table(comparison.simulation, _rival_cases(comparison), comparison.every_tick)
+    return cases_table(comparison.simulation, rival_cases(comparison), comparison.every_tick)
 
 
 def rivals_legend(comparison: Comparison) -> str:
-    return cases_legend(comparison.simulation, _rival_cases(comparison))
+    return cases_legend(comparison.simulation, rival_cases(comparison))
 
 
-def _rival_cases(comparison: Comparison) -> list[Case]:
+def rival_cases(comparison: Comparison) -> list[Case]:
     """Every row that the verdict or the advice rests on is among them."""
     own = comparison.own
     best = comparison.recommended

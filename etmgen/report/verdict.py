@@ -43,11 +43,11 @@ def verdict(comparison: Comparison) -> str:
         ]
     return (
         f"Your setting makes {figure(rate)} updates a second{ticks}. "
-        f"At the same cost, {', and '.join(rivals)}. {' '.join(_conclusion(comparison))}"
+        f"At the same cost, {', and '.join(rivals)}. {' '.join(conclusion(comparison))}"
     )
 
 
-def _conclusion(comparison: Comparison) -> list[str]:
+def conclusion(comparison: Comparison) -> list[str]:
     """The winner, and then why a rival that looks as good is not it."""
     if period := comparison.sufficient_period:
         caveat = past_heartbeat(comparison.simulation, period)
