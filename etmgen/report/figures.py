@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 import warnings
 
 import matplotlib
@@ -19,6 +20,8 @@ PURPLE = "#CC79A7"
 SKY = "#56B4E9"
 GREY = "#555555"
 WIDTH_INCHES = 10.0
+# About what fits beside the lowest panel that has a signal's label.
+_LABEL_COLUMNS = 16
 
 
 def new_figure(height: float) -> Figure:
@@ -35,7 +38,12 @@ def tidy(axes: Axes, x_label: str = "", y_label: str = "") -> None:
 
 
 def label_signal(axes: Axes, signal: Signal) -> None:
-    axes.set_ylabel(str(signal).replace(" (", "\n(", 1), parse_math=False)
+    """A long name breaks after an underscore, so that it stays beside its own panel."""
+    words = signal.name.replace("_", "_ ")
+    lines = [line.replace(" ", "") for line in textwrap.wrap(words, _LABEL_COLUMNS)]
+    if signal.unit:
+        lines += textwrap.wrap(f"({signal.unit})", _LABEL_COLUMNS)
+    axes.set_ylabel("\n".join(lines), parse_math=False)
 
 
 def image_bytes(figure: Figure, kind: str) -> bytes:

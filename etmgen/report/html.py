@@ -1,69 +1,79 @@
 """The report for a reviewer: one HTML file that needs nothing else."""
 
 import base64
+import re
+from importlib import metadata
 
 from matplotlib.figure import Figure
 
 from etmgen.codegen.render import template_environment
 from etmgen.design.claims.wording import wording_of
-from etmgen.design.common.statement import formulas
 from etmgen.design.record import GENERATOR, spec_digest
-from etmgen.design.summary import summary_rows
 from etmgen.experiments.on_the_log import counted_on_log
 from etmgen.experiments.report_runs import ReportRuns
 from etmgen.experiments.setting import Setting
-from etmgen.report import advice, comparison, run_plots, verdict
-from etmgen.report import sweep_plots as sweep_plots
+from etmgen.report import comparison, run_plots, sweep_plots, verdict
 from etmgen.report.cases import fixed_cost_notes
 from etmgen.report.figures import image_bytes
+from etmgen.report.html_tables import distinct_settings, side_by_side
+from etmgen.report.html_verdict import page_rows, warnings_of
+from etmgen.report.html_verification import Verification
 from etmgen.report.output_plot import OutputPlot
-from etmgen.report.robustness import GAIN_LEGEND
-from etmgen.report.statistics import Measured, caveats, statistics_rows
+from etmgen.report.statistics import Measured, caveats
 from etmgen.report.summary import design_heading
 
 
-def report_html(runs: ReportRuns) -> str:
-    environment = template_environment("report", autoescape=True)
+def report_html(runs: ReportRuns, verification: Verification) -> str:
     result = runs.comparison
     simulation = result.simulation
     design = simulation.design
-    wording = wording_of(design)
     on_log = counted_on_log(simulation)
     measured = Measured(runs.statistics, result.every_tick, result.over_the_set, on_log)
+    warnings = warnings_of(design)
+    outputs = OutputPlot.of(design, runs.shown)
+
+    environment = template_environment("report", autoescape=True)
+    environment.filters["split_at_code"] = _split_at_code
     return environment.get_template("report.html.j2").render(
         generator=GENERATOR,
+        version=_version(),
         digest=spec_digest(design),
         design=design,
         heading=design_heading(design),
-        opening=[(label.capitalize(), text) for label, text in summary_rows(design)],
-        figures=list(wording.figures),
-        guarantees=wording.guarantees,
-        assumptions=wording.assumptions,
-        matrices=wording.matrices,
-        formulas=list(formulas(design.spec).items()),
-        statistics=statistics_rows(simulation, measured),
-        caveats=caveats(simulation),
+        verification=verification,
+        rows=page_rows(result, measured),
+        warnings=warnings,
+        images={name: _data_url(figure) for name, figure in _plots(runs, outputs).items()},
         extent=run_plots.extent(simulation, runs.shown.triggered),
-        has_continuous=runs.continuous is not None,
-        images={name: _data_url(figure) for name, figure in _plots(runs).items()},
-        settings=comparison.settings_table(result),
-        legend=comparison.legend(result),
-        peaks=comparison.peak_table(result),
-        gains=comparison.gain_table(result),
-        gain_legend=GAIN_LEGEND,
-        is_ideal=simulation.is_ideal,
-        refusals=comparison.refusals(result),
-        periodic=comparison.periodic_table(result),
-        periodic_verdict=advice.periodic_verdict(result),
-        verdict=verdict.verdict(result),
-        rivals=comparison.rivals_table(result),
-        rivals_legend=comparison.rivals_legend(result),
-        fixed_cost_notes=fixed_cost_notes(simulation),
+        caption=outputs.caption,
+        simulation=simulation,
+        caveats=[*caveats(simulation), *fixed_cost_notes(simulation)],
+        rivals=side_by_side(result),
+        has_curves=any(outcome.setting.traits.has_eta for outcome in runs.outcomes),
         advised=verdict.advised(result),
+        keeps_setting=result.winner == "yours",
+        settings=distinct_settings(result),
+        settings_legend=comparison.legend(result),
+        refusals=comparison.refusals(result),
+        has_continuous=runs.continuous is not None,
+        wording=wording_of(design),
+        design_notes=[note for note in design.notes if note not in warnings],
     )
 
 
-def _plots(runs: ReportRuns) -> dict[str, Figure]:
+def _split_at_code(text: str) -> list[str]:
+    """Plain text, and what stood between backticks, in turn."""
+    return re.split(r"`([^`]+)`", text)
+
+
+def _version() -> str:
+    try:
+        return metadata.version("etmgen")
+    except metadata.PackageNotFoundError:
+        return "(not installed, so of unknown version)"
+
+
+def _plots(runs: ReportRuns, outputs: OutputPlot) -> dict[str, Figure]:
     simulation = runs.comparison.simulation
     design = simulation.design
     scan = [(item.period, simulation.score(item)) for item in runs.comparison.periodic_scan]
@@ -75,11 +85,10 @@ def _plots(runs: ReportRuns) -> dict[str, Figure]:
     own = Setting.of(design)
     best = runs.comparison.recommended.outcome.setting
     theta = f", {sweep_plots.THETA} = {design.theta:.3g} s" if design.traits.has_eta else ""
-    marked = {f"chosen{theta}": [own]} | ({} if best == own else {"best of the sweep": [best]})
+    marked = {f"yours{theta}": [own]} | ({} if best == own else {"best of the sweep": [best]})
     cost_label = "cost J" if simulation.is_driven else "cost ratio"
     if simulation.fixed:
         cost_label += ", less its fixed part"
-    outputs = OutputPlot.of(design, runs.shown)
     levels = {}
     if run_plots.has_levels(design):
         levels["levels"] = run_plots.levels_figure(design, runs.shown.triggered)

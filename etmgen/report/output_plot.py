@@ -34,6 +34,8 @@ _BINS = 150
 _MOST_VECTOR_POINTS = 2000
 _CAPTION_COLUMNS = 135
 _LINE_INCHES = 0.17
+# What fits above a panel, by the number of panels side by side.
+_TITLE_COLUMNS = {1: 110, 2: 48, 3: 26}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +71,12 @@ class OutputPlot:
         return list(self.design.spec.tracked[:_MOST_OUTPUTS] or states)
 
     @property
+    def _noun(self) -> str:
+        return "message" if self.design.link else "update"
+
+    @property
     def headline(self) -> str:
-        noun = "message" if self.design.link else "update"
-        made = counted(int(self.run.triggered.messages.sum()), noun)
+        made = counted(int(self.run.triggered.messages.sum()), self._noun)
         if self.run.every_tick is None:
             return made
         return f"{made} in place of {int(self.run.every_tick.messages.sum()):,}"
@@ -89,8 +94,11 @@ class OutputPlot:
 
     @property
     def inches(self) -> float:
-        lines = len(textwrap.wrap(self.caption, _CAPTION_COLUMNS))
-        return sum(self._row_inches) + 1.3 + _LINE_INCHES * lines
+        return sum(self._row_inches) + 1.1
+
+    @property
+    def caption_inches(self) -> float:
+        return 0.2 + _LINE_INCHES * len(textwrap.wrap(self.caption, _CAPTION_COLUMNS))
 
     @property
     def _row_inches(self) -> list[float]:
@@ -128,6 +136,8 @@ class OutputPlot:
             title=self.headline,
             title_fontproperties={"size": 13, "weight": "bold"},
         )
+
+    def draw_caption(self, figure: FigureBase) -> None:
         caption = textwrap.fill(self.caption, _CAPTION_COLUMNS)
         figure.supxlabel(caption, fontsize=9, color=GREY, parse_math=False)
 
@@ -162,6 +172,7 @@ class OutputPlot:
         title = f"up to {at_least(largest, 2)} {signal.unit}".strip() + " apart"
         if width := self.band.half_widths.get(signal):
             title += f"; {self.band.name} {width:.4g}"
+        title = textwrap.fill(title, _TITLE_COLUMNS[len(self.signals)])
         axes.set_title(title, loc="left", fontsize=9.5, parse_math=False)
         axes.margins(y=0.12)
         tidy(axes, y_label="difference")
@@ -219,7 +230,7 @@ class OutputPlot:
         edges = np.unique([*samples.t[:: len(samples) // _BINS], samples.t[-1]])
         counts, _ = np.histogram(samples.t, edges, weights=samples.messages)
         axes.stairs(counts / np.diff(edges), edges, fill=True, color=RED)
-        axes.set_ylabel("updates\na second")
+        axes.set_ylabel(f"{self._noun}s\na second")
 
 
 def label_turns(axes: Axes, design: Design, signal: Signal) -> None:

@@ -29,7 +29,7 @@ def run_figure(simulation: Simulation, run: RecordedRun) -> Figure:
     """Everything about the run on one sheet."""
     design = simulation.design
     outputs = OutputPlot.of(design, run)
-    heights = [outputs.inches, _signals_inches(outputs)]
+    heights = [outputs.inches + outputs.caption_inches, _signals_inches(outputs)]
     if has_levels(design):
         heights.append(_LEVELS_INCHES)
     figure = new_figure(sum(heights) + 0.4)
@@ -37,6 +37,7 @@ def run_figure(simulation: Simulation, run: RecordedRun) -> Figure:
     figure.suptitle(f"{design.name}: {design.rule} rule, {timing(simulation)}; {shown}")
     top, middle, *below = _stacked(figure, heights)
     outputs.draw(top)
+    outputs.draw_caption(top)
     _draw_signals(middle, outputs)
     for bottom in below:
         _draw_levels_and_eta(bottom, design, run.triggered)
@@ -49,6 +50,7 @@ def has_levels(design: Design) -> bool:
 
 
 def outputs_figure(outputs: OutputPlot) -> Figure:
+    """Without the caption, which a page sets as text."""
     figure = new_figure(outputs.inches)
     outputs.draw(figure)
     return figure

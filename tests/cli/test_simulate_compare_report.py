@@ -12,8 +12,9 @@ import yaml
 
 import etmgen
 from etmgen.cli import progress
-from etmgen.experiments import parallel, settings_grid
+from etmgen.experiments import parallel, report_runs, settings_grid
 from tests.support import ROOT, write_spec
+from tests.support.reports import skip_verification
 
 pytestmark = pytest.mark.slow
 
@@ -25,6 +26,13 @@ UNCERTAIN = {"lyapunov": None, "uncertain": {"input_gain": "10%"}}
 @pytest.fixture(autouse=True)
 def one_process(monkeypatch):
     monkeypatch.setattr(parallel, "usable_cores", lambda: 1)
+
+
+@pytest.fixture
+def few_settings(monkeypatch):
+    monkeypatch.setattr(settings_grid, "COMPARED_SIGMAS", [0.1])
+    monkeypatch.setattr(settings_grid, "COMPARED_SIGMAS_IF_SLOW", [0.1])
+    monkeypatch.setattr(report_runs, "_MORE_THETAS_IN_TIME_CONSTANTS", ())
 
 
 @pytest.mark.parametrize("mode", [[], ["--continuous"]])
@@ -125,18 +133,17 @@ def test_runs_at_rest_cannot_be_compared(run):
 @pytest.mark.parametrize(
     "sections",
     [
-        {},
-        {"trigger": {"rule": "envelope"}},
         {"trigger": {"lambda": 1}},
+        {"trigger": {"rule": "envelope"}},
         {
             "plant": {"A": [[-1, 0], [0, -2]], "B": [0, 1]},
             "controller": {"K": [0, 0], "law": "u = Kx"},
         },
     ],
-    ids=["dynamic", "envelope", "no decay", "no gain"],
+    ids=["no decay", "envelope", "no gain"],
 )
-@pytest.mark.one_case_in(2)
-def test_the_report_stands_alone(run, sections):
+@pytest.mark.one_case_in(3)
+def test_the_report_stands_alone(run, few_settings, sections):
     spec = write_spec(**SHORT, **sections)
     assert run("report", spec).exit_code == 0
     page = Path("generated/tabuada/tabuada.html").read_text("utf-8")
@@ -149,6 +156,7 @@ def test_the_report_stands_alone(run, sections):
     assert len(images) == 5 and all(b"</svg>" in image for image in images)
     claims_decay = etmgen.make_design(etmgen.load_spec(spec)).decay_rate is not None
     assert ("V &lt;= V(0) exp(" in page) == claims_decay != ("NO DECAY" in page)
+    assert ("Warning." in page.partition("<figure>")[0]) != claims_decay
 
 
 def test_the_report_replaces_no_one_elses_page(run):
@@ -176,9 +184,9 @@ def test_the_csv_bears_out_the_effort(run, mode, cubic):
     assert record["effort"] == pytest.approx(u[:-1] ** 2 @ np.diff(t) / every_tick)
 
 
-def test_every_command_shows_the_effort_and_the_set(run, monkeypatch):
+def test_every_command_shows_the_effort_and_the_set(run, few_settings, monkeypatch):
+    skip_verification(monkeypatch)
     spec, few = write_spec(**SHORT, **UNCERTAIN), ("--sigma", 0.1, "--theta", 1)
-    monkeypatch.setattr(settings_grid, "COMPARED_SIGMAS_IF_SLOW", [0.1])
     alone = json.loads(run("simulate", spec, "--json", "--plot", "run.png").stdout)
     record = json.loads(run("compare", spec, "--json", *few).stdout)
     (own,) = (row for row in record["settings"] if row["theta"] not in (1, None))

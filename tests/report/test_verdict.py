@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from etmgen.experiments import parallel
+from etmgen.experiments import parallel, report_runs, settings_grid
 from tests.support import ROOT, simulation_of
+from tests.support.reports import skip_verification
 from tests.support.simulated_loops import DEADBAND, HOT_END, PI
 
 OVEN = yaml.safe_load((ROOT / "examples/oven.yaml").read_text())
@@ -27,8 +28,11 @@ def one_process(monkeypatch):
     monkeypatch.setattr(parallel, "usable_cores", lambda: 1)
 
 
-def test_the_ovens_report_has_one_verdict(run):
+def test_the_ovens_report_has_one_verdict(run, monkeypatch):
     """Theta = 10 has both fewer updates and a lower cost than the spec's own setting."""
+    skip_verification(monkeypatch)
+    monkeypatch.setattr(settings_grid, "COMPARED_SIGMAS_IF_SLOW", ())
+    monkeypatch.setattr(report_runs, "_MORE_THETAS_IN_TIME_CONSTANTS", ())
     Path("spec.yaml").write_text(json.dumps(OVEN))
     run("report", "spec.yaml", "-o", "page.html")
     page = html.unescape(Path("page.html").read_text("utf-8"))

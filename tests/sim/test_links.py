@@ -28,6 +28,7 @@ from tests.sim.test_compiled_loop import (
     by_both,
 )
 from tests.support import require, simulation_of, write_spec
+from tests.support.reports import skip_verification
 from tests.support.simulated_loops import DISCRETE, EVENTS, PI
 
 PREDICTS, MEASURES = {"sends": "prediction"}, {"sends": "measurement"}
@@ -230,7 +231,8 @@ def test_the_lines_of_tune_make_a_link_that_sends_what_it_says(run, name):
     assert rate == pytest.approx(tuned["tuned"]["updates_per_second"], rel=0.25)
 
 
-def test_the_report_and_the_trace_show_each_node(run, tmp_path):
+def test_the_report_and_the_trace_show_each_node(run, tmp_path, monkeypatch):
+    skip_verification(monkeypatch)
     path = write_spec(**{"lyapunov": None} | LINKS["nodes, int16"])
     assert run("report", path, "-o", tmp_path / "a.html").exit_code == 0
     page = (tmp_path / "a.html").read_text("utf-8")

@@ -12,6 +12,7 @@ from etmgen.experiments import report_runs, settings_grid
 from etmgen.experiments.periodic_poles import PeriodicPoles
 from etmgen.experiments.simulated_periodic import SimulatedPeriodic
 from tests.support import design_of, simulation_of
+from tests.support.reports import skip_verification
 from tests.support.simulated_loops import DEADBAND, DISCRETE, LQI, PI, PID
 
 
@@ -77,6 +78,7 @@ def test_a_pid_is_told_of_by_its_output_and_setpoint(run, spec, output, columns)
 
 @pytest.mark.parametrize("spec", [PI, DEADBAND, LQI, DISCRETE], ids=["pi", "deadband", "lqi", "Ad"])
 def test_the_report_has_the_comparison(run, monkeypatch, spec):
+    skip_verification(monkeypatch)
     monkeypatch.setattr(settings_grid, "COMPARED_SIGMAS_IF_SLOW", ())
     monkeypatch.setattr(report_runs, "_MORE_THETAS_IN_TIME_CONSTANTS", ())
     monkeypatch.setattr(settings_grid, "COMPARED_THETAS", ())
