@@ -21,7 +21,7 @@ _AS_READ = ("read as", "plant", "controller")
 # The report counts what the summary only estimates.
 _ESTIMATED = ("updates", "messages", "log")
 # Labels of the statistics.
-_IN_THE_COMPARISON = ("scenario", "updates", "messages", "cost", "cost ratio", "effort", "peaks")
+_IN_THE_COMPARISON = ("scenario", "updates", "cost", "cost ratio", "effort", "peaks")
 
 
 class PageRows(NamedTuple):
@@ -107,6 +107,8 @@ def _rivals(comparison: Comparison) -> list[str]:
     sentences = []
     if needs:
         sentences.append(f"At the same control cost, {' and '.join(needs)}.")
+    for narrower in comparison.own.options[1:]:
+        sentences.append(f"Within your tolerance, a deadband needs {narrower.deadband.updates:,}.")
     return sentences + [
         _falls_short(comparison, rival) for rival in rivals if not rival.at_same_cost
     ]
@@ -116,8 +118,8 @@ def _falls_short(comparison: Comparison, rival: _Best) -> str:
     own_cost = comparison.own.outcome.score
     cost = comparison.simulation.score(rival.at_lowest_cost)
     if not (own_cost and cost and cost > own_cost):
-        return f"No {rival.name} that was tried controls as well."
+        return f"No {rival.name} that was tried reaches your control cost."
     return (
-        f"The {rival.name} that controls best needs {rival.at_lowest_cost.updates:,}, "
-        f"at {figure(cost / own_cost)} times the cost."
+        f"No {rival.name} reaches your control cost: the nearest, at {figure(cost / own_cost)} "
+        f"times it, needs {rival.at_lowest_cost.updates:,}."
     )

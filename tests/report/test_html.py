@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 import etmgen
+from etmgen.design.claims.closeness import Closeness
+from etmgen.design.summary import summary_rows
 from etmgen.experiments import parallel, report_runs, settings_grid
 from etmgen.report import html as report_page
 from etmgen.report import html_verification
@@ -90,13 +92,15 @@ def test_the_verdict_and_the_picture_come_first_and_the_theorems_last(page):
     assert order == ["verdict", "spec", "checks", "comparison", "design", "guarantees"]
     assert "<img" in section(page, "verdict")
     assert f"etmgen {metadata.version('etmgen')}" in page.partition("<section")[0]
-    assert "G17: closeness to updating at every tick" in section(page, "guarantees")
+    assert f"G17: {Closeness.name}" in section(page, "guarantees")
 
 
 def test_the_verdict_has_the_promise_the_checks_and_the_counts(page, runs):
     verdict = words(section(page, "verdict").partition("<figure>")[0])
     assert "Verification passed." in verdict and "C generated afresh" in verdict
-    assert re.search(r"0\.\d+ millimetres", verdict) and "exact model" in verdict
+    assert re.search(r"0\.\d+ millimetres", verdict)
+    _, conditions = summary_rows(runs.comparison.simulation.design)[-1]
+    assert all(part.strip() in verdict for part in conditions.split("`"))
     assert f"{runs.shown.triggered.updated.sum()} in place of {TICKS}" in verdict
 
     (updates,) = (row for row in rows(section(page, "comparison")) if re.match(r"updates \d", row))
