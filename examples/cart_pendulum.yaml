@@ -36,7 +36,7 @@ observer:
   process_noise: [0, 5e-4, 0, 0.01]
   measurement_noise: [1e-8, 2e-7]
 trigger:
-  rule: deadband    # `rule: auto` chose this line and the next two
+  rule: deadband    # auto chose this line and the next two
   memory: 0.092 s
   lead: {horizon: 0.078 s, mean: 0.007 s}
   tolerance: {position: 0.05}

@@ -20,7 +20,7 @@ from etmgen.report.html_verdict import page_rows, warnings_of
 from etmgen.report.html_verification import Verification
 from etmgen.report.output_plot import OutputPlot
 from etmgen.report.statistics import Measured, caveats
-from etmgen.report.summary import design_heading
+from etmgen.report.summary import design_heading, when_bounds_hold
 
 
 def report_html(runs: ReportRuns, verification: Verification) -> str:
@@ -57,6 +57,7 @@ def report_html(runs: ReportRuns, verification: Verification) -> str:
         refusals=comparison.refusals(result),
         has_continuous=runs.continuous is not None,
         wording=wording_of(design),
+        when_bounds_hold=when_bounds_hold(design),
         design_notes=[note for note in design.notes if note not in warnings],
     )
 

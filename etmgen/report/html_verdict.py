@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from etmgen.design import Design
 from etmgen.design.claims.wording import wording_of
-from etmgen.design.summary import summary_rows
+from etmgen.design.summary import noise_caveats, summary_rows
 from etmgen.experiments.comparison import Comparison
 from etmgen.numeric import counted
 from etmgen.report.cases import deadband_name
@@ -16,10 +16,10 @@ from etmgen.sim.samples import Figures, Periodic
 Rows = list[tuple[str, str]]
 
 # Labels of the design's summary. Any other row of it is shown with the design's figures.
-_PROMISE = ("promise", "settling", "assumes", "holds for")
-_AS_READ = ("read as", "plant", "controller")
+_PROMISE = ("promise", "assumes")
+_AS_READ = ("plant", "controller")
 # The report counts what the summary only estimates.
-_ESTIMATED = ("updates", "messages", "log")
+_ESTIMATED = ("messages", "log")
 # Labels of the statistics.
 _IN_THE_COMPARISON = ("scenario", "updates", "cost", "cost ratio", "effort", "peaks")
 
@@ -37,8 +37,7 @@ def page_rows(comparison: Comparison, measured: Measured) -> PageRows:
     simulation = comparison.simulation
     design = simulation.design
     rows = PageRows([], [], [], [])
-    summary = summary_rows(design)
-    for label, text in summary:
+    for label, text in summary_rows(design):
         if label in _PROMISE:
             rows.verdict.append((label, text))
         elif label in _AS_READ:
@@ -46,12 +45,9 @@ def page_rows(comparison: Comparison, measured: Measured) -> PageRows:
         elif label not in _ESTIMATED:
             rows.design.append((label, text))
 
-    said = {text.removesuffix(".") for _, text in summary}
-    for label, text in wording_of(design).figures:
-        if text.removesuffix(".") not in said:
-            rows.design.append((label, text))
+    rows.design.extend(wording_of(design).figures)
 
-    rows.verdict.append(("messages" if design.link else "updates", _messages(comparison)))
+    rows.verdict.append(("messages", _messages(comparison)))
     for label, text in statistics_rows(simulation, measured):
         if label == "log":
             rows.verdict.append((label, text))
@@ -79,9 +75,7 @@ def _messages(comparison: Comparison) -> str:
     ]
     sentences += _rivals(comparison)
     sentences += conclusion(comparison)
-    trigger = simulation.design.spec.trigger
-    if not (simulation.design.choice or trigger.tolerance or trigger.deadband):
-        sentences.append("With no tolerance, any noise keeps it sending at rest.")
+    sentences += noise_caveats(simulation.design)
     return " ".join(sentences)
 
 

@@ -36,7 +36,7 @@ def _guarantees(design: Design, wording: Wording) -> Iterator[str]:
     yield from _claims(wording, "code")
     if design.is_guaranteed:
         yield paragraph("  The bounds assume: ", "; ".join(wording.assumptions) + ".")
-        yield paragraph("  ", _when_bounds_hold(design))
+        yield paragraph("  ", when_bounds_hold(design))
     if wording.continuous_rule_applies:
         yield "Of the paper's continuous rule only (the C can update at any tick)"
         yield from _claims(wording, "continuous rule")
@@ -49,7 +49,7 @@ def _claims(wording: Wording, subject: Subject) -> Iterator[str]:
             yield paragraph(f"  {claim.number:<4}", text)
 
 
-def _when_bounds_hold(design: Design) -> str:
+def when_bounds_hold(design: Design) -> str:
     is_after_delay = design.wiring.delay and design.kind == "paper"
     moments = "moments at which updates act" if is_after_delay else "ticks"
     return f"They speak of the {moments}, not of the time between."

@@ -6,8 +6,9 @@ from dataclasses import replace
 from etmgen.errors import InputError, Problem
 from etmgen.logs.log import Log, LogRequest, Role
 from etmgen.logs.reading import read_log
+from etmgen.logs.text import MAX_LOG_BYTES
 from etmgen.numeric import at_most, counted
-from etmgen.spec.files import MAX_FILE_BYTES, Files
+from etmgen.spec.files import Files
 from etmgen.spec.model import Spec
 from etmgen.spec.sections import LogSource
 from etmgen.spec.written import ReadLogs
@@ -69,7 +70,7 @@ def _read(source: LogSource, files: Files) -> Log:
     }
     columns = {role: name for role, name in named.items() if name is not None}
     try:
-        path = files.find(source.file, MAX_FILE_BYTES, "save a shorter part of the log")
+        path = files.find(source.file, MAX_LOG_BYTES, "save a shorter part of the log")
         log = read_log(path, LogRequest(columns, source.step, f"{KEY}."))
     except OSError as error:
         cause = f"{source.file} cannot be read: {error.strerror}"

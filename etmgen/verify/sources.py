@@ -31,5 +31,6 @@ def choose_source(design: Design, asked: Path | None = None) -> ChosenSource:
         skipped = "" if from_disk else ", and was NOT checked"
         warning = f"{file} is from another spec{skipped}. Run `etmgen design`."
     if from_disk:
-        return ChosenSource(directory, str(file), warning)
+        description = f"every end in {directory}" if design.link else str(file)
+        return ChosenSource(directory, description, warning)
     return ChosenSource(None, "C generated afresh from the spec", warning)

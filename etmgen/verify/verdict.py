@@ -21,7 +21,14 @@ class Check:
 
 @dataclass(frozen=True)
 class Footprint:
-    """What the C costs on an emulated processor. Instructions are not cycles."""
+    """What the C costs on an emulated processor. Instructions are not cycles.
+
+    A step counts from its entry to its return, with no interrupts. The AVR counts every step, and
+    others up to 300 seeded ones of each status from each set of runs. The worst includes the stress
+    samples. RAM is the struct, and on the AVR the constant tables; its stack includes the return
+    address. With a link, the means of `pack` and the receiver may be those of the check `link`,
+    which loses many messages.
+    """
 
     target: str
     worst_instructions: int

@@ -23,14 +23,18 @@ def message_rows(design: Design) -> Iterator[tuple[str, str]]:
     text = _expected(linear) if linear else _SIMULATE
     if spec.link and (spec.link.loss or spec.link.repeats):
         text += " Repeats and resends are included."
-    if not (design.choice or spec.trigger.tolerance or spec.trigger.deadband):
-        text += " With no tolerance, any noise keeps it sending at rest, often on most ticks."
-    yield "messages", text
+    yield "messages", " ".join([text, *noise_caveats(design)])
     if spec.scenario.log and linear:
         outcome = estimated_on_log(linear)
         yield "log", outcome.sentence(spec.outputs[0], is_counted=False)
     if design.link and spec.link and spec.link.loss:
         yield "losses", losses_text(design, design.link)
+
+
+def noise_caveats(design: Design) -> Iterator[str]:
+    trigger = design.spec.trigger
+    if not (design.choice or trigger.tolerance or trigger.deadband):
+        yield "With no tolerance, any noise keeps it sending at rest, often on most ticks."
 
 
 def _expected(design: FeedbackDesign) -> str:
