@@ -134,6 +134,20 @@ def test_the_readmes_loop_is_the_one_that_was_measured():
     assert example.scenario == measured.scenario.model_copy(update={"repeats": 20})
 
 
+def test_the_readmes_figures_are_those_of_the_raw_table():
+    page = (ROOT / "benchmarks/results/rivals.md").read_text("utf-8").split("\n## ")[1]
+    cells = [cell.split()[0] for cell in re.search(r"^\| hotend .*", page, re.M)[0].split("|")[2:7]]
+    ticks, updates, more_cost, deadband, period = cells
+    counts = [round(float(updates) * float(ratio)) for ratio in (1, deadband, period)]
+    text = README.read_text("utf-8")
+    assert "| **{}** | {} | {} | {} |".format(*counts, ticks) in text
+    assert f"{float(more_cost[:-1]):.0f}% above" in text
+    for rival in ("deadband", "period"):
+        found = re.search(rf"best {rival} needs (\S+) to (\S+) times.* is (\S+)\.$", page, re.M)
+        least, most, median = (f"{float(f'{float(each):.2g}'):g}" for each in found.groups())
+        assert re.search(rf"{least} to {most} times[^(]*\(median {median}\)", text)
+
+
 def test_each_guarantee_has_one_name_in_the_code_and_the_manual():
     def kinds(base):
         return [base, *(kind for each in base.__subclasses__() for kind in kinds(each))]

@@ -46,7 +46,9 @@ def _expected(design: FeedbackDesign) -> str:
         return _SIMULATE
     scenario = spec.scenario
     has_events = bool(scenario.setpoints or scenario.disturbances or scenario.log)
-    if (has_events or spec.sends == "measurement") and (count := count_on_scenario(design)):
+    # Nor does it restart an envelope as the C does, which matters once the loop is disturbed.
+    is_counted = (has_events or spec.sends == "measurement") and not design.traits.restarts
+    if is_counted and (count := count_on_scenario(design)):
         return _count_text(count)
     if spec.sends in (None, "input"):
         return _rates(design)
