@@ -1,14 +1,28 @@
 """`rule: auto` against the best plain deadband and period, and against the plain rules.
 
-python -m benchmarks.rivals [--allow PERCENT] [SPEC ...]
+It simulates the eleven noisy loops of benchmarks/loops, each credited in its first line. Each has a
+tolerance, and a scenario with a setpoint step or a jump, and a load. `auto` chooses as it does for
+a user. Its search was developed on eight of these loops, with other seeds.
 
-Without arguments it runs benchmarks/loops. `auto` chooses as it does for a user. Each rival is
-chosen on further runs, as the one with the fewest updates at a cost no higher than etmgen's there.
-If it has none, its cheapest stands in. Every figure is then counted on runs that no choice has
-seen. The cost is that of `etmgen compare`.
+Each rival is chosen on 10 further runs, as the one with the fewest updates at a cost no higher than
+etmgen's there. If it has none, its cheapest stands in. Every figure is then counted on 20 runs that
+no choice has seen. The cost is that of `etmgen compare`, with the effort. A rival has only the
+model to satisfy, and not `uncertain`.
+
+- The deadband may have any width. It has no memory or lead, and need keep no tolerance.
+- The period may be any, with the spec's controller.
+- The redesigned period may also have an LQR gain for that period, by the spec's weights or by those
+  of the cost. It is only for a plain gain on the state.
+
+Near the cost of updating at every tick, a small saving takes many updates, so a second table lets
+the rivals cost 5% more. The last table has the dynamic rule and the deadband at the spec's
+tolerance, with no memory or lead.
+
+On `bed` and `espresso` no rival reaches etmgen's cost, which is under that of every tick because
+the actuator no longer follows the noise. On `heater`, a wide deadband wins. `maglev` pays dearly
+for its saving: its tolerance is wide beside its errors.
 """
 
-import argparse
 import math
 import statistics
 import sys
@@ -18,9 +32,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from tabulate import tabulate
 
 import etmgen
+from benchmarks.reporting import report, table
 from etmgen.errors import InputError
 from etmgen.experiments.deadband_search import DeadbandSearch
 from etmgen.experiments.effort import periodic_control
@@ -40,6 +54,9 @@ COUNTING_SEED = 2000
 CHOOSING_RUNS = 10
 COUNTING_RUNS = 20
 DESIGN_SECONDS = 10.0
+RIVALS = ("deadband", "period", "redesigned period")
+# How much more than etmgen a rival may cost.
+ALLOWANCES = {"At the same cost": 0.0, "At 5% more cost": 0.05}
 # With a gain of its own, the period grows by this factor until so many in a row cost too much.
 LONGER = 1.05
 MOST_FAILURES = 8
@@ -56,13 +73,13 @@ class Row:
     name: str
     own: Count
     every_tick: Count
-    rivals: dict[str, Count]
-    """One that does not apply is left out."""
+    rivals: dict[float, dict[str, Count]]
+    """By allowance and name. One that does not apply is left out."""
     plain_rules: dict[str, Count | None]
     """At the same tolerance. None if the design is refused."""
 
-    def ratio(self, rival):
-        return self.rivals[rival].updates / self.own.updates
+    def ratio(self, allowance, rival):
+        return self.rivals[allowance][rival].updates / self.own.updates
 
     @property
     def share_of_plain(self):
@@ -174,13 +191,8 @@ def plain_rule(simulation, counting, rule):
     return count_of(runs, runs.run())
 
 
-def measure(path, allowance):
-    design = etmgen.make_design(etmgen.load_spec(path))
-    print(design.name, trigger_line(design.spec.trigger), file=sys.stderr, flush=True)
-    simulation = without_fixed_cost(Simulation.of(design))
-    choosing = with_fixed_cost_remeasured(reseeded(simulation, CHOOSING_SEED, CHOOSING_RUNS))
-    counting = with_fixed_cost_remeasured(reseeded(simulation, COUNTING_SEED, COUNTING_RUNS))
-    cost = (1 + allowance) * choosing.rank(choosing.run())
+def best_rivals(simulation, choosing, counting, cost):
+    design = simulation.design
     period = best_period(choosing, cost)
     rivals = {
         "deadband": best_deadband(choosing, counting, cost),
@@ -188,49 +200,65 @@ def measure(path, allowance):
     }
     if design.effort_weight is not None and not design.spec.controller.own_state:
         rivals["redesigned period"] = best_redesigned(simulation, choosing, counting, cost, period)
+    return rivals
+
+
+def measure(path):
+    design = etmgen.make_design(etmgen.load_spec(path))
+    print(design.name, trigger_line(design.spec.trigger), file=sys.stderr, flush=True)
+    simulation = without_fixed_cost(Simulation.of(design))
+    choosing = with_fixed_cost_remeasured(reseeded(simulation, CHOOSING_SEED, CHOOSING_RUNS))
+    counting = with_fixed_cost_remeasured(reseeded(simulation, COUNTING_SEED, COUNTING_RUNS))
+    cost = choosing.rank(choosing.run())
     return Row(
         name=design.name,
         own=count_of(counting, counting.run()),
         every_tick=count_of(counting, run_every_tick(counting)),
-        rivals=rivals,
+        rivals={
+            allowance: best_rivals(simulation, choosing, counting, (1 + allowance) * cost)
+            for allowance in ALLOWANCES.values()
+        },
         plain_rules={
             rule: plain_rule(simulation, counting, rule) for rule in ("dynamic", "deadband")
         },
     )
 
 
-def rival_cell(row, rival):
-    if rival not in row.rivals:
+def rival_cell(row, allowance, rival):
+    count = row.rivals[allowance].get(rival)
+    if count is None:
         return ""
-    count = row.rivals[rival]
-    return f"{row.ratio(rival):.3g} ({count.cost / row.own.cost - 1:+.1%})"
+    return f"{row.ratio(allowance, rival):.3g} ({count.cost / row.own.cost - 1:+.1%})"
 
 
-def print_rivals(rows):
-    rivals = ["deadband", "period", "redesigned period"]
-    table = [
+def against_rivals(rows, allowance):
+    yield (
+        "Each rival's updates over etmgen's, so below 1 etmgen loses. "
+        "In brackets is its cost beside etmgen's."
+    )
+    cells = [
         [
             row.name,
             f"{row.every_tick.updates:,.0f}",
             f"{row.own.updates:,.1f}",
             f"{row.own.cost / row.every_tick.cost - 1:+.1%}",
-            *(rival_cell(row, rival) for rival in rivals),
+            *(rival_cell(row, allowance, rival) for rival in RIVALS),
         ]
         for row in rows
     ]
-    print("Each rival's updates over etmgen's, and in brackets its cost beside etmgen's.\n")
-    headers = ["loop", "ticks", "updates", "cost beside every tick", *rivals]
-    print(tabulate(table, headers, "github", disable_numparse=True), end="\n\n")
-    for rival in rivals:
-        if ratios := [row.ratio(rival) for row in rows if rival in row.rivals]:
-            print(
+    yield table(cells, ["loop", "ticks", "updates", "cost beside every tick", *RIVALS])
+    for rival in RIVALS:
+        ratios = [row.ratio(allowance, rival) for row in rows if rival in row.rivals[allowance]]
+        if ratios:
+            yield (
                 f"The best {rival} needs {min(ratios):.3g} to {max(ratios):.3g} times the "
                 f"updates. The median of {len(ratios)} is {statistics.median(ratios):.3g}."
             )
 
 
-def print_plain_rules(rows):
-    table = [
+def against_plain_rules(rows):
+    yield "Updates in a run."
+    cells = [
         [
             row.name,
             *(
@@ -242,25 +270,23 @@ def print_plain_rules(rows):
         ]
         for row in rows
     ]
-    print("\nUpdates in a run, at the same tolerance.\n")
     headers = ["loop", "plain dynamic rule", "plain deadband", "etmgen", "over the better"]
-    print(tabulate(table, headers, "github", disable_numparse=True), end="\n\n")
+    yield table(cells, headers)
     if shares := [row.share_of_plain for row in rows if row.share_of_plain]:
-        print(
+        yield (
             f"Over the better of the two, the worst ratio is {max(shares):.3g}, and the geometric "
             f"mean of {len(shares)} is {statistics.geometric_mean(shares):.3g}."
         )
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("specs", nargs="*", default=LOOPS)
-    parser.add_argument("--allow", type=float, default=0.0, help="percent more cost for a rival")
-    given = parser.parse_args()
-    rows = [measure(path, given.allow / 100) for path in given.specs]
-    print_rivals(rows)
-    print_plain_rules(rows)
+def blocks(paths=LOOPS):
+    rows = [measure(path) for path in paths]
+    for heading, allowance in ALLOWANCES.items():
+        yield f"## {heading}"
+        yield from against_rivals(rows, allowance)
+    yield "## At the same tolerance"
+    yield from against_plain_rules(rows)
 
 
 if __name__ == "__main__":
-    main()
+    report(__file__, "Against a deadband and a period", blocks, takes_specs=True)
