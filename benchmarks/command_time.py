@@ -1,46 +1,30 @@
-"""The processor time of each command, with its compiler, against that of `design`.
+"""The processor time of each command, with the compiling of its loop, against that of `design`.
 
-python -m benchmarks.command_time [SPEC ...]
-
-It keeps to one core, so that no workers start, and caches Python's bytecode as an install does.
+Each is one fresh process, with Python's bytecode cached as after an install. Other work may share
+the machine, so the times are rough. The hot plate has `rule: auto`. Nearly all of the cart's time
+goes to designs, so a longer run hardly adds to it. Its own design spends most on a proof over the
+set, which it then gives up.
 """
 
 import json
-import os
-import statistics
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import yaml
-from tabulate import tabulate
 
 import etmgen
+from benchmarks.processes import ETMGEN, seconds
+from benchmarks.reporting import report, table
+from benchmarks.specs import EXAMPLES, PAPER
 from etmgen.sim.simulation import Simulation
 
-ROOT = Path(__file__).resolve().parent.parent
-REPEATS = int(os.environ.get("REPEATS", 3))
+SPECS = [EXAMPLES / "hotplate.yaml", EXAMPLES / "cart_pendulum.yaml"]
 COMMANDS = ("design", "simulate", "compare", "report", "tune")
 LENGTHENED = ("compare", "report")
 
 
-def seconds(command: str, spec: Path, folder: str) -> float:
-    environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONPYCACHEPREFIX": f"{folder}/cache"}
-    environment.pop("PYTHONDONTWRITEBYTECODE", None)
-
-    def once() -> float:
-        before = os.times()
-        subprocess.run(
-            [sys.executable, "-m", "etmgen", command, str(spec)],
-            cwd=folder,
-            env=environment,
-            check=True,
-            capture_output=True,
-        )
-        return sum(os.times()[2:4]) - sum(before[2:4])
-
-    return statistics.median(once() for _ in range(REPEATS))
+def command_seconds(command: str, spec: Path, folder: str) -> float:
+    return seconds([*ETMGEN, command, str(spec.resolve())], folder)
 
 
 def lengthened(spec: Path, folder: str) -> Path:
@@ -53,20 +37,26 @@ def lengthened(spec: Path, folder: str) -> Path:
     return longer
 
 
-def main(specs: list[Path]) -> None:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
-    for spec in specs:
-        with tempfile.TemporaryDirectory() as folder:
-            for command in ("design", "report", "tune"):
-                seconds(command, ROOT / "examples/tabuada.yaml", folder)
-            times = {command: seconds(command, spec, folder) for command in COMMANDS}
-            longer = lengthened(spec, folder)
-            growth = {name: seconds(name, longer, folder) / times[name] for name in LENGTHENED}
-        rows = [[c, time, time / times["design"], growth.get(c)] for c, time in times.items()]
-        headers = [spec.name, "seconds", "times design", "times as long at 10 x the duration"]
-        print(tabulate(rows, headers, "github", floatfmt=".1f"), end="\n\n", flush=True)
+def rows_of(spec: Path):
+    with tempfile.TemporaryDirectory() as folder:
+        # These fill the cache of bytecode.
+        for command in ("design", "report", "tune"):
+            command_seconds(command, PAPER, folder)
+        times = {command: command_seconds(command, spec, folder) for command in COMMANDS}
+        longer = lengthened(spec, folder)
+        for command, time in times.items():
+            growth = ""
+            if command in LENGTHENED:
+                growth = f"{command_seconds(command, longer, folder) / time:.1f}"
+            yield [command, f"{time:.1f}", f"{time / times['design']:.1f}", growth]
+
+
+def blocks(paths=SPECS):
+    headers = ["command", "seconds", "times design", "times as long at 10 x the duration"]
+    for path in paths:
+        yield f"## {path.stem}"
+        yield table(rows_of(path), headers)
 
 
 if __name__ == "__main__":
-    main([Path(word).resolve() for word in sys.argv[1:]] or [ROOT / "examples/cart_pendulum.yaml"])
+    report(__file__, "Time of the commands", blocks, takes_specs=True)

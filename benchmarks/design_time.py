@@ -1,59 +1,37 @@
-"""Wall time of `etmgen design`, beside the time to import the libraries that it needs.
+"""The processor time of `etmgen design`, beside that of importing the libraries that it needs.
 
-python -m benchmarks.design_time [LARGE_SPEC]
+Each is the median of 15 fresh processes, with Python's bytecode cached as after an install. Other
+work may share the machine, so the times are rough. The targets are 1.5 times the imports for the
+paper's example, and 3 times that example for 55 states. A spec with distinct `poles` takes about a
+second more, to import scipy.signal.
 """
 
-import json
-import os
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
-from pathlib import Path
 
-import numpy as np
+from benchmarks.processes import ETMGEN, seconds
+from benchmarks.reporting import report, table
+from benchmarks.specs import PAPER, plant
 
+LARGE = [plant("boeing_767")]
 ROUNDS = 15
-SMALL = Path(__file__).parent.parent / "examples/tabuada.yaml"
 IMPORTS = "import click, jinja2, numpy, scipy.linalg, yaml; from pydantic import BaseModel"
 
 
-def write_stiff_spec(path: Path, states: int = 55) -> Path:
-    """Coupled modes from 0.1 to 1000 rad/s, with two inputs."""
-    random = np.random.default_rng(0)
-    A = np.diag(-np.logspace(-1, 3, states)) + np.triu(random.standard_normal((states, states)), 1)
-    spec = {
-        "name": "stiff",
-        "plant": {"A": A.tolist(), "B": random.standard_normal((states, 2)).tolist()},
-        "controller": {"lqr": {"Q": [1] * states, "R": [1, 1]}},
-        "target": {"step": 1e-6, "precision": "float64"},
-    }
-    path.write_text(json.dumps(spec))
-    return path
-
-
-def seconds(command: list[str]) -> float:
-    # etmgen asks for one BLAS thread, so the baseline gets the same.
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    start = time.perf_counter()
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=environment)
-    return time.perf_counter() - start
-
-
-def main() -> None:
+def blocks(paths=LARGE):
+    specs = [PAPER, *paths]
+    commands = [[sys.executable, "-c", IMPORTS]]
+    commands += [[*ETMGEN, "design", "-o", "out", str(spec.resolve())] for spec in specs]
     with tempfile.TemporaryDirectory() as folder:
-        large = Path(sys.argv[1]) if sys.argv[1:] else write_stiff_spec(Path(folder, "stiff.yaml"))
-        design = [sys.executable, "-m", "etmgen", "design", "-o", folder]
-        commands = [[sys.executable, "-c", IMPORTS], [*design, str(SMALL)], [*design, str(large)]]
-        # Interleaved, so that a busy moment hits all three alike.
-        rounds = [[seconds(command) for command in commands] for _ in range(ROUNDS)]
-    imports, small, big = map(statistics.median, zip(*rounds, strict=True))
-    print(f"median of {ROUNDS} fresh processes")
-    print(f"imports alone    {imports:.3f} s")
-    print(f"{SMALL.stem:<16} {small:.3f} s  {small / imports:.2f} x imports (target 1.5)")
-    print(f"{large.stem:<16} {big:.3f} s  {big / small:.2f} x {SMALL.stem} (target 3)")
+        # Interleaved, so that a busy moment hits all alike.
+        rounds = [[seconds(command, folder) for command in commands] for _ in range(ROUNDS)]
+    imports, *designs = map(statistics.median, zip(*rounds, strict=True))
+    rows = [["imports alone", f"{imports:.2f}", "", ""]]
+    for spec, time in zip(specs, designs, strict=True):
+        rows.append([spec.stem, f"{time:.2f}", f"{time / imports:.2f}", f"{time / designs[0]:.2f}"])
+    yield table(rows, ["process", "seconds", "times the imports", f"times {PAPER.stem}"])
 
 
 if __name__ == "__main__":
-    main()
+    report(__file__, "Time to design", blocks, takes_specs=True)

@@ -1,7 +1,6 @@
 """A noisy scenario for a spec that has none."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from etmgen.sim.simulation import Simulation
 from etmgen.sim.timings import Widths
 from etmgen.spec.sections import Scenario
 
-EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 JUMPS = 6
 TIME_CONSTANTS_APART = 5
 NOISE = 0.01

@@ -1,27 +1,33 @@
 """How often `etmgen fit`'s ranges hold the true plant, how wide they are, and how long it takes.
 
-python -m benchmarks.fit [--cases N] [--speed]
+It fits 600 simulated logs of known plants, with coloured noise. The fit's thresholds were set on
+seeds below 100, and these are from 2000 on.
 
-The fit's thresholds were set on seeds below 100. These are from 2000 on.
+"Held" is the share whose true plant lies in the written set, where a lag that the fit left out
+counts as dead time. A refused log is a miss. The widths are half of each range, as the median and
+the 90th percentile. That of the dead time is a share of the lags and dead time together.
+
+The times are the processor's, for the whole command. They are rough.
 """
 
-import argparse
 import resource
 import statistics
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
-from tabulate import tabulate
 
 from benchmarks.made_logs import KINDS, TESTS, Truth, as_csv, holds, random_case, simulated
+from benchmarks.processes import ETMGEN, seconds
+from benchmarks.reporting import report, table
+from benchmarks.specs import EXAMPLES
 from etmgen.errors import InputError
 from etmgen.identification.fit import fit_log
 
 FIRST_SEED = 2000
+CASES = 50  # of each kind of plant in each test
+# The rows of a log, and those in the plant's lag.
+LONG_LOGS = [(100_000, 5000), (100_000, 30), (1_000_000, 50_000), (1_000_000, 30)]
 
 
 def coverage(cases):
@@ -61,40 +67,26 @@ def speed(rows, lag):
     noise = 0.1 * random.standard_normal(rows)
     truth = Truth(2.0, (0.01 * lag,), 0.001 * lag)
     log = simulated(truth, 0.01, noise, lambda row, _: levels[row // (5 * lag)])
-    seconds = []
     with tempfile.TemporaryDirectory() as folder:
+        # This fills the cache of bytecode.
+        seconds([*ETMGEN, "fit", str(EXAMPLES / "oven_log.csv"), "-o", "oven.yaml"], folder)
         Path(folder, "log.csv").write_text(as_csv(log))
-        for run in range(3 if rows < 1e6 else 1):
-            command = [sys.executable, "-m", "etmgen", "fit", "log.csv", "-o", f"{run}.yaml"]
-            start = time.perf_counter()
-            subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-            seconds.append(time.perf_counter() - start)
+        times = [
+            seconds([*ETMGEN, "fit", "log.csv", "-o", f"{run}.yaml"], folder)
+            for run in range(3 if rows < 1e6 else 1)
+        ]
     megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-    return [f"{rows:,}", f"{lag:,}", f"{statistics.median(seconds):.1f}", f"{megabytes:.0f}"]
+    return [f"{rows:,}", f"{lag:,}", f"{statistics.median(times):.1f}", f"{megabytes:.0f}"]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=50, help="of each plant in each test")
-    parser.add_argument("--speed", action="store_true")
-    options = parser.parse_args()
-    if options.speed:
-        cases = [(100_000, 5000), (100_000, 30), (1_000_000, 50_000), (1_000_000, 30)]
-        rows = [speed(*case) for case in cases]
-        print(tabulate(rows, ["rows", "rows in a lag", "seconds", "most MB so far"], "github"))
-        return
-    headers = [
-        "test",
-        "logs",
-        "held",
-        "and of the same kind",
-        "refused",
-        "gain",
-        "lag",
-        "dead time",
-    ]
-    print(tabulate(coverage(options.cases), headers, "github"))
+def blocks():
+    yield "## The ranges"
+    counts = ["test", "logs", "held", "and of the same kind", "refused"]
+    yield table(coverage(CASES), [*counts, "gain", "lag", "dead time"])
+    yield "## Long logs"
+    rows = [speed(*case) for case in LONG_LOGS]
+    yield table(rows, ["rows", "rows in a lag", "seconds", "most MB so far"])
 
 
 if __name__ == "__main__":
-    main()
+    report(__file__, "Fitting a log", blocks)

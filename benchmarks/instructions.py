@@ -1,27 +1,50 @@
-"""Instructions in the worst step, beside the paper's rule written by hand.
+"""Instructions in the worst step in float32, beside the paper's rule written by hand.
 
-python -m benchmarks.instructions [SPEC ...]
+They are counted in Unicorn, and are not cycles. Ours is at -O2, with its fault check. "By hand" is
+the paper's rule as loops over constant matrices, with Euler's method and no check, at the better of
+-O2 and -O3. Flash, RAM and stack are the Cortex-M4F's, in bytes.
 
-It takes the paper's example, the given specs, a dense plant with 12 states and 4 inputs, and the
-tutorial's cart. The rule by hand has no observer or other feature, so such a loop has no baseline.
+All rows but the last are the rule alone, on a measured state: the paper's example (`tabuada`), the
+given plants, and a dense random one. The last is examples/cart_pendulum.yaml with the dynamic rule.
+It also has an observer, a setpoint, integral action, delay compensation and limits, which the rule
+by hand lacks, so it has no baseline.
+
+On the M4F a multiply-add takes two instructions, as its constant must be loaded, and about twenty
+more go to the state, the branches and the fault check. That floor is why small plants gain least.
+The M0+ and the RV32 have no floating-point unit, and need about 3 kB of the compiler's library
+besides. Its time depends on the numbers, so their counts move by a few in a thousand with the
+samples.
 """
 
-import sys
+import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from tabulate import tabulate
 
 import etmgen
 from benchmarks import hand_written
+from benchmarks.reporting import report, table
+from benchmarks.specs import EXAMPLES, PAPER, plant
 from etmgen.step.operation_counts import multiply_adds
+from etmgen.targets import PROCESSORS
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
-PAPER = EXAMPLES / "tabuada.yaml"
+PLANTS = [plant("textbook_cart"), plant("batch_reactor"), plant("planar_vtol")]
 
 
-def tutorial_spec() -> etmgen.Spec:
+def compilers(*targets: str) -> str:
+    """Another version gives other counts."""
+    versions = []
+    for target in targets:
+        gcc = next(filter(shutil.which, PROCESSORS[target].family.gcc_names), None)
+        if gcc:
+            version = subprocess.check_output([gcc, "-dumpversion"], text=True).strip()
+            versions.append(f"{gcc} {version}")
+    return f"The gcc that was found: {', '.join(versions) or 'none'}."
+
+
+def observed_cart_spec() -> etmgen.Spec:
     """With the dynamic rule, as the other rows have."""
     spec = etmgen.load_spec(EXAMPLES / "cart_pendulum.yaml")
     return spec.changed("trigger", rule="dynamic", memory=0.0, lead=None)
@@ -74,26 +97,13 @@ def measure(spec: etmgen.Spec) -> list[object]:
     return [*row, ours(design, "rv32imac").worst_instructions, *memory]
 
 
-def main() -> None:
-    specs = [
-        *map(etmgen.load_spec, [PAPER, *sys.argv[1:]]),
-        dense_spec(),
-        tutorial_spec(),
-    ]
-    headers = [
-        "plant",
-        "multiply-adds",
-        "M4F",
-        "by hand",
-        "ratio",
-        "M0+",
-        "by hand",
-        "ratio",
-        "RV32",
-    ]
-    rows = list(map(measure, specs))
-    print(tabulate(rows, [*headers, "flash", "RAM", "stack"], "github", disable_numparse=True))
+def blocks(paths=PLANTS):
+    specs = [*map(etmgen.load_spec, [PAPER, *paths]), dense_spec(), observed_cart_spec()]
+    headers = ["plant", "multiply-adds", "M4F", "M4F by hand", "M4F ratio"]
+    headers += ["M0+", "M0+ by hand", "M0+ ratio", "RV32", "flash", "RAM", "stack"]
+    yield compilers("cortex-m4f", "rv32imac")
+    yield table(map(measure, specs), headers)
 
 
 if __name__ == "__main__":
-    main()
+    report(__file__, "Instructions in a step", blocks, takes_specs=True)

@@ -1,28 +1,39 @@
 """What int16 saves over float32 on processors without floating point, and what it costs in updates.
 
-python -m benchmarks.integers [SPEC ...]
-
 It takes the plants of benchmarks.instructions. A spec without sample ranges must be plain state
-feedback. It is given states of ±1, and input limits at half of what those could ask for.
+feedback. It is given states of ±1, input limits at half of what those could ask for, and a
+tolerance of 0.02, or 0.05 where that is refused. The cart with an observer keeps its spec. float32
+has the same ranges, limits and tolerance, so it does more here than in benchmarks.instructions.
+
+The worst step is in instructions, but in cycles on the ATmega328P (AVR). int16 is at -Os, as
+`verify --target` counts it, with its stress samples. The others get the best of -Os, -O2 and -O3,
+and only ordinary runs. "By hand" is the paper's rule in Q15, as loops over tables, with no fault
+check, limits, tolerance or guarantee. The cart with an observer needs a second word for its state.
+
+Flash is in bytes, for int16 / float32, with the compiler's library. Updates are int16's over
+float32's, from the compiled C on the same runs: 24 seeded starts from which no state leaves its
+range and no input is clamped, or the spec's scenario with its noise. The tolerance is a share of
+the range's end, so 1% is 0.01 for ±1. The ratio falls as the tolerance leaves the least that int16
+can keep.
 """
 
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from tabulate import tabulate
 
 import etmgen
 from benchmarks import hand_written_q15
-from benchmarks.instructions import PAPER, dense_spec, ours, tutorial_spec
+from benchmarks.instructions import PLANTS, compilers, dense_spec, observed_cart_spec, ours
+from benchmarks.reporting import report, table
+from benchmarks.specs import PAPER
 from etmgen.sim.loop import run_in_chunks
 from etmgen.sim.scenario import plan_runs
 from etmgen.sim.scenario_environment import ScenarioEnvironment
 from etmgen.targets import PROCESSORS
 from etmgen.verify.emulated import EmulatedController
 
-TARGETS = ("cortex-m0plus", "rv32imac", "atmega328p")
+TARGETS = {"cortex-m0plus": "M0+", "rv32imac": "RV32", "atmega328p": "AVR"}
 FLAGS = ("-Os", "-O2", "-O3")
 SHARES = (0.01, 0.02, 0.05)
 STARTS, COUNTED_RUNS, COUNTED_TICKS = 24, 4, 100
@@ -125,10 +136,10 @@ def update_ratio(spec: etmgen.Spec) -> str:
     return f"{updates(whole) / updates(real):.2f}" + f" ({whole.kind})" * (whole.kind != real.kind)
 
 
-def main() -> None:
-    given = [*map(etmgen.load_spec, [PAPER, *sys.argv[1:]]), dense_spec()]
+def blocks(paths=PLANTS):
+    given = [*map(etmgen.load_spec, [PAPER, *paths]), dense_spec()]
     steps, rest = [], []
-    for each in [*given, tutorial_spec()]:
+    for each in [*given, observed_cart_spec()]:
         spec, name = with_ranges(each), f"{each.name}, {len(each.states)} x {len(each.inputs)}"
         ratios = [update_ratio(with_tolerance(spec, share)) for share in SHARES]
         # Steps are counted at the spec's own tolerance, or at 5% where 2% is refused.
@@ -136,11 +147,15 @@ def main() -> None:
         row = costs(counted, is_plain=not each.features)
         steps.append([name, *row[: -len(TARGETS)]])
         rest.append([name, *row[-len(TARGETS) :], *ratios])
-    of_steps = [word for target in TARGETS for word in (target, "float32", "ratio", "by hand")]
-    of_rest = [*(f"flash, {t}" for t in TARGETS), *(f"updates at {s:.0%}" for s in SHARES)]
-    for rows, headers in ((steps, of_steps), (rest, of_rest)):
-        print(tabulate(rows, ["plant", *headers], "github", disable_numparse=True), end="\n\n")
+    names = TARGETS.values()
+    columns = ("int16", "float32", "ratio", "by hand")
+    yield compilers(*TARGETS)
+    yield "## The worst step"
+    yield table(steps, ["plant", *(f"{name} {column}" for name in names for column in columns)])
+    yield "## Flash and updates"
+    headers = ["plant", *(f"{name} flash" for name in names)]
+    yield table(rest, headers + [f"updates at {share:.0%}" for share in SHARES])
 
 
 if __name__ == "__main__":
-    main()
+    report(__file__, "int16 beside float32", blocks, takes_specs=True)

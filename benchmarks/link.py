@@ -1,31 +1,41 @@
 """What a link saves: prediction against holding, and how often each sensor node sends.
 
-python -m benchmarks.link [--tolerance SHARE] [SPEC ...]
-python -m benchmarks.link --nodes COUNT SPEC
+Prediction is simulated beside a receiver that holds, with the same design, runs and noise. The
+plants are in float32, with the paper's design at sigma = 0.1, and again with `cost: auto`, whose
+cost counts the input too. Each of 8 runs starts at rest and meets six jumps of the state, with
+noise of 1% of each sample's peak. The tolerance is the one that etmgen suggests for that noise.
 
-The first gives each spec the scenario of `rivals.disturbed`, with a true input gain 10% under and
-10% over the model's, and the tolerance that etmgen suggests for that noise. Both receivers have the
-same design, runs and noise. It does so as the spec stands, and again with `cost: auto`.
+Each pair is for a true input gain of 0.9 and of 1.1 times the model's. Messages, bytes and cost are
+prediction's over holding's. The distillation column and the ammonia reactor are stable, and at the
+suggested tolerance the paper's design sends neither receiver more than the first message. The
+saving needs a tolerance above the noise, which no model predicts, so a third table has a tenth of
+the suggested one.
 
-The second shares the states among that many nodes, in their order, and runs the compiled C of the
-nodes and the receiver around the model.
+For the nodes, the states are shared among them in their order. The compiled C of the nodes and the
+receiver runs on the exact model, from the 24 default starts, with the dynamic rule at sigma = 0.1
+and no tolerance.
 """
 
-import argparse
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-from tabulate import tabulate
 
 import etmgen
-from benchmarks.disturbed import EXAMPLES, disturbed
+from benchmarks.disturbed import disturbed
+from benchmarks.reporting import report, table
+from benchmarks.specs import SMALL_PLANTS, plant
 from etmgen.sim.scenario import default_runs
 from etmgen.sim.simulation import Simulation
 from etmgen.spec.sections import Cost, LinkSection, TruePlant
 from etmgen.verify.link_ends import JoinedNodes
 
-OWN = [EXAMPLES / f"{name}.yaml" for name in ("crane", "dc_motor", "tabuada")]
+# The cost, and the share of the suggested tolerance.
+CASES = {
+    "The paper's design": (None, 1.0),
+    "With `cost: auto`": (Cost(), 1.0),
+    "The paper's design, at a tenth of the tolerance": (None, 0.1),
+}
+NODES = {"quadruple_tank": 4, "batch_reactor": 2}
 GAINS = (0.9, 1.1)
 MOST_MESSAGES, MOST_COST = 0.5, 1.25
 
@@ -71,8 +81,8 @@ def prediction_table(paths, cost, share):
         "cost",
         "met",
     ]
-    print(tabulate(rows, headers, "github", disable_numparse=True))
-    print(f"{met} of {len(rows)} have at most half the messages, at a cost within 25%.\n")
+    yield table(rows, headers)
+    yield f"{met} of {len(rows)} have at most half the messages, at a cost within 25%."
 
 
 def node_shares(path, count):
@@ -84,27 +94,24 @@ def node_shares(path, count):
     trace = etmgen.run_loop(compiled, etmgen.LinearPlant.of(design), runs.initial, runs.duration)
     V = design.V(trace.x)
     bound = V[0] * np.exp(-design.lambda_ * trace.t[:, None]) + design.floor
-    print(
-        f"{design.name}: {runs}. After the start, V is at most {(V / bound)[1:].max():.4f} of G1."
-    )
+    most = (V / bound)[1:].max()
+    yield f"## Sensor nodes of {design.name}"
+    yield f"{runs}. After the start, V is at most {most:.4f} of the bound of G1."
     shares = trace.link["sends"].mean(axis=0).T
     rows = [
         [", ".join(signals), f"{share.mean():.2%}", f"{share.max():.2%}"]
         for signals, share in zip(nodes.values(), shares, strict=True)
     ]
-    print(tabulate(rows, ["node", "ticks on which it sends", "in its busiest run"], "github"))
+    yield table(rows, ["node", "ticks on which it sends", "in its busiest run"])
+
+
+def blocks(paths=SMALL_PLANTS):
+    for heading, (cost, share) in CASES.items():
+        yield f"## {heading}"
+        yield from prediction_table(paths, cost, share)
+    for name, count in NODES.items():
+        yield from node_shares(plant(name), count)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser()
-    parser.add_argument("specs", nargs="*", type=Path, default=OWN)
-    parser.add_argument("--nodes", type=int)
-    parser.add_argument("--tolerance", type=float, default=1.0, help="a share of the suggested one")
-    arguments = parser.parse_args()
-    if arguments.nodes:
-        for each in arguments.specs:
-            node_shares(each, arguments.nodes)
-    else:
-        for title, cost in (("As written", None), ("With `cost: auto`", Cost())):
-            print(title)
-            prediction_table(arguments.specs, cost, arguments.tolerance)
+    report(__file__, "Prediction and sensor nodes", blocks, takes_specs=True)

@@ -1,25 +1,28 @@
 """The compiled ends of two heaters and of the cart over a bad radio, beside sending at every tick.
 
-python -m benchmarks.lossy_link [--runs N] [--seed N]
+Each example runs its own scenario 200 times, with no max_silence. The design is told the channel's
+share of losses, but not that they come in bursts, and chooses the repeats, heartbeat and timeout.
+The rows with no losses have no `link.loss`. The rival sends at every tick over the same channel,
+with the same timeout. The default repeats were chosen on seed 1000, and this is another.
 
-Each example runs its own scenario, with no max_silence, so that the design chooses the heartbeat.
-It is told the channel's share of losses, but not that they come in bursts. The rival sends at every
-tick over the same channel, with the same timeout. A distance is from the loop that sends at every
-tick and loses nothing, on the same noise. It is the largest in any run that did not fall: over the
-whole run, which has a large move of the setpoint, and over its second half, which has none.
-The default repeats were chosen on seed 1000, so the figures are from another.
+A distance is from the loop that sends at every tick and loses nothing, on the same noise. It is the
+largest in any run that did not fall: over the whole run, which has a large move of the setpoint,
+and over its second half, which has none. The tolerances are 0.5 degC for the oven, 1 K for the kiln
+and 0.05 m for the cart. No sender keeps a heater's tolerance while its setpoint moves far: a large
+change that comes two ticks late is enough.
+
+A false alarm is a timeout while the sender still runs, and switches a heater off.
 """
 
-import argparse
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 import yaml
-from tabulate import tabulate
 
 import etmgen
-from benchmarks.disturbed import EXAMPLES
+from benchmarks.reporting import report, table
+from benchmarks.specs import EXAMPLES
 from etmgen.design.common.timeline import Timeline
 from etmgen.numeric import two_digits
 from etmgen.reference.interface import Status
@@ -32,6 +35,8 @@ from etmgen.verify.link_ends import SILENT, CompiledEnds
 LOOPS = {"oven.yaml": "input", "link/kiln.yaml": "measurement", "cart_pendulum.yaml": "input"}
 # The share that is lost, and the ticks that a burst lasts on average.
 CHANNELS = [(0.0, None), (0.01, None), (0.1, None), (0.3, None), (0.1, 5), (0.3, 5)]
+RUNS = 200
+SEED = 2000
 
 
 class Outcome(NamedTuple):
@@ -126,15 +131,10 @@ def rows_of(file, runs, seed):
             yield [plain.name, channel, name, *cells(outcome, ideal)]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=2000)
-    given = parser.parse_args()
+def blocks():
     headers = "loop", "lost", "sender", "ticks that send", "distance", "falls", "false alarms"
-    rows = [row for file in LOOPS for row in rows_of(file, given.runs, given.seed)]
-    print(tabulate(rows, headers, "github", disable_numparse=True))
+    yield table([row for file in LOOPS for row in rows_of(file, RUNS, SEED)], headers)
 
 
 if __name__ == "__main__":
-    main()
+    report(__file__, "A bad radio", blocks)

@@ -1,6 +1,12 @@
 """A reconstruction of how the paper's table may have been computed. See docs/paper.md.
 
-It explains the differences from the located events, and is no part of etmgen's simulator.
+It explains the differences from the located events, and is no part of etmgen's simulator. It tests
+the rule every 0.5 ms, and integrates eta by Euler's method, clamped at zero. It was fitted to the
+paper's table: cut off after the printed digits, 52 of its 54 figures equal the paper's, and the
+other two are within 0.03%.
+
+The located events are not that sensitive: their figures move by under 0.5% if the initial states
+turn by 0.01 rad, or with the exact kappa.
 """
 
 import numpy as np

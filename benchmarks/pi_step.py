@@ -1,19 +1,18 @@
-"""Instructions in a step of a PI controller, beside one that is written by hand.
+"""Cortex-M4F instructions in a step of a PI controller with limits, beside one written by hand.
 
-python -m benchmarks.pi_step
-
-The one by hand has anti-windup and a deadband, and no check of the sample or guarantee.
-The usual step is the mean of a run that settles at a setpoint, clear of the limits. The worst is
-that of everything which `verify` tries.
+They are counted as in benchmarks.instructions. The one by hand has anti-windup and a deadband, and
+no check of the sample or guarantee. The lead has a mean, a slope and a mirror. The usual step is
+the mean of a run that settles at a setpoint, clear of the limits. The worst is that of everything
+which `verify` tries.
 """
 
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from tabulate import tabulate
-
 import etmgen
+from benchmarks.instructions import compilers
+from benchmarks.reporting import report, table
 from etmgen.reference.controller import law_of
 from etmgen.targets import PROCESSORS
 from etmgen.verify.emulated import EmulatedController
@@ -96,7 +95,7 @@ def count(design: etmgen.Design, folder: str | None = None, flag: str = "-O2") -
     return Counts(verdict.footprint.worst_instructions, controller.footprint().mean_instructions)
 
 
-def main() -> None:
+def blocks():
     designs = {name: design_with(trigger) for name, trigger in TRIGGERS.items()}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "loop.h").write_text(HEADER)
@@ -109,8 +108,9 @@ def main() -> None:
         ratios = worst / by_hand.worst, usual / plain.usual, worst / plain.worst
         rows.append([name, f"{usual:.0f}", worst, *(f"{ratio:.2f}" for ratio in ratios)])
     headers = ["PI", "usual", "worst", "worst / by hand", "usual / deadband", "worst / deadband"]
-    print(tabulate(rows, headers, "github", disable_numparse=True))
+    yield compilers("cortex-m4f")
+    yield table(rows, headers)
 
 
 if __name__ == "__main__":
-    main()
+    report(__file__, "A PI step", blocks)

@@ -1,22 +1,24 @@
 """Random designs for random sets: the compiled C against its printed bounds, on plants of the set.
 
-python -m benchmarks.random_sets [COUNT]
+Each of 200 designs is for a random plant, set and mix of the features of state feedback. It meets
+50 plants of that set, which this script simulates itself: all corners, and the rest inside. Each
+has one run of 400 ticks, with a random start and with jumps, setpoints, loads and noise. A run is
+judged up to its first clamped input, and that must not come before G10 allows it.
 
-COUNT, by default 10,000, counts pairs of a design and a plant. Each design is for a random plant
-and set of its own, and meets 50 plants of that set: all corners, and the rest inside. A pair is one
-run of 400 ticks, with a random start and with pushes, setpoints, loads and noise. A run is judged
-up to its first clamped input, and that must not come before G10 allows it.
+A violation is a run that passes a bound, and ends the script with status 1. This is a numerical
+check, beside the proof.
 """
 
 import sys
-import time
 from collections import Counter
 
 import numpy as np
 
 import etmgen
 from benchmarks.own_plants import Events, OwnPlants, Printed, attack
+from benchmarks.reporting import report, table
 
+RUNS = 10_000
 PLANTS_PER_DESIGN = 50
 TICKS = 400
 # Each is 0 at p = 1. The last two are largest inside the range.
@@ -122,28 +124,30 @@ def run_case(seed, runs, ticks=TICKS):
     return printed, attack(plants, random_events(printed, runs, ticks, random))
 
 
-def main():
-    count, start = int(sys.argv[1]) if sys.argv[1:] else 10_000, time.perf_counter()
+def blocks():
     tally, seed, decay, cost = Counter(), -1, 0.0, 0.0
-    while (left := count - tally["pairs"]) > 0:
+    while (left := RUNS - tally["runs"]) > 0:
         seed += 1
         try:
             printed, outcome = run_case(seed, min(left, PLANTS_PER_DESIGN))
         except etmgen.InputError as error:
             tally[f"refused at {error.problems[0].key}"] += 1
             continue
-        tally["proved" if printed.record["proof_pieces"] else "checked numerically"] += 1
-        tally["pairs"] += len(outcome.decay)
+        status = "proved" if printed.record["proof_pieces"] else "checked numerically"
+        tally[f"designs {status}"] += 1
+        tally["runs"] += len(outcome.decay)
         tally["ticks judged"] += int(outcome.judged.sum())
         tally["violations"] += int(outcome.violations.sum())
         decay, cost = max(decay, outcome.decay.max()), max(cost, outcome.cost.max())
         if outcome.violations.any():
-            print(f"seed {seed}: runs {np.flatnonzero(outcome.violations)} break a bound")
-    print(*(f"{name}: {value:,}" for name, value in sorted(tally.items())), sep="\n")
-    print(f"sqrt(V) reached {decay:.6f} of its bound, and the cost {cost:.6f} of its own")
-    print(f"{time.perf_counter() - start:.0f} s")
-    sys.exit(bool(tally["violations"]))
+            yield f"Seed {seed}: runs {np.flatnonzero(outcome.violations)} break a bound."
+    rows = [[name, f"{value:,}"] for name, value in sorted(tally.items())]
+    rows.append(["largest sqrt(V) over its bound", f"{decay:.6f}"])
+    rows.append(["largest cost over its bound", f"{cost:.6f}"])
+    yield table(rows, ["figure", "value"])
+    if tally["violations"]:
+        sys.exit(1)
 
 
 if __name__ == "__main__":
-    main()
+    report(__file__, "Random designs on random sets", blocks)

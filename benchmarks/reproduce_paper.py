@@ -1,17 +1,22 @@
-"""Regenerates the paper's table and both of its figures, in docs/.
+"""The paper's Table 1 beside ours. `--save` also draws both of its figures, in docs/img.
 
-python -m benchmarks.reproduce_paper
+The experiment is that of A. Girard, "Dynamic triggering mechanisms for event-triggered control"
+(full version): kappa = 0.48, 60 initial states on a circle, and 10 s each.
+
+"etmgen" is `etmgen simulate --continuous`: located events, with the completed intervals pooled over
+all runs. CV is their standard deviation over their mean, and cost is the mean of the integral of
+x'Qx over V(0). "grid" is the reconstruction in paper_on_a_grid.py.
 """
 
-import re
-from pathlib import Path
+import functools
 
 import numpy as np
 from matplotlib.figure import Figure
-from tabulate import tabulate
 
 from benchmarks.paper_example import PRINTED, SIGMAS, simulation
 from benchmarks.paper_on_a_grid import table_on_a_grid
+from benchmarks.reporting import report, table
+from benchmarks.specs import ROOT
 from etmgen.cli.progress import showing_progress
 from etmgen.experiments.outcomes import Outcome
 from etmgen.experiments.setting import Setting
@@ -21,12 +26,18 @@ from etmgen.report.run_plots import draw_levels
 from etmgen.report.sweep_plots import THETA, trade_off_figure
 from etmgen.sim.simulation import Recording
 
-DOCS = Path(__file__).parent.parent / "docs"
 THETAS = (0, 0.01, 0.03, 0.1, None, 1, 3, 10, 30, 100, 300, 1000, 10_000)
 
 
-def table(outcomes: list[Outcome]) -> str:
-    ours = {outcome.setting: outcome.statistics for outcome in outcomes}
+@functools.cache
+def outcomes() -> list[Outcome]:
+    settings = [Setting(rule, sigma) for sigma in SIGMAS for rule in ("envelope", "static")]
+    settings += [Setting("dynamic", sigma, theta) for sigma in SIGMAS for theta in THETAS]
+    return sweep(simulation(("dynamic", None, 0.1)), settings, showing_progress).ran
+
+
+def blocks():
+    ours = {outcome.setting: outcome.statistics for outcome in outcomes()}
     grid = table_on_a_grid()
     rows = []
     for cell, (mean, variation, cost) in PRINTED.items():
@@ -44,8 +55,8 @@ def table(outcomes: list[Outcome]) -> str:
         )
     headers = ["rule", "\N{GREEK SMALL LETTER SIGMA}"]
     for quantity in ("mean (s)", "CV", "cost"):
-        headers += [f"{quantity}: paper", "etmgen", "grid"]
-    return tabulate(rows, headers, tablefmt="github", disable_numparse=True)
+        headers += [f"{quantity}: paper", f"{quantity}: etmgen", f"{quantity}: grid"]
+    yield table(rows, headers)
 
 
 def levels_figure() -> Figure:
@@ -60,17 +71,8 @@ def levels_figure() -> Figure:
     return figure
 
 
-def main() -> None:
-    settings = [Setting(rule, sigma) for sigma in SIGMAS for rule in ("envelope", "static")]
-    settings += [Setting("dynamic", sigma, theta) for sigma in SIGMAS for theta in THETAS]
-    outcomes = sweep(simulation(("dynamic", None, 0.1)), settings, showing_progress).ran
-    text = table(outcomes)
-    print(text)
-
-    page = DOCS / "paper.md"
-    new_page = re.sub(r"(?m)(^\|.*\n)+", lambda _: text + "\n", page.read_text("utf-8"), count=1)
-    page.write_text(new_page, "utf-8")
-    curves = [outcome for outcome in outcomes if not outcome.setting.traits.restarts]
+def save_pictures() -> None:
+    curves = [outcome for outcome in outcomes() if not outcome.setting.traits.restarts]
     suggested = {
         f"{THETA} = 1/(2a - \N{GREEK SMALL LETTER LAMDA})": [
             Setting("dynamic", sigma) for sigma in SIGMAS
@@ -78,9 +80,8 @@ def main() -> None:
     }
     figures = {"paper_levels": levels_figure(), "paper_theta": trade_off_figure(curves, suggested)}
     for name, figure in figures.items():
-        (DOCS / "img" / f"{name}.png").write_bytes(image_bytes(figure, "png"))
-    print(f"Wrote {page.name} and {' and '.join(f'img/{name}.png' for name in figures)} in docs")
+        (ROOT / "docs" / "img" / f"{name}.png").write_bytes(image_bytes(figure, "png"))
 
 
 if __name__ == "__main__":
-    main()
+    report(__file__, "The paper's table", blocks, save_pictures=save_pictures)

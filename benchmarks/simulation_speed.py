@@ -1,6 +1,11 @@
 """The paper's table against scipy's solve_ivp, and how time and memory grow with a run's length.
 
-python -m benchmarks.simulation_speed
+solve_ivp runs DOP853 with events, and needs `max_step` to find them all. It is timed on 3 of the 60
+states in each cell, and scaled by the number of events. Errors are over the first ten events of
+those runs, against solve_ivp at an `rtol` of 1e-13.
+
+The second table has 60 runs of the paper's example, once the loop is compiled. Times are the
+processor's, and rough.
 """
 
 import time
@@ -11,6 +16,7 @@ import numpy as np
 
 from benchmarks.ivp_baseline import ivp_run
 from benchmarks.paper_example import DURATION, PRINTED, STATES, simulation
+from benchmarks.reporting import report, table
 from etmgen.sim.fast_library import compiled_loop
 from etmgen.sim.samples import Samples
 
@@ -21,9 +27,9 @@ REFERENCE = {"rtol": 1e-13, "atol": 1e-15, "max_step": 0.005}
 
 
 def timed(work):
-    start = time.perf_counter()
+    start = time.process_time()
     result = work()
-    return result, time.perf_counter() - start
+    return result, time.process_time() - start
 
 
 def first_times_error(times: list[float], reference: list[float]) -> float:
@@ -31,10 +37,10 @@ def first_times_error(times: list[float], reference: list[float]) -> float:
     return float(abs(np.subtract(times[:10], reference[:10])).max())
 
 
-def against_solve_ivp() -> None:
-    table, ours = timed(lambda: [simulation(cell).run() for cell in PRINTED])
+def against_solve_ivp():
+    cells, ours = timed(lambda: [simulation(cell).run() for cell in PRINTED])
     baseline, errors = 0.0, []
-    for cell, statistics in zip(PRINTED, table, strict=True):
+    for cell, statistics in zip(PRINTED, cells, strict=True):
         subset = simulation(cell, SUBSET)
         design, samples = subset.design, Samples.joined(list(subset.stream()))
         runs, seconds = timed(
@@ -46,15 +52,15 @@ def against_solve_ivp() -> None:
             located = samples.t[(samples.run == index) & samples.updated][1:]
             errors.append([first_times_error(found, reference) for found in (located, times)])
     our_error, ivp_error = np.max(errors, axis=0)
-    print(f"whole table, {sum(item.intervals for item in table):,} events, one core")
-    print(f"  etmgen     {ours:6.1f} s, largest error of an event time {our_error:.1e} s")
-    print(f"  solve_ivp  {baseline:6.1f} s, largest error of an event time {ivp_error:.1e} s")
-    print(
-        f"  {baseline / ours:.0f} times faster; solve_ivp is scaled from {len(SUBSET)} of 60 states"
-    )
+    yield f"It has {sum(item.intervals for item in cells):,} events."
+    rows = [
+        ["etmgen", f"{ours:.1f}", "", f"{our_error:.1e}"],
+        ["solve_ivp", f"{baseline:.0f}", f"{baseline / ours:.0f}", f"{ivp_error:.1e}"],
+    ]
+    yield table(rows, ["simulator", "seconds", "times as long", "largest error of an event (s)"])
 
 
-def growth() -> None:
+def growth():
     compiled_loop()
     for continuous, durations in ((True, (100, 1000)), (False, (10, 100))):
         for duration in durations:
@@ -67,9 +73,15 @@ def growth() -> None:
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
             kind = "continuous" if continuous else "step 1 ms"
-            print(f"{kind:<10}  60 runs of {duration:4} s: {seconds:5.2f} s, {peak / 1e6:.1f} MB")
+            yield [kind, f"{duration:,}", f"{seconds:.2f}", f"{peak / 1e6:.1f}"]
+
+
+def blocks():
+    yield "## The paper's table"
+    yield from against_solve_ivp()
+    yield "## Longer runs"
+    yield table(growth(), ["runs", "duration (s)", "seconds", "peak MB allocated"])
 
 
 if __name__ == "__main__":
-    against_solve_ivp()
-    growth()
+    report(__file__, "Time to simulate", blocks)

@@ -1,15 +1,23 @@
 """The paper's design beside the sampled one: updates, effort, and what a wrong input gain does.
 
-python -m benchmarks.two_designs [SPEC ...]
+Each spec is designed as it stands, which gives the paper's design, and with `cost: auto`. Both have
+sigma = 0.1, `theta: auto` and their own default decay rate. Both run on the exact model from the
+same 24 starts, and the updates are summed over those.
+
+Both are judged by the sampled design's cost, x'Qx + u'Ru. Cost and effort are over those of
+updating at every tick. Periodic control gets the period with the fewest updates at no more than 1%
+above the row's cost. The input gain survived is estimated for the triggers, and computed for
+periodic control.
+
+On the distillation column and the ammonia reactor, the paper's design buys its long intervals with
+much more effort.
 """
 
-import sys
 from dataclasses import replace
-from pathlib import Path
-
-from tabulate import tabulate
 
 import etmgen
+from benchmarks.reporting import report, table
+from benchmarks.specs import SMALL_PLANTS
 from etmgen.experiments.comparison import compare
 from etmgen.experiments.effort import effort
 from etmgen.experiments.setting import Setting
@@ -19,7 +27,6 @@ from etmgen.report.text import figure
 from etmgen.sim.simulation import Simulation
 from etmgen.spec.sections import Cost
 
-EXAMPLES = [Path(__file__).parent.parent / f"examples/{name}.yaml" for name in ("tabuada", "crane")]
 HEADERS = ["plant", "design", "rate (1/s)", "updates", "cost", "effort", "gain survived"]
 HEADERS += ["periodic: updates at that cost", "its gain survived"]
 
@@ -45,11 +52,9 @@ def measure(spec: etmgen.Spec) -> list[list[str]]:
     return rows
 
 
-def main() -> None:
-    paths = list(map(Path, sys.argv[1:])) or EXAMPLES
-    rows = [row for path in paths for row in measure(etmgen.load_spec(path))]
-    print(tabulate(rows, HEADERS, "github", disable_numparse=True))
+def blocks(paths=SMALL_PLANTS):
+    yield table([row for path in paths for row in measure(etmgen.load_spec(path))], HEADERS)
 
 
 if __name__ == "__main__":
-    main()
+    report(__file__, "The two designs", blocks, takes_specs=True)

@@ -1,18 +1,19 @@
 """The textbook cart with four parameters 15% off: its compiled C on 16 corners and plants inside.
 
-python -m benchmarks.uncertain_cart [SPEC]
+The figures are those of the cart and pendulum in the Control Tutorials for MATLAB and Simulink, at
+a step of 1 ms. This script simulates the plants itself, for 5,000 ticks each.
 
-The figures are those of the cart and pendulum in the Control Tutorials for MATLAB and Simulink. A
-SPEC must be of the same cart, and may have other ranges for M, m, I and l.
+A violation is a run that passes a printed bound, and ends the script with status 1. This is a
+numerical check, beside the proof.
 """
 
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks.own_plants import Events, OwnPlants, Printed, attack
+from benchmarks.reporting import report, table
 
 CART = """\
 name: cart
@@ -52,29 +53,36 @@ def nominal_points(printed, count):
     return np.tile([NOMINAL[name] for name in printed.names], (count, 1))
 
 
-def main():
+def blocks():
     start = time.process_time()
-    printed = Printed(Path(sys.argv[1]).read_text() if sys.argv[1:] else CART + RANGES)
-    print(f"designed in {time.process_time() - start:.1f} s of processor time")
-    print(f"proved in {printed.record['proof_pieces']} pieces. {printed.claims['G1']}")
+    printed = Printed(CART + RANGES)
+    yield (
+        f"The design takes roughly {time.process_time() - start:.1f} s of processor time, and its "
+        f"proof has {printed.record['proof_pieces']} pieces."
+    )
     groups = {
         "corners": printed.corners(),
-        "plants inside": printed.inside(INSIDE, np.random.default_rng(1)),
-        "starts of the nominal plant": nominal_points(printed, 100),
+        "inside": printed.inside(INSIDE, np.random.default_rng(1)),
+        "nominal": nominal_points(printed, 100),
     }
-    violations = 0
-    for name, points in groups.items():
-        outcome = run(printed, points, TICKS)
-        violations += outcome.violations.sum()
-        print(
-            f"{len(points):,} {name}, {TICKS:,} ticks each: {outcome.violations.sum()} violations. "
-            f"sqrt(V) reached {outcome.decay.max():.6f} of its bound, and the cost "
-            f"{outcome.cost.max():.3f} of its own. An update every "
-            f"{TICKS / outcome.updates.mean():.1f} ticks, and every "
-            f"{TICKS / outcome.updates.max():.1f} in the busiest run"
-        )
-    sys.exit(bool(violations))
+    outcomes = {name: run(printed, points, TICKS) for name, points in groups.items()}
+    rows = [
+        [
+            name,
+            f"{len(outcome.decay):,}",
+            outcome.violations.sum(),
+            f"{outcome.decay.max():.6f}",
+            f"{outcome.cost.max():.3f}",
+            f"{TICKS / outcome.updates.mean():.1f}",
+            f"{TICKS / outcome.updates.max():.1f}",
+        ]
+        for name, outcome in outcomes.items()
+    ]
+    headers = ["plants", "runs", "violations", "sqrt(V) over its bound", "cost over its bound"]
+    yield table(rows, [*headers, "ticks per update", "in the busiest run"])
+    if any(outcome.violations.any() for outcome in outcomes.values()):
+        sys.exit(1)
 
 
 if __name__ == "__main__":
-    main()
+    report(__file__, "The uncertain cart", blocks)
