@@ -1,9 +1,8 @@
 """The processor time of each command, with the compiling of its loop, against that of `design`.
 
 Each is one fresh process, with Python's bytecode cached as after an install. Other work may share
-the machine, so the times are rough. The hot plate has `rule: auto`. Nearly all of the cart's time
-goes to designs, so a longer run hardly adds to it. Its own design spends most on a proof over the
-set, which it then gives up.
+the machine, so the times are rough. The hot plate has `rule: auto`. Most of the cart's time goes to
+designs, and its own design spends most on a proof over the set, which it then gives up.
 """
 
 import json

@@ -7,9 +7,9 @@ noise of 1% of each sample's peak. The tolerance is the one that etmgen suggests
 
 Each pair is for a true input gain of 0.9 and of 1.1 times the model's. Messages, bytes and cost are
 prediction's over holding's. The distillation column and the ammonia reactor are stable, and at the
-suggested tolerance the paper's design sends neither receiver more than the first message. The
-saving needs a tolerance above the noise, which no model predicts, so a third table has a tenth of
-the suggested one.
+suggested tolerance neither receiver is sent more than the first message. The saving needs a
+tolerance above the noise, which no model predicts, so a third table has a tenth of the suggested
+one.
 
 For the nodes, the states are shared among them in their order. The compiled C of the nodes and the
 receiver runs on the exact model, from the 24 default starts, with the dynamic rule at sigma = 0.1
