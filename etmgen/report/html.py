@@ -80,7 +80,7 @@ def _plots(runs: ReportRuns, outputs: OutputPlot) -> dict[str, Figure]:
     scan = [(item.period, simulation.score(item)) for item in runs.comparison.periodic_scan]
     seconds = len(simulation.runs.initial) * simulation.runs.duration
     deadbands = [(seconds / d.updates, simulation.score(d)) for d in runs.comparison.deadband_scan]
-    spreads = {"fixed step": runs.statistics}
+    spreads = {"your setting": runs.statistics}
     if runs.continuous is not None:
         spreads["continuous rule"] = runs.continuous
     own = Setting.of(design)

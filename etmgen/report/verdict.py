@@ -81,8 +81,8 @@ def conclusion(comparison: Comparison) -> list[str]:
 def why_not(option: DeadbandOption) -> str:
     """Of a deadband whose figures are as good."""
     if option.offer is None:
-        return "The best deadband does not count, since etmgen cannot design it."
-    return "The best deadband does not count, since it gives up your tolerance."
+        return "The rival deadband does not count, since etmgen cannot design it."
+    return "The rival deadband does not count, since it gives up your tolerance."
 
 
 def past_heartbeat(simulation: Simulation, period: Periodic) -> str:

@@ -15,7 +15,7 @@ from etmgen.spec import Spec
 
 SEED = 2015
 SPREAD = 24
-_SPREAD_SOURCE = "a seeded spread with the worst direction"
+_SPREAD_SOURCE = "seeded starts"
 DEFAULT_TIME_CONSTANTS = 10
 DEFAULT_TICKS = (100, 20_000)
 MAX_TICKS = 10_000_000

@@ -58,8 +58,8 @@ class LinearChecks:
         lines = []
         if not self.design.counts:
             lines.append(
-                f"rounding margin: {margin:.2g} of the increment's scale; the C may be twice that "
-                "low"
+                f"to allow for rounding, the C understates a tick's credit by up to "
+                f"{2 * margin:.2g} of its scale"
             )
         if fall < 0.5:
             lines.append(f"short runs: the bound on V falls by only {100 * fall:.2g}% in that time")

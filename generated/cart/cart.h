@@ -10,11 +10,11 @@
  *     u[0]         force          -10 to 10 N
  *
  * Promise  position stays within about 0.0448 m of the loop that updates at every tick (G17
- *          closeness, checked numerically). That loop's slowest mode halves every 0.72 s. The bound
- *          on rounding grows by 0.21% of the setpoint.
+ *          closeness, checked numerically). That loop's slowest mode halves every 0.72 s. Rounding
+ *          may add up to 0.21% of the setpoint.
  * Assumes  the plant is the model, with M 0.54 to 0.66, m 0.225 to 0.275, l 0.27 to 0.33; no input
- *          is at a limit; no sample is bad; each update acts 0.005 s after its sample; no
- *          -ffast-math.
+ *          is at a limit in either loop; no sample is bad; each update acts 0.005 s after its
+ *          sample; no -ffast-math.
  * Plant    dx/dt = Ax + Bu (4 states), from force (N) to cart_encoder (m), angle_encoder (rad).
  * Control  u = [10 9.124 48.27 8.454] x (from LQR weights), with an observer, and a setpoint for
  *          position (m) with an integral time of 1 s.
@@ -29,7 +29,7 @@
  *
  * and the rule decides whether u becomes the wanted input, or one that anticipates it.
  *
- * The design record, cart.design.json, has every guarantee, assumption and figure.
+ * The source opens with the rule. cart.design.json has the matrices and every guarantee.
  */
 
 #ifndef ETMGEN_CART_H

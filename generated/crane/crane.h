@@ -22,7 +22,7 @@
  *
  * and the rule decides whether the wanted input becomes u.
  *
- * The design record, crane.design.json, has every guarantee, assumption and figure.
+ * The source opens with the rule. crane.design.json has the matrices and every guarantee.
  */
 
 #ifndef ETMGEN_CRANE_H

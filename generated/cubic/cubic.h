@@ -20,7 +20,7 @@
  *
  * and the rule decides whether the wanted input becomes u.
  *
- * The design record, cubic.design.json, has every guarantee, assumption and figure.
+ * The source opens with the rule. cubic.design.json has the matrices and every guarantee.
  */
 
 #ifndef ETMGEN_CUBIC_H

@@ -21,7 +21,7 @@
  *
  * and the rule decides whether the wanted input becomes u.
  *
- * The design record, dc_motor.design.json, has every guarantee, assumption and figure.
+ * The source opens with the rule. dc_motor.design.json has the matrices and every guarantee.
  */
 
 #ifndef ETMGEN_DC_MOTOR_H

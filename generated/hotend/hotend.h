@@ -11,8 +11,8 @@
  * Promise  temperature stays within about 0.993 degC of the loop that updates at every tick (G17
  *          closeness, proved). That loop's slowest mode halves every 15 s.
  * Assumes  the plant is the model, with input_gain 0.8 to 1.2 (the gain is on the input's change
- *          from the operating point); no input is at a limit; no sample is bad; each update acts at
- *          once; no -ffast-math.
+ *          from the operating point); no input is at a limit in either loop; no sample is bad; each
+ *          update acts at once; no -ffast-math.
  * Plant    0.0345098 / (16.7 s^2 + 3.742 s + 0.01496), from pwm (counts) to temperature (degC).
  * Control  PID with kp = 22.2, ki = 1.08, kd = 114, a filter of 3.19488 s on the measurement,
  *          sampled by Tustin's method.
@@ -27,7 +27,7 @@
  *
  * and the rule decides whether u becomes the wanted input, or one that anticipates it.
  *
- * The design record, hotend.design.json, has every guarantee, assumption and figure.
+ * The source opens with the rule. hotend.design.json has the matrices and every guarantee.
  */
 
 #ifndef ETMGEN_HOTEND_H

@@ -26,7 +26,7 @@
  *
  * and the rule decides whether u becomes the wanted input, or one that anticipates it.
  *
- * The design record, hotplate.design.json, has every guarantee, assumption and figure.
+ * The source opens with the rule. hotplate.design.json has the matrices and every guarantee.
  */
 
 #ifndef ETMGEN_HOTPLATE_H

@@ -21,7 +21,7 @@
  *
  * and the rule decides whether the wanted input becomes u.
  *
- * The design record, joint.design.json, has every guarantee, assumption and figure.
+ * The source opens with the rule. joint.design.json has the matrices and every guarantee.
  */
 
 #ifndef ETMGEN_JOINT_H

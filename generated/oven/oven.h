@@ -24,7 +24,7 @@
  *
  * and the rule decides whether u becomes the wanted input, or one that anticipates it.
  *
- * The design record, oven.design.json, has every guarantee, assumption and figure.
+ * The source opens with the rule. oven.design.json has the matrices and every guarantee.
  */
 
 #ifndef ETMGEN_OVEN_H

@@ -21,7 +21,7 @@
  *
  * and the rule decides whether the wanted input becomes u.
  *
- * The design record, pendulum.design.json, has every guarantee, assumption and figure.
+ * The source opens with the rule. pendulum.design.json has the matrices and every guarantee.
  */
 
 #ifndef ETMGEN_PENDULUM_H

@@ -26,7 +26,7 @@
  *
  * and the rule decides whether the wanted input becomes u.
  *
- * The design record, twins.design.json, has every guarantee, assumption and figure.
+ * The source opens with the rule. twins.design.json has the matrices and every guarantee.
  */
 
 #ifndef ETMGEN_TWINS_H

@@ -26,7 +26,7 @@
  *
  * and the rule decides whether the wanted input becomes u.
  *
- * The design record, two_tanks.design.json, has every guarantee, assumption and figure.
+ * The source opens with the rule. two_tanks.design.json has the matrices and every guarantee.
  */
 
 #ifndef ETMGEN_TWO_TANKS_H

@@ -87,7 +87,7 @@ class Closeness(Guarantee):
         else:
             distances = at_least_each(self.signals.watched, self._constants)
             within = f"the states stay within {distances}"
-            further = f"Rounding adds a share of {summed(self._shares())}"
+            further = f"Rounding multiplies each of those by at most 1 + {summed(self._shares())}"
         causes = "whatever the setpoint, the loads and the noise do"
         if self.signals.feedforwards:
             causes = "whatever the setpoint, the feedforward, the loads and the noise do"

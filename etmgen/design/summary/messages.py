@@ -62,7 +62,8 @@ def _count_text(count: ScenarioCount) -> str:
         text += f", at {count.error_ratio:.1f} times the squared error and "
         text += f"{count.effort_ratio:.1f} times the effort of sending at every tick"
     if count.plain_messages and count.plain_messages != count.messages:
-        text += f". A plain deadband sends {two_digits(count.plain_messages):,.0f}"
+        plain = two_digits(count.plain_messages)
+        text += f". A plain deadband that keeps the tolerance sends {plain:,.0f}"
     return f"{text} (estimated)."
 
 

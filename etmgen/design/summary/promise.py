@@ -176,7 +176,7 @@ def _offsets(design: FeedbackDesign) -> Iterator[str]:
             f"{_percent(share)} of {setpoint}."
         )
     else:
-        yield f"The bound on rounding grows by {_percent(share)} of {setpoint}."
+        yield f"Rounding may add up to {_percent(share)} of {setpoint}."
 
 
 def _percent(share: float) -> str:
@@ -233,10 +233,11 @@ def _linear_plants(design: FeedbackDesign) -> str:
 
 def _signal_conditions(design: Design) -> Iterator[str]:
     wiring = design.wiring
+    where = " in either loop" if design.traits.has_width else ""
     if wiring.rate_limit or design.spec.controller.caps_integral:
-        yield "no limit acts"
+        yield f"no limit acts{where}"
     elif wiring.limits:
-        yield Condition.UNCLAMPED.value
+        yield f"{Condition.UNCLAMPED.value}{where}"
     if wiring.angles:
         yield "no angle's error nears half a turn"
     if design.counts:

@@ -1,4 +1,4 @@
-"""Redraws the README's picture and the tutorial's, in docs/img: `python -m benchmarks.pictures`."""
+"""Redraws the README's picture and the tutorial's, beside this script."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from etmgen.report.output_plot import OutputPlot
 from etmgen.report.run_plots import outputs_figure, run_figure
 from etmgen.sim.simulation import Recording, Simulation
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 
 
 def first_run(example):
