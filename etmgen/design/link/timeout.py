@@ -92,10 +92,11 @@ def losses_text(design: Design, link: Link) -> str:
     else:
         repair = "only the next update repairs a loss"
     outcome = "reaches the safe input" if link.safe_input is not None else "is reported"
+    beat = "A heartbeat, repeated too," if link.repeats else "A heartbeat"
     alarms = false_alarms(design, link)
     how_often = "under once a year" if alarms <= 1 else f"up to {at_least(alarms, 2)} times a year"
     return (
-        f"at {100 * given.loss:.3g}%, {repair}. A heartbeat comes every "
+        f"at {100 * given.loss:.3g}%, {repair}. {beat} comes every "
         f"{heartbeat * design.step:.6g} s. An outage {outcome} "
         f"{link.timeout_ticks * design.step:.6g} s after the last message; independent losses "
         f"alone do that {how_often}."

@@ -74,7 +74,7 @@ def _closeness(design: FeedbackDesign, claim: Closeness) -> str:
     within = _within(design, claim.at(claim.signals.resting_sizes), "stays")
     other_loop = "the loop that updates at every tick"
     if claim.counts_are_noise:
-        other_loop += " with the same errors from the sensor's counts"
+        other_loop += " and has the same rounding errors in its samples"
     promise = f"{within} of {other_loop} {_cited(claim)}."
     mode = f"That loop's slowest mode halves every {halving_time(2 * claim.fade_rate)} s."
     return " ".join([promise, mode, *_offsets(design)])
@@ -201,7 +201,7 @@ def _assumes(design: Design, claims: Wording, plants: str) -> str:
     """In short. The claims' `assumptions` have each in full."""
     conditions = [plants, *_signal_conditions(design)]
     if claims.find(LateUpdates):
-        conditions.append(Condition.HEALTHY_LINK.value)
+        conditions.append("the first message arrives, and the link stays healthy")
     elif design.link:
         conditions.append("every message arrives")
     if design.link and design.link.sends != "input":
