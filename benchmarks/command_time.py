@@ -1,7 +1,7 @@
 """The processor time of each command, with the compiling of its loop, against that of `design`.
 
 Each is one fresh process, with Python's bytecode cached as after an install. Other work may share
-the machine, so the times are rough. The hot plate has `rule: auto`. Most of the cart's time goes to
+the machine, so the times are rough. The hot end has `rule: auto`. Most of the cart's time goes to
 designs, and its own design spends most on a proof over the set, which it then gives up.
 """
 
@@ -17,7 +17,7 @@ from benchmarks.reporting import report, table
 from benchmarks.specs import EXAMPLES, PAPER
 from etmgen.sim.simulation import Simulation
 
-SPECS = [EXAMPLES / "hotplate.yaml", EXAMPLES / "cart_pendulum.yaml"]
+SPECS = [EXAMPLES / "hotend.yaml", EXAMPLES / "cart_pendulum.yaml"]
 COMMANDS = ("design", "simulate", "compare", "report", "tune")
 LENGTHENED = ("compare", "report")
 

@@ -188,7 +188,7 @@ def time():
     boeing = etmgen.load_spec(BENCHMARKS / "plants/boeing_767.yaml")
     yield from (short(small), short(large), len(boeing.states))
     others = []
-    for spec in ("hotplate", "cart_pendulum"):
+    for spec in ("hotend", "cart_pendulum"):
         design, *commands = rows_in("command_time", spec)
         yield short(value(design, "seconds"))
         others += column(commands, "times design")
