@@ -42,7 +42,7 @@ def comment_item(text: str, label: str = "", indent: str = "") -> str:
 
 def comment_equation(text: str) -> str:
     """A long one breaks before a sign, and goes on indented."""
-    terms = re.sub(r" (?![-+] )", "~", text)
+    terms = re.sub(r" (?![-+] )", "~", comment_text(text))
     lines = textwrap.wrap(terms, LINE_WIDTH - 7, subsequent_indent="    ", break_on_hyphens=False)
     return "\n".join(f" *     {line}".replace("~", " ") for line in lines)
 
