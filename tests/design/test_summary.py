@@ -233,3 +233,10 @@ def test_the_messages_of_a_given_trigger_are_about_those_of_the_reference(link):
     trace = etmgen.run_loop(controller, plant, starts, 30, sensor=sensor, setpoint=lambda t: 1)
     sent = (trace.status == etmgen.Status.UPDATE).sum() / 40
     assert figure(opening(design), "about # in the 600 ticks") == pytest.approx(sent, rel=0.15)
+
+
+def test_a_run_that_diverges_gives_no_count():
+    """The load is twice what the input can answer, and the plant is unstable."""
+    plant = PAPER["plant"] | {"input_limits": 0.5}
+    scenario = {"duration": 600, "disturbances": [{"time": 1, "input": 1}]}
+    assert "ticks of the scenario" not in opening(design_of(plant=plant, scenario=scenario))

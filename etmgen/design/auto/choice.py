@@ -72,13 +72,15 @@ def chosen_design(spec: Spec, build: Builder) -> FeedbackDesign:
 
 
 def count_on_scenario(design: FeedbackDesign) -> ScenarioCount | None:
-    """What `auto` would have said of the design's own setting. None if its runs overflow."""
+    """What `auto` would have said of the design's own setting. None if it diverges, or rests."""
     scenario, words = scenario_to_choose_on(design)
     trigger = design.spec.trigger
     trial = SettingsTrial(with_scenario(design, scenario), design.traits.has_width)
     with np.errstate(all="ignore"):
         found = search(trial, MemoryAndLead(trigger.memory or 0.0, trigger.lead), [], THOROUGH)
-    return _count(found[0], words, ticks_of(scenario, design.step)) if found else None
+    if not (found and math.isfinite(found[0].error_ratio)):
+        return None
+    return _count(found[0], words, ticks_of(scenario, design.step))
 
 
 def _count(outcome: BestSetting, scenario: str, ticks: int) -> ScenarioCount:
