@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 from etmgen.design import Design
 from etmgen.design.claims.wording import wording_of
-from etmgen.design.summary import noise_caveats, summary_rows
+from etmgen.design.summary.messages import noise_caveats
+from etmgen.design.summary.promise import promise_rows
+from etmgen.design.summary.rows import as_read_rows, call_row, loss_rows
 from etmgen.experiments.comparison import Comparison
 from etmgen.numeric import counted
 from etmgen.report.cases import deadband_name
@@ -15,11 +17,6 @@ from etmgen.sim.samples import Figures, Periodic
 
 Rows = list[tuple[str, str]]
 
-# Labels of the design's summary. Any other row of it is shown with the design's figures.
-_PROMISE = ("promise", "assumes")
-_AS_READ = ("plant", "controller")
-# The report counts what the summary only estimates.
-_ESTIMATED = ("messages", "log")
 # Labels of the statistics.
 _IN_THE_COMPARISON = ("scenario", "updates", "cost", "cost ratio", "effort", "peaks")
 
@@ -36,18 +33,13 @@ class PageRows(NamedTuple):
 def page_rows(comparison: Comparison, measured: Measured) -> PageRows:
     simulation = comparison.simulation
     design = simulation.design
-    rows = PageRows([], [], [], [])
-    for label, text in summary_rows(design):
-        if label in _PROMISE:
-            rows.verdict.append((label, text))
-        elif label in _AS_READ:
-            rows.as_read.append((label, text))
-        elif label not in _ESTIMATED:
-            rows.design.append((label, text))
-
-    rows.design.extend(wording_of(design).figures)
-
-    rows.verdict.append(("messages", _messages(comparison)))
+    # The report counts the messages, so it has no use for the summary's estimates.
+    rows = PageRows(
+        verdict=[*promise_rows(design), ("messages", _messages(comparison))],
+        as_read=as_read_rows(design),
+        measured=[],
+        design=[call_row(design), *loss_rows(design), *wording_of(design).figures],
+    )
     for label, text in statistics_rows(simulation, measured):
         if label == "log":
             rows.verdict.append((label, text))

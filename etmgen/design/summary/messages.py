@@ -1,14 +1,12 @@
 """How many messages to expect. Every figure is an estimate, from short seeded runs on the model."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 from etmgen.design.auto.choice import count_on_scenario
 from etmgen.design.auto.recording import estimated_on_log
 from etmgen.design.common.choice import ScenarioCount
 from etmgen.design.common.design import Design
 from etmgen.design.linear.design import FeedbackDesign, as_linear
-from etmgen.design.link.timeout import losses_text
 from etmgen.design.update_rate import ticks_between_updates, ticks_between_updates_at_rest
 from etmgen.numeric import counted, two_digits
 
@@ -17,7 +15,7 @@ _SELDOM = 500
 _SIMULATE = "`etmgen simulate` counts them."
 
 
-def message_rows(design: Design) -> Iterator[tuple[str, str]]:
+def estimate_rows(design: Design) -> Iterator[tuple[str, str]]:
     spec = design.spec
     linear = None if spec.has_nonlinear_rule else as_linear(design)
     text = _expected(linear) if linear else _SIMULATE
@@ -27,8 +25,6 @@ def message_rows(design: Design) -> Iterator[tuple[str, str]]:
     if spec.scenario.log and linear:
         outcome = estimated_on_log(linear)
         yield "log", outcome.sentence(spec.outputs[0], is_counted=False)
-    if design.link and spec.link and spec.link.loss:
-        yield "losses", losses_text(design, design.link)
 
 
 def noise_caveats(design: Design) -> Iterator[str]:
@@ -67,7 +63,6 @@ def _count_text(count: ScenarioCount) -> str:
     return f"{text} (estimated)."
 
 
-@lru_cache(maxsize=2)
 def _rates(design: FeedbackDesign) -> str:
     scenario = design.spec.scenario
     settling = f"{_rate(ticks_between_updates(design))} while it settles"

@@ -1,17 +1,18 @@
-"""The labelled rows that open the summary and the header."""
+"""The labelled rows that open the summary, the header and the report."""
 
 from etmgen.design.common.design import Design
+from etmgen.design.link.timeout import losses_text
 from etmgen.design.summary.as_read import controller_text, plant_text
-from etmgen.design.summary.messages import message_rows
+from etmgen.design.summary.messages import estimate_rows
 from etmgen.design.summary.promise import promise_rows
 
 
 def summary_rows(design: Design) -> list[tuple[str, str]]:
     return [
-        ("plant", plant_text(design)),
-        ("controller", controller_text(design)),
-        ("call", _call(design)),
-        *message_rows(design),
+        *as_read_rows(design),
+        call_row(design),
+        *estimate_rows(design),
+        *loss_rows(design),
         *promise_rows(design),
     ]
 
@@ -19,11 +20,25 @@ def summary_rows(design: Design) -> list[tuple[str, str]]:
 def header_rows(design: Design) -> list[tuple[str, str]]:
     """Nothing here rests on the scenario, so the C does not change with that."""
     return [
-        ("call", _call(design)),
+        call_row(design),
         *promise_rows(design),
         ("plant", plant_text(design)),
         ("control", controller_text(design)),
     ]
+
+
+def as_read_rows(design: Design) -> list[tuple[str, str]]:
+    return [("plant", plant_text(design)), ("controller", controller_text(design))]
+
+
+def call_row(design: Design) -> tuple[str, str]:
+    return "call", _call(design)
+
+
+def loss_rows(design: Design) -> list[tuple[str, str]]:
+    if design.link and design.spec.link and design.spec.link.loss:
+        return [("losses", losses_text(design, design.link))]
+    return []
 
 
 def _call(design: Design) -> str:
