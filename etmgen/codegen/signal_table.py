@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etmgen.design import Design
+from etmgen.design.claims.terms import with_unit
 from etmgen.model.run_time_signals import signals_of
 from etmgen.model.wiring import Ends
 from etmgen.spec.signals import Signal
@@ -119,7 +120,7 @@ def _range(signal: Signal, ends: Ends | None, index: int, scale: _Scale | None) 
 
 
 def _amount(value: float, signal: Signal) -> str:
-    return f"{value + 0.0:.7g} {signal.unit}".rstrip()
+    return with_unit(f"{value + 0.0:.7g}", signal)
 
 
 def _in_counts(value: float) -> str:

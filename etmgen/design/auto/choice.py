@@ -51,7 +51,7 @@ def chosen_design(spec: Spec, build: Builder) -> FeedbackDesign:
     candidates: list[_Finalist] = []
     for base in bases:
         trial = SettingsTrial(with_scenario(base, scenario), base.traits.has_width)
-        fixed = MemoryAndLead(base.spec.trigger.memory or 0.0, base.spec.trigger.lead)
+        fixed = MemoryAndLead.of(base)
         shapes = _shapes(spec, trial.has_width)
         found = []
         if candidates:
@@ -74,10 +74,9 @@ def chosen_design(spec: Spec, build: Builder) -> FeedbackDesign:
 def count_on_scenario(design: FeedbackDesign) -> ScenarioCount | None:
     """What `auto` would have said of the design's own setting. None if it diverges, or rests."""
     scenario, words = scenario_to_choose_on(design)
-    trigger = design.spec.trigger
     trial = SettingsTrial(with_scenario(design, scenario), design.traits.has_width)
     with np.errstate(all="ignore"):
-        found = search(trial, MemoryAndLead(trigger.memory or 0.0, trigger.lead), [], THOROUGH)
+        found = search(trial, MemoryAndLead.of(design), [], THOROUGH)
     if not (found and math.isfinite(found[0].error_ratio)):
         return None
     return _count(found[0], words, ticks_of(scenario, design.step))

@@ -14,10 +14,9 @@ _TIME_CONSTANTS = 20
 
 @lru_cache(maxsize=2)
 def estimated_on_log(design: FeedbackDesign) -> LogOutcome:
-    trigger = design.spec.trigger
     stride = math.ceil(_TIME_CONSTANTS / design.loop.nominal_decay / MOST_ESTIMATED_TICKS)
     course = ShortCourse.of(design, MOST_ESTIMATED_TICKS, stride)
-    own = MemoryAndLead(trigger.memory or 0.0, trigger.lead)
+    own = MemoryAndLead.of(design)
     # The first run of seed 0 meets the recording itself.
     means = SettingsTrial(design, design.traits.has_width).run([own], course, runs=1, seed=0)
     return LogOutcome(float(means.messages[0]), course.ticks, float(means.distance[0]))

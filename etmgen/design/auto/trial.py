@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -37,6 +37,11 @@ _VARIED = 0.1
 class MemoryAndLead:
     memory: float = 0.0
     lead: Lead | None = None
+
+    @classmethod
+    def of(cls, design: FeedbackDesign) -> Self:
+        trigger = design.spec.trigger
+        return cls(trigger.memory or 0.0, trigger.lead)
 
 
 class TrialMeans(NamedTuple):

@@ -7,13 +7,15 @@ import numpy as np
 from etmgen.design.common.design import Design
 from etmgen.design.linear.design import FeedbackDesign
 from etmgen.numeric import Array
+from etmgen.synthesis.compensator import Compensator
 
 _MOST_EQUATION_ENTRIES = 80
 _LONGEST_FORMULA = 160
 
 
 def equations(design: FeedbackDesign) -> list[str]:
-    linear = _compensator(design) if design.loop.compensator else [*_state_feedback(design)]
+    gains = design.loop.compensator
+    linear = _compensator(design, gains) if gains else [*_state_feedback(design)]
     return [*linear, *_beyond_linear(design)]
 
 
@@ -91,10 +93,8 @@ def _beyond_linear(design: FeedbackDesign) -> Iterator[str]:
         yield f"with an angle's error and differences taken the short way, modulo {period:.9g}"
 
 
-def _compensator(design: FeedbackDesign) -> list[str]:
+def _compensator(design: FeedbackDesign, gains: Compensator) -> list[str]:
     """A controller with a state, in the names of its C."""
-    if (gains := design.loop.compensator) is None:
-        return []
     if gains.as_written:
         return [*gains.as_written]
     if sum(np.count_nonzero(each) for each in gains.matrices.values()) > _MOST_EQUATION_ENTRIES:

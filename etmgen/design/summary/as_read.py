@@ -52,4 +52,4 @@ def controller_text(design: Design) -> str:
 def _names(signals: Sequence[Signal], kind: str) -> str:
     if len(signals) > _MOST_NAMED:
         return counted(len(signals), kind)
-    return ", ".join(f"{each.name} ({each.unit})" if each.unit else each.name for each in signals)
+    return ", ".join(map(str, signals))

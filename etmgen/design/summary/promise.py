@@ -16,7 +16,7 @@ from etmgen.design.claims.following import FollowingBound
 from etmgen.design.claims.guarantee import Condition, Guarantee, Wording
 from etmgen.design.claims.late_updates import LateUpdates
 from etmgen.design.claims.nonlinear_decay import NonlinearDecay
-from etmgen.design.claims.terms import as_given
+from etmgen.design.claims.terms import as_given, with_unit
 from etmgen.design.claims.wording import wording_of
 from etmgen.design.common.design import Design
 from etmgen.design.common.statement import halving_time
@@ -184,7 +184,7 @@ def _percent(share: float) -> str:
 
 
 def _amount(signal: Signal, size: float) -> str:
-    return f"{float(at_least(as_given(size), 3)):g} {signal.unit}".rstrip()
+    return with_unit(f"{float(at_least(as_given(size), 3)):g}", signal)
 
 
 def _amounts(signals: Sequence[Signal], sizes: Array) -> str:
